@@ -1,0 +1,25 @@
+"""The one error and the one warning that users catch."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class DataError(ValueError):
+    """The input cannot be used. ``row`` counts from 1, and is None when no single row is at fault."""
+
+    def __init__(self, cause: str, row: int | None = None) -> None:
+        super().__init__(cause if row is None else f"row {row}: {cause}")
+        self.cause = cause
+        self.row = row
+
+
+class FitWarning(UserWarning):
+    """A fit gave no estimate, or cannot give what was asked of it."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> DataError:
+    """The error for a name that is not one of ``known``, with the likeliest misspelling."""
+    choices = list(known)
+    close = get_close_matches(str(name).lower(), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return DataError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}.")

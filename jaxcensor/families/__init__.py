@@ -1,0 +1,1 @@
+"""Family, the kinds of parameter, and the catalogue."""

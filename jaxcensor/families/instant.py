@@ -1,0 +1,29 @@
+"""A time together with its logarithm."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcensor.numerics.special import log
+
+
+class Instant(NamedTuple):
+    """Most families are written in log t. Carrying it along takes it once per sample, not once per Newton step.
+
+    The compiler drops whichever half a family does not use, so ``log`` may be NaN for a negative time.
+    """
+
+    time: Array
+    log: Array
+
+    @classmethod
+    def of(cls, time: Array) -> "Instant":
+        return cls(time, log(time))
+
+    @classmethod
+    def of_log(cls, log_time: Array) -> "Instant":
+        return cls(jnp.exp(log_time), log_time)
+
+    def where(self, keep: Array, other: "Instant") -> "Instant":
+        return Instant(jnp.where(keep, self.time, other.time), jnp.where(keep, self.log, other.log))

@@ -1,0 +1,39 @@
+"""The factorisation A = L D L' of a small symmetric matrix, unrolled because batched LAPACK calls are slow."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcensor.numerics.derivatives import Triangle, Vector
+
+
+class Conjugate(NamedTuple):
+    """Directions v with v_i' A v_j = 0 for i != j, and pivots v_i' A v_i. They are the rows of inv(L), and D."""
+
+    directions: Triangle
+    pivots: Vector
+
+
+def dot(a: Vector, b: Vector) -> Array:
+    """The inner product, where the shorter vector is taken to end in zeros."""
+    products = [x * y for x, y in zip(a, b, strict=False)]
+    return sum(products[1:], products[0])
+
+
+def conjugate(matrix: Triangle) -> Conjugate:
+    """Factorise a matrix that need not be definite. A pivot lost in rounding is raised to the rounding's size."""
+    directions: list[Vector] = []
+    pivots: list[Array] = []
+    for row in matrix:
+        direction, pivot = [jnp.zeros(()) for _ in row[1:]] + [jnp.ones(())], row[-1]
+        for earlier, earlier_pivot in zip(directions, pivots, strict=True):
+            overlap = dot(earlier, row)
+            share = overlap / earlier_pivot
+            pivot = pivot - share * overlap
+            for k, entry in enumerate(earlier):
+                direction[k] = direction[k] - share * entry
+        floor = 1e-14 * abs(row[-1]) + 1e-60
+        directions.append(tuple(direction))
+        pivots.append(jnp.where(abs(pivot) < floor, floor, pivot))
+    return Conjugate(tuple(directions), tuple(pivots))

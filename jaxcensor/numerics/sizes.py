@@ -1,0 +1,11 @@
+"""Array sizes that let one compiled kernel serve many inputs."""
+
+CHUNK = 4096
+"""A longer sum is taken this many terms at a time, which keeps its intermediate arrays in cache."""
+
+
+def bucket(size: int, least: int) -> int:
+    """The size to pad to: a power of two, or for a long array a multiple of CHUNK at most a quarter larger."""
+    power = max(least, 1 << (size - 1).bit_length())
+    grain = max(CHUNK, power // 8)
+    return min(power, -(-size // grain) * grain)
