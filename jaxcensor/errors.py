@@ -7,8 +7,9 @@ from difflib import get_close_matches
 class DataError(ValueError):
     """The input cannot be used. ``row`` counts from 1, and is None when no single row is at fault."""
 
-    def __init__(self, cause: str, row: int | None = None) -> None:
-        super().__init__(cause if row is None else f"row {row}: {cause}")
+    def __init__(self, cause: str, row: int | None = None, file: str | None = None) -> None:
+        place = ", ".join(part for part in (file, None if row is None else f"row {row}") if part)
+        super().__init__(f"{place}: {cause}" if place else cause)
         self.cause = cause
         self.row = row
 

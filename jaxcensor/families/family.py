@@ -238,7 +238,7 @@ class Family(Frozen):
             if name not in cls._kinds:
                 raise unknown(f"{cls.__name__} parameter", name, cls._kinds)
             kind = cls._kinds[name]
-            if not traced(value) and not (np.asarray(value).dtype.kind in "iuf" and np.all(kind.admits(np.array(value)))):
+            if not traced(value) and not kind.admits(value):
                 shown = repr(value) if isinstance(value, str) else value
                 raise DataError(f"the {cls.__name__} parameter {name} must be {kind.value}, not {shown}.")
             checked[name] = as_float64(value)[()]
@@ -263,6 +263,10 @@ class Family(Frozen):
         if self._threshold is not None:
             return Instant.of(self._origin + jnp.exp(y))
         return Instant.of_log(y) if self._least_time == 0 else Instant.of(jnp.sinh(y))
+
+    def _require_single(self, use: str) -> None:
+        if any(np.ndim(value) for value in self.params.values()):
+            raise DataError(f"{use} takes one distribution, but this {type(self).__name__} has arrays of parameters.")
 
     def _each(self, scalar: Callable[[Self], Array]) -> Array:
         """Apply a function of one distribution to each in an array of them."""

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxcensor.numerics.precision import traced
 from jaxcensor.numerics.special import log
 
 
@@ -19,7 +21,10 @@ class Instant(NamedTuple):
 
     @classmethod
     def of(cls, time: Array) -> "Instant":
-        return cls(time, log(time))
+        if traced(time):
+            return cls(time, log(time))
+        with np.errstate(all="ignore"):
+            return cls(time, np.log(time))  # type: ignore[arg-type]
 
     @classmethod
     def of_log(cls, log_time: Array) -> "Instant":

@@ -21,9 +21,14 @@ class Kind(Enum):
     def is_threshold(self) -> bool:
         return self in (Kind.THRESHOLD, Kind.POSITIVE_THRESHOLD)
 
-    def admits(self, value: Any) -> Any:
+    def contains(self, value: Any) -> Any:
         low = -np.inf if self in (Kind.REAL, Kind.THRESHOLD) else 0.0
         return (value > low) & (value < (1.0 if self is Kind.UNIT_INTERVAL else np.inf))
+
+    def admits(self, given: object) -> bool:
+        """Whether what a user gave is a number of this kind, or an array of them."""
+        values = np.asarray(given)
+        return values.dtype.kind in "iuf" and bool(np.all(self.contains(values)))
 
 
 Positive: TypeAlias = Annotated[Any, Kind.POSITIVE]

@@ -37,3 +37,13 @@ def conjugate(matrix: Triangle) -> Conjugate:
         directions.append(tuple(direction))
         pivots.append(jnp.where(abs(pivot) < floor, floor, pivot))
     return Conjugate(tuple(directions), tuple(pivots))
+
+
+def solve(matrix: Triangle, y: Vector) -> Vector:
+    """The x with A x = y."""
+    x = [jnp.zeros_like(entry) for entry in y]
+    for direction, pivot in zip(*conjugate(matrix), strict=True):
+        length = dot(direction, y) / pivot
+        for k, entry in enumerate(direction):
+            x[k] = x[k] + length * entry
+    return tuple(x)

@@ -1,0 +1,22 @@
+"""How a fit ended."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Only a converged fit is an estimate. Under a JAX transform a status is an integer array that compares with these.
+
+    >>> print(Status.NO_MAXIMUM)
+    no_maximum
+    """
+
+    CONVERGED = 0
+    NO_MAXIMUM = 1
+    """The likelihood keeps rising, toward a limit of the family or without bound."""
+    NOT_IDENTIFIED = 2
+    """Many parameter values fit equally well."""
+    NOT_CONVERGED = 3
+    """The search stopped with no verdict."""
+
+    def __str__(self) -> str:
+        return self.name.lower()

@@ -1,0 +1,1 @@
+"""Samples, and the schemes that draw them."""

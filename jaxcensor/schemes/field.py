@@ -1,0 +1,147 @@
+"""Field data, which follow no scheme: each row says what is known of some units' lives."""
+
+from typing import Any, ClassVar
+
+import jax
+import numpy as np
+
+from jaxcensor.errors import DataError
+from jaxcensor.families.instant import Instant
+from jaxcensor.families.plot import Plot
+from jaxcensor.numerics.precision import namespace, traced
+from jaxcensor.schemes import checks
+from jaxcensor.schemes.checks import show
+from jaxcensor.schemes.positions import probability_plot
+from jaxcensor.schemes.rows import Entries, Points, Rows, Spans
+from jaxcensor.schemes.sample import Extent, Sample
+
+_NARROW = 1e-6
+
+
+def _only(keep: Any, part: Any) -> Any:
+    """On the host, drop the rows that add nothing, and the part if that is all of them."""
+    if traced(keep) or keep.all():
+        return part
+    return jax.tree.map(lambda column: column[keep], part) if keep.any() else None
+
+
+class FieldSample(Sample):
+    lower: Any
+    upper: Any
+    count: Any
+    entry: Any  # None if every unit was watched from new
+    scheme = None
+    _may_have_spans: ClassVar[bool]
+
+    def _units(self) -> Any:
+        return self.count.sum(axis=-1)
+
+    def _failures(self) -> Any:
+        return (self.count * (self.upper < np.inf)).sum(axis=-1)
+
+    def _last_seen(self) -> Any:
+        """The time by which each row's units had left, or the latest of these for a row that tells nothing."""
+        xp = namespace(self)
+        times = xp.where(self.upper < np.inf, self.upper, self.lower)
+        telling = (self.count > 0) & (times > -np.inf)
+        return xp.where(telling, times, xp.max(xp.where(telling, times, -np.inf)))
+
+    def _rows(self) -> Rows:
+        xp = namespace(self)
+        lower, upper, count, times = self.lower, self.upper, self.count, self._last_seen()
+        latest, constant, spans, entries = Instant.of(xp.max(times)), 0.0, None, None
+        bracketed = np.zeros(len(count), bool)
+        if self._may_have_spans:
+            bracketed = (lower < upper) & (upper < np.inf) & (count > 0)
+            # H(upper) - H(lower) loses its digits in a very narrow interval, where density times width is exact.
+            width = xp.where(bracketed, upper, 1.0) - xp.where(bracketed, lower, 0.0)
+            narrow = bracketed & (width < _NARROW * xp.minimum(abs(times), latest.time - xp.min(times)))
+            constant = count @ xp.log(xp.where(narrow, width, 1.0))
+            times, bracketed = times - xp.where(narrow, width / 2, 0.0), bracketed & ~narrow
+            begins = xp.where(bracketed, lower, times)
+            spans = Spans(Instant.of(begins), Instant.of(times), count * bracketed, 0 * count, begins > -np.inf)
+            spans = _only(bracketed, spans)
+        leaving = count * (~bracketed & (lower > -np.inf))
+        points = _only(leaving > 0, Points(Instant.of(times), leaving * (upper < np.inf), leaving))
+        if self.entry is not None:
+            late = (self.entry > -np.inf) & (count > 0)
+            entries = _only(late, Entries(Instant.of(xp.where(late, self.entry, times)), count * late))
+        return Rows(latest, points, spans, entries, constant)
+
+    def _plot(self) -> Plot:
+        xp = namespace(self)
+        times, exact = self._last_seen(), self.lower == self.upper
+        failed, leaving = self.count * (self.upper < np.inf), self.count
+        if self.entry is not None:  # counting back from the end, an entry takes its units off the risk set
+            entry = xp.minimum(self.entry, xp.max(times))
+            extra = (entry, exact, 0 * failed, -leaving)
+            times, exact, failed, leaving = map(xp.concatenate, zip((times, exact, failed, leaving), extra, strict=True))
+        order = xp.argsort(times, stable=True)
+        return probability_plot(Instant.of(times[order]), failed[order], leaving[order], exact[order])
+
+    def _extent(self) -> Extent:
+        named = [self.lower, self.upper] if self.entry is None else [self.lower, self.upper, self.entry]
+        earliest = np.min([np.where(times > -np.inf, times, np.inf) for times in named], axis=0)
+        return Extent(earliest, np.where(self.count > 0, self.upper, np.inf), self.lower == self.upper)
+
+
+class RightCensoredSample(FieldSample):
+    """Units that failed at known times or were last seen running."""
+
+    times: Any
+    event: Any
+    _leaves = ("times", "event", "count", "entry")
+    _may_have_spans = False
+
+    @property
+    def lower(self) -> Any:
+        return self.times
+
+    @property
+    def upper(self) -> Any:
+        return namespace(self).where(self.event, self.times, np.inf)
+
+
+class IntervalSample(FieldSample):
+    """Units whose lives are known to lie in intervals."""
+
+    _leaves = ("lower", "upper", "count", "entry")
+    _may_have_spans = True
+
+
+def _count_and_entry(count: Any, entry: Any, lower: Any, name: str) -> dict[str, Any]:
+    count = np.ones(len(lower)) if count is None else checks.counts("count", count, lower)
+    if not traced(count) and not count.any():
+        raise DataError("the sample is empty: every count is 0.")
+    if entry is not None:
+        entry = checks.column("entry", entry, lower)
+        checks.refuse(
+            entry > lower,
+            lambda i: f"entry is {show(entry[i])} but {name} is {show(lower[i])}. A unit is seen only after it enters.",
+        )
+    return {"count": count, "entry": entry}
+
+
+def right_censored(times: Any, event: Any, count: Any, entry: Any) -> RightCensoredSample:
+    times = checks.times("time", times)
+    event = checks.column("event", event, times)
+    checks.refuse(
+        (event != 0) & (event != 1), lambda i: f"event must be 1 (failed) or 0 (still running), not {show(event[i])}."
+    )
+    return RightCensoredSample._of(times=times, event=event == 1, **_count_and_entry(count, entry, times, "time"))
+
+
+def intervals(lower: Any, upper: Any, count: Any, entry: Any) -> IntervalSample:
+    lower = checks.column("lower", lower)
+    try:
+        upper = checks.column("upper", upper, lower)
+    except DataError as error:
+        if "NaN" in error.cause or "None" in error.cause:
+            raise DataError(f"{error.cause} For a unit that is still running, give inf.", error.row) from None
+        raise
+    checks.refuse(lower > upper, lambda i: f"lower ({show(lower[i])}) is above upper ({show(upper[i])}).")
+    checks.refuse(
+        (abs(lower) == np.inf) & (abs(upper) == np.inf),
+        lambda i: f"an interval needs a finite end, but this runs from {show(lower[i])} to {show(upper[i])}.",
+    )
+    return IntervalSample._of(lower=lower, upper=upper, **_count_and_entry(count, entry, lower, "lower"))

@@ -1,0 +1,245 @@
+"""Tests that record failure times in order. They differ only in their rates gamma: H(X_i) = sum of Z_j / gamma_j."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcensor.errors import DataError
+from jaxcensor.families.family import Family
+from jaxcensor.families.instant import Instant
+from jaxcensor.families.plot import Plot
+from jaxcensor.numerics.precision import namespace, traced
+from jaxcensor.numerics.sizes import bucket
+from jaxcensor.numerics.special import log
+from jaxcensor.schemes import checks
+from jaxcensor.schemes.checks import show
+from jaxcensor.schemes.notation import parse_removals, write_removals
+from jaxcensor.schemes.positions import probability_plot
+from jaxcensor.schemes.rows import Points, Rows
+from jaxcensor.schemes.sample import Extent, Sample
+from jaxcensor.schemes.scheme import Scheme
+
+
+def _failure_times(key: Array, dist: Family, pace: Array) -> Instant:
+    """Draw in order with no sort. ``pace`` is 1/gamma."""
+    size = len(pace)
+    # The uniform draw is a multiple of 2^-52. Half a step keeps it off 0, where Z would be infinite.
+    z = -log(jax.random.uniform(key, (size,), dtype=jnp.float64) + 2.0**-53)
+    # For a short row, a product with a triangle is several times faster than XLA's running sum.
+    h = z @ jnp.triu(jnp.broadcast_to(pace[:, None], (size, size))) if size <= 256 else jnp.cumsum(z * pace)
+    return dist._inverse(h)
+
+
+def _rows(at: Instant, failed: Any, leaving: Any) -> Rows:
+    return Rows(Instant(at.time[-1], at.log[-1]), points=Points(at, failed, leaving))
+
+
+class OrderedDesign(NamedTuple):
+    pace: Array
+    failed: Array
+    leaving: Array
+    cumhazard: Array  # the plot's heights and weights are the same for every sample
+    weight: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.pace)
+
+    def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
+        at = _failure_times(key, dist, self.pace)
+        return _rows(at, self.failed, self.leaving), Plot(at, self.cumhazard, self.weight, at.time[0])
+
+
+class OrderedScheme(Scheme):
+    @property
+    def _rates(self) -> Any:
+        """gamma for the failures that are seen."""
+        raise NotImplementedError
+
+    @property
+    def _leaving(self) -> Any:
+        """The weights w_i = gamma_i - gamma_(i+1) of H(x_i) in the likelihood."""
+        return -namespace(self).diff(self._rates, append=0.0)
+
+    def _draw(self, key: Array, dist: Family) -> "OrderedSample":
+        return OrderedSample._of(times=_failure_times(key, dist, 1 / self._rates).time, scheme=self)
+
+    def _design(self) -> OrderedDesign:
+        rates = self._rates
+        padding = (0, bucket(len(rates), least=16) - len(rates))
+        pace, failed, leaving = (np.pad(column, padding) for column in (1 / rates, np.ones(len(rates)), self._leaving))
+        plot = probability_plot(Instant.of(pace), failed, leaving, exact=True)  # type: ignore[arg-type]
+        return OrderedDesign._make([pace, failed, leaving, plot.cumhazard, plot.weight])
+
+
+class TypeII(OrderedScheme):
+    """n units are tested until the m-th failure.
+
+    >>> TypeII(20, 15).units
+    20
+    """
+
+    n: int
+    m: int
+    _static = ("n", "m")
+
+    def __init__(self, n: int, m: int) -> None:
+        n, m = checks.whole("n", n), checks.whole("m", m)
+        if m > n:
+            raise DataError(f"a test of n = {n} units cannot wait for m = {m} failures.")
+        vars(self).update(n=n, m=m)
+
+    def __repr__(self) -> str:
+        return f"TypeII({self.n}, {self.m})"
+
+    @property
+    def units(self) -> int:
+        return self.n
+
+    @property
+    def _rates(self) -> np.ndarray:
+        return self.n - np.arange(self.m, dtype=np.float64)
+
+
+class Complete(TypeII):
+    """n units are tested until all have failed.
+
+    >>> Complete(20).m
+    20
+    """
+
+    def __init__(self, n: int) -> None:
+        super().__init__(n, n)
+
+    def __repr__(self) -> str:
+        return f"Complete({self.n})"
+
+
+class Progressive(OrderedScheme):
+    """Progressive Type-II censoring: at the i-th failure, ``removed[i]`` survivors are withdrawn at random.
+
+    >>> Progressive("0*17,2") == Progressive([0] * 17 + [2])
+    True
+    """
+
+    removed: Any
+    _leaves = ("removed",)
+
+    def __init__(self, removed: Any) -> None:
+        vars(self).update(removed=_removals(removed))
+
+    def __repr__(self) -> str:
+        if isinstance(self.removed, np.ndarray) and self.removed.ndim == 1:
+            return f"Progressive({write_removals(self.removed)!r})"
+        return f"Progressive({self.removed!r})"
+
+    @property
+    def units(self) -> Any:
+        total = self._rates[..., 0]
+        return total if traced(total) or total.ndim else int(total)
+
+    @property
+    def _rates(self) -> Any:
+        xp = namespace(self)
+        return xp.cumsum(xp.asarray(self.removed)[..., ::-1] + 1, axis=-1)[..., ::-1]
+
+
+class GeneralizedOrder(OrderedScheme):
+    """The first m generalized order statistics with rates ``gamma``, or all of them if m is not given.
+
+    >>> GeneralizedOrder([10, 7, 4, 1], m=3).units
+    10
+    """
+
+    gamma: Any
+    m: int
+    _leaves, _static = ("gamma",), ("m",)
+
+    def __init__(self, gamma: Any, m: int | None = None) -> None:
+        rates = checks.times("gamma", gamma)
+        checks.refuse(rates <= 0, lambda i: f"gamma must be positive, not {show(rates[i])}.")
+        m = len(rates) if m is None else checks.whole("m", m)
+        if m > len(rates):
+            raise DataError(f"gamma has {len(rates)} entries for {m} failures. Give one for each.", row=len(rates) + 1)
+        vars(self).update(gamma=rates, m=m)
+
+    def __repr__(self) -> str:
+        gamma = self.gamma.tolist() if isinstance(self.gamma, np.ndarray) else self.gamma
+        return f"GeneralizedOrder({gamma!r}, m={self.m})"
+
+    @property
+    def units(self) -> Any:
+        """gamma_1 if the rates are those of a progressive test, and otherwise one unit for each rate."""
+        xp = namespace(self)
+        gamma = xp.asarray(self.gamma)
+        progressive = xp.all((gamma % 1 == 0) & (xp.diff(gamma, append=0.0) < 0), axis=-1)
+        total = xp.where(progressive, gamma[..., 0], gamma.shape[-1])
+        return total if traced(total) or total.ndim else int(total)
+
+    @property
+    def _rates(self) -> Any:
+        return namespace(self).asarray(self.gamma)[..., : self.m]
+
+
+def _removals(removed: Any, like: Any = None) -> Any:
+    return checks.counts("removed", parse_removals(removed) if isinstance(removed, str) else removed, like)
+
+
+class OrderedSample(Sample):
+    """Failure times in order, and the scheme that says who else was at risk."""
+
+    times: Any
+    scheme: OrderedScheme
+    _leaves = ("times", "scheme")
+
+    @property
+    def removed(self) -> Any:
+        """The units withdrawn at each failure. For generalized order statistics, gamma_i - gamma_(i+1) - 1."""
+        return self.scheme._leaving - 1
+
+    def _units(self) -> Any:
+        return namespace(self.scheme).broadcast_to(self.scheme.units, self._batch_shape)
+
+    def _failures(self) -> Any:
+        return np.full(self._batch_shape, self.times.shape[-1])
+
+    def _rows(self) -> Rows:
+        return _rows(Instant.of(self.times), np.ones(len(self.times)), self.scheme._leaving)
+
+    def _plot(self) -> Plot:
+        return probability_plot(Instant.of(self.times), np.ones(len(self.times)), self.scheme._leaving, exact=True)
+
+    def _extent(self) -> Extent:
+        return Extent(self.times, self.times, exact=True)
+
+
+def _in_order(times: Any, scheme: OrderedScheme) -> OrderedSample:
+    """Sort the times, unless that would pair them with other removals."""
+    if traced(times, scheme) or not (falling := np.diff(times, prepend=-np.inf) < 0).any():
+        return OrderedSample._of(times=times, scheme=scheme)
+    order, leaving = np.argsort(times, kind="stable"), scheme._leaving
+    if (leaving[order] != leaving).any() or (leaving <= 0).any():
+        checks.refuse(
+            falling,
+            lambda i: f"the time {show(times[i])} is earlier than the {show(times[i - 1])} before it, and sorting "
+            "would change which failure the removals follow. List the failures in the order they happened.",
+        )
+    return OrderedSample._of(times=times[order], scheme=scheme)._located(order + 1)
+
+
+def complete(times: Any) -> OrderedSample:
+    times = checks.times("time", times)
+    return _in_order(jnp.sort(times) if traced(times) else times, Complete(len(times)))
+
+
+def progressive(times: Any, removed: Any) -> OrderedSample:
+    times = checks.times("time", times)
+    return _in_order(times, Progressive._of(removed=_removals(removed, times)))
+
+
+def ordered(times: Any, gamma: Any) -> OrderedSample:
+    times = checks.times("time", times)
+    return _in_order(times, GeneralizedOrder(gamma, len(times)))

@@ -1,0 +1,129 @@
+"""The one likelihood. Every sample reduces to these rows, and a row of zero counts adds nothing."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcensor.families.family import Family
+from jaxcensor.families.instant import Instant
+from jaxcensor.numerics.sizes import bucket
+from jaxcensor.numerics.special import log1mexp
+
+# H(t) - H(entry) has lost half its digits by here, and a search would climb the rounding noise.
+_MOST_HAZARD_AT_ENTRY = 1e8
+
+
+class Points(NamedTuple):
+    """failed * log h(t) - leaving * H(t), where those leaving are the failed and the withdrawn."""
+
+    at: Instant
+    failed: Array
+    leaving: Array
+
+    def terms(self, dist: Family) -> Array:
+        # A withdrawal may lie where the hazard underflows, and 0 * -inf is NaN.
+        log_hazard = jnp.where(self.failed > 0, dist._log_hazard(self.at), 0.0)
+        return self.failed * log_hazard - self.leaving * dist._cumhazard(self.at)
+
+    def within(self, origin: Any, safe: Instant) -> "Points":
+        inside = (self.at.time > origin) | (self.failed > 0)
+        return Points(self.at.where(inside, safe), self.failed, jnp.where(inside, self.leaving, 0.0))
+
+    def breaks(self) -> Array:
+        return self.at.time
+
+
+class Spans(NamedTuple):
+    """failed * log(S(lower) - S(upper)) - removed * H(upper). H(lower) is 0 until the support has ``begun``."""
+
+    lower: Instant
+    upper: Instant
+    failed: Array
+    removed: Array
+    begun: Array
+
+    def terms(self, dist: Family) -> Array:
+        before, after = jnp.where(self.begun, dist._cumhazard(self.lower), 0.0), dist._cumhazard(self.upper)
+        rise = jnp.where(self.failed > 0, after - before, 1.0)
+        certain = rise > 700  # the logarithm below is 0 from here on, and H(upper) may overflow
+        log_share = log1mexp(jnp.where(certain, 700.0, rise))
+        lost = self.failed * jnp.where(self.failed > 0, before, 0.0)
+        return self.failed * log_share - lost - self.removed * jnp.where(self.removed > 0, after, 0.0)
+
+    def within(self, origin: Any, safe: Instant) -> "Spans":
+        begun, inside = self.lower.time > origin, self.upper.time > origin
+        lower, upper = self.lower.where(begun, safe), self.upper.where(inside, safe)
+        return Spans(lower, upper, self.failed, jnp.where(inside, self.removed, 0.0), begun)
+
+    def breaks(self) -> Array:
+        return self.lower.time
+
+
+class Entries(NamedTuple):
+    """entered * H(t), for units that came under observation late."""
+
+    at: Instant
+    entered: Array
+
+    def terms(self, dist: Family) -> Array:
+        h = dist._cumhazard(self.at)
+        return self.entered * jnp.where((h > _MOST_HAZARD_AT_ENTRY) & (self.entered > 0), jnp.nan, h)
+
+    def within(self, origin: Any, safe: Instant) -> "Entries":
+        inside = self.at.time > origin
+        return Entries(self.at.where(inside, safe), jnp.where(inside, self.entered, 0.0))
+
+    def breaks(self) -> Array:
+        return self.at.time
+
+
+Part = Points | Spans | Entries
+
+
+class Rows(NamedTuple):
+    """``within`` moves the rows that lie before the support to ``latest``, with no weight, since formulas fail there."""
+
+    latest: Instant
+    points: Points | None = None
+    spans: Spans | None = None
+    entries: Entries | None = None
+    constant: Any = 0.0
+
+    def parts(self) -> Iterator[Part]:
+        return (part for part in (self.points, self.spans, self.entries) if part is not None)
+
+    def impossible(self, origin: Any) -> Array:
+        """Whether a unit failed before the support starts."""
+        early = jnp.array(False)
+        if self.points is not None:
+            early |= jnp.any((self.points.failed > 0) & (self.points.at.time < origin))
+        if self.spans is not None:
+            early |= jnp.any((self.spans.failed > 0) & (self.spans.upper.time <= origin))
+        return early
+
+    def loglik(self, dist: Family) -> Array:
+        # Where the origin lies past every row, any later time serves.
+        safe = self.latest.where(self.latest.time > dist._origin, jax.lax.stop_gradient(dist._place(jnp.zeros(()))))
+        total = sum(part.within(dist._origin, safe).terms(dist).sum() for part in self.parts())
+        return jnp.where(self.impossible(dist._origin), -jnp.inf, total + self.constant)
+
+    def padded(self) -> "Rows":
+        """Lengthened on the host with empty rows, so that samples of a similar size share compiled code."""
+
+        def pad(field: Any) -> Any:
+            if isinstance(field, Instant):
+                return Instant(*map(_lengthen, field, self.latest))
+            return _lengthen(field, 0)
+
+        points, spans, entries = (part and part._make(map(pad, part)) for part in self[1:4])
+        return Rows(self.latest, points, spans, entries, np.float64(self.constant))
+
+
+def _lengthen(values: Any, filling: Any) -> Any:
+    longer = np.full(bucket(len(values), least=128), filling, dtype=values.dtype)
+    longer[: len(values)] = values
+    return longer

@@ -1,0 +1,59 @@
+"""A scheme is a way of watching units fail."""
+
+from typing import TYPE_CHECKING, Any, Protocol
+
+from jax import Array
+
+from jaxcensor.errors import DataError
+from jaxcensor.families.family import Family
+from jaxcensor.families.plot import Plot
+from jaxcensor.numerics.precision import entry_point
+from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.schemes.rows import Rows
+
+if TYPE_CHECKING:
+    from jaxcensor.schemes.sample import Sample
+
+
+class Design(Protocol):
+    """A scheme as a pytree of padded arrays, so that schemes of a similar size share a study's compiled code."""
+
+    @property
+    def size(self) -> int: ...
+
+    def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
+        """The sample that ``draw`` gives for this key, ready to fit."""
+        ...
+
+
+_draw = entry_point(lambda scheme, key, dist: scheme._draw(key, dist))
+
+
+class Scheme(Frozen):
+    """The base class of the censoring schemes. A scheme is an immutable pytree."""
+
+    def draw(self, key: Array, dist: Family) -> "Sample":
+        """One random sample of lives from ``dist``, censored by this scheme. It runs under ``jit`` and ``vmap``.
+
+        >>> import jax
+        >>> import jaxcensor as jc
+        >>> jc.TypeII(10, 4).draw(jax.random.key(0), jc.Weibull(shape=1.5, scale=20.0))
+        <Sample of 10 units, 4 failed>
+        """
+        if not hasattr(key, "dtype") or key.dtype.kind == "i":
+            raise DataError(f"draw takes a JAX random key, such as jax.random.key(0), not {key!r}.")
+        if not isinstance(dist, Family):
+            raise DataError(f"draw takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")
+        dist._require_single("draw")
+        return _draw(self, key, dist)
+
+    @property
+    def units(self) -> Any:
+        """How many units go on test."""
+        raise NotImplementedError
+
+    def _draw(self, key: Array, dist: Family) -> "Sample":
+        raise NotImplementedError
+
+    def _design(self) -> Design:
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Simulation studies: draw, fit and summarise."""

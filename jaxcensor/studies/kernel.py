@@ -1,0 +1,101 @@
+"""Draw and fit a block of replications in one compiled call."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcensor.estimation.attempt import UNFINISHED, Attempt, Task, attempt
+from jaxcensor.estimation.intervals import norm
+from jaxcensor.families.family import Family
+from jaxcensor.numerics import newton
+from jaxcensor.numerics.derivatives import Quadratic, Vector
+from jaxcensor.schemes.scheme import Design
+
+_CHUNKS = 32
+_CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
+
+
+class Cell(NamedTuple):
+    """Everything but the family and the padded size is an argument of the compiled code, so cells share it."""
+
+    truth: Family
+    design: Design
+    task: Task
+    key: Array
+
+    @property
+    def lanes(self) -> int:
+        return max(1, min(512, _CACHED_ROWS // self.design.size))
+
+    @property
+    def block_size(self) -> int:
+        return self.lanes * _CHUNKS
+
+
+def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], start: Vector) -> newton.Search:
+    """The lanes share one loop, which ends when no more than ``patience`` of them are still searching."""
+
+    def step(s: newton.Search) -> newton.Search:
+        return jax.tree.map(lambda new, old: jnp.where(s.running, new, old), newton.advance(expand, s), s)
+
+    return lax.while_loop(lambda s: lax.psum(s.running.astype(jnp.int32), "lanes") > patience, step, newton.begin(start))
+
+
+def _replicate(cell: Cell, variant: Array, patience: Array, index: Array, pin: Array) -> Attempt:
+    rows, plot = cell.design.observe(jax.random.fold_in(cell.key, index), cell.truth)
+    result = attempt(cell.task, rows, plot, variant, pin, partial(_maximise_together, patience))
+    return result._replace(factor=tuple(norm(jnp, row) for row in result.factor), drift=())  # a study needs only se
+
+
+def block(cell: Cell, variant: Array, patience: Array, indices: Array, pins: Array, chunks: Array) -> Attempt:
+    """Attempt the replications in the first ``chunks`` rows of ``indices``."""
+    lanes = jax.jit(jax.vmap(partial(_replicate, cell, variant, patience), axis_name="lanes"))
+
+    def fill(i: Array, results: Attempt) -> Attempt:
+        return jax.tree.map(lambda result, chunk: result.at[i].set(chunk), results, lanes(indices[i], pins[i]))
+
+    shapes = lanes.eval_shape(indices[0], pins[0])
+    return lax.fori_loop(0, chunks, fill, jax.tree.map(lambda leaf: jnp.zeros(indices.shape, leaf.dtype), shapes))
+
+
+_block = jax.jit(block)
+_compiling = threading.Lock()
+_compiled: dict[Any, Any] = {}
+
+
+def _executable(*args: Any) -> Any:
+    """Compile once, however many threads ask at the same moment."""
+    leaves, structure = jax.tree.flatten(args)
+    signature = (structure, tuple(np.shape(leaf) for leaf in leaves))
+    with _compiling:
+        if signature not in _compiled:
+            _compiled[signature] = _block.lower(*args).compile()
+        return _compiled[signature]
+
+
+def _run(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray, patience: int) -> Attempt:
+    size, shape = len(indices), (_CHUNKS, cell.lanes)
+    laid_out = np.resize(indices, shape), np.resize(pins, shape)
+    args = cell, np.int64(variant), np.int64(patience), *laid_out, np.int64(-(-size // cell.lanes))
+    return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(-1)[:size].copy(), _executable(*args)(*args))
+
+
+def attempts(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
+    """One attempt at each of up to ``block_size`` replications. ``factor`` holds the standard errors.
+
+    A vmapped loop waits for its slowest lane. So the few slow ones are left, gathered, and run again from the same
+    start, which gives what they would have given had the loop waited.
+    """
+    patience = cell.lanes // 16 if len(indices) > cell.lanes else 0
+    results = _run(cell, indices, variant, pins, patience)
+    if len(left := np.flatnonzero(results.status == UNFINISHED)):
+        again = attempts(cell, indices[left], variant, pins[left])
+        for column, update in zip(jax.tree.leaves(results), jax.tree.leaves(again), strict=True):
+            column[left] = update
+    return results
