@@ -129,7 +129,7 @@ def _pin_is_a_peak(chart: Chart, rows: Rows, dist: Family) -> tuple[Array, Array
     return rise < -noise, rise > noise
 
 
-def _nearest_kink(rows: Rows, time: Array, bound: Array) -> Array:
+def _nearest_kink(rows: Rows, time: Array | float, bound: Array) -> Array:
     breaks = jnp.concatenate([part.breaks() for part in rows.parts()])
     breaks = jnp.where(breaks < bound, breaks, jnp.inf)
     return breaks[jnp.argmin(abs(breaks - time))]
@@ -148,7 +148,9 @@ def conclude(chart: Chart, rows: Rows, plot: Plot, start: Vector, search: newton
         pinned, kink = ~jnp.isnan(chart.pin), _nearest_kink(rows, dist._origin, chart.bound)
         peak, slope = _pin_is_a_peak(chart, rows, dist)
         spurious |= jnp.where(pinned, found & slope, ~found & (u[k] < -14))
-        status = jnp.where(pinned & found & ~peak, jnp.where(slope, Status.NOT_CONVERGED, Status.NOT_IDENTIFIED), status)
+        status = jnp.where(
+            pinned & found & ~peak, jnp.where(slope, Status.NOT_CONVERGED, Status.NOT_IDENTIFIED), status
+        )
 
     # The search works in logarithms, and can find a maximum that float64 cannot hold.
     held = [kind.contains(value) for kind, value in zip(chart.family._kinds.values(), values, strict=True)]

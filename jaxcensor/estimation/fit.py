@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxcensor.errors import DataError, FitWarning, unknown
@@ -17,7 +16,7 @@ from jaxcensor.estimation.retries import best_attempt
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.catalogue import family_named
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64, namespace, tracing
+from jaxcensor.numerics.precision import as_float64, float64, namespace, tracing
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.positions import thinned
 from jaxcensor.schemes.sample import Sample
@@ -68,7 +67,9 @@ def _search(task: Task, sample: Sample) -> Attempt:
         rows = jax.device_put(rows)  # copy once, however many attempts follow
 
     def run(_: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
-        return jax.tree.map(lambda leaf: np.array(leaf, ndmin=1), _attempt(task, rows, plot, np.int64(variant), pins[0]))
+        return jax.tree.map(
+            lambda leaf: np.array(leaf, ndmin=1), _attempt(task, rows, plot, np.int64(variant), pins[0])
+        )
 
     one_peak = task.family._unimodal and rows.entries is None and not task.fixed
     return jax.tree.map(lambda column: column[0], best_attempt(task, run, 1, thorough=not one_peak))
@@ -103,12 +104,14 @@ def fit(
         if both := task.fixed.keys() & task.guess.keys():
             raise DataError(f"{min(both)} is fixed, so it takes no start.")
         if tracing():
-            best = traced_attempt(task, sample._rows(), thinned(sample._plot())) if task.free else _evaluate(task, sample)
-            notes, factor = {}, jnp.array(best.factor)
+            best = (
+                traced_attempt(task, sample._rows(), thinned(sample._plot())) if task.free else _evaluate(task, sample)
+            )
+            notes = {}
         else:
             sample._check_support(family, task.fixed.get(family._threshold or ""))
             best = _search(task, sample) if task.free else _evaluate(task, sample)
-            notes, factor = {"_message": explain(task, best, sample.failures)}, np.array(best.factor)
+            notes = {"_message": explain(task, best, sample.failures)}
             if best.status != Status.CONVERGED:
                 warnings.warn(notes["_message"], FitWarning, stacklevel=2)
     return Fit._of(
@@ -116,7 +119,7 @@ def fit(
         loglik=best.loglik,
         sample=sample,
         _code=best.status,
-        _factor=factor,
+        _factor=as_float64(best.factor),
         _pinned=best.pinned,
         _fixed=tuple(sorted(task.fixed)),
         **notes,

@@ -1,5 +1,7 @@
 """The fit that runs under a caller's jit, vmap or grad: one start, and derivatives by the implicit function theorem."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -24,7 +26,7 @@ def _differentiable(task: Task, rows: Rows, plot: Plot, pin: Array) -> Attempt:
     live = chart._replace(fixed=task.fixed, pin=jnp.where(result.pinned, plot.bound, FREE))
     expansion = likelihood(live, rows)
 
-    def inverse(linear: jax.stages.Wrapped, y: Vector) -> Vector:
+    def inverse(linear: Callable[[Vector], Vector], y: Vector) -> Vector:
         axes = [tuple(jnp.array(float(i == j)) for j in range(len(y))) for i in range(len(y))]
         return solve(tuple(linear(axis)[: i + 1] for i, axis in enumerate(axes)), y)
 
@@ -33,7 +35,9 @@ def _differentiable(task: Task, rows: Rows, plot: Plot, pin: Array) -> Attempt:
     model = expansion(u)
     values, factor = summit(live, u, model)
     status = jnp.where(rows.impossible(chart.dist(root)._origin), Status.NOT_CONVERGED, result.status)
-    return result._replace(status=status.astype(jnp.int8), loglik=model.value + rows.constant, values=values, factor=factor)
+    return result._replace(
+        status=status.astype(jnp.int8), loglik=model.value + rows.constant, values=values, factor=factor
+    )
 
 
 @jax.jit

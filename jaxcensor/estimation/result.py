@@ -64,7 +64,9 @@ class Fit(Frozen):
     def aic(self) -> Any:
         """Twice the number of free parameters, less twice the log-likelihood."""
         xp = namespace(self.loglik, self._code)
-        return xp.where(self.converged, 2 * (len(self.params) - len(self._fixed)) - 2 * xp.asarray(self.loglik), np.nan)[()]
+        return xp.where(
+            self.converged, 2 * (len(self.params) - len(self._fixed)) - 2 * xp.asarray(self.loglik), np.nan
+        )[()]
 
     @property
     def se(self) -> dict[str, Any]:

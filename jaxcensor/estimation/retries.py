@@ -17,7 +17,9 @@ _CREDIT = np.array([1e-6, 5e-7, 2.5e-7, 0.0])
 
 
 def _merit(attempt: Attempt) -> np.ndarray:
-    merit = np.where(attempt.spurious, np.where(attempt.pinned, -2e300, -1e300), attempt.loglik + _CREDIT[attempt.status])
+    merit = np.where(
+        attempt.spurious, np.where(attempt.pinned, -2e300, -1e300), attempt.loglik + _CREDIT[attempt.status]
+    )
     return np.where(np.isfinite(attempt.loglik), merit, -np.inf)
 
 

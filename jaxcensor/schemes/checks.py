@@ -15,7 +15,7 @@ from jaxcensor.numerics.precision import as_float64, traced
 _MOST_UNITS = 2.0**53  # beyond this, float64 cannot count one by one
 
 
-def show(value: float) -> str:
+def show(value: Any) -> str:
     """A number as the user would have typed it."""
     return f"{value:.15g}"
 

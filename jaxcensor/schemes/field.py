@@ -75,7 +75,9 @@ class FieldSample(Sample):
         if self.entry is not None:  # counting back from the end, an entry takes its units off the risk set
             entry = xp.minimum(self.entry, xp.max(times))
             extra = (entry, exact, 0 * failed, -leaving)
-            times, exact, failed, leaving = map(xp.concatenate, zip((times, exact, failed, leaving), extra, strict=True))
+            times, exact, failed, leaving = map(
+                xp.concatenate, zip((times, exact, failed, leaving), extra, strict=True)
+            )
         order = xp.argsort(times, stable=True)
         return probability_plot(Instant.of(times[order]), failed[order], leaving[order], exact[order])
 

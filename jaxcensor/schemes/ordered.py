@@ -224,8 +224,10 @@ def _in_order(times: Any, scheme: OrderedScheme) -> OrderedSample:
     if (leaving[order] != leaving).any() or (leaving <= 0).any():
         checks.refuse(
             falling,
-            lambda i: f"the time {show(times[i])} is earlier than the {show(times[i - 1])} before it, and sorting "
-            "would change which failure the removals follow. List the failures in the order they happened.",
+            lambda i: (
+                f"the time {show(times[i])} is earlier than the {show(times[i - 1])} before it, and sorting "
+                "would change which failure the removals follow. List the failures in the order they happened."
+            ),
         )
     return OrderedSample._of(times=times[order], scheme=scheme)._located(order + 1)
 

@@ -85,7 +85,7 @@ Part = Points | Spans | Entries
 
 
 class Rows(NamedTuple):
-    """``within`` moves the rows that lie before the support to ``latest``, with no weight, since formulas fail there."""
+    """Formulas fail before the support starts, so ``within`` moves such rows to ``latest``, with no weight."""
 
     latest: Instant
     points: Points | None = None
@@ -119,7 +119,8 @@ class Rows(NamedTuple):
                 return Instant(*map(_lengthen, field, self.latest))
             return _lengthen(field, 0)
 
-        points, spans, entries = (part and part._make(map(pad, part)) for part in self[1:4])
+        parts: list[Any] = [self.points, self.spans, self.entries]
+        points, spans, entries = (part and part._make(map(pad, part)) for part in parts)
         return Rows(self.latest, points, spans, entries, np.float64(self.constant))
 
 

@@ -40,7 +40,9 @@ class Sample(Frozen):
     scheme: "Scheme | None"
 
     def __init__(self, *args: object, **kwargs: object) -> None:
-        raise TypeError("Make a Sample with Sample.complete, progressive, ordered, inspected, right_censored or intervals.")
+        raise TypeError(
+            "Make a Sample with Sample.complete, progressive, ordered, inspected, right_censored or intervals."
+        )
 
     @staticmethod
     def complete(times: Any) -> "OrderedSample":

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, Protocol
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxcensor.errors import DataError
@@ -40,7 +41,7 @@ class Scheme(Frozen):
         >>> jc.TypeII(10, 4).draw(jax.random.key(0), jc.Weibull(shape=1.5, scale=20.0))
         <Sample of 10 units, 4 failed>
         """
-        if not hasattr(key, "dtype") or key.dtype.kind == "i":
+        if not hasattr(key, "dtype") or jnp.issubdtype(key.dtype, jnp.signedinteger):
             raise DataError(f"draw takes a JAX random key, such as jax.random.key(0), not {key!r}.")
         if not isinstance(dist, Family):
             raise DataError(f"draw takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")

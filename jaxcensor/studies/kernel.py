@@ -44,7 +44,9 @@ def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], s
     def step(s: newton.Search) -> newton.Search:
         return jax.tree.map(lambda new, old: jnp.where(s.running, new, old), newton.advance(expand, s), s)
 
-    return lax.while_loop(lambda s: lax.psum(s.running.astype(jnp.int32), "lanes") > patience, step, newton.begin(start))
+    return lax.while_loop(
+        lambda s: lax.psum(s.running.astype(jnp.int32), "lanes") > patience, step, newton.begin(start)
+    )
 
 
 def _replicate(cell: Cell, variant: Array, patience: Array, index: Array, pin: Array) -> Attempt:

@@ -127,9 +127,10 @@ def simulate(
     with float64():
         for index, (one_truth, one_scheme) in enumerate(product(truths, schemes)):
             cell = _cell(one_truth, one_scheme, fixed, jax.random.fold_in(jax.random.key(seed), index))
-            results = np.empty((3, len(cell.task.free), reps))
+            estimate, lower, upper = np.empty((3, len(cell.task.free), reps))
+            status = np.empty(reps, np.int8)
             cells.append(cell)
-            records.append(Record(index, one_truth, one_scheme, "", cell.task.free, *results, np.empty(reps, np.int8)))
+            records.append(Record(index, one_truth, one_scheme, "", cell.task.free, estimate, lower, upper, status))
 
     blocks = [
         _Block(index, first, min(first + cell.block_size, reps))

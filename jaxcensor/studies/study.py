@@ -1,7 +1,7 @@
 """``Study``: the replications of a simulation, and tables of them."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Study:
 
         return pd.DataFrame(self._summary_rows())
 
-    def _summary_rows(self) -> Iterator[dict[str, object]]:
+    def _summary_rows(self) -> Iterator[dict[str, Any]]:
         for record in self._records:
             counts = measures.count(record.status)
             used = record.status == Status.CONVERGED if counts["failed"] else slice(None)

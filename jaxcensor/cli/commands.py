@@ -1,0 +1,98 @@
+"""What each command does. Results go to standard output, and warnings to standard error."""
+
+import math
+import sys
+import warnings
+from argparse import Namespace
+from itertools import groupby
+from typing import Any
+
+import jaxcensor as jc
+from jaxcensor.cli.output import number, print_json, print_table
+from jaxcensor.estimation.intervals import critical_value
+from jaxcensor.families.catalogue import family_named, kebab_name
+from jaxcensor.files.studies import read_study
+
+NO_ESTIMATE = 3
+
+
+def _once(assignments: list[tuple[str, float]]) -> dict[str, float]:
+    if len(values := dict(assignments)) < len(assignments):
+        raise jc.DataError("a parameter is given two values.")
+    return values
+
+
+def fit(arguments: Namespace) -> int:
+    family, sample = family_named(arguments.family), jc.read(arguments.file)
+    fixed, start = _once(arguments.fixed), _once(arguments.start)
+    critical_value(arguments.level, arguments.interval)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jc.FitWarning)  # the message is printed below
+        result = jc.fit(family, sample, arguments.method, fixed=fixed, start=start)
+        intervals = {name: result.interval(name, arguments.level, arguments.interval) for name in result.params}
+    params, se = {name: result.estimate(name) for name in result.params}, result.se
+
+    if not result.converged:
+        print(f"jaxcensor: {result.message.replace('fixed=', '--fixed').replace('start=', '--start')}", file=sys.stderr)
+    if arguments.json:
+        print_json(
+            {
+                "family": kebab_name(family),
+                "method": arguments.method,
+                "status": str(result.status),
+                "message": result.message,
+                "units": sample.units,
+                "failures": sample.failures,
+                "params": params,
+                "se": se,
+                "fixed": list(fixed),
+                "level": arguments.level,
+                "interval": arguments.interval,
+                "intervals": intervals,
+                "loglik": result.loglik if result.converged else None,
+                "aic": result.aic,
+            }
+        )
+    elif result.converged:
+        print(f"{family.__name__} by maximum likelihood: {sample.units} units, {sample.failures} failed\n")
+        rows = [["parameter", "estimate", "se", "lower", "upper"]]
+        for name, value in params.items():
+            errors = ["fixed", "-", "-"] if name in fixed else map(number, (se[name], *intervals[name]))
+            rows.append([name, number(value), *errors])
+        print_table(rows)
+        print(f"\n{100 * arguments.level:.10g}% {arguments.interval} intervals. ", end="")
+        print(f"Log-likelihood {number(result.loglik)}, AIC {number(result.aic)}.")
+        if any(map(math.isnan, se.values())):
+            print(result.message)
+    return 0 if result.converged else NO_ESTIMATE
+
+
+def _print_cell(rows: list[dict[str, Any]]) -> None:
+    print(f"Cell {rows[0]['cell']}: {rows[0]['truth']} under {rows[0]['scheme']}")
+    for method, same in groupby(rows, lambda row: row["method"]):
+        first, *_ = group = list(same)
+        causes = [f"{first[str(cause)]:,} {cause!s}" for cause in list(jc.Status)[1:] if first[str(cause)]]
+        print(
+            f"{method}: {first['used']:,} used, {first['failed']:,} failed" + f" ({', '.join(causes)})" * bool(causes)
+        )
+        measures = ["bias", "mse", "coverage", "width"]
+        table = [["quantity", "true", *measures]]
+        for row in group:
+            shown = [f"{number(row[name], 4)} ({number(row[f'{name}_se'], 2)})" for name in measures]
+            table.append([row["quantity"], number(row["true"]), *shown])
+        print_table(table)
+        print()
+
+
+def simulate(arguments: Namespace) -> int:
+    overrides = {name: value for name in ("reps", "seed") if (value := getattr(arguments, name)) is not None}
+    rows = list(jc.simulate(**{**read_study(arguments.file), **overrides})._summary_rows())
+    if arguments.json:
+        print_json({"summary": rows})
+    else:
+        for _, cell in groupby(rows, lambda row: row["cell"]):
+            _print_cell(list(cell))
+        print("Monte Carlo standard errors are in brackets.")
+    if empty := sorted({row["cell"] for row in rows if not row["used"]}):
+        print(f"jaxcensor: no replication gave an estimate in cell {', '.join(map(str, empty))}.", file=sys.stderr)
+    return NO_ESTIMATE if empty else 0

@@ -1,0 +1,1 @@
+"""Read samples and studies from files."""
