@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +19,7 @@ from jaxcensor.schemes.scheme import Design
 
 _CHUNKS = 32
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
+_compiling = threading.Lock()
 
 
 class Cell(NamedTuple):
@@ -66,19 +67,21 @@ def block(cell: Cell, variant: Array, patience: Array, indices: Array, pins: Arr
     return lax.fori_loop(0, chunks, fill, jax.tree.map(lambda leaf: jnp.zeros(indices.shape, leaf.dtype), shapes))
 
 
-_block = jax.jit(block)
-_compiling = threading.Lock()
-_compiled: dict[Any, Any] = {}
+@lru_cache(maxsize=128)
+def _compile(structure: Any, leaves: tuple[jax.ShapeDtypeStruct, ...]) -> Any:
+    lowered = jax.jit(block).lower(*jax.tree.unflatten(structure, leaves))
+    try:
+        # XLA stops at 256 bits unless asked, and AVX-512 is a tenth faster or more. Other processors ignore this.
+        return lowered.compile(compiler_options={"xla_cpu_prefer_vector_width": 512})
+    except jax.errors.JaxRuntimeError:  # XLA's options come and go
+        return lowered.compile()
 
 
 def _executable(*args: Any) -> Any:
     """Compile once, however many threads ask at the same moment."""
     leaves, structure = jax.tree.flatten(args)
-    signature = (structure, tuple(np.shape(leaf) for leaf in leaves))
     with _compiling:
-        if signature not in _compiled:
-            _compiled[signature] = _block.lower(*args).compile()
-        return _compiled[signature]
+        return _compile(structure, tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves))
 
 
 def _run(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray, patience: int) -> Attempt:
