@@ -38,7 +38,9 @@ def kies(alpha, sigma):
 
 
 def makeham(rate, growth, constant):
-    return Law(lambda t: constant * t + rate * np.expm1(growth * t) / growth, lambda t: constant + rate * np.exp(growth * t))
+    return Law(
+        lambda t: constant * t + rate * np.expm1(growth * t) / growth, lambda t: constant + rate * np.exp(growth * t)
+    )
 
 
 class Case(NamedTuple):
@@ -65,7 +67,9 @@ CASES = [
     Case(jc.ShiftedExponential(2.5, 1.25), lambda t, s, a: mp.exp(-(t - a) / s), lambda s, a: stats.expon(a, s)),
     Case(jc.Weibull(1.7, 20.0), lambda t, k, s: mp.exp(-((t / s) ** k)), lambda k, s: stats.weibull_min(k, scale=s)),
     Case(
-        jc.WeibullPH(0.3, 0.7), lambda t, r, k: mp.exp(-r * t**k), lambda r, k: stats.weibull_min(k, scale=r ** (-1 / k))
+        jc.WeibullPH(0.3, 0.7),
+        lambda t, r, k: mp.exp(-r * t**k),
+        lambda r, k: stats.weibull_min(k, scale=r ** (-1 / k)),
     ),
     Case(
         jc.ShiftedWeibull(2.6, 4.0, 3.0),
@@ -147,7 +151,7 @@ def loglik(law, lower, upper, count=1, entry=None):
         before = np.where(lower > -np.inf, law.logsf(lower), 0.0)
         after = np.where(upper < np.inf, law.logsf(upper), -np.inf)
         terms = np.where(lower == upper, law.logpdf(lower), before + np.log(-np.expm1(after - before)))
-        late = 0.0 if entry is None else law.logsf(entry)
+        late = 0.0 if entry is None else np.where(np.asarray(entry) > -np.inf, law.logsf(entry), 0.0)
         return float(np.sum(np.where(np.asarray(count) > 0, count * (terms - late), 0.0)))
 
 

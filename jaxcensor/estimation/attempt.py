@@ -25,6 +25,8 @@ FREE, ON_BOUND = float("nan"), float("inf")
 UNFINISHED = int(newton.Outcome.RUNNING)
 """The status of a search that its batch left behind. Every other ``Outcome`` has the number of its ``Status``."""
 
+_LARGEST_TIME = 1e80
+
 Maximiser = Callable[[Callable[[Vector], Quadratic], Vector], newton.Search]
 
 
@@ -135,19 +137,27 @@ def _nearest_kink(rows: Rows, time: Array | float, bound: Array) -> Array:
     return breaks[jnp.argmin(abs(breaks - time))]
 
 
+def out_of_range(plot: Plot) -> Any:
+    """Whether the times are so extreme that a second derivative, which divides by a time cubed, leaves float64."""
+    sizes = abs(plot.at.time)
+    return (plot.mean(sizes > _LARGEST_TIME) > 0.9) | (plot.mean((sizes > 0) & (sizes < 1 / _LARGEST_TIME)) > 0.9)
+
+
 def conclude(chart: Chart, rows: Rows, plot: Plot, start: Vector, search: newton.Search) -> Attempt:
     status = newton.outcome(search, start)
     found = status == Status.CONVERGED
     u = tuple(jnp.where(found, x + dx, x) for x, dx in zip(search.point, search.step, strict=True))
     dist, loglik = chart.dist(u), search.model.value + jnp.where(found, search.gain, 0.0) + rows.constant
     values, factor = summit(chart, u, search.model)
-    drift = tuple(x - x0 for x, x0 in zip(chart.plain(dist), chart.plain(chart.dist(start)), strict=True))
+    # A parameter that only followed its anchor has not run away, so the chart gives the size and it the sign.
+    moves = zip(u, start, chart.plain(dist), chart.plain(chart.dist(start)), strict=True)
+    drift = tuple(jnp.copysign(x - x0, plain - plain0) for x, x0, plain, plain0 in moves)
 
-    pinned, kink, spurious = jnp.array(False), jnp.array(FREE), ~found & dist._spiked(plot)
+    pinned, kink, spurious = jnp.array(False), jnp.array(FREE), jnp.array(False)
     if (k := chart.threshold) is not None:
         pinned, kink = ~jnp.isnan(chart.pin), _nearest_kink(rows, dist._origin, chart.bound)
         peak, slope = _pin_is_a_peak(chart, rows, dist)
-        spurious |= jnp.where(pinned, found & slope, ~found & (u[k] < -14))
+        spurious = jnp.where(pinned, found & slope, ~found & (u[k] < -14))
         status = jnp.where(
             pinned & found & ~peak, jnp.where(slope, Status.NOT_CONVERGED, Status.NOT_IDENTIFIED), status
         )
@@ -155,12 +165,16 @@ def conclude(chart: Chart, rows: Rows, plot: Plot, start: Vector, search: newton
     # The search works in logarithms, and can find a maximum that float64 cannot hold.
     held = [kind.contains(value) for kind, value in zip(chart.family._kinds.values(), values, strict=True)]
     sound = reduce(jnp.logical_and, held + [jnp.isfinite(entry) for row in factor for entry in row])
+    sound &= ~out_of_range(plot)
     status = jnp.where(found & ~sound, Status.NOT_CONVERGED, status).astype(jnp.int8)
+    spurious |= (status != Status.CONVERGED) & dist._spiked(plot)
     return Attempt(status, loglik, values, factor, drift, pinned, spurious, kink)
 
 
 def attempt(
-    task: Task, rows: Rows, plot: Plot, variant: Array, pin: Array, maximise: Maximiser = newton.maximise
+    task: Task, rows: Rows, plot: Plot, variant: Array, pin: Array, maximise: _LARGEST_TIME = 1e80
+
+Maximiser = newton.maximise
 ) -> Attempt:
     chart, start = begin(task, plot, variant, pin)
     return conclude(chart, rows, plot, start, maximise(likelihood(chart, rows), start))

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxcensor.errors import DataError, FitWarning, unknown
-from jaxcensor.estimation.attempt import Attempt, Task, attempt
+from jaxcensor.estimation.attempt import Attempt, Task, attempt, out_of_range
 from jaxcensor.estimation.implicit import traced_attempt
 from jaxcensor.estimation.messages import explain
 from jaxcensor.estimation.result import Fit
@@ -61,6 +61,8 @@ def _evaluate(task: Task, sample: Sample) -> Attempt:
 
 def _search(task: Task, sample: Sample) -> Attempt:
     rows, plot = sample._rows().padded(), thinned(sample._plot())
+    if out_of_range(plot):
+        raise DataError(f"times near {plot.at.time[-1]:.0e} are too extreme for float64. Use another time unit.")
     if (start := task.guess.get(task.family._threshold or "", -np.inf)) > plot.bound:
         raise DataError(f"the start {show(start)} for a threshold lies after the first failure, {show(plot.bound)}.")
     if rows.points is not None and len(rows.points.failed) > 4096:

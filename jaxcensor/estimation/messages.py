@@ -24,7 +24,7 @@ _SIMPLER = "Try a family with fewer parameters, or hold one at a known value wit
 
 def _runaway(task: Task, attempt: Attempt) -> str:
     drift = np.nan_to_num(np.array(attempt.drift), posinf=1e3, neginf=-1e3)
-    far = abs(drift) >= min(3.0, abs(drift).max())
+    far = abs(drift) >= min(2.0, abs(drift).max() / 2)
     moves = [
         f"{name} {_MOVES[task.family._kinds[name]][int(move > 0)]}"
         for name, move, named in zip(task.free, drift, far, strict=True)

@@ -12,8 +12,8 @@ from jaxcensor.estimation.status import Status
 Run = Callable[[np.ndarray, int, np.ndarray], Attempt]
 """Make an attempt on the samples with these indices, from this variant, with these pins. Arrays are writable."""
 
-# Among attempts that end equally high, the one with the clearer verdict is believed.
-_CREDIT = np.array([1e-6, 5e-7, 2.5e-7, 0.0])
+# By status. Among attempts that end equally high, the clearer verdict is believed, and then the earlier.
+_CREDIT = np.array([1e-6, 5e-7, 5e-7, 0.0])
 
 
 def _merit(attempt: Attempt) -> np.ndarray:
@@ -43,7 +43,7 @@ def best_attempt(task: Task, run: Run, size: int, thorough: bool) -> Attempt:
 
     def improve(indices: np.ndarray, variant: int, pins: np.ndarray) -> None:
         new = run(indices, variant, pins)
-        better = _merit(new) > _merit(jax.tree.map(lambda column: column[indices], best)) + 1e-9
+        better = _merit(new) > _merit(jax.tree.map(lambda column: column[indices], best)) + 1e-8
         for column, update in zip(jax.tree.leaves(best), jax.tree.leaves(new), strict=True):
             column[indices[better]] = update[better]
 

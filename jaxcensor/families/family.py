@@ -126,7 +126,7 @@ class Family(Frozen):
             if hook in vars(cls):
                 _publish(cls, name)
 
-    def __init__(self, *values: Any, **named: Any) -> None:
+    def __init__(self, /, *values: Any, **named: Any) -> None:
         cls = type(self)
         cls._require_complete()
         given = dict(zip(cls._kinds, values, strict=False))

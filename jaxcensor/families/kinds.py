@@ -27,7 +27,10 @@ class Kind(Enum):
 
     def admits(self, given: object) -> bool:
         """Whether what a user gave is a number of this kind, or an array of them."""
-        values = np.asarray(given)
+        try:
+            values = np.asarray(given)
+        except ValueError:  # a ragged list
+            return False
         return values.dtype.kind in "iuf" and bool(np.all(self.contains(values)))
 
 

@@ -25,6 +25,7 @@ _NOISE = 1e-7  # a gain this small may be hidden by rounding in the function its
 _FLAT_GAIN, _FLAT_STEPS = 1e-11, 4
 _CRAWL_GAIN, _CRAWL_STEPS = 1e-5, 9
 _FAR = 8.0
+_LEAST_CURVATURE = 1e-8  # a peak flatter than this cannot be told from a limit
 
 
 class Outcome(IntEnum):
@@ -77,7 +78,7 @@ def _propose(model: Quadratic, radius: Array) -> tuple[Vector, Array, Array, Arr
             step[k] = step[k] + length * entry
         gain = gain + length * (slope - pivot * length / 2)
         decrement = decrement + slope * full
-        definite = definite & (pivot > 1e-12 * abs(row[-1]) + 1e-11)
+        definite = definite & (pivot > 1e-12 * abs(row[-1]) + _LEAST_CURVATURE)
     return tuple(step), gain, decrement, reduce(jnp.multiply, pivots), definite
 
 

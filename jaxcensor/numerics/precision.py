@@ -58,8 +58,11 @@ def to_host(tree: T) -> T:
 
 
 def as_float64(value: Any) -> Any:
+    if traced(value):
+        require_x64()
+        return jnp.asarray(value, dtype=jnp.float64)
     # The copy matters: JAX remembers a NumPy array that a float32 jit has closed over as float32.
-    return jnp.asarray(value, dtype=jnp.float64) if traced(value) else np.array(value, dtype=np.float64)
+    return np.array(value, dtype=np.float64)
 
 
 def entry_point(kernel: Callable[..., Any]) -> Callable[..., Any]:

@@ -89,7 +89,7 @@ def counts(name: str, given: Any, like: Any = None) -> Any:
 
 def whole(name: str, given: Any, least: int = 1) -> int:
     """One whole number, which may be written as a float such as 1e6."""
-    value = np.asarray(given)
+    value = np.asarray(None if isinstance(given, list | tuple) else given)
     if value.ndim or value.dtype.kind not in "iuf" or not least <= value < np.inf or value % 1:
         raise DataError(f"{name} must be a whole number from {least} up, not {given!r}.")
     return int(value)

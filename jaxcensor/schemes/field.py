@@ -79,7 +79,8 @@ class FieldSample(Sample):
                 xp.concatenate, zip((times, exact, failed, leaving), extra, strict=True)
             )
         order = xp.argsort(times, stable=True)
-        return probability_plot(Instant.of(times[order]), failed[order], leaving[order], exact[order])
+        times, failed, leaving, exact = (xp.asarray(column)[order] for column in (times, failed, leaving, exact))
+        return probability_plot(Instant.of(times), failed, leaving, exact)
 
     def _extent(self) -> Extent:
         named = [self.lower, self.upper] if self.entry is None else [self.lower, self.upper, self.entry]

@@ -55,7 +55,7 @@ class Spans(NamedTuple):
         return self.failed * log_share - lost - self.removed * jnp.where(self.removed > 0, after, 0.0)
 
     def within(self, origin: Any, safe: Instant) -> "Spans":
-        begun, inside = self.lower.time > origin, self.upper.time > origin
+        begun, inside = self.lower.time > origin, (self.upper.time > origin) | (self.failed > 0)
         lower, upper = self.lower.where(begun, safe), self.upper.where(inside, safe)
         return Spans(lower, upper, self.failed, jnp.where(inside, self.removed, 0.0), begun)
 

@@ -1,0 +1,75 @@
+import jax
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from jaxcensor.numerics import special
+from jaxcensor.numerics.gamma import gamma_tail
+from jaxcensor.numerics.ldl import solve
+from jaxcensor.numerics.sizes import CHUNK, bucket
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+POSITIVE = [1e-300, 1e-20, 1e-8, 0.3, 0.693, 0.694, 5.0, 19.9, 20.1, 40.0, 700.0]
+REAL = [-700.0, -40.0, -20.1, -19.9, -3.0, 0.0, 0.5, 3.0, 6.0]
+
+
+def test_the_polynomial_log_is_good_to_two_roundings():
+    rng = np.random.default_rng(0)
+    x = np.concatenate(
+        [np.exp(rng.uniform(-708, 709, 50_000)), 1 + rng.normal(size=50_000) * np.logspace(-15, -1, 50_000)]
+    )
+    assert_allclose(special.log(x), np.log(x), rtol=4.5e-16)
+    assert_array_equal(special.log(np.array([0.0, 1.0, np.inf, -1.0, np.nan])), [-np.inf, 0, np.inf, np.nan, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("name", "exact", "points"),
+    [
+        ("log1mexp", lambda x: mp.log(1 - mp.exp(-x)), POSITIVE),
+        ("log_expm1", lambda x: mp.log(mp.exp(x) - 1), [1e-300, 1e-8, 0.3, 5.0, 40.0, 700.0]),
+        ("log_complement", lambda x: mp.log(-mp.log(1 - mp.exp(-x))), POSITIVE),
+        ("softplus", lambda x: mp.log(1 + mp.exp(x)), REAL),
+        ("log_softplus", lambda x: mp.log(mp.log(1 + mp.exp(x))), REAL),
+        ("log_expm1_exp", lambda x: mp.log(mp.exp(mp.exp(x)) - 1), REAL),
+        ("complement", lambda x: -mp.log(1 - mp.exp(-mp.exp(x))), REAL),
+    ],
+)
+def test_values_and_slopes_match_mpmath(name, exact, points):
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(getattr(special, name))))(np.array(points))
+    with mp.workdps(800):
+        assert_allclose(values, [float(exact(mp.mpf(x))) for x in points], rtol=1e-13)
+        assert_allclose(slopes, [float(mp.diff(exact, mp.mpf(x), h=mp.mpf(10) ** -350)) for x in points], rtol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [1e-3, 0.16, 1.0, 1.6, 19.0, 21.0, 400.0, 1e5])
+def test_the_incomplete_gamma_holds_for_any_shape(shape):
+    x = np.concatenate(
+        [[1e-9, 1.49, 1.51], shape + np.sqrt(shape) * np.array([-8, -1, 0, 1e-3, 1, 8, 30]), [shape + 600]]
+    )
+    x = np.where(x > 0, x, 0.5)
+    with mp.workdps(40):
+        exact = [
+            -mp.log1p(-mp.gammainc(shape, 0, t, regularized=True))
+            if t < shape
+            else -mp.log(mp.gammainc(shape, t, regularized=True))
+            for t in x
+        ]
+    assert_allclose(gamma_tail(np.float64(shape), np.log(x))[0], np.array(exact, float), rtol=2e-11, atol=1e-305)
+
+
+def test_the_unrolled_solve_matches_lapack():
+    rng = np.random.default_rng(1)
+    root, y = rng.normal(size=(4, 4)), rng.normal(size=4)
+    matrix = root @ root.T
+    triangle = tuple(tuple(row[: i + 1]) for i, row in enumerate(matrix))
+    assert_allclose(solve(triangle, tuple(y)), np.linalg.solve(matrix, y), rtol=1e-10)
+
+
+def test_buckets_hold_their_size_and_are_few():
+    sizes = np.unique(np.logspace(0, 7, 3000).astype(int)).tolist()
+    padded = [bucket(size, least=16) for size in sizes]
+    assert all(size <= length <= max(16, 2 * size) for size, length in zip(sizes, padded, strict=True))
+    assert all(length % CHUNK == 0 for length in padded if length > CHUNK)
+    assert len(set(padded)) < 60

@@ -1,0 +1,46 @@
+"""The README, the docs, the notebook, the demo and the benchmark all run."""
+
+import json
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+
+from benchmarks import w1
+from jaxcensor.cli.main import main
+
+TOP = Path(__file__).parents[1]
+PAGES = [page for page in (TOP / "README.md", *sorted(TOP.glob("docs/*.md"))) if "```python" in page.read_text()]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_python_on_each_page(page, monkeypatch):
+    monkeypatch.chdir(TOP)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {"__name__": __name__})
+
+
+def test_the_readme_shows_what_the_command_prints(capsys):
+    assert main(["fit", str(TOP / "examples/air_conditioning.csv"), "--family", "weibull"]) == 0
+    assert capsys.readouterr().out in (TOP / "README.md").read_text()
+
+
+def test_the_notebook():
+    cells = json.loads((TOP / "notebooks/quickstart.ipynb").read_text())["cells"]
+    names = {}
+    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
+    assert names["fit"].converged
+
+
+def test_the_demo():
+    names = runpy.run_path(str(TOP / "examples/demo.py"))
+    assert names["summary"]["used"].tolist() == [100_000] * 2
+
+
+def test_the_benchmark_compares_answers_and_skips_a_missing_peer(capsys, monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    w1.main(["--reps", "5000", "--rounds", "1"])
+    out = capsys.readouterr().out
+    assert re.search(r"jaxopt.*answers agree", out)
+    assert re.search(r"survreg.*skipped", out)
