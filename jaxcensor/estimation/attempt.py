@@ -172,9 +172,7 @@ def conclude(chart: Chart, rows: Rows, plot: Plot, start: Vector, search: newton
 
 
 def attempt(
-    task: Task, rows: Rows, plot: Plot, variant: Array, pin: Array, maximise: _LARGEST_TIME = 1e80
-
-Maximiser = newton.maximise
+    task: Task, rows: Rows, plot: Plot, variant: Array, pin: Array, maximise: Maximiser = newton.maximise
 ) -> Attempt:
     chart, start = begin(task, plot, variant, pin)
     return conclude(chart, rows, plot, start, maximise(likelihood(chart, rows), start))

@@ -70,9 +70,10 @@ def block(cell: Cell, variant: Array, patience: Array, indices: Array, pins: Arr
 @lru_cache(maxsize=128)
 def _compile(structure: Any, leaves: tuple[jax.ShapeDtypeStruct, ...]) -> Any:
     lowered = jax.jit(block).lower(*jax.tree.unflatten(structure, leaves))
+    # XLA stops at 256 bits unless asked, and AVX-512 is a tenth faster or more. Other processors ignore this.
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
     try:
-        # XLA stops at 256 bits unless asked, and AVX-512 is a tenth faster or more. Other processors ignore this.
-        return lowered.compile(compiler_options={"xla_cpu_prefer_vector_width": 512})
+        return lowered.compile(compiler_options=options)
     except jax.errors.JaxRuntimeError:  # XLA's options come and go
         return lowered.compile()
 
