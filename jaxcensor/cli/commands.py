@@ -10,6 +10,7 @@ from typing import Any
 import jaxcensor as jc
 from jaxcensor.cli.output import number, print_json, print_table
 from jaxcensor.estimation.intervals import critical_value
+from jaxcensor.estimation.methods import estimator_named
 from jaxcensor.families.catalogue import family_named, kebab_name
 from jaxcensor.files.studies import read_study
 
@@ -54,7 +55,9 @@ def fit(arguments: Namespace) -> int:
             }
         )
     elif result.converged:
-        print(f"{family.__name__} by maximum likelihood: {sample.units} units, {sample.failures} failed\n")
+        print(
+            f"{family.__name__} by {estimator_named(result.method).title}: {sample.units} units, {sample.failures} failed\n"
+        )
         rows = [["parameter", "estimate", "se", "lower", "upper"]]
         for name, value in params.items():
             errors = ["fixed", "-", "-"] if name in fixed else map(number, (se[name], *intervals[name]))

@@ -1,4 +1,4 @@
-"""One search for the maximum of the likelihood, from one start. A single fit and a study both run this kernel."""
+"""One search for the maximum of an objective, from one start. A single fit and a study both run this kernel."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -8,15 +8,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcensor.estimation import starts
+from jaxcensor.estimation import solvers, starts
 from jaxcensor.estimation.chart import Chart
+from jaxcensor.estimation.objective import Expansion, Objective
 from jaxcensor.estimation.status import Status
+from jaxcensor.estimation.task import Task
 from jaxcensor.families.family import Family
 from jaxcensor.families.plot import Plot
 from jaxcensor.numerics import newton
-from jaxcensor.numerics.derivatives import Quadratic, Vector, expand
+from jaxcensor.numerics.derivatives import Triangle, Vector
 from jaxcensor.numerics.ldl import conjugate
-from jaxcensor.numerics.pytree import Frozen
 from jaxcensor.schemes.rows import Rows
 
 FREE, ON_BOUND = float("nan"), float("inf")
@@ -27,32 +28,12 @@ UNFINISHED = int(newton.Outcome.RUNNING)
 
 _LARGEST_TIME = 1e80
 
-Maximiser = Callable[[Callable[[Vector], Quadratic], Vector], newton.Search]
-
-
-class Task(Frozen):
-    """What to fit. With ``guided``, every variant starts near ``guess``, which then names every free parameter."""
-
-    family: type[Family]
-    fixed: dict[str, Any]
-    guess: dict[str, Any]
-    guided: bool
-    _leaves, _static = ("fixed", "guess"), ("family", "guided")
-
-    def __init__(self, family: type[Family], fixed: dict[str, Any], guess: dict[str, Any], guided: bool = False):
-        vars(self).update(family=family, fixed=fixed, guess=guess, guided=guided)
-
-    @property
-    def free(self) -> list[str]:
-        return [name for name in self.family._kinds if name not in self.fixed]
-
-    @property
-    def seeks_threshold(self) -> bool:
-        return self.family._threshold in self.free
+Maximiser = Callable[[Expansion, Vector], newton.Search]
 
 
 class Attempt(NamedTuple):
     status: Any
+    height: Any  # of the objective
     loglik: Any
     values: Any  # of every parameter, in the order declared
     factor: Any  # rows of F, where F F' is their covariance; a fixed or pinned parameter has a row of zeros
@@ -60,35 +41,6 @@ class Attempt(NamedTuple):
     pinned: Any
     spurious: Any  # it ended where a high likelihood means nothing, so any other attempt is better
     kink: Any  # the time nearest the threshold at which the likelihood has a corner
-
-
-def likelihood(chart: Chart, rows: Rows) -> Callable[[Vector], Quadratic]:
-    """The expansion of the log-likelihood about any point of the chart."""
-    moving = chart.threshold is not None
-    parts: list[Any] = list(rows.parts())
-    if not moving:  # sort the rows into the support once, and not at every step
-        origin = chart.fixed.get(chart.family._threshold or "", chart.family._least_time)
-        parts = [part.within(origin, rows.latest) for part in parts]
-
-    def terms(u: Vector, part: Any) -> Array:
-        dist = chart.dist(u)
-        return (part.within(dist._origin, rows.latest) if moving else part).terms(dist)
-
-    def expansion(u: Vector) -> Quadratic:
-        model = reduce(Quadratic.plus, (expand(terms, u, part) for part in parts))
-        return model if chart.threshold is None else _held(model, chart.threshold, ~jnp.isnan(chart.pin))
-
-    return expansion
-
-
-def _held(model: Quadratic, k: int, held: Array) -> Quadratic:
-    """Make coordinate k look settled, so that the search leaves it alone."""
-    gradient = tuple(jnp.where(held, 0.0, g) if i == k else g for i, g in enumerate(model.gradient))
-    curvature = tuple(
-        tuple(jnp.where(held, float(i == j), c) if k in (i, j) else c for j, c in enumerate(row))
-        for i, row in enumerate(model.curvature)
-    )
-    return Quadratic(model.value, gradient, curvature)
 
 
 def begin(task: Task, plot: Plot, variant: Array, pin: Array) -> tuple[Chart, Vector]:
@@ -108,25 +60,27 @@ def begin(task: Task, plot: Plot, variant: Array, pin: Array) -> tuple[Chart, Ve
     return chart, starts.shifted(start, variant)
 
 
-def summit(chart: Chart, u: Vector, model: Quadratic) -> tuple[Vector, tuple[Vector, ...]]:
-    """The parameters at u, and a factor of the inverse of the observed information."""
+def summit(chart: Chart, u: Vector, precision: Triangle) -> tuple[Vector, tuple[Vector, ...]]:
+    """The parameters at u, and a factor of their covariance."""
 
     def values(u: Vector) -> Vector:
         return tuple(jnp.asarray(value, dtype=jnp.float64) for value in chart.dist(u).params.values())
 
     columns = []
-    for direction, pivot in zip(*conjugate(model.curvature), strict=True):
+    for direction, pivot in zip(*conjugate(precision), strict=True):
         tangent = (*(entry / jnp.sqrt(pivot) for entry in direction), *[jnp.zeros(())] * (len(u) - len(direction)))
         columns.append(jax.jvp(values, (u,), (tangent,))[1])
     return values(u), tuple(zip(*columns, strict=True))
 
 
-def _pin_is_a_peak(chart: Chart, rows: Rows, dist: Family) -> tuple[Array, Array]:
-    """Whether moving the threshold off its pin lowers the likelihood both ways, and whether it raises it."""
+def _pin_is_a_peak(chart: Chart, objective: Objective, dist: Family) -> tuple[Array, Array]:
+    """Whether moving the threshold off its pin lowers the objective both ways, and whether it raises it."""
     pin = jnp.asarray(chart.pin)
     nudge = jnp.maximum(chart.bound - chart.below(1e-6), 1e-15 * abs(pin))
     places = pin + nudge * jnp.array([0.0, -1.0, 1.0])
-    here, below, above = jax.vmap(lambda x: rows.loglik(dist._of(**{**vars(dist), str(dist._threshold): x})))(places)
+    here, below, above = jax.vmap(lambda x: objective.value(dist._of(**{**vars(dist), str(dist._threshold): x})))(
+        places
+    )
     rise, noise = jnp.fmax(below, jnp.where(pin < chart.bound, above, -jnp.inf)) - here, 1e-13 * (100 + abs(here))
     return rise < -noise, rise > noise
 
@@ -143,12 +97,14 @@ def out_of_range(plot: Plot) -> Any:
     return (plot.mean(sizes > _LARGEST_TIME) > 0.9) | (plot.mean((sizes > 0) & (sizes < 1 / _LARGEST_TIME)) > 0.9)
 
 
-def conclude(chart: Chart, rows: Rows, plot: Plot, start: Vector, search: newton.Search) -> Attempt:
-    status = newton.outcome(search, start)
+def conclude(task: Task, chart: Chart, rows: Rows, plot: Plot, start: Vector, end: newton.Search) -> Attempt:
+    objective = task.estimator.objective(chart, rows)
+    status = newton.outcome(end, start)
     found = status == Status.CONVERGED
-    u = tuple(jnp.where(found, x + dx, x) for x, dx in zip(search.point, search.step, strict=True))
-    dist, loglik = chart.dist(u), search.model.value + jnp.where(found, search.gain, 0.0) + rows.constant
-    values, factor = summit(chart, u, search.model)
+    u = tuple(jnp.where(found, x + dx, x) for x, dx in zip(end.point, end.step, strict=True))
+    dist, height = chart.dist(u), end.model.value + jnp.where(found, end.gain, 0.0) + objective.constant
+    loglik = height if task.estimator.by_likelihood else rows.loglik(dist)
+    values, factor = summit(chart, u, task.estimator.precision(chart, objective, u, end.model.curvature))
     # A parameter that only followed its anchor has not run away, so the chart gives the size and it the sign.
     moves = zip(u, start, chart.plain(dist), chart.plain(chart.dist(start)), strict=True)
     drift = tuple(jnp.copysign(x - x0, plain - plain0) for x, x0, plain, plain0 in moves)
@@ -156,7 +112,7 @@ def conclude(chart: Chart, rows: Rows, plot: Plot, start: Vector, search: newton
     pinned, kink, spurious = jnp.array(False), jnp.array(FREE), jnp.array(False)
     if (k := chart.threshold) is not None:
         pinned, kink = ~jnp.isnan(chart.pin), _nearest_kink(rows, dist._origin, chart.bound)
-        peak, slope = _pin_is_a_peak(chart, rows, dist)
+        peak, slope = _pin_is_a_peak(chart, objective, dist)
         spurious = jnp.where(pinned, found & slope, ~found & (u[k] < -14))
         status = jnp.where(
             pinned & found & ~peak, jnp.where(slope, Status.NOT_CONVERGED, Status.NOT_IDENTIFIED), status
@@ -168,11 +124,20 @@ def conclude(chart: Chart, rows: Rows, plot: Plot, start: Vector, search: newton
     sound &= ~out_of_range(plot)
     status = jnp.where(found & ~sound, Status.NOT_CONVERGED, status).astype(jnp.int8)
     spurious |= (status != Status.CONVERGED) & dist._spiked(plot)
-    return Attempt(status, loglik, values, factor, drift, pinned, spurious, kink)
+    return Attempt(status, height, loglik, values, factor, drift, pinned, spurious, kink)
+
+
+def search(task: Task, chart: Chart, rows: Rows, start: Vector, variant: Array, maximise: Maximiser) -> newton.Search:
+    """Whatever climbs first, Newton's method ends the search, because only the curvature can tell a maximum."""
+    expansion = task.estimator.objective(chart, rows).expansion(chart)
+    point = task.estimator.approach(chart, rows, start, variant <= 0)
+    if task.solver is not None:
+        point = solvers.climb(task.solver, expansion, point)
+    return maximise(expansion, point)
 
 
 def attempt(
     task: Task, rows: Rows, plot: Plot, variant: Array, pin: Array, maximise: Maximiser = newton.maximise
 ) -> Attempt:
     chart, start = begin(task, plot, variant, pin)
-    return conclude(chart, rows, plot, start, maximise(likelihood(chart, rows), start))
+    return conclude(task, chart, rows, plot, start, search(task, chart, rows, start, variant, maximise))

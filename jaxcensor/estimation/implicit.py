@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcensor.estimation import starts
-from jaxcensor.estimation.attempt import FREE, ON_BOUND, Attempt, Task, begin, conclude, likelihood, summit
+from jaxcensor.estimation.attempt import FREE, ON_BOUND, Attempt, begin, conclude, search, summit
 from jaxcensor.estimation.status import Status
+from jaxcensor.estimation.task import Task
 from jaxcensor.families.plot import Plot
 from jaxcensor.numerics import newton
 from jaxcensor.numerics.derivatives import Vector
@@ -18,26 +19,27 @@ from jaxcensor.schemes.rows import Rows
 
 def _differentiable(task: Task, rows: Rows, plot: Plot, pin: Array) -> Attempt:
     still_task, still_rows, still_plot = lax.stop_gradient((task, rows, plot))
-    chart, start = begin(still_task, still_plot, jnp.array(starts.GUESS if task.guess else 0), pin)
-    search = newton.maximise(likelihood(chart, still_rows), start)
-    result = conclude(chart, still_rows, still_plot, start, search)
+    variant = jnp.array(starts.GUESS if task.guess else 0)
+    chart, start = begin(still_task, still_plot, variant, pin)
+    end = search(still_task, chart, still_rows, start, variant, newton.maximise)
+    result = conclude(still_task, chart, still_rows, still_plot, start, end)
     found = result.status == Status.CONVERGED
 
     live = chart._replace(fixed=task.fixed, pin=jnp.where(result.pinned, plot.bound, FREE))
-    expansion = likelihood(live, rows)
+    objective = task.estimator.objective(live, rows)
+    expansion = objective.expansion(live)
 
     def inverse(linear: Callable[[Vector], Vector], y: Vector) -> Vector:
         axes = [tuple(jnp.array(float(i == j)) for j in range(len(y))) for i in range(len(y))]
         return solve(tuple(linear(axis)[: i + 1] for i, axis in enumerate(axes)), y)
 
-    root = tuple(jnp.where(found, x + dx, x) for x, dx in zip(search.point, search.step, strict=True))
+    root = tuple(jnp.where(found, x + dx, x) for x, dx in zip(end.point, end.step, strict=True))
     u = lax.custom_root(lambda u: tuple(-g for g in expansion(u).gradient), root, lambda _, root: root, inverse)
     model = expansion(u)
-    values, factor = summit(live, u, model)
+    values, factor = summit(live, u, task.estimator.precision(live, objective, u, model.curvature))
+    loglik = model.value + rows.constant if task.estimator.by_likelihood else rows.loglik(live.dist(u))
     status = jnp.where(rows.impossible(chart.dist(root)._origin), Status.NOT_CONVERGED, result.status)
-    return result._replace(
-        status=status.astype(jnp.int8), loglik=model.value + rows.constant, values=values, factor=factor
-    )
+    return result._replace(status=status.astype(jnp.int8), loglik=loglik, values=values, factor=factor)
 
 
 @jax.jit

@@ -34,11 +34,12 @@ class Fit(Frozen):
     dist: Family
     loglik: Any
     sample: Sample
+    method: str
     _code: Any
     _factor: Any  # F, where F F' is the covariance
     _pinned: Any  # whether the threshold sits on a corner of the likelihood
     _fixed: tuple[str, ...]
-    _leaves, _static = ("dist", "loglik", "sample", "_code", "_factor", "_pinned"), ("_fixed",)
+    _leaves, _static = ("dist", "loglik", "sample", "_code", "_factor", "_pinned"), ("method", "_fixed")
 
     @property
     def params(self) -> dict[str, Any]:

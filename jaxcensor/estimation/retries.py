@@ -5,11 +5,12 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxcensor.estimation import starts
-from jaxcensor.estimation.attempt import FREE, ON_BOUND, Attempt, Task
+from jaxcensor.estimation import solvers, starts
+from jaxcensor.estimation.attempt import FREE, ON_BOUND, Attempt
 from jaxcensor.estimation.status import Status
+from jaxcensor.estimation.task import Task
 
-Run = Callable[[np.ndarray, int, np.ndarray], Attempt]
+Run = Callable[[Task, np.ndarray, int, np.ndarray], Attempt]
 """Make an attempt on the samples with these indices, from this variant, with these pins. Arrays are writable."""
 
 # By status. Among attempts that end equally high, the clearer verdict is believed, and then the earlier.
@@ -17,45 +18,49 @@ _CREDIT = np.array([1e-6, 5e-7, 5e-7, 0.0])
 
 
 def _merit(attempt: Attempt) -> np.ndarray:
-    merit = np.where(
-        attempt.spurious, np.where(attempt.pinned, -2e300, -1e300), attempt.loglik + _CREDIT[attempt.status]
-    )
-    return np.where(np.isfinite(attempt.loglik), merit, -np.inf)
+    spurious = np.where(attempt.pinned, -2e300, -1e300)
+    merit = np.where(attempt.spurious, spurious, attempt.height + _CREDIT[attempt.status])
+    return np.where(np.isfinite(attempt.height), merit, -np.inf)
 
 
-def _plan(task: Task) -> list[tuple[int, float]]:
+def _plan(task: Task) -> tuple[list[tuple[int, float]], list[tuple[int, float]]]:
+    """The variants and pins that every sample gets until it converges, and those kept for a doubtful one."""
     variants = [starts.GUESS, *starts.VARIANTS] if task.guess and not task.guided else list(starts.VARIANTS)
     free = [(variant, FREE) for variant in variants]
     if not task.seeks_threshold:
-        return free
-    # Where the density at the threshold is finite, the maximum is usually on the bound.
+        return free[:1], free[1:]
     pinned = [(variant, ON_BOUND) for variant in variants[:3]]
-    return pinned + free if task.family.failure_at_zero else free + pinned
+    # Where the density at the threshold is finite, the likelihood usually peaks on the bound.
+    usual = (
+        [pinned[0], free[0]] if task.family.failure_at_zero and task.estimator.by_likelihood else [free[0], pinned[0]]
+    )
+    return usual, free[1:] + pinned[1:]
 
 
 def best_attempt(task: Task, run: Run, size: int, thorough: bool) -> Attempt:
-    """Try further starts until one converges, or if ``thorough`` try them all. The highest likelihood wins.
+    """Try further starts on the samples that do not converge, or if ``thorough`` on all. The highest end wins.
 
-    So a local maximum is not reported when the likelihood rises higher elsewhere, if only toward a limit.
+    So a local maximum is not reported when the objective rises higher elsewhere, if only toward a limit.
     """
-    (variant, pin), *plan = _plan(task)
-    best = run(np.arange(size), variant, np.full(size, pin))
+    ((variant, pin), *usual), further = _plan(task)
+    best = run(task, np.arange(size), variant, np.full(size, pin))
 
-    def improve(indices: np.ndarray, variant: int, pins: np.ndarray) -> None:
-        new = run(indices, variant, pins)
-        better = _merit(new) > _merit(jax.tree.map(lambda column: column[indices], best)) + 1e-8
-        for column, update in zip(jax.tree.leaves(best), jax.tree.leaves(new), strict=True):
-            column[indices[better]] = update[better]
+    def improve(task: Task, chosen: np.ndarray, plan: list[tuple[int, float]], pins: np.ndarray | None = None) -> None:
+        indices = np.flatnonzero(chosen)
+        for variant, pin in plan if len(indices) else []:
+            new = run(task, indices, variant, np.full(len(indices), pin) if pins is None else pins[indices])
+            better = _merit(new) > _merit(jax.tree.map(lambda column: column[indices], best)) + 1e-8
+            for column, update in zip(jax.tree.leaves(best), jax.tree.leaves(new), strict=True):
+                column[indices[better]] = update[better]
 
-    # A sample that needed a second start has an awkward likelihood, and gets them all.
-    doubtful = np.flatnonzero(thorough | (best.status != Status.CONVERGED))
-    if len(doubtful):
-        for variant, pin in plan:
-            improve(doubtful, variant, np.full(len(doubtful), pin))
+    few = [(variant, FREE) for variant in starts.VARIANTS[:3]]
+    improve(task, thorough | (best.status != Status.CONVERGED), usual)
+    improve(task, thorough | (best.status != Status.CONVERGED), further)
     # Interval data put corners in the likelihood of a threshold, and Newton's method stalls at a peak on one.
-    stalled = np.flatnonzero((best.status != Status.CONVERGED) & np.isfinite(best.kink))
-    if len(stalled):
-        kinks = best.kink[stalled]
-        for variant in starts.VARIANTS[:3]:
-            improve(stalled, variant, kinks)
+    improve(task, (best.status != Status.CONVERGED) & np.isfinite(best.kink), few, best.kink.copy())
+    left = (best.status == Status.NOT_CONVERGED) & np.isfinite(best.height) & ~best.spurious
+    for kind, value in zip(task.family._kinds.values(), best.values, strict=True):
+        left &= kind.contains(value)  # no other solver can help with a maximum beyond float64
+    if left.any():
+        improve(task.but(solver=solvers.lbfgs()), left, few)
     return best

@@ -1,6 +1,6 @@
 """Burr's families with a power-law tail: Type XII and its special cases, and Type III (Dagum)."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -39,6 +39,7 @@ class Lomax(Family):
     scale: Positive
 
     failure_at_zero = True
+    _limits: ClassVar = {("shape", 1): "Exponential"}
 
     def _cumhazard(self, at: Instant) -> Array:
         return self.shape * jnp.log1p(at.time / self.scale)
@@ -105,6 +106,8 @@ class BurrXII(Family):
     k: Positive
     scale: Positive
 
+    _limits: ClassVar = {("k", 1): "Weibull", ("k", -1): "Pareto"}
+
     def _cumhazard(self, at: Instant) -> Array:
         return self.k * softplus(self.c * (at.log - self._log("scale")))
 
@@ -135,6 +138,8 @@ class Dagum(Family):
     theta: Positive
     beta: Positive
     lam: Positive
+
+    _limits: ClassVar = {("beta", 1): "InverseWeibull"}
 
     def _cumhazard(self, at: Instant) -> Array:
         return complement(self._log("beta") + log_softplus(self._log("lam") - self.theta * at.log))

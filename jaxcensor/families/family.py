@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.families import derived, support
+from jaxcensor.families import derived, sanity, support
 from jaxcensor.families.instant import Instant
 from jaxcensor.families.kinds import Kind, declared_kinds
 from jaxcensor.families.plot import Plot
@@ -62,7 +62,19 @@ _OVERRIDES: dict[str, tuple[str, Callable[..., Any], Callable[..., Array]]] = {
     "inverse_cumhazard": ("_inverse", lambda f: lambda self, h: Instant.of(f(self, h)), support.inverse),
 }
 # What a family knows about its own cumulative hazard, and so must not pass on to a subclass that changes it.
-_SHORTCUTS = ("_log_hazard", "_inverse", "_mean", "_start", "_anchor", "_spiked", "_unimodal", "mean", "ppf", "isf")
+_SHORTCUTS = (
+    "_log_hazard",
+    "_inverse",
+    "_mean",
+    "_start",
+    "_anchor",
+    "_spiked",
+    "_unimodal",
+    "_limits",
+    "mean",
+    "ppf",
+    "isf",
+)
 
 
 def _publish(cls: type, name: str) -> None:
@@ -101,6 +113,8 @@ class Family(Frozen):
     _threshold: ClassVar[str | None] = None
     _least_time: ClassVar[float] = 0.0  # no parameter values put the start of the support below this
     _unimodal: ClassVar[bool] = False  # the likelihood is concave in some coordinates, so one start is enough
+    _trusted: ClassVar[bool] = True  # no user wrote its cumulative hazard, so that needs no check
+    _limits: ClassVar[dict[tuple[str, int], str]] = {}  # the family it nears as a parameter falls (-1) or grows (1)
 
     def __init_subclass__(cls) -> None:
         own = declared_kinds(cls)
@@ -119,6 +133,7 @@ class Family(Frozen):
             written = getattr(cls, name)
             if written is not getattr(Family, name) and not hasattr(written, "_is_public"):
                 setattr(cls, hook, adapt(written))
+                cls._trusted = False
         if "_cumhazard" in vars(cls):
             for name in {*_SHORTCUTS, "failure_at_zero"} - set(vars(cls)):
                 setattr(cls, name, vars(Family)[name])
@@ -136,6 +151,7 @@ class Family(Frozen):
         if missing := [name for name in cls._kinds if name not in given]:
             raise DataError(f"{cls.__name__} needs a value for {' and '.join(missing)}.")
         vars(self).update(given)
+        sanity.check(self)
 
     def __repr__(self) -> str:
         shown = {name: x.item() if isinstance(x, np.floating) else x for name, x in self.params.items()}

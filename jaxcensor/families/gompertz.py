@@ -1,6 +1,6 @@
 """Families whose hazard grows exponentially with age."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -43,6 +43,7 @@ class Gompertz(Family):
     growth: Positive
 
     failure_at_zero = True
+    _limits: ClassVar = {("growth", -1): "Exponential"}
 
     def _cumhazard(self, at: Instant) -> Array:
         return _ageing(self._log("rate"), self.growth, at.time)
@@ -73,6 +74,7 @@ class GompertzMakeham(Family):
     constant: Positive
 
     failure_at_zero = True
+    _limits: ClassVar = {("growth", -1): "Exponential", ("constant", -1): "Gompertz"}
 
     def _cumhazard(self, at: Instant) -> Array:
         return self.constant * at.time + _ageing(self._log("rate"), self.growth, at.time)

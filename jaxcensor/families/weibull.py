@@ -1,7 +1,7 @@
 """The Weibull family in its several forms, and its extreme-value relatives."""
 
 import math
-from typing import Self
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -91,6 +91,8 @@ class ShiftedWeibull(Family):
     shape: Positive
     scale: Positive
     loc: Threshold
+
+    _limits: ClassVar = {("loc", -1): "SmallestExtremeValue"}
 
     def _cumhazard(self, at: Instant) -> Array:
         return jnp.exp(self.shape * (log(at.time - self.loc) - self._log("scale")))

@@ -73,12 +73,14 @@ def _propose(model: Quadratic, radius: Array) -> tuple[Vector, Array, Array, Arr
         # Where the function curves up, Newton's step points downhill; the absolute value turns it around.
         full = slope / abs(pivot)
         limit = radius / _largest(direction)
-        length = jnp.clip(full, -limit, limit)
+        curved = pivot > 1e-12 * abs(row[-1]) + _LEAST_CURVATURE
+        # Along a ridge both slope and pivot are rounding noise, and a step would only fall off it.
+        length = jnp.where(curved | (slope * full > _FLAT_GAIN), jnp.clip(full, -limit, limit), 0.0)
         for k, entry in enumerate(direction):
             step[k] = step[k] + length * entry
         gain = gain + length * (slope - pivot * length / 2)
         decrement = decrement + slope * full
-        definite = definite & (pivot > 1e-12 * abs(row[-1]) + _LEAST_CURVATURE)
+        definite = definite & curved
     return tuple(step), gain, decrement, reduce(jnp.multiply, pivots), definite
 
 
@@ -102,7 +104,7 @@ def advance(expand: Callable[[Vector], Quadratic], s: Search, confirmations: int
     # way to a ridge the steps vanish too, but so does the determinant, which near a true maximum holds steady.
     settled = definite & (_largest(step) < jnp.minimum(_SETTLED_STEP, radius / 2)) & (decrement < _SETTLED_GAIN)
     settled = accepted & settled & (abs(volume - s.volume) < volume / 10)
-    flat = ~settled & (decrement < _FLAT_GAIN)
+    flat = ~settled & (decrement < len(step) * _FLAT_GAIN)
     crawling = accepted & (decrement < _CRAWL_GAIN)
     settled, flat, steps = (s.settled + 1) * settled, (s.flat + 1) * flat, s.steps + 1
     running = (settled < confirmations) & (flat < _FLAT_STEPS) & (radius > _SMALLEST_RADIUS) & (steps < MOST_STEPS)

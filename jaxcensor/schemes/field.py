@@ -13,9 +13,11 @@ from jaxcensor.schemes import checks
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.positions import probability_plot
 from jaxcensor.schemes.rows import Entries, Points, Rows, Spans
-from jaxcensor.schemes.sample import Extent, Sample
+from jaxcensor.schemes.sample import Extent, Lives, Sample
+from jaxcensor.schemes.scheme import Watch
 
 _NARROW = 1e-6
+_MOST_LISTED = 10**7
 
 
 def _only(keep: Any, part: Any) -> Any:
@@ -81,6 +83,26 @@ class FieldSample(Sample):
         order = xp.argsort(times, stable=True)
         times, failed, leaving, exact = (xp.asarray(column)[order] for column in (times, failed, leaving, exact))
         return probability_plot(Instant.of(times), failed, leaving, exact)
+
+    def _lives(self) -> Lives:
+        return Lives(self.lower, self.upper, self.count, self.entry)
+
+    @property
+    def _watch(self) -> Watch:
+        return Watch.OTHER if self._may_have_spans or self.entry is not None else Watch.EXACT
+
+    def _simplest(self) -> Sample:
+        some = self.count > 0
+        lower, upper, count = self.lower[some], self.upper[some], self.count[some]
+        late = self.entry is not None and (self.entry[some] > (0 if lower.min() > 0 else -np.inf)).any()
+        if late or ((lower < upper) & (upper < np.inf)).any():
+            return self
+        event = lower == upper
+        if not event.any() or not np.isin(lower[~event], lower[event]).all() or count[event].sum() > _MOST_LISTED:
+            return RightCensoredSample._of(times=lower, event=event, count=count, entry=None)
+        times = np.sort(lower[event].repeat(count[event].astype(int)))
+        stage = np.searchsorted(times, lower[~event], side="right") - 1
+        return Sample.progressive(times, np.bincount(stage, count[~event], len(times)))
 
     def _extent(self) -> Extent:
         named = [self.lower, self.upper] if self.entry is None else [self.lower, self.upper, self.entry]

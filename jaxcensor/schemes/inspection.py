@@ -17,8 +17,8 @@ from jaxcensor.schemes import checks
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.positions import probability_plot
 from jaxcensor.schemes.rows import Rows, Spans
-from jaxcensor.schemes.sample import Extent, Sample
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.sample import Extent, Lives, Sample
+from jaxcensor.schemes.scheme import Scheme, Watch
 
 
 def _rows(times: Any, failed: Any, removed: Any) -> Rows:
@@ -99,6 +99,10 @@ class ProgressiveInterval(Scheme):
     def units(self) -> Any:
         return self.n if traced(self.n) or np.ndim(self.n) else int(self.n)
 
+    @property
+    def _watch(self) -> Watch:
+        return Watch.OTHER
+
     def _parts(self) -> InspectionDesign:
         return InspectionDesign(self.n, self.times, self.fractions)
 
@@ -135,6 +139,10 @@ class InspectedSample(Sample):
 
     def _plot(self) -> Plot:
         return _plot(self.times, self.failed, self.removed)
+
+    def _lives(self) -> Lives:
+        lower, upper = np.r_[-np.inf, self.times[:-1], self.times], np.r_[self.times, np.full(len(self.times), np.inf)]
+        return Lives(lower, upper, np.r_[self.failed, self.removed])
 
     def _extent(self) -> Extent:
         return Extent(self.times, np.where(self.failed > 0, self.times, np.inf), exact=False)

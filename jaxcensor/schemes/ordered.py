@@ -19,8 +19,8 @@ from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.notation import parse_removals, write_removals
 from jaxcensor.schemes.positions import probability_plot
 from jaxcensor.schemes.rows import Points, Rows
-from jaxcensor.schemes.sample import Extent, Sample
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.sample import Extent, Lives, Sample
+from jaxcensor.schemes.scheme import Scheme, Watch
 
 
 def _failure_times(key: Array, dist: Family, pace: Array) -> Instant:
@@ -33,14 +33,15 @@ def _failure_times(key: Array, dist: Family, pace: Array) -> Instant:
     return dist._inverse(h)
 
 
-def _rows(at: Instant, failed: Any, leaving: Any) -> Rows:
-    return Rows(Instant(at.time[-1], at.log[-1]), points=Points(at, failed, leaving))
+def _rows(at: Instant, failed: Any, leaving: Any, unseen: Any) -> Rows:
+    return Rows(Instant(at.time[-1], at.log[-1]), points=Points(at, failed, leaving), unseen=unseen)
 
 
 class OrderedDesign(NamedTuple):
     pace: Array
     failed: Array
     leaving: Array
+    unseen: Array
     cumhazard: Array  # the plot's heights and weights are the same for every sample
     weight: Array
 
@@ -50,7 +51,7 @@ class OrderedDesign(NamedTuple):
 
     def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
         at = _failure_times(key, dist, self.pace)
-        return _rows(at, self.failed, self.leaving), Plot(at, self.cumhazard, self.weight, at.time[0])
+        return _rows(at, self.failed, self.leaving, self.unseen), Plot(at, self.cumhazard, self.weight, at.time[0])
 
 
 class OrderedScheme(Scheme):
@@ -64,6 +65,15 @@ class OrderedScheme(Scheme):
         """The weights w_i = gamma_i - gamma_(i+1) of H(x_i) in the likelihood."""
         return -namespace(self).diff(self._rates, append=0.0)
 
+    @property
+    def _unseen(self) -> Any:
+        """How many order statistics would have followed the last one seen."""
+        return self._rates[-1] - 1
+
+    @property
+    def _watch(self) -> Watch:
+        return Watch.PROGRESSIVE
+
     def _draw(self, key: Array, dist: Family) -> "OrderedSample":
         return OrderedSample._of(times=_failure_times(key, dist, 1 / self._rates).time, scheme=self)
 
@@ -72,7 +82,7 @@ class OrderedScheme(Scheme):
         padding = (0, bucket(len(rates), least=16) - len(rates))
         pace, failed, leaving = (np.pad(column, padding) for column in (1 / rates, np.ones(len(rates)), self._leaving))
         plot = probability_plot(Instant.of(pace), failed, leaving, exact=True)  # type: ignore[arg-type]
-        return OrderedDesign._make([pace, failed, leaving, plot.cumhazard, plot.weight])
+        return OrderedDesign._make([pace, failed, leaving, np.float64(self._unseen), plot.cumhazard, plot.weight])
 
 
 class TypeII(OrderedScheme):
@@ -183,6 +193,14 @@ class GeneralizedOrder(OrderedScheme):
     def _rates(self) -> Any:
         return namespace(self).asarray(self.gamma)[..., : self.m]
 
+    @property
+    def _unseen(self) -> Any:
+        return np.float64(len(self.gamma) - self.m)
+
+    @property
+    def _watch(self) -> Watch:
+        return Watch.PROGRESSIVE if not traced(self) and (self._leaving >= 1).all() else Watch.ORDERED
+
 
 def _removals(removed: Any, like: Any = None) -> Any:
     return checks.counts("removed", parse_removals(removed) if isinstance(removed, str) else removed, like)
@@ -200,6 +218,10 @@ class OrderedSample(Sample):
         """The units withdrawn at each failure. For generalized order statistics, gamma_i - gamma_(i+1) - 1."""
         return self.scheme._leaving - 1
 
+    @property
+    def _unseen(self) -> Any:
+        return self.scheme._unseen
+
     def _units(self) -> Any:
         return namespace(self.scheme).broadcast_to(self.scheme.units, self._batch_shape)
 
@@ -207,10 +229,16 @@ class OrderedSample(Sample):
         return np.full(self._batch_shape, self.times.shape[-1])
 
     def _rows(self) -> Rows:
-        return _rows(Instant.of(self.times), np.ones(len(self.times)), self.scheme._leaving)
+        return _rows(Instant.of(self.times), np.ones(len(self.times)), self.removed + 1, self._unseen)
 
     def _plot(self) -> Plot:
-        return probability_plot(Instant.of(self.times), np.ones(len(self.times)), self.scheme._leaving, exact=True)
+        return probability_plot(Instant.of(self.times), np.ones(len(self.times)), self.removed + 1, exact=True)
+
+    def _lives(self) -> Lives:
+        if self._watch is Watch.ORDERED:
+            raise DataError("these order statistics are not the lives of identical units, so they have no such curve.")
+        ones = np.ones(len(self.times))
+        return Lives(np.r_[self.times, self.times], np.r_[self.times, np.inf * ones], np.r_[ones, self.removed])
 
     def _extent(self) -> Extent:
         return Extent(self.times, self.times, exact=True)

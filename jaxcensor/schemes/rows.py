@@ -92,6 +92,7 @@ class Rows(NamedTuple):
     spans: Spans | None = None
     entries: Entries | None = None
     constant: Any = 0.0
+    unseen: Any = None  # if the points are order statistics, in order: how many later ones were not seen
 
     def parts(self) -> Iterator[Part]:
         return (part for part in (self.points, self.spans, self.entries) if part is not None)
@@ -121,7 +122,7 @@ class Rows(NamedTuple):
 
         parts: list[Any] = [self.points, self.spans, self.entries]
         points, spans, entries = (part and part._make(map(pad, part)) for part in parts)
-        return Rows(self.latest, points, spans, entries, np.float64(self.constant))
+        return Rows(self.latest, points, spans, entries, np.float64(self.constant), self.unseen)
 
 
 def _lengthen(values: Any, filling: Any) -> Any:

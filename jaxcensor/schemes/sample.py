@@ -12,12 +12,12 @@ from jaxcensor.numerics.precision import entry_point, to_host, traced
 from jaxcensor.numerics.pytree import Frozen
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.rows import Rows
+from jaxcensor.schemes.scheme import Scheme, Watch
 
 if TYPE_CHECKING:
     from jaxcensor.schemes.field import IntervalSample, RightCensoredSample
     from jaxcensor.schemes.inspection import InspectedSample
     from jaxcensor.schemes.ordered import OrderedSample
-    from jaxcensor.schemes.scheme import Scheme
 
 
 class Extent(NamedTuple):
@@ -26,6 +26,15 @@ class Extent(NamedTuple):
     earliest: np.ndarray  # the least finite time that the row names
     failed_by: np.ndarray  # inf where no unit failed
     exact: np.ndarray | bool
+
+
+class Lives(NamedTuple):
+    """Any sample of identical units, in the columns of ``Sample.intervals``."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    units: np.ndarray
+    entry: np.ndarray | None = None
 
 
 _loglik = entry_point(lambda dist, rows: dist._each(rows.loglik))
@@ -37,7 +46,7 @@ class Sample(Frozen):
     The columns given to the constructor are its attributes. ``scheme`` is None for field data.
     """
 
-    scheme: "Scheme | None"
+    scheme: Scheme | None
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError(
@@ -146,7 +155,21 @@ class Sample(Frozen):
     def _extent(self) -> Extent:
         raise NotImplementedError
 
+    def _lives(self) -> Lives:
+        raise NotImplementedError
+
+    @property
+    def _watch(self) -> Watch:
+        return Watch.OTHER if self.scheme is None else self.scheme._watch
+
+    def _simplest(self) -> "Sample":
+        """The same data as the plainest kind of sample that can hold them, to which the most methods apply."""
+        return self
+
     # The plumbing.
+
+    def _for_method(self, by_likelihood: bool) -> "Sample":
+        return self if by_likelihood or traced(self) else self._simplest()
 
     @property
     def _batch_shape(self) -> tuple[int, ...]:

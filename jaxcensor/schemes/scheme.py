@@ -1,5 +1,6 @@
 """A scheme is a way of watching units fail."""
 
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, Protocol
 
 import jax.numpy as jnp
@@ -14,6 +15,15 @@ from jaxcensor.schemes.rows import Rows
 
 if TYPE_CHECKING:
     from jaxcensor.schemes.sample import Sample
+
+
+class Watch(Enum):
+    """What a test records, which decides the methods that apply to it."""
+
+    PROGRESSIVE = auto()  # failures of identical units in order, with withdrawals only at a failure
+    ORDERED = auto()  # other generalized order statistics, such as records
+    EXACT = auto()  # failure times, with withdrawals at any time
+    OTHER = auto()  # intervals, or late entry
 
 
 class Design(Protocol):
@@ -51,6 +61,10 @@ class Scheme(Frozen):
     @property
     def units(self) -> Any:
         """How many units go on test."""
+        raise NotImplementedError
+
+    @property
+    def _watch(self) -> Watch:
         raise NotImplementedError
 
     def _draw(self, key: Array, dist: Family) -> "Sample":

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.studies import kernel
+from jaxcensor.estimation import refits
 from tests.oracles import CASES, CHEN, each
 
 WEIBULL = jc.Weibull(1.5, 20.0)
@@ -106,16 +106,16 @@ def test_results_do_not_depend_on_the_blocks(monkeypatch):
     assert len(np.unique(whole)) == len(whole)
     assert_allclose(estimates(777), whole[: 2 * 777], rtol=1e-10)
     assert not np.isin(estimates(777, seed=4), whole).any()
-    monkeypatch.setattr(kernel, "_CACHED_ROWS", 512)
+    monkeypatch.setattr(refits, "_CACHED_ROWS", 512)
     assert_allclose(estimates(40_000), whole, rtol=1e-10)
 
 
 def test_cells_of_a_similar_size_share_one_compilation():
-    before = kernel._compile.cache_info().misses
+    before = refits._compile.cache_info().misses
     schemes = [jc.Complete(130), jc.TypeII(900, 200), jc.Progressive("1*256")]
     summary = jc.simulate([jc.Rayleigh(1.0), jc.Rayleigh(7.0)], schemes, {"ML": "mle"}, reps=100).summary()
     assert summary["method"].tolist() == ["ML"] * 6
-    assert kernel._compile.cache_info().misses == before + 1
+    assert refits._compile.cache_info().misses == before + 1
 
 
 @pytest.mark.parametrize(

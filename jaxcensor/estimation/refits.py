@@ -1,4 +1,4 @@
-"""Draw and fit a block of replications in one compiled call."""
+"""Draw and fit a block of replications in one compiled call. Studies and the bootstrap both run on this."""
 
 import threading
 from collections.abc import Callable
@@ -10,14 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcensor.estimation.attempt import UNFINISHED, Attempt, Task, attempt
+from jaxcensor.estimation.attempt import UNFINISHED, Attempt, attempt
 from jaxcensor.estimation.intervals import norm
+from jaxcensor.estimation.retries import best_attempt
+from jaxcensor.estimation.task import Task
 from jaxcensor.families.family import Family
 from jaxcensor.numerics import newton
+from jaxcensor.numerics.blocks import run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
 from jaxcensor.schemes.scheme import Design
 
-_CHUNKS = 32
+_CHUNKS, _PILOT = 32, 512
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
 _compiling = threading.Lock()
 
@@ -38,6 +41,9 @@ class Cell(NamedTuple):
     def block_size(self) -> int:
         return self.lanes * _CHUNKS
 
+    def blocks(self, reps: int) -> list[range]:
+        return [range(first, min(first + self.block_size, reps)) for first in range(0, reps, self.block_size)]
+
 
 def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], start: Vector) -> newton.Search:
     """The lanes share one loop, which ends when no more than ``patience`` of them are still searching."""
@@ -53,7 +59,9 @@ def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], s
 def _replicate(cell: Cell, variant: Array, patience: Array, index: Array, pin: Array) -> Attempt:
     rows, plot = cell.design.observe(jax.random.fold_in(cell.key, index), cell.truth)
     result = attempt(cell.task, rows, plot, variant, pin, partial(_maximise_together, patience))
-    return result._replace(factor=tuple(norm(jnp, row) for row in result.factor), drift=())  # a study needs only se
+    return result._replace(
+        factor=tuple(norm(jnp, row) for row in result.factor), drift=(), loglik=()
+    )  # a study needs only se
 
 
 def block(cell: Cell, variant: Array, patience: Array, indices: Array, pins: Array, chunks: Array) -> Attempt:
@@ -92,8 +100,8 @@ def _run(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray, patien
     return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(-1)[:size].copy(), _executable(*args)(*args))
 
 
-def attempts(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
-    """One attempt at each of up to ``block_size`` replications. ``factor`` holds the standard errors.
+def _attempts(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
+    """One attempt at each of up to ``block_size`` replications.
 
     A vmapped loop waits for its slowest lane. So the few slow ones are left, gathered, and run again from the same
     start, which gives what they would have given had the loop waited.
@@ -101,7 +109,31 @@ def attempts(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray) ->
     patience = cell.lanes // 16 if len(indices) > cell.lanes else 0
     results = _run(cell, indices, variant, pins, patience)
     if len(left := np.flatnonzero(results.status == UNFINISHED)):
-        again = attempts(cell, indices[left], variant, pins[left])
+        again = _attempts(cell, indices[left], variant, pins[left])
         for column, update in zip(jax.tree.leaves(results), jax.tree.leaves(again), strict=True):
             column[left] = update
     return results
+
+
+def refit(cell: Cell, replications: range, thorough: bool) -> Attempt:
+    """The best attempt at each replication of one block. ``factor`` holds the standard errors."""
+
+    def run(task: Task, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
+        return _attempts(cell._replace(task=task), replications.start + indices, variant, pins)
+
+    return best_attempt(cell.task, run, len(replications), thorough)
+
+
+def needs_every_start(cell: Cell) -> bool:
+    """Whether further starts change any verdict in a pilot, which is the same whatever the number of replications."""
+    if cell.task.has_one_peak:
+        return False
+    quick, thorough = (refit(cell, cell.blocks(_PILOT)[0], every) for every in (False, True))
+    return bool(np.any((quick.status != thorough.status) | (thorough.height > quick.height + 1e-6)))
+
+
+def refit_all(cell: Cell, reps: int) -> Attempt:
+    """The first ``reps`` replications, on every core."""
+    blocks, thorough = cell.blocks(reps), needs_every_start(cell)
+    results = dict(run_blocks(lambda block: refit(cell, block, thorough), blocks))
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *(results[block] for block in blocks))

@@ -1,0 +1,102 @@
+"""Least squares on F(x_i) or H(x_i), whose means and variances follow from the rates gamma alone."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcensor.estimation.chart import Chart
+from jaxcensor.estimation.methods.estimator import Estimator
+from jaxcensor.estimation.objective import Objective, held
+from jaxcensor.families.family import Family
+from jaxcensor.families.instant import Instant
+from jaxcensor.numerics.derivatives import Triangle, Vector, along
+from jaxcensor.numerics.ldl import conjugate, dot
+from jaxcensor.schemes.rows import Rows
+from jaxcensor.schemes.scheme import Watch
+
+
+def _from_the_end(values: Array) -> Array:
+    return jnp.cumsum(values[::-1])[::-1]
+
+
+class HazardSquares(NamedTuple):
+    """Minus half of weight * (H(t) - centre)^2. To first order, a residual moves one for one with H."""
+
+    at: Instant
+    centre: Array
+    weight: Array
+    pace: Array  # 1/gamma
+    begun: Array
+
+    def excess(self, dist: Family) -> Array:
+        return jnp.where(self.begun, dist._cumhazard(self.at), 0.0) - self.centre
+
+    def residuals(self, dist: Family) -> Array:
+        return self.excess(dist)
+
+    def terms(self, dist: Family) -> Array:
+        return -self.weight * self.residuals(dist) ** 2 / 2
+
+    def within(self, origin: Any, safe: Instant) -> Any:
+        begun = self.at.time > origin
+        return self._replace(at=self.at.where(begun, safe), begun=begun)
+
+
+class ProbabilitySquares(HazardSquares):
+    """With exp(-centre) = 1 - E U, a residual is (F(t) - E U)/(1 - E U), which keeps its digits in both tails."""
+
+    def residuals(self, dist: Family) -> Array:
+        return -jnp.expm1(-self.excess(dist))
+
+
+@dataclass(frozen=True)
+class LeastSquares(Estimator):
+    on_hazard: bool
+    weighted: bool
+
+    by_likelihood = False
+    criterion = "fit"
+    needs = "failure times in order, with units withdrawn only at a failure"
+
+    def applies(self, watch: Watch) -> bool:
+        return watch in (Watch.PROGRESSIVE, Watch.ORDERED)
+
+    def objective(self, chart: Chart, rows: Rows) -> Objective:
+        assert rows.points is not None
+        at, seen, leaving = rows.points
+        pace = seen / jnp.where(seen > 0, _from_the_end(leaving), 1.0)
+        if self.on_hazard:
+            kind, centre, variance = HazardSquares, jnp.cumsum(pace), jnp.cumsum(pace**2)
+            plain = jnp.ones_like(centre)
+        else:
+            # Var U / (1 - E U)^2 is a product less 1, which as a difference of moments would cancel.
+            kind, centre = ProbabilitySquares, jnp.cumsum(jnp.log1p(pace))
+            variance, plain = jnp.expm1(jnp.cumsum(jnp.log1p(pace**2 / (1 + 2 * pace)))), jnp.exp(-2 * centre)
+        last = seen - jnp.append(seen[1:], 0.0)  # it counts once more for each order statistic not seen
+        weight = (1 / variance if self.weighted else plain) * (seen + last * rows.unseen)
+        # Scaled to the size of a log-likelihood, which the search's tolerances assume.
+        weight = weight * seen.sum() / (weight @ variance)
+        return Objective((kind(at, centre, weight, pace, seen > 0),), rows.latest)
+
+    def precision(self, chart: Chart, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
+        """The sandwich. The sum's gradient is linear in H(X_i) = sum of Z_j/gamma_j, and the Z_j are independent."""
+        [part] = objective.parts
+
+        def excess(u: Vector) -> Array:
+            dist = chart.dist(u)
+            return part.within(dist._origin, objective.latest).excess(dist)
+
+        slopes = [along(excess, i)(u)[1] for i in range(len(u))]
+        shares = [part.pace * _from_the_end(part.weight * slope) for slope in slopes]
+        axes = range(len(u))
+        bread = held(chart, tuple(tuple(slopes[i] @ (part.weight * slopes[j]) for j in axes[: i + 1]) for i in axes))
+        meat = held(chart, tuple(tuple(shares[i] @ shares[j] for j in axes[: i + 1]) for i in axes))
+
+        directions, pivots = conjugate(meat)
+        full = [tuple(bread[max(i, j)][min(i, j)] for j in axes) for i in axes]
+        roots = [
+            tuple(dot(v, row) / jnp.sqrt(pivot) for v, pivot in zip(directions, pivots, strict=True)) for row in full
+        ]
+        return tuple(tuple(dot(roots[i], roots[j]) for j in axes[: i + 1]) for i in axes)

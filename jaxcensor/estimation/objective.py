@@ -1,0 +1,65 @@
+"""What an estimator maximises: a sum of terms over rows, such as the log-likelihood."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcensor.estimation.chart import Chart
+from jaxcensor.families.family import Family
+from jaxcensor.families.instant import Instant
+from jaxcensor.numerics.derivatives import Quadratic, Triangle, Vector, expand
+from jaxcensor.schemes.rows import Rows
+
+Expansion = Callable[[Vector], Quadratic]
+
+
+class Objective(NamedTuple):
+    """Each part has the methods ``terms`` and ``within``, as those of ``Rows`` do."""
+
+    parts: tuple[Any, ...]
+    latest: Instant
+    constant: Any = 0.0
+
+    @classmethod
+    def likelihood(cls, rows: Rows) -> "Objective":
+        return cls(tuple(rows.parts()), rows.latest, rows.constant)
+
+    def value(self, dist: Family) -> Array:
+        return sum((part.within(dist._origin, self.latest).terms(dist).sum() for part in self.parts), self.constant)
+
+    def expansion(self, chart: Chart) -> Expansion:
+        """The second-order expansion about any point of the chart, less the constant."""
+        moving = chart.threshold is not None
+        parts = self.parts
+        if not moving:  # sort the rows into the support once, and not at every step
+            origin = chart.fixed.get(chart.family._threshold or "", chart.family._least_time)
+            parts = tuple(part.within(origin, self.latest) for part in parts)
+
+        def terms(u: Vector, part: Any) -> Array:
+            dist = chart.dist(u)
+            return (part.within(dist._origin, self.latest) if moving else part).terms(dist)
+
+        def about(u: Vector) -> Quadratic:
+            value, gradient, curvature = reduce(Quadratic.plus, (expand(terms, u, part) for part in parts))
+            if moving:
+                pinned = ~jnp.isnan(chart.pin)
+                gradient = tuple(
+                    jnp.where(pinned, 0.0, g) if i == chart.threshold else g for i, g in enumerate(gradient)
+                )
+            return Quadratic(value, gradient, held(chart, curvature))
+
+        return about
+
+
+def held(chart: Chart, matrix: Triangle) -> Triangle:
+    """Give a pinned threshold the row and column of the identity, so that a search leaves it alone."""
+    return tuple(
+        tuple(
+            jnp.where(jnp.isnan(chart.pin), entry, float(i == j)) if chart.threshold in (i, j) else entry
+            for j, entry in enumerate(row)
+        )
+        for i, row in enumerate(matrix)
+    )
