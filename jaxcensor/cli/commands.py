@@ -23,18 +23,45 @@ def _once(assignments: list[tuple[str, float]]) -> dict[str, float]:
     return values
 
 
+def _rank(arguments: Namespace) -> int:
+    if arguments.fixed or arguments.start or arguments.method != "mle":
+        raise jc.DataError("--fixed, --start and --method need a --family.")
+    sample = jc.read(arguments.file)
+    table = jc.rank(sample).drop(columns="fit").reset_index()
+    rows: list[Any] = table.assign(family=[kebab_name(family_named(name)) for name in table["family"]]).to_dict(
+        "records"
+    )
+    ranked = [row for row in rows if row["status"] == "converged"]
+    if arguments.json:
+        print_json({"units": sample.units, "failures": sample.failures, "ranking": rows})
+    else:
+        print(f"Families by AIC: {sample.units} units, {sample.failures} failed\n")
+        columns = ["parameters", "loglik", "aic", "bic", "delta"]
+        print_table([["family", *columns], *([row["family"], *(number(row[c]) for c in columns)] for row in ranked)])
+        for row in rows[len(ranked) :]:
+            print(f"\n{row['family']}: {_with_flags(row['message'])}")
+    return 0 if ranked else NO_ESTIMATE
+
+
+def _with_flags(message: str) -> str:
+    return message.replace("fixed=", "--fixed").replace("start=", "--start")
+
+
 def fit(arguments: Namespace) -> int:
+    critical_value(arguments.level, arguments.interval)
+    if arguments.family is None:
+        return _rank(arguments)
     family, sample = family_named(arguments.family), jc.read(arguments.file)
     fixed, start = _once(arguments.fixed), _once(arguments.start)
-    critical_value(arguments.level, arguments.interval)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", jc.FitWarning)  # the message is printed below
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", jc.FitWarning)
         result = jc.fit(family, sample, arguments.method, fixed=fixed, start=start)
-        intervals = {name: result.interval(name, arguments.level, arguments.interval) for name in result.params}
+        ends = result.summary(arguments.level, arguments.interval)[["lower", "upper"]]
+    for warning in caught:
+        print(f"jaxcensor: {_with_flags(str(warning.message))}", file=sys.stderr)
+    intervals = dict(zip(result.params, ends.to_numpy().tolist(), strict=True))
     params, se = {name: result.estimate(name) for name in result.params}, result.se
 
-    if not result.converged:
-        print(f"jaxcensor: {result.message.replace('fixed=', '--fixed').replace('start=', '--start')}", file=sys.stderr)
     if arguments.json:
         print_json(
             {
@@ -52,12 +79,12 @@ def fit(arguments: Namespace) -> int:
                 "intervals": intervals,
                 "loglik": result.loglik if result.converged else None,
                 "aic": result.aic,
+                "bic": result.bic,
             }
         )
     elif result.converged:
-        print(
-            f"{family.__name__} by {estimator_named(result.method).title}: {sample.units} units, {sample.failures} failed\n"
-        )
+        title = estimator_named(result.method).title
+        print(f"{family.__name__} by {title}: {sample.units} units, {sample.failures} failed\n")
         rows = [["parameter", "estimate", "se", "lower", "upper"]]
         for name, value in params.items():
             errors = ["fixed", "-", "-"] if name in fixed else map(number, (se[name], *intervals[name]))

@@ -25,7 +25,7 @@ _STUDY = """A study file:
   scale = 20
 
   [[scheme]]
-  kind = "progressive"    # or complete, type-ii, progressive-interval, generalized-order
+  kind = "progressive"    # or complete, type-i, type-ii, progressive-interval, and others
   removed = "0*17,2\""""
 
 
@@ -56,10 +56,10 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     fit = command("fit", "fit a family to a sample", "a CSV file", _LAYOUTS)
-    fit.add_argument("--family", required=True, help="such as weibull, log-normal or burr-xii")
-    fit.add_argument("--method", default="mle", help="the estimator (default: mle)")
+    fit.add_argument("--family", help="such as weibull, log-normal or burr-xii; without it, all are ranked")
+    fit.add_argument("--method", default="mle", help="mle (default), em, mps, ls, wls, ls-hazard or wls-hazard")
     fit.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
-    fit.add_argument("--interval", default="log-wald", help="log-wald (default) or wald")
+    fit.add_argument("--interval", default="log-wald", help="log-wald (default), wald, profile or bootstrap")
     for flag, purpose in (("--fixed", "hold parameters at known values"), ("--start", "also search from here")):
         fit.add_argument(flag, type=_assignments, action="extend", default=[], metavar="NAME=VALUE,...", help=purpose)
 

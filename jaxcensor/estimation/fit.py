@@ -11,7 +11,7 @@ from jaxcensor.errors import DataError, FitWarning
 from jaxcensor.estimation.attempt import Attempt, attempt, out_of_range
 from jaxcensor.estimation.implicit import traced_attempt
 from jaxcensor.estimation.messages import explain
-from jaxcensor.estimation.methods import estimator_named, require_applies
+from jaxcensor.estimation.methods import estimator_named, suited
 from jaxcensor.estimation.result import Fit
 from jaxcensor.estimation.retries import best_attempt
 from jaxcensor.estimation.solvers import check_solver
@@ -70,8 +70,7 @@ def quiet_fit(task: Task, sample: Sample) -> Fit:
     """A fit that gives no warning."""
     with float64():
         sample = sample._single("fit")
-        basis = sample._for_method(task.estimator.by_likelihood)
-        require_applies(task.estimator, basis._watch, "this sample")
+        basis = suited(task.estimator, sample)
         if tracing():
             best = traced_attempt(task, basis._rows(), thinned(basis._plot())) if task.free else _evaluate(task, basis)
             notes = {}

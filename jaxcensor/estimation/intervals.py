@@ -17,7 +17,8 @@ from jaxcensor.errors import DataError, unknown
 from jaxcensor.families.family import Family
 from jaxcensor.families.kinds import Kind
 
-METHODS = ("log-wald", "wald")
+WALD = ("log-wald", "wald")
+METHODS = (*WALD, "profile", "bootstrap")
 _PUSHES = np.array([-200.0, -30.0, -3.0, 3.0, 30.0, 200.0])
 
 
@@ -27,17 +28,17 @@ class Scale(IntEnum):
     LOGIT = 2
 
 
-def critical_value(level: float, method: str) -> float:
+def critical_value(level: float, method: str = "wald", known: tuple[str, ...] = METHODS) -> float:
     """The normal quantile for a two-sided interval, once both arguments have been checked."""
     if not isinstance(level, Real) or not 0 < level < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    if method not in METHODS:
-        raise unknown("interval method", method, METHODS)
+    if method not in known:
+        raise unknown("interval method", method, known)
     return -NormalDist().inv_cdf((1 - level) / 2)
 
 
-def scale_of_parameter(kind: Kind, method: str) -> Scale:
-    if method == "wald" or kind in (Kind.REAL, Kind.THRESHOLD):
+def scale_of_parameter(kind: Kind, plain: bool) -> Scale:
+    if plain or kind in (Kind.REAL, Kind.THRESHOLD):
         return Scale.PLAIN
     return Scale.LOGIT if kind is Kind.UNIT_INTERVAL else Scale.LOG
 
@@ -98,13 +99,31 @@ def delta(quantity: Callable[[Family], Any], dist: Family, factor: Array, held: 
     return value, norm(jnp, list(slopes))
 
 
+def link(xp: ModuleType, value: Any, scale: Scale) -> Any:
+    if scale is Scale.PLAIN:
+        return value
+    with np.errstate(all="ignore"):
+        return xp.log(value) if scale is Scale.LOG else xp.log(value) - xp.log1p(-value)
+
+
+def unlink(xp: ModuleType, x: Any, scale: Scale) -> Any:
+    if scale is Scale.PLAIN:
+        return x
+    with np.errstate(all="ignore"):
+        return xp.exp(x) if scale is Scale.LOG else 1 / (1 + xp.exp(-x))
+
+
+def slope(value: Any, scale: Scale) -> Any:
+    """The derivative of ``unlink``, where it gives this value."""
+    return 1.0 if scale is Scale.PLAIN else value if scale is Scale.LOG else value * (1 - value)
+
+
 def wald(xp: ModuleType, estimate: Any, reach: Any, scale: Scale) -> tuple[Any, Any]:
     """The ends of an interval that reaches z standard errors each way, on the given scale."""
     if scale is Scale.PLAIN:
         return estimate - reach, estimate + reach
-    slope = estimate if scale is Scale.LOG else estimate * (1 - estimate)
     with np.errstate(all="ignore"):
-        factor = xp.exp(reach / xp.where(reach == 0, 1.0, slope))
+        factor = xp.exp(reach / xp.where(reach == 0, 1.0, slope(estimate, scale)))
         if scale is Scale.LOG:
             return estimate / factor, estimate * factor
         against = 1 - estimate

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcensor.errors import DataError
 from jaxcensor.estimation.attempt import UNFINISHED, Attempt, attempt
 from jaxcensor.estimation.intervals import norm
 from jaxcensor.estimation.retries import best_attempt
@@ -18,10 +19,12 @@ from jaxcensor.families.family import Family
 from jaxcensor.numerics import newton
 from jaxcensor.numerics.blocks import run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
+from jaxcensor.schemes import checks
 from jaxcensor.schemes.scheme import Design
 
 _CHUNKS, _PILOT = 32, 512
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
+_MOST_REPS = 2**32  # a replication's index is folded into its key as 32 bits
 _compiling = threading.Lock()
 
 
@@ -113,6 +116,13 @@ def _attempts(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray) -
         for column, update in zip(jax.tree.leaves(results), jax.tree.leaves(again), strict=True):
             column[left] = update
     return results
+
+
+def check_size(reps: int, seed: int) -> tuple[int, int]:
+    reps, seed = checks.whole("reps", reps), checks.whole("seed", seed, least=0)
+    if reps > _MOST_REPS or seed >= 2**63:
+        raise DataError(f"reps can be at most {_MOST_REPS:,}, and seed at most 2**63 - 1.")
+    return reps, seed
 
 
 def refit(cell: Cell, replications: range, thorough: bool) -> Attempt:

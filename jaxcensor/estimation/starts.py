@@ -30,10 +30,6 @@ VARIANTS = range(len(_TILTS))
 _MOST_GUESSES = 1024
 
 
-def knows_start(family: type[Family], fixed: Mapping[str, Array]) -> bool:
-    return not fixed and family._start.__func__ is not Family._start.__func__  # type: ignore[attr-defined]
-
-
 def shifted(u: Vector, variant: Array) -> Vector:
     """Move a start in a direction that differs from variant to variant."""
     size = jnp.asarray(_SHIFTS)[jnp.maximum(variant, 0)]

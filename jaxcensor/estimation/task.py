@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from jaxcensor.errors import DataError
-from jaxcensor.estimation import starts
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.families.family import Family
 from jaxcensor.numerics.pytree import Frozen
@@ -28,7 +27,7 @@ class Task(Frozen):
     def near(cls, truth: Family, estimator: Estimator, fixed: dict[str, Any]) -> Self:
         """For samples from a known distribution, which saves a search for start values that costs more than the fit."""
         task = cls(type(truth), estimator, fixed)
-        if starts.knows_start(task.family, fixed):
+        if task.family._knows_start() and not fixed:
             return task
         return task.but(guided=True, guess={name: truth.params[name] for name in task.free})
 

@@ -242,6 +242,10 @@ class Family(Frozen):
     # The plumbing.
 
     @classmethod
+    def _knows_start(cls) -> bool:
+        return cls._start.__func__ is not Family._start.__func__  # type: ignore[attr-defined]
+
+    @classmethod
     def _require_complete(cls) -> None:
         if not cls._kinds or cls._cumhazard is Family._cumhazard:
             raise TypeError(f"{cls.__name__} must declare at least one parameter and define cumhazard(self, t).")

@@ -1,6 +1,6 @@
 """Check that what a user wrote is a cumulative hazard: 0 at the start of the support, and never falling."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ def _survey(dist: "Family") -> tuple[Array, Array]:
     return at.time, jnp.broadcast_to(dist._cumhazard(at), at.time.shape)
 
 
-def check(dist: "Family", until: float = np.inf) -> None:
+def check(dist: "Family", until: Any = np.inf) -> None:
     """Look up to a time, or until every unit has failed. A formula may do as it likes after that."""
     if dist._trusted or tracing() or not all(np.ndim(x) == 0 and np.isfinite(x) for x in jax.tree.leaves(dist)):
         return

@@ -10,9 +10,12 @@ from jaxcensor.errors import DataError, unknown
 from jaxcensor.families.catalogue import family_named
 from jaxcensor.families.family import Family
 from jaxcensor.files.text import read_text
+from jaxcensor.schemes.adaptive import AdaptiveProgressive, BinomialRemovals
+from jaxcensor.schemes.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
 from jaxcensor.schemes.inspection import ProgressiveInterval
-from jaxcensor.schemes.ordered import Complete, GeneralizedOrder, Progressive, TypeII
+from jaxcensor.schemes.ordered import Complete, Progressive, TypeII
 from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.timed import ProgressiveHybrid, ProgressiveTypeI, TypeI
 
 _KEYS = ("truth", "scheme", "methods", "reps", "seed", "level", "interval", "fixed")
 _SCHEMES: dict[str, Callable[..., Scheme]] = {
@@ -21,6 +24,15 @@ _SCHEMES: dict[str, Callable[..., Scheme]] = {
     "progressive": Progressive,
     "progressive-interval": ProgressiveInterval,
     "generalized-order": GeneralizedOrder,
+    "sequential-order": SequentialOrder,
+    "records": Records,
+    "pfeifer-records": PfeiferRecords,
+    "first-failure": FirstFailure,
+    "type-i": TypeI,
+    "progressive-type-i": ProgressiveTypeI,
+    "progressive-hybrid": ProgressiveHybrid,
+    "adaptive-progressive": AdaptiveProgressive,
+    "binomial-removals": BinomialRemovals,
 }
 
 

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from jaxcensor.errors import DataError
+from jaxcensor.families.kinds import Kind
 from jaxcensor.numerics.precision import as_float64, traced
+from jaxcensor.schemes.notation import parse_removals
 
 _MOST_UNITS = 2.0**53  # beyond this, float64 cannot count one by one
 
@@ -85,6 +87,17 @@ def counts(name: str, given: Any, like: Any = None) -> Any:
             lambda i: f"{name} counts units, so it must be a whole number from 0 up, not {show(values[i])}.",
         )
     return values
+
+
+def removals(given: Any, like: Any = None) -> Any:
+    return counts("removed", parse_removals(given) if isinstance(given, str) else given, like)
+
+
+def number(name: str, given: Any) -> Any:
+    """One finite number."""
+    if isinstance(given, list | tuple) or np.ndim(given) or not (traced(given) or Kind.REAL.admits(given)):
+        raise DataError(f"{name} must be one finite number, not {given!r}.")
+    return as_float64(given)
 
 
 def whole(name: str, given: Any, least: int = 1) -> int:

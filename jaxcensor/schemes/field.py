@@ -115,7 +115,7 @@ class RightCensoredSample(FieldSample):
 
     times: Any
     event: Any
-    _leaves = ("times", "event", "count", "entry")
+    _leaves: ClassVar[tuple[str, ...]] = ("times", "event", "count", "entry")
     _may_have_spans = False
 
     @property

@@ -16,6 +16,7 @@ from jaxcensor.numerics.sizes import bucket
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.positions import probability_plot
+from jaxcensor.schemes.rack import Rack
 from jaxcensor.schemes.rows import Rows, Spans
 from jaxcensor.schemes.sample import Extent, Lives, Sample
 from jaxcensor.schemes.scheme import Scheme, Watch
@@ -37,6 +38,11 @@ def _plot(times: Any, failed: Any, removed: Any) -> Plot:
     return plot._replace(at=Instant.of(xp.clip(times, plot.bound, end)))
 
 
+def _share(fraction: Any, survivors: Any) -> Any:
+    """Rounded down, but 0.7 * 90 is just under 63 in floating point."""
+    return namespace(survivors).floor(fraction * survivors * (1 + 2.0**-50))
+
+
 class InspectionDesign(NamedTuple):
     n: Array
     times: Array
@@ -55,7 +61,7 @@ class InspectionDesign(NamedTuple):
             index, chance, fraction = stage
             failed = jax.random.binomial(jax.random.fold_in(key, index), at_risk, chance, dtype=jnp.float64)
             survivors = at_risk - failed
-            removed = jnp.floor(fraction * survivors * (1 + 2.0**-50))  # 0.7 * 90 is just under 63 in floating point
+            removed = _share(fraction, survivors)
             return survivors - removed, (failed, removed)
 
         stages = (jnp.arange(self.size), lax.stop_gradient(chances), self.fractions)
@@ -91,10 +97,6 @@ class ProgressiveInterval(Scheme):
             raise DataError(cause, row=len(times))
         vars(self).update(n=n if traced(n) else np.array(checks.whole("n", n)), times=times, fractions=fractions)
 
-    def __repr__(self) -> str:
-        n, times, fractions = (x.tolist() if isinstance(x, np.ndarray | np.generic) else x for x in self._parts())
-        return f"ProgressiveInterval({n!r}, times={times!r}, fractions={fractions!r})"
-
     @property
     def units(self) -> Any:
         return self.n if traced(self.n) or np.ndim(self.n) else int(self.n)
@@ -108,6 +110,15 @@ class ProgressiveInterval(Scheme):
 
     def _draw(self, key: Array, dist: Family) -> "InspectedSample":
         failed, removed = self._parts().counts(key, dist)
+        return InspectedSample._of(failed=failed, removed=removed, scheme=self)
+
+    def _censor(self, rack: Rack) -> "InspectedSample":
+        rack.expect(self.units)
+        stages = zip(self.times, self.fractions, strict=True)
+        counts = [
+            (len(rack.failures_by(time)), rack.withdraw(_share(part, len(rack.running)))) for time, part in stages
+        ]
+        failed, removed = np.array(counts, float).T
         return InspectedSample._of(failed=failed, removed=removed, scheme=self)
 
     def _design(self) -> InspectionDesign:

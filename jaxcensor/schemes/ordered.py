@@ -1,6 +1,6 @@
 """Tests that record failure times in order. They differ only in their rates gamma: H(X_i) = sum of Z_j / gamma_j."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,18 +16,22 @@ from jaxcensor.numerics.sizes import bucket
 from jaxcensor.numerics.special import log
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.checks import show
-from jaxcensor.schemes.notation import parse_removals, write_removals
 from jaxcensor.schemes.positions import probability_plot
+from jaxcensor.schemes.rack import Rack
 from jaxcensor.schemes.rows import Points, Rows
 from jaxcensor.schemes.sample import Extent, Lives, Sample
 from jaxcensor.schemes.scheme import Scheme, Watch
 
 
+def exponentials(key: Array, size: int) -> Array:
+    # The uniform draw is a multiple of 2^-52. Half a step keeps it off 0, where the result would be infinite.
+    return -log(jax.random.uniform(key, (size,), dtype=jnp.float64) + 2.0**-53)
+
+
 def _failure_times(key: Array, dist: Family, pace: Array) -> Instant:
     """Draw in order with no sort. ``pace`` is 1/gamma."""
     size = len(pace)
-    # The uniform draw is a multiple of 2^-52. Half a step keeps it off 0, where Z would be infinite.
-    z = -log(jax.random.uniform(key, (size,), dtype=jnp.float64) + 2.0**-53)
+    z = exponentials(key, size)
     # For a short row, a product with a triangle is several times faster than XLA's running sum.
     h = z @ jnp.triu(jnp.broadcast_to(pace[:, None], (size, size))) if size <= 256 else jnp.cumsum(z * pace)
     return dist._inverse(h)
@@ -76,6 +80,16 @@ class OrderedScheme(Scheme):
 
     def _draw(self, key: Array, dist: Family) -> "OrderedSample":
         return OrderedSample._of(times=_failure_times(key, dist, 1 / self._rates).time, scheme=self)
+
+    def _censor(self, rack: Rack) -> "OrderedSample":
+        if self._watch is not Watch.PROGRESSIVE:
+            raise DataError(f"{self!r} changes the hazard as it runs, so it cannot be applied to recorded lives.")
+        rack.expect(int(self._rates[0]))
+        times = []
+        for leaving in self._leaving:
+            times.append(rack.next_failure())
+            rack.withdraw(leaving - 1)
+        return OrderedSample._of(times=np.array(times), scheme=self)
 
     def _design(self) -> OrderedDesign:
         rates = self._rates
@@ -139,12 +153,7 @@ class Progressive(OrderedScheme):
     _leaves = ("removed",)
 
     def __init__(self, removed: Any) -> None:
-        vars(self).update(removed=_removals(removed))
-
-    def __repr__(self) -> str:
-        if isinstance(self.removed, np.ndarray) and self.removed.ndim == 1:
-            return f"Progressive({write_removals(self.removed)!r})"
-        return f"Progressive({self.removed!r})"
+        vars(self).update(removed=checks.removals(removed))
 
     @property
     def units(self) -> Any:
@@ -157,61 +166,12 @@ class Progressive(OrderedScheme):
         return xp.cumsum(xp.asarray(self.removed)[..., ::-1] + 1, axis=-1)[..., ::-1]
 
 
-class GeneralizedOrder(OrderedScheme):
-    """The first m generalized order statistics with rates ``gamma``, or all of them if m is not given.
-
-    >>> GeneralizedOrder([10, 7, 4, 1], m=3).units
-    10
-    """
-
-    gamma: Any
-    m: int
-    _leaves, _static = ("gamma",), ("m",)
-
-    def __init__(self, gamma: Any, m: int | None = None) -> None:
-        rates = checks.times("gamma", gamma)
-        checks.refuse(rates <= 0, lambda i: f"gamma must be positive, not {show(rates[i])}.")
-        m = len(rates) if m is None else checks.whole("m", m)
-        if m > len(rates):
-            raise DataError(f"gamma has {len(rates)} entries for {m} failures. Give one for each.", row=len(rates) + 1)
-        vars(self).update(gamma=rates, m=m)
-
-    def __repr__(self) -> str:
-        gamma = self.gamma.tolist() if isinstance(self.gamma, np.ndarray) else self.gamma
-        return f"GeneralizedOrder({gamma!r}, m={self.m})"
-
-    @property
-    def units(self) -> Any:
-        """gamma_1 if the rates are those of a progressive test, and otherwise one unit for each rate."""
-        xp = namespace(self)
-        gamma = xp.asarray(self.gamma)
-        progressive = xp.all((gamma % 1 == 0) & (xp.diff(gamma, append=0.0) < 0), axis=-1)
-        total = xp.where(progressive, gamma[..., 0], gamma.shape[-1])
-        return total if traced(total) or total.ndim else int(total)
-
-    @property
-    def _rates(self) -> Any:
-        return namespace(self).asarray(self.gamma)[..., : self.m]
-
-    @property
-    def _unseen(self) -> Any:
-        return np.float64(len(self.gamma) - self.m)
-
-    @property
-    def _watch(self) -> Watch:
-        return Watch.PROGRESSIVE if not traced(self) and (self._leaving >= 1).all() else Watch.ORDERED
-
-
-def _removals(removed: Any, like: Any = None) -> Any:
-    return checks.counts("removed", parse_removals(removed) if isinstance(removed, str) else removed, like)
-
-
 class OrderedSample(Sample):
     """Failure times in order, and the scheme that says who else was at risk."""
 
     times: Any
     scheme: OrderedScheme
-    _leaves = ("times", "scheme")
+    _leaves: ClassVar[tuple[str, ...]] = ("times", "scheme")
 
     @property
     def removed(self) -> Any:
@@ -244,7 +204,7 @@ class OrderedSample(Sample):
         return Extent(self.times, self.times, exact=True)
 
 
-def _in_order(times: Any, scheme: OrderedScheme) -> OrderedSample:
+def in_order(times: Any, scheme: OrderedScheme) -> OrderedSample:
     """Sort the times, unless that would pair them with other removals."""
     if traced(times, scheme) or not (falling := np.diff(times, prepend=-np.inf) < 0).any():
         return OrderedSample._of(times=times, scheme=scheme)
@@ -262,14 +222,9 @@ def _in_order(times: Any, scheme: OrderedScheme) -> OrderedSample:
 
 def complete(times: Any) -> OrderedSample:
     times = checks.times("time", times)
-    return _in_order(jnp.sort(times) if traced(times) else times, Complete(len(times)))
+    return in_order(jnp.sort(times) if traced(times) else times, Complete(len(times)))
 
 
 def progressive(times: Any, removed: Any) -> OrderedSample:
     times = checks.times("time", times)
-    return _in_order(times, Progressive._of(removed=_removals(removed, times)))
-
-
-def ordered(times: Any, gamma: Any) -> OrderedSample:
-    times = checks.times("time", times)
-    return _in_order(times, GeneralizedOrder(gamma, len(times)))
+    return in_order(times, Progressive._of(removed=checks.removals(removed, times)))

@@ -82,7 +82,7 @@ class Sample(Frozen):
         >>> Sample.ordered([0.4, 2.2], gamma=[5, 4, 3, 2, 1])
         <Sample of 5 units, 2 failed>
         """
-        from jaxcensor.schemes.ordered import ordered
+        from jaxcensor.schemes.generalized import ordered
 
         return ordered(times, gamma)
 
@@ -168,8 +168,9 @@ class Sample(Frozen):
 
     # The plumbing.
 
-    def _for_method(self, by_likelihood: bool) -> "Sample":
-        return self if by_likelihood or traced(self) else self._simplest()
+    def _tidied(self) -> Self:
+        """Without the rows that were there only to give compiled code a fixed shape."""
+        return self
 
     @property
     def _batch_shape(self) -> tuple[int, ...]:

@@ -1,16 +1,21 @@
 """A scheme is a way of watching units fail."""
 
+import inspect
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcensor.errors import DataError
 from jaxcensor.families.family import Family
 from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.precision import entry_point
+from jaxcensor.numerics.precision import entry_point, tracing
 from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.schemes import checks
+from jaxcensor.schemes.notation import write_removals
+from jaxcensor.schemes.rack import Censored, Rack
 from jaxcensor.schemes.rows import Rows
 
 if TYPE_CHECKING:
@@ -56,7 +61,29 @@ class Scheme(Frozen):
         if not isinstance(dist, Family):
             raise DataError(f"draw takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")
         dist._require_single("draw")
-        return _draw(self, key, dist)
+        sample = _draw(self, key, dist)
+        return sample if tracing() else sample._tidied()
+
+    def censor(self, times: Any, *, seed: int = 0) -> Censored:
+        """Play this scheme out on a complete set of lives. Gives the ``sample``, and the lives of those ``withdrawn``.
+
+        >>> import jaxcensor as jc
+        >>> sample, withdrawn = jc.TypeII(4, 2).censor([9.0, 1.0, 5.0, 3.0])
+        >>> sample.times, withdrawn[-1]
+        (array([1., 3.]), array([5., 9.]))
+        """
+        rack = Rack(checks.times("time", times), checks.whole("seed", seed, least=0))
+        return Censored(self._censor(rack), rack.withdrawn)
+
+    def __repr__(self) -> str:
+        def shown(name: str, value: Any) -> Any:
+            if not isinstance(value, np.ndarray | np.generic):
+                return value
+            return write_removals(value.tolist()) if name == "removed" and value.ndim == 1 else value.tolist()
+
+        first, *others = list(inspect.signature(type(self).__init__).parameters)[1:]
+        named = [f"{name}={shown(name, vars(self)[name])!r}" for name in others]
+        return f"{type(self).__name__}({', '.join([repr(shown(first, vars(self)[first])), *named])})"
 
     @property
     def units(self) -> Any:
@@ -70,5 +97,22 @@ class Scheme(Frozen):
     def _draw(self, key: Array, dist: Family) -> "Sample":
         raise NotImplementedError
 
-    def _design(self) -> Design:
+    def _censor(self, rack: Rack) -> "Sample":
         raise NotImplementedError
+
+    def _design(self) -> Design:
+        return Drawn(self)
+
+
+class Drawn(NamedTuple):
+    """The design of any scheme, unpadded."""
+
+    scheme: Scheme
+
+    @property
+    def size(self) -> int:
+        return min(int(self.scheme.units), 4096)
+
+    def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
+        sample = self.scheme._draw(key, dist)
+        return sample._rows(), sample._plot()

@@ -45,6 +45,17 @@ def measure(true: float, estimate: np.ndarray, lower: np.ndarray, upper: np.ndar
     }
 
 
+def compare(true: float, first: np.ndarray, second: np.ndarray) -> tuple[float, float, float, int]:
+    """Pitman closeness, its error, the share of ties, and the number of replications that both estimated."""
+    both = ~np.isnan(first + second)
+    if not (used := int(np.count_nonzero(both))):
+        return math.nan, math.nan, math.nan, 0
+    one, other = abs(first[both] - true), abs(second[both] - true)
+    tied = abs(one - other) <= 1e-9 * (one + other) + 1e-13 * abs(true)  # two searches agree only to rounding
+    closeness = np.count_nonzero((one < other) & ~tied) / used
+    return closeness, math.sqrt(closeness * (1 - closeness) / used), float(tied.mean()), used
+
+
 def count(status: np.ndarray) -> dict[str, int]:
     """Replications used, failed, and failed by each cause."""
     used, *causes = np.bincount(status, minlength=len(Status)).tolist()

@@ -13,17 +13,14 @@ from jaxcensor.estimation import intervals
 from jaxcensor.estimation.attempt import Attempt
 from jaxcensor.estimation.methods import estimator_named, require_applies
 from jaxcensor.estimation.methods.estimator import Estimator
-from jaxcensor.estimation.refits import Cell, needs_every_start, refit
+from jaxcensor.estimation.refits import Cell, check_size, needs_every_start, refit
 from jaxcensor.estimation.status import Status
 from jaxcensor.estimation.task import Task, checked_values
 from jaxcensor.families.family import Family
 from jaxcensor.numerics.blocks import run_blocks
 from jaxcensor.numerics.precision import float64, to_host, tracing
-from jaxcensor.schemes import checks
 from jaxcensor.schemes.scheme import Scheme
 from jaxcensor.studies.study import Record, Study
-
-_MOST_REPS = 2**32  # a replication's index is folded into its key as 32 bits
 
 
 def _listed(given: Any, kind: type, example: str) -> list[Any]:
@@ -56,12 +53,12 @@ def _cell(truth: Family, scheme: Scheme, estimator: Estimator, fixed: Any, key: 
     return Cell(truth, scheme._design(), Task.near(truth, estimator, held), key)
 
 
-def _enter(record: Record, block: range, best: Attempt, z: float, interval: str) -> None:
+def _enter(record: Record, block: range, best: Attempt, z: float, plain: bool) -> None:
     where, family = slice(block.start, block.stop), type(record.truth)
     record.status[where] = best.status
     for name, value, se in zip(family._kinds, best.values, best.factor, strict=True):
         if name in record.quantities:
-            row, scale = record.quantities.index(name), intervals.scale_of_parameter(family._kinds[name], interval)
+            row, scale = record.quantities.index(name), intervals.scale_of_parameter(family._kinds[name], plain)
             estimate = np.where(best.status == Status.CONVERGED, value, np.nan)
             se = np.where((best.status != Status.CONVERGED) | (best.pinned & (name == family._threshold)), np.nan, se)
             record.estimate[row, where] = estimate
@@ -79,7 +76,7 @@ def simulate(
     interval: str = "log-wald",
     fixed: Mapping[str, float] | None = None,
 ) -> Study:
-    """Draw ``reps`` samples from each truth under each scheme, and fit the truth's family to every one.
+    """Draw ``reps`` samples from each truth under each scheme, and fit the truth's family by each method.
 
     A cell is one truth with one scheme, counted from 0 with the scheme changing fastest. Replication i of cell c is
     ``scheme.draw(fold_in(fold_in(key(seed), c), i), truth)``, however the work is split. ``level`` and ``interval``
@@ -94,10 +91,8 @@ def simulate(
         raise RuntimeError("simulate runs its own compiled blocks. Under jit or vmap, use scheme.draw and fit.")
     truths = to_host(_listed(truth, Family, "a distribution such as jc.Weibull(shape=1.5, scale=20.0)"))
     schemes = to_host(_listed(scheme, Scheme, "a scheme such as jc.TypeII(20, 15)"))
-    estimators, z = _estimators(methods), intervals.critical_value(level, interval)
-    reps, seed = checks.whole("reps", reps), checks.whole("seed", seed, least=0)
-    if reps > _MOST_REPS or seed >= 2**63:
-        raise DataError(f"reps can be at most {_MOST_REPS:,}, and seed at most 2**63 - 1.")
+    estimators, z = _estimators(methods), intervals.critical_value(level, interval, intervals.WALD)
+    reps, seed = check_size(reps, seed)
 
     cells, records = [], []  # one of each for every cell and method; a cell's methods share its key, and so its samples
     with float64():
@@ -117,7 +112,7 @@ def simulate(
 
         def work(job: tuple[int, range]) -> None:
             i, block = job
-            _enter(records[i], block, refit(cells[i], block, thorough[i]), z, interval)
+            _enter(records[i], block, refit(cells[i], block, thorough[i]), z, plain=interval == "wald")
 
         jobs = [(i, block) for i, cell in enumerate(cells) for block in cell.blocks(reps)]
         for (_, block), _ in run_blocks(work, jobs):

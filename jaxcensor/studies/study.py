@@ -1,6 +1,7 @@
 """``Study``: the replications of a simulation, and tables of them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations, groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -64,6 +65,26 @@ class Study:
                     "scheme": repr(record.scheme),
                     "units": record.scheme.units,
                 }
+
+    def closeness(self) -> "pd.DataFrame":
+        """Pitman closeness: a row for each cell, quantity and pair of methods, in the order they were given.
+
+        Among the replications ``used``, where both gave an estimate, ``closeness`` is the share in which ``first`` was
+        strictly nearer the truth, and ``ties`` the share in which they were equally near.
+        """
+        import pandas as pd
+
+        rows = []
+        for cell, records in groupby(self._records, lambda record: record.cell):
+            pairs = list(combinations(records, 2))
+            for row, name in enumerate(pairs[0][0].quantities if pairs else []):
+                for first, second in pairs:
+                    nearer = measures.compare(
+                        float(first.truth.params[name]), first.estimate[row], second.estimate[row]
+                    )
+                    rows.append([cell, name, first.method, second.method, *nearer])
+        columns = ["cell", "quantity", "first", "second", "closeness", "closeness_se", "ties", "used"]
+        return pd.DataFrame(rows, columns=columns)
 
     def replications(self) -> "pd.DataFrame":
         """A row for each cell, replication, method and quantity. A replication that failed has NaN and its status."""

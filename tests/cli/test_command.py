@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import jaxcensor as jc
 from jaxcensor.cli.main import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -113,3 +114,15 @@ def test_help_does_not_load_jax():
     assert b"time,removed" in done.stdout
     assert b"jaxcensor.cli.main" in done.stderr
     assert b"jaxlib" not in done.stderr
+
+
+def test_with_no_family_the_catalogue_is_ranked(capsys, monkeypatch):
+    monkeypatch.setattr(
+        "jaxcensor.estimation.ranking.CATALOGUE", {"weibull": jc.Weibull, "exponential": jc.Exponential}
+    )
+    assert main(["fit", DATA, "--json"]) == 0
+    best, other = strict_json(capsys.readouterr().out)["ranking"]
+    assert (best["family"], other["family"]) == ("exponential", "weibull")
+    assert best["aic"] == pytest.approx(14 * np.log(SCALE) + 16)
+    assert main(["fit", DATA]) == 0
+    assert f"{best['aic']:.6g}" in capsys.readouterr().out

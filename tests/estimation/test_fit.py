@@ -108,7 +108,7 @@ def test_a_threshold_ends_on_the_first_failure():
     assert fit.se == pytest.approx({"scale": scale / np.sqrt(8), "loc": np.nan}, nan_ok=True)
     assert "conditional" in fit.message
     for quantity in ("loc", lambda d: d.loc):
-        with pytest.warns(jc.FitWarning, match="No Wald interval"):
+        with pytest.warns(jc.FitWarning, match="No interval"):
             assert np.isnan(fit.interval(quantity)).all()
     half = stats.norm.ppf(0.975) * scale / np.sqrt(8)
     assert fit.interval(lambda d: d.mean(), method="wald") == pytest.approx([0.4 + scale - half, 0.4 + scale + half])
@@ -173,11 +173,9 @@ class Redundant(jc.Family):
         return self.a * self.b * t
 
 
-class Falling(jc.Family):
-    rate: jc.Positive
-
+class Curved(Redundant):
     def cumhazard(self, t):
-        return self.rate / t
+        return (self.a**2 + self.b) * t
 
 
 @pytest.mark.parametrize(
@@ -188,12 +186,25 @@ class Falling(jc.Family):
         (jc.Weibull, Sample.right_censored([1, 2, 3], [0, 0, 1]), jc.Status.NO_MAXIMUM, "shape grows"),
         (jc.Weibull, Sample.right_censored([1, 2, 3], [0, 0, 0]), jc.Status.NO_MAXIMUM, "No unit failed"),
         (jc.Exponential, Sample.complete([0, 0]), jc.Status.NO_MAXIMUM, "scale shrinks to 0"),
-        (jc.Lomax, Sample.complete([1, 2, 3, 4]), jc.Status.NO_MAXIMUM, "shape grows and scale grows"),
-        (jc.Dagum, jc.datasets.load("gas"), jc.Status.NO_MAXIMUM, "beta grows"),
-        (jc.ShiftedWeibull, jc.datasets.load("air-conditioning"), jc.Status.NO_MAXIMUM, "loc nears the first failure"),
+        (
+            jc.Lomax,
+            Sample.complete([1, 2, 3, 4]),
+            jc.Status.NO_MAXIMUM,
+            "shape grows and scale grows, toward the Exponential",
+        ),
+        (jc.Dagum, jc.datasets.load("gas"), jc.Status.NO_MAXIMUM, "beta grows.*toward the InverseWeibull"),
+        (
+            jc.ShiftedWeibull,
+            jc.datasets.load("air-conditioning"),
+            jc.Status.NO_MAXIMUM,
+            "loc nears the first failure.*mps",
+        ),
         (jc.Weibull, Sample.inspected([5], [3], [7]), jc.Status.NOT_IDENTIFIED, "equally well"),
         (Redundant, SAMPLE, jc.Status.NOT_IDENTIFIED, "equally well"),
-        (Falling, SAMPLE, jc.Status.NOT_CONVERGED, "positive and rising"),
+        (Curved, SAMPLE, jc.Status.NOT_IDENTIFIED, "equally well"),
+        (jc.Dagum, Sample.inspected([1, 2], [20, 30], [0, 50]), jc.Status.NOT_IDENTIFIED, "equally well"),
+        (jc.proportional_hazards(jc.Weibull), SAMPLE, jc.Status.NOT_IDENTIFIED, "equally well"),
+        (jc.Gompertz, Sample.complete([0.01, 0.1, 1, 10]), jc.Status.NO_MAXIMUM, "toward the Exponential"),
         (jc.WeibullPH, Sample.complete(1e9 + 1e6 * TIMES), jc.Status.NOT_CONVERGED, "rate lies beyond the range"),
     ],
 )
@@ -202,8 +213,8 @@ def test_no_estimate_never_looks_like_one(family, sample, status, words):
         fit = jc.fit(family, sample)
     assert caught[0].filename == __file__
     assert (fit.status, fit.converged) == (status, False)
-    assert words in fit.message
-    assert words in repr(fit)
+    assert fit.message == str(caught[0].message)
+    assert fit.message in repr(fit)
     numbers = [*fit.se.values(), *fit.cov.ravel(), fit.aic, *fit.summary().to_numpy().ravel()]
     assert np.isnan([*numbers, fit.estimate(lambda d: d.sf(1.0)), *fit.interval(lambda d: d.sf(1.0))]).all()
 

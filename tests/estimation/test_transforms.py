@@ -7,6 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcensor as jc
+from jaxcensor.estimation import goodness, refits
+from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.task import Task
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -68,3 +71,53 @@ def test_drawing_and_fitting_inspections_lowers_for_cuda():
     )
     assert exported.out_avals[0].shape == (4,)
     assert "callback" not in exported.mlir_module()
+
+
+@pytest.mark.parametrize(
+    ("method", "scheme"),
+    [
+        ("mle", jc.ProgressiveTypeI(9, [1, 2], [2])),
+        ("em", jc.ProgressiveInterval(50, [1, 2, 4], [0, 0.2, 1])),
+        ("mps", jc.ProgressiveHybrid([2, 0, 1], 2.0)),
+        ("wls", jc.BinomialRemovals(9, 4, 0.3)),
+        ("wls-hazard", jc.AdaptiveProgressive([2, 0, 1], 2.0)),
+    ],
+)
+def test_the_kernels_of_every_method_lower_for_cuda(method, scheme):
+    truth = jc.Weibull(1.5, 2.0)
+    cell = refits.Cell(truth, scheme._design(), Task.near(truth, estimator_named(method), {}), jax.random.key(0))
+    lanes = np.zeros((2, 4), int)
+
+    def everything():
+        single = jc.fit(jc.Weibull, scheme.draw(cell.key, truth), method)
+        return (
+            single.cov,
+            refits.block(cell, 0, 0, jnp.array(lanes), jnp.array(1.0 * lanes), 2).status,
+            goodness._redrawn(cell, lanes[0], jc.Weibull(np.ones(4), np.ones(4))),
+        )
+
+    exported = jax.export.export(jax.jit(everything), platforms=["cuda"])()
+    assert [aval.shape for aval in exported.out_avals] == [(2, 2), (2, 4), (4, 3)]
+    assert "callback" not in exported.mlir_module()
+
+
+@pytest.mark.parametrize("method", ["wls", "mps"])
+def test_gradients_pass_through_other_methods(method):
+    def shape(times):
+        return jc.fit(jc.Weibull, jc.Sample.progressive(times, REMOVED), method).params["shape"]
+
+    numeric = [(shape(TIMES + step) - shape(TIMES - step)) / 2e-5 for step in 1e-5 * np.eye(6)]
+    assert_allclose(jax.jit(jax.grad(shape))(TIMES), numeric, rtol=1e-5)
+
+
+def test_a_callers_function_is_traced_once_for_new_distributions_schemes_and_keys():
+    traces = []
+
+    @jax.jit
+    def replicate(key, scheme, truth):
+        traces.append(key)
+        return jc.fit(jc.Exponential, scheme.draw(key, truth))
+
+    fits = [replicate(jax.random.key(i), jc.Progressive([i, 0, 2]), jc.Exponential(1 + i)) for i in range(3)]
+    assert [fit.sample.units for fit in fits] == [5, 6, 7]
+    assert len(traces) == 1

@@ -27,15 +27,15 @@ def test_it_follows_rosenbrocks_valley():
         (lambda x, y: -jnp.exp(-x) - y**2, Outcome.RISING),
         (lambda x, y: x - y**2, Outcome.RISING),
         (lambda x, y: -((x + y - 1) ** 2), Outcome.FLAT),
+        (lambda x, y: -((x**2 + y**2 - 1) ** 2), Outcome.FLAT),
         (lambda x, y: -abs(x - 1) - y**2, Outcome.STUCK),
         (lambda x, y: jnp.log(-x) + y, Outcome.STUCK),
     ],
-    ids=["limit", "unbounded", "ridge", "kink", "undefined"],
+    ids=["limit", "unbounded", "ridge", "curved ridge", "kink", "undefined"],
 )
 def test_what_is_no_maximum_is_not_called_one(f, expected):
     assert search(f, (0.3, 0.4))[1] == expected
 
 
-def test_nor_is_a_saddle_or_a_curved_ridge():
-    assert search(lambda x, y: -((x**2 + y**2 - 1) ** 2), (0.3, 0.4))[1] != Outcome.MAXIMUM
+def test_nor_is_a_saddle():
     assert search(lambda x, y: x**2 - y**2, (0.0, 0.4))[1] != Outcome.MAXIMUM

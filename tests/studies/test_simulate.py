@@ -139,3 +139,16 @@ def test_cells_of_a_similar_size_share_one_compilation():
 def test_a_bad_request_is_refused(arguments, cause):
     with pytest.raises(jc.DataError, match=cause):
         jc.simulate(**{"truth": WEIBULL, "scheme": jc.Complete(5), **arguments})
+
+
+def test_closeness_and_ties():
+    """From m failures, the MLE is G and the unweighted fit of H is a ratio, both simple functions of the times."""
+    study = jc.simulate(jc.Exponential(1.0), jc.Complete(6), ["mle", "ls-hazard", "em"], reps=20_000)
+    times, means = np.sort(np.random.default_rng(0).exponential(size=(200_000, 6))), np.cumsum(1 / np.arange(6, 0, -1))
+    expected = np.mean(abs(times.mean(axis=1) - 1) < abs((times**2).sum(axis=1) / (times @ means) - 1))
+    pairs = study.closeness().set_index(["first", "second"])
+    assert pairs.index.tolist() == [("mle", "ls-hazard"), ("mle", "em"), ("ls-hazard", "em")]
+    nearer, same = pairs.loc["mle", "ls-hazard"], pairs.loc["mle", "em"]
+    assert nearer["closeness"] == pytest.approx(expected, abs=4 * nearer["closeness_se"])
+    assert nearer["closeness_se"] == pytest.approx(np.sqrt(expected * (1 - expected) / 20_000), rel=0.02)
+    assert (nearer["ties"], same["ties"], same["closeness"], same["used"]) == (0, 1, 0, 20_000)

@@ -5,6 +5,8 @@ from jaxcensor.estimation.methods.em import ExpectationMaximisation
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.methods.spacings import Spacings
 from jaxcensor.estimation.methods.squares import LeastSquares
+from jaxcensor.numerics.precision import traced
+from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Watch
 
 ESTIMATORS = {
@@ -32,3 +34,11 @@ def require_applies(estimator: Estimator, watch: Watch, subject: str) -> None:
         others = ", ".join(name for name, other in ESTIMATORS.items() if other.applies(watch))
         cause = f"the method {estimator.name} does not apply to {subject}: it needs {estimator.needs}."
         raise DataError(f"{cause} Those that apply are: {others}.")
+
+
+def suited(estimator: Estimator, sample: Sample) -> Sample:
+    """The sample in a form that the method applies to. Type-II data, say, may have been entered as field data."""
+    if not estimator.applies(sample._watch) and not traced(sample):
+        sample = sample._simplest()
+    require_applies(estimator, sample._watch, "this sample")
+    return sample

@@ -1,0 +1,103 @@
+"""Profile-likelihood intervals for any function of the distribution.
+
+A spring pulls the quantity toward a target while the likelihood is maximised. However far the quantity gets, the point
+reached lies exactly on its profile. So no constraint has to be solved: the target is moved until the likelihood has
+fallen by the right amount.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcensor.estimation.chart import Chart
+from jaxcensor.estimation.intervals import Scale, link, unlink
+from jaxcensor.estimation.objective import Objective
+from jaxcensor.families.family import Family
+from jaxcensor.families.instant import Instant
+from jaxcensor.families.plot import Plot
+from jaxcensor.numerics import newton
+from jaxcensor.numerics.precision import to_host
+from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.schemes.positions import thinned
+from jaxcensor.schemes.rows import Rows
+from jaxcensor.schemes.sample import Sample
+
+_STIFFNESS = 10.0  # in units of the standard error, where the profile's own curvature is 1
+_MOST_PULLS, _GROWTH = 60, 1.5
+
+
+class Spring(Frozen):
+    """A part of an objective, with one row."""
+
+    target: Any
+    centre: Any
+    unit: Any
+    element: Any
+    quantity: Callable[[Family], Any]
+    scale: Scale
+    _leaves, _static = ("target", "centre", "unit", "element"), ("quantity", "scale")
+
+    def stretch(self, dist: Family) -> Array:
+        """How far the quantity is from its estimate, in standard errors."""
+        return (
+            link(jnp, jnp.ravel(jnp.asarray(self.quantity(dist)))[self.element], self.scale) - self.centre
+        ) / self.unit
+
+    def terms(self, dist: Family) -> Array:
+        return -_STIFFNESS * (self.stretch(dist) - self.target) ** 2 / 2
+
+    def within(self, origin: Any, safe: Instant) -> "Spring":
+        return self
+
+
+@jax.jit
+def _pull(fitted: Family, fixed: dict[str, Array], pin: Array, rows: Rows, plot: Plot, spring: Spring, u: Array) -> Any:
+    """The point reached from u (or from the estimate, where u is NaN), its stretch and likelihood, and any doubt."""
+    chart = Chart.about(fitted, fixed, plot)._replace(pin=pin)
+    start = tuple(jnp.where(jnp.isnan(u), jnp.nan_to_num(jnp.stack(chart.coordinates(fitted)), neginf=0.0), u))
+    likelihood = Objective.likelihood(rows)
+    end = newton.maximise(likelihood._replace(parts=(*likelihood.parts, spring)).expansion(chart), start)
+    dist = chart.dist(end.point)
+    stuck = newton.outcome(end, start) == newton.Outcome.STUCK
+    return jnp.stack(end.point), spring.stretch(dist), likelihood.value(dist), stuck
+
+
+class Profile:
+    def __init__(self, fitted: Family, fixed: dict[str, Any], pinned: bool, sample: Sample, cut: float) -> None:
+        pin = np.float64(fitted._origin if pinned else np.nan)
+        self.given = fitted, fixed, pin, sample._rows().padded(), thinned(sample._plot())
+        self.free, self.cut = len(fitted._kinds) - len(fixed), cut
+        self.doubtful = False
+
+    def end(self, spring: Spring, direction: int) -> float:
+        """One end of the interval. It is the edge of the quantity's range if the likelihood never falls far enough."""
+        from scipy.optimize import brentq
+
+        def pull(target: float, u: np.ndarray) -> Any:
+            return to_host(_pull(*self.given, spring._of(**{**vars(spring), "target": np.array([target])}), u))
+
+        def value(stretch: float) -> float:
+            return float(unlink(np, spring.centre + spring.unit * stretch, spring.scale))
+
+        far = 1e6 if spring.scale is Scale.PLAIN else 20 / spring.unit
+        inside, u, reached, height = 0.0, np.full(self.free, np.nan), 0.0, np.inf
+        for target in direction * np.cumsum(0.7 * _GROWTH ** np.arange(_MOST_PULLS)):
+            point, stretch, loglik, stuck = pull(target, u)
+            if loglik < self.cut:
+                root = brentq(lambda x, u=u: pull(x, u)[2] - self.cut, inside, target, xtol=1e-10)
+                _, stretch, loglik, stuck = pull(root, u)
+                self.doubtful |= bool(stuck) or abs(loglik - self.cut) > 1e-5
+                return value(stretch)
+            if abs(stretch) > far and (abs(loglik - height) < 1e-6 or abs(stretch) > 10 * far):
+                return value(direction * np.inf)
+            if abs(stretch - reached) < 1e-9:
+                break
+            inside, u, reached, height = target, point, stretch, loglik
+        if abs(reached) > far:
+            return value(direction * np.inf)
+        self.doubtful = True
+        return value(reached)

@@ -1,0 +1,145 @@
+"""The interval of one quantity of a fit, by each method."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcensor.errors import DataError, FitWarning
+from jaxcensor.estimation import intervals
+from jaxcensor.estimation.bootstrap import bootstrap
+from jaxcensor.estimation.intervals import Scale, link, unlink
+from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.profile import Profile, Spring
+from jaxcensor.families.family import Family
+from jaxcensor.numerics.precision import namespace, to_host, traced, tracing
+
+if TYPE_CHECKING:
+    from jaxcensor.estimation.result import Fit
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+
+    def __call__(self, dist: Family) -> Any:
+        return dist.params[self.name]
+
+
+class Local(NamedTuple):
+    """A quantity at the estimate. ``se`` is NaN where nothing is known of its error."""
+
+    value: Any
+    se: Any
+    scale: Any
+
+
+class Ends(NamedTuple):
+    low: Any
+    high: Any
+    caveat: str = ""
+
+    def announced(self) -> tuple[Any, Any]:
+        if self.caveat:
+            warnings.warn(self.caveat, FitWarning, stacklevel=3)
+        return self.low, self.high
+
+
+def _local(fit: "Fit", quantity: Callable[[Family], Any], plain: bool) -> Local:
+    dist = fit.dist
+    scale: Any
+    if isinstance(quantity, Parameter):
+        scale = intervals.scale_of_parameter(dist._kinds[quantity.name], plain)
+        return Local(fit.estimate(quantity.name), fit.se[quantity.name], scale)
+    if np.ndim(fit._code):
+        raise DataError("the interval of a function is for a single fit. Call it inside jax.vmap.")
+    pinned = not traced(fit._pinned) and bool(fit._pinned)
+    try:
+        value, se = intervals.delta(quantity, dist, fit._factor, [*fit._fixed, *[str(dist._threshold)] * pinned])
+        scale = Scale.PLAIN if plain else intervals.scale_of_function(quantity, dist)
+    except (jax.errors.JAXTypeError, jax.errors.ConcretizationTypeError) as error:
+        cause = "an interval differentiates its quantity, so write it with jax.numpy, not NumPy, math or if."
+        raise DataError(cause) from error
+    if pinned:  # for a value that rests on the threshold alone, an error of 0 would be a lie
+        axis = jnp.array([[float(name == dist._threshold)] for name in fit.params])
+        moves = intervals.delta(quantity, dist, axis, [name for name in fit.params if name != dist._threshold])[1] > 0
+        se = jnp.where((se == 0) & moves, jnp.nan, se)
+    value = jnp.where(fit.converged, value, jnp.nan)
+    scale = jnp.where((value < 0) | ((value > 1) & (scale == Scale.LOGIT)), Scale.PLAIN, scale)
+    local = Local(value, jnp.where(jnp.isfinite(value), se, jnp.nan), scale)
+    return local if tracing() else to_host(local)
+
+
+def _gap(fit: "Fit", local: Local) -> str:
+    """Why a converged fit has no interval for this quantity, if it has none."""
+    if traced(local, fit._code) or not np.any(np.isnan(local.se) & np.asarray(fit.converged)):
+        return ""
+    if np.any(fit._pinned) and np.isfinite(local.value).all():
+        cause = f"{fit.dist._threshold} sits on an observed time, where the curvature says nothing of its error."
+        return f'No interval: {cause} Use method="bootstrap".'
+    return "No interval: the quantity or its derivative is not finite at the estimate."
+
+
+def wald(fit: "Fit", quantity: Callable[[Family], Any], z: float, plain: bool) -> Ends:
+    local = _local(fit, quantity, plain)
+    xp = namespace(local)
+    if isinstance(local.scale, Scale):
+        return Ends(*intervals.wald(xp, local.value, z * local.se, local.scale), _gap(fit, local))
+    ends = [xp.stack(intervals.wald(xp, local.value, z * local.se, scale)) for scale in Scale]
+    low, high = xp.select([local.scale == scale for scale in Scale], ends)
+    return Ends(low, high, _gap(fit, local))
+
+
+def _elements(local: Local) -> list[tuple[Any, Any, Scale]]:
+    return [(value, se, Scale(int(scale))) for value, se, scale in np.broadcast(*local)]
+
+
+def _shaped(ends: list[Any], local: Local, caveat: str) -> Ends:
+    low, high = np.array(ends, dtype=float).T.reshape(2, *np.shape(local.value))
+    return Ends(low, high, caveat)
+
+
+def profile(fit: "Fit", quantity: Callable[[Family], Any], z: float) -> Ends:
+    if not estimator_named(fit.method).by_likelihood:
+        raise DataError(f'a profile interval needs a fit by "mle" or "em", not {fit.method!r}. Use "bootstrap".')
+    local = _local(fit, quantity, plain=False)
+    fixed = {name: fit.params[name] for name in fit._fixed}
+    path = Profile(fit.dist, fixed, bool(fit._pinned), fit.sample, cut=fit.loglik - z * z / 2)
+    ends = []
+    for element, (value, se, scale) in enumerate(_elements(local)):
+        if not se > 0:
+            ends.append([value + se] * 2)
+            continue
+        scale = scale if np.isfinite(link(np, value, scale)) else Scale.PLAIN
+        place = {"centre": link(np, value, scale), "unit": se / intervals.slope(value, scale), "element": element}
+        spring = Spring._of(quantity=quantity, scale=scale, target=None, **place)
+        ends.append([path.end(spring, direction) for direction in (-1, 1)])
+    doubt = "The profile could not be followed to its cut-off, so an end is only where the search stopped."
+    return _shaped(ends, local, _gap(fit, local) or doubt * path.doubtful)
+
+
+def basic_bootstrap(fit: "Fit", quantity: Callable[[Family], Any], level: float, reps: int, seed: int) -> Ends:
+    """The refits' errors are turned about the estimate, on the quantity's own scale.
+
+    A percentile interval would double an estimator's bias, and for a threshold lie wholly above the first failure.
+    """
+    local = _local(fit, quantity, plain=False)
+    if not fit.converged:
+        return Ends(local.value, local.value)
+    refits = bootstrap(fit, reps, seed)
+    if len(refits.indices) * (1 - level) < 2:
+        cause = f"No interval: {len(refits.indices)} refits are too few for this level. {refits.shortfall}"
+        return Ends(np.nan * local.value, np.nan * local.value, cause.strip())
+    draws = np.asarray(jax.vmap(lambda dist: jnp.ravel(jnp.asarray(quantity(dist))))(refits.dists)).T
+    ends = []
+    for (value, _, scale), drawn in zip(_elements(local), draws, strict=True):
+        tails = np.quantile(link(np, drawn, scale), [(1 + level) / 2, (1 - level) / 2], method="inverted_cdf")
+        with np.errstate(invalid="ignore"):
+            turned = unlink(np, 2 * link(np, value, scale) - tails, scale)
+        ends.append([value] * 2 if (drawn == value).all() else turned if np.isfinite(value) else [np.nan] * 2)
+    missing = "No interval: the quantity is not finite at the estimate or in the refits. " * bool(np.isnan(ends).any())
+    return _shaped(ends, local, (missing + refits.shortfall).strip())

@@ -1,0 +1,152 @@
+"""Nonparametric curves, goodness of fit and ranking."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+import jaxcensor as jc
+from jaxcensor import Sample
+from jaxcensor.estimation.goodness import distances
+
+INF = np.inf
+
+
+def field(seed, n=60):
+    rng = np.random.default_rng(seed)
+    life, left = np.ceil(10 * rng.weibull(1.5, n)), np.ceil(20 * rng.random(n))
+    return np.minimum(life, left), life <= left
+
+
+def test_kaplan_meier_matches_scipy():
+    times, event = field(0)
+    curve = jc.kaplan_meier(Sample.right_censored(times, event), level=0.9)
+    theirs = stats.ecdf(stats.CensoredData.right_censored(times, ~event)).sf
+    grid = np.arange(-1, 25, 0.5)
+    assert_allclose(curve.sf(grid), theirs.evaluate(grid), rtol=1e-12)
+    table = curve.summary().query("survival > 0")
+    with pytest.warns(RuntimeWarning):
+        band = theirs.confidence_interval(0.9, method="log-log")
+    assert_allclose(table["lower"], band.low.evaluate(table["time"]), rtol=1e-9)
+    assert_allclose(table["upper"], band.high.evaluate(table["time"]), rtol=1e-9)
+
+
+@pytest.mark.parametrize("estimate", [jc.kaplan_meier, jc.turnbull])
+def test_late_entry(estimate):
+    times, event = field(1)
+    entry = np.floor(times * np.random.default_rng(2).random(60) * 0.7)
+    steps = np.unique(times[event])
+    expected = np.cumprod([1 - np.sum(event & (times == t)) / np.sum((entry < t) & (times >= t)) for t in steps])
+    curve = estimate(Sample.right_censored(times, event, entry=entry))
+    assert_allclose([curve.starts, curve.times, curve.survival], [steps, steps, expected], atol=1e-7)
+
+
+def test_turnbull_on_shared_inspections_is_the_life_table():
+    curve = jc.turnbull(Sample.inspected([1, 2, 3, 4], [2, 0, 5, 1], [3, 1, 2, 6]))
+    assert_allclose(curve.sf([1, 2, 3, 4]), np.cumprod([18 / 20, 1, 9 / 14, 6 / 7]), atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_turnbull_on_one_inspection_each_is_isotonic_regression(seed):
+    from scipy.optimize import isotonic_regression
+
+    rng = np.random.default_rng(seed)
+    seen = np.sort(3 * rng.random(300))
+    failed = rng.exponential(size=300) < seen
+    curve = jc.turnbull(Sample.intervals(np.where(failed, 0, seen), np.where(failed, seen, INF)))
+    assert_allclose(curve.cdf(seen), isotonic_regression(failed).x, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_shift_of_mass_improves_turnbull_on_overlapping_intervals(seed):
+    rng = np.random.default_rng(seed)
+    life = rng.weibull(2, 200)
+    lower, upper = life * rng.random(200), np.where(rng.random(200) < 0.2, INF, life + rng.random(200) / 2)
+    curve = jc.turnbull(Sample.intervals(lower, upper))
+    chance = curve.sf(lower) - np.where(upper < INF, curve.sf(upper), 0)
+    places = np.append(upper[upper < INF], 99)[:, None]
+    assert (((lower < places) & (places <= upper)) @ (1 / chance)).max() == pytest.approx(200, rel=1e-5)
+
+
+def test_the_distances_of_a_complete_sample_are_the_classical_ones(x64):
+    times, law = jc.datasets.load("air-conditioning").times, stats.weibull_min(0.9, scale=50)
+    ranks = 2 * np.arange(30) + 1
+    anderson = -30 - ranks @ (law.logcdf(times) + law.logsf(times[::-1])) / 30
+    expected = [stats.kstest(times, law.cdf).statistic, stats.cramervonmises(times, law.cdf).statistic, anderson]
+    for sample in (Sample.complete(times), Sample.right_censored(times[::-1], [1] * 30)):
+        assert_allclose(distances(jc.Weibull(0.9, 50.0), sample._rows().padded()), expected, rtol=1e-10)
+
+
+def test_the_distances_of_a_censored_sample_are_integrals_against_kaplan_meier(x64):
+    times, event = field(3)
+    sample, law = Sample.right_censored(times, event, entry=np.floor(times / 3)), stats.expon(scale=9)
+    curve, edges = jc.kaplan_meier(sample), np.unique([0, *times])
+
+    def integral(weight):
+        pieces = zip(law.cdf(edges[:-1]), law.cdf(edges[1:]), curve.cdf(edges[:-1]), strict=True)
+        return 60 * sum(integrate.quad(lambda u, c=c: (c - u) ** 2 * weight(u), a, b)[0] for a, b, c in pieces)
+
+    assert curve.survival[-1] > 0
+    widest = max(abs(curve.cdf(t) - law.cdf(t)).max() for t in (edges, edges - 1e-12))
+    expected = [widest, integral(lambda u: 1), integral(lambda u: 1 / (u * (1 - u)))]
+    assert_allclose(distances(jc.Exponential(9.0), sample._rows().padded()), expected, rtol=1e-8)
+
+
+def progressive(seed):
+    return jc.Progressive("3,0,0,2,0,0,1,0,0,0,0,4").draw(jax.random.key(seed + 1000), jc.Weibull(1.5, 20.0))
+
+
+def randomly_censored(seed):
+    rng = np.random.default_rng(seed)
+    life, left = rng.weibull(1.5, 30), 2.5 * rng.random(30)
+    return Sample.right_censored(np.minimum(life, left), life <= left)
+
+
+@pytest.mark.parametrize(("draw", "trials"), [(progressive, 1200), (randomly_censored, 400)])
+def test_a_five_percent_test_rejects_five_percent_of_true_models(draw, trials):
+    fits = (jc.fit(jc.Weibull, draw(seed)) for seed in range(trials))
+    p_values = np.array([jc.goodness_of_fit(fit, reps=199, seed=seed)["p_value"] for seed, fit in enumerate(fits)])
+    for level in (0.05, 0.5):
+        assert_allclose((p_values <= level).mean(axis=0), level, atol=3 * np.sqrt(level * (1 - level) / trials))
+
+
+def test_counts_from_the_wrong_model_are_rejected_and_those_from_the_right_one_are_not():
+    right, wrong = ([39, 24, 14, 9], [0, 0, 0, 14]), ([5, 30, 45, 15], [0, 0, 0, 5])
+    tests = [jc.goodness_of_fit(jc.fit(jc.Exponential, Sample.inspected([1, 2, 3, 4], *c))) for c in (right, wrong)]
+    assert (tests[0]["p_value"] > 0.9).all()
+    assert (tests[1]["p_value"] < 0.001).all()
+
+
+def test_what_cannot_be_checked_is_refused():
+    with pytest.raises(jc.DataError, match="turnbull"):
+        jc.kaplan_meier(Sample.inspected([1], [1], [1]))
+    with pytest.raises(jc.DataError, match="identical units"):
+        jc.kaplan_meier(Sample.ordered([1, 2], [1, 1]))
+    with pytest.raises(jc.DataError, match="cannot be simulated"):
+        jc.goodness_of_fit(jc.fit(jc.Exponential, Sample.intervals([0, 1, 2], [2, 3, INF])))
+
+
+def test_ranking_goes_on_past_every_kind_of_failure():
+    class Broken(jc.Family):
+        rate: jc.Positive
+
+        def cumhazard(self, t):
+            return self.rat * t
+
+    sample = jc.datasets.load("rainfall")
+    table = jc.rank(sample, [Broken, jc.Weibull, jc.Lomax, jc.Normal, "exponential"], by="bic")
+    assert table["status"].to_dict() == {
+        "Exponential": "converged",
+        "Normal": "converged",
+        "Broken": "error",
+        "Weibull": "not_applicable",
+        "Lomax": "no_maximum",
+    }
+    times = sample.times
+    logliks = np.array([-23 * np.log(times.mean()) - 23, stats.norm.logpdf(times, times.mean(), times.std()).sum()])
+    assert table.index[:2].tolist() == ["Exponential", "Normal"]
+    assert_allclose(table["aic"][:2], [2, 4] - 2 * logliks)
+    assert_allclose(table["bic"][:2], np.log(23) * np.array([1, 2]) - 2 * logliks)
+    assert table["delta"].iloc[0] == 0
+    assert table[["aic", "delta"]][2:].isna().all(axis=None)

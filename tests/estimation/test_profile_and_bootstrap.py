@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import jaxcensor as jc
+from jaxcensor import Sample
+
+TIMES, REMOVED = np.array([0.4, 1.1, 1.3, 2.6, 3.9, 4.4, 6.8, 9.5]), np.array([1, 0, 2, 0, 0, 1, 0, 3])
+SAMPLE, TOTAL, DROP = Sample.progressive(TIMES, REMOVED), TIMES @ (REMOVED + 1), stats.chi2.ppf(0.95, 1) / 2
+
+
+def highest(f):
+    return -optimize.minimize_scalar(lambda x: -f(np.exp(x)), bounds=(-4, 6), options={"xatol": 1e-10}).fun
+
+
+def weibull(shape, scale):
+    law = stats.weibull_min(shape, scale=scale)
+    return law.logpdf(TIMES).sum() + REMOVED @ law.logsf(TIMES)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "profile"),
+    [
+        ("shape", lambda shape: highest(lambda scale: weibull(shape, scale))),
+        (lambda d: d.ppf(0.1), lambda t: highest(lambda k: weibull(k, t / (-np.log(0.9)) ** (1 / k)))),
+        (lambda d: d.sf(np.array([2.0, 2.0])), lambda s: highest(lambda k: weibull(k, 2 / (-np.log(s)) ** (1 / k)))),
+    ],
+    ids=["shape", "quantile", "reliabilities"],
+)
+def test_the_profile_has_fallen_by_half_the_chi_square_at_each_end(quantity, profile):
+    fit = jc.fit(jc.Weibull, SAMPLE)
+    low, high = fit.interval(quantity, method="profile")
+    assert np.all((low < fit.estimate(quantity)) & (fit.estimate(quantity) < high))
+    assert_allclose([fit.loglik - profile(end) for end in np.ravel([low, high])], DROP, atol=1e-6)
+
+
+def test_a_profile_that_never_falls_far_enough_is_open():
+    """The exponential limit fits these data nearly as well as the best Lomax."""
+    sample = jc.datasets.load("air-conditioning")
+    fit = jc.fit(jc.Lomax, sample)
+    assert fit.loglik - jc.fit(jc.Exponential, sample).loglik < DROP
+    low, high = fit.interval("shape", method="profile")
+    assert high == np.inf
+    assert highest(lambda s: stats.lomax.logpdf(sample.times, low, scale=s).sum()) == pytest.approx(fit.loglik - DROP)
+
+
+def test_a_profile_holds_a_threshold_on_its_bound():
+    fit = jc.fit(jc.ShiftedExponential, SAMPLE)
+    ratio = np.array(fit.interval("scale", method="profile")) / fit.params["scale"]
+    assert_allclose(8 * (np.log(ratio) + 1 / ratio - 1), DROP, rtol=1e-7)
+    with pytest.warns(jc.FitWarning, match="bootstrap"):
+        assert np.isnan(fit.interval("loc", method="profile")).all()
+
+
+def test_a_profile_needs_a_likelihood():
+    with pytest.raises(jc.DataError, match="needs a fit by"):
+        jc.fit(jc.Exponential, SAMPLE, "ls").interval("scale", method="profile")
+
+
+def test_the_bootstrap_of_the_exponential_is_the_exact_interval():
+    fit = jc.fit(jc.Exponential, SAMPLE)
+    exact = 2 * TOTAL / stats.chi2.ppf([0.95, 0.05], 16)
+    ends = fit.interval("scale", 0.9, "bootstrap", reps=100_000)
+    assert_allclose(ends, exact, rtol=0.01)
+    assert_allclose(fit.interval(lambda d: d.ppf(0.5), 0.9, "bootstrap", reps=100_000), np.log(2) * np.array(ends))
+    assert fit.summary(0.9, "bootstrap", reps=100_000).loc["scale", "upper"] == ends[1]
+    assert fit.interval("scale", 0.9, "bootstrap", reps=100_000, seed=1) != ends
+
+
+def test_the_bootstrap_gives_a_threshold_its_interval():
+    """The first of n failures lies Exp(scale/n) above the threshold."""
+    fit = jc.fit(jc.ShiftedExponential, SAMPLE)
+    expected = 0.4 - stats.expon.ppf([0.95, 0.05], scale=fit.params["scale"] / 15)
+    assert_allclose(fit.interval("loc", 0.9, "bootstrap", reps=50_000), expected, atol=0.03)
+
+
+@pytest.mark.parametrize("each", [1, 500])
+def test_field_data_are_resampled_by_unit(each):
+    rng = np.random.default_rng(0)
+    times, event = rng.uniform(1, 3, 12).repeat(5), np.arange(60) % 3 > 0
+    fit = jc.fit(jc.Exponential, Sample.right_censored(times, event, [each] * 60))
+    counts = rng.multinomial(60 * each, np.full(60, 1 / 60), 40_000)
+    errors = np.log(counts @ times / (counts @ event) / fit.params["scale"])
+    ours = np.log(fit.params["scale"] / np.array(fit.interval("scale", 0.9, "bootstrap")))
+    assert_allclose(ours, np.quantile(errors, [0.95, 0.05]), rtol=0.06)
+
+
+def test_refits_with_no_estimate_are_reported():
+    fit = jc.fit(jc.Exponential, Sample.inspected([1], [1], [4]))
+    with pytest.warns(jc.FitWarning, match=r"left out: 3,[23]\d\d no_maximum"):  # 0.8^5 + 0.2^5 of 10,000
+        fit.interval("scale", method="bootstrap")
+    with pytest.warns(jc.FitWarning, match="too few"):
+        assert np.isnan(fit.interval("scale", method="bootstrap", reps=20)).all()
