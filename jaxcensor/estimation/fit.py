@@ -20,10 +20,14 @@ from jaxcensor.estimation.task import Task, checked_values
 from jaxcensor.families import sanity
 from jaxcensor.families.catalogue import family_named
 from jaxcensor.families.family import Family
+from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.precision import as_float64, float64, namespace, tracing
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.positions import thinned
+from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.sample import Sample
+
+_MOST_CORNERS = 32
 
 _attempt = jax.jit(attempt)
 
@@ -46,8 +50,18 @@ def _evaluate(task: Task, sample: Sample) -> Attempt:
     return Attempt(status, loglik, loglik, values, [[0.0]] * len(values), (), np.False_, False, np.nan)
 
 
+def _corners(task: Task, rows: Rows, plot: Plot) -> list[float]:
+    """The latest times before the first failure at which the likelihood of a threshold has a corner."""
+    if not task.seeks_threshold or rows.spans is None:
+        return []
+    times = np.concatenate([part.breaks() for part in rows.parts()])
+    return np.unique(times[(times > task.family._least_time) & (times < plot.bound)])[-_MOST_CORNERS:].tolist()
+
+
 def _search(task: Task, sample: Sample) -> Attempt:
     rows, plot = sample._rows().padded(), thinned(sample._plot())
+    if task.estimator.by_likelihood:
+        rows = rows._replace(unseen=None)  # so that ordered and right-censored samples share compiled code
     if out_of_range(plot):
         raise DataError(f"times near {plot.at.time[-1]:.0e} are too extreme for float64. Use another time unit.")
     if (start := task.guess.get(task.family._threshold or "", -np.inf)) > plot.bound:
@@ -60,9 +74,10 @@ def _search(task: Task, sample: Sample) -> Attempt:
         return jax.tree.map(lambda leaf: np.array(leaf, ndmin=1), result)
 
     thorough = not task.has_one_peak or rows.entries is not None
-    best = jax.tree.map(lambda column: column[0], best_attempt(task, run, 1, thorough))
-    if best.status == Status.CONVERGED or not np.isfinite(best.height):
-        sanity.check(task.family._of(**dict(zip(task.family._kinds, best.values, strict=True))), until=plot.at.time[-1])
+    best = jax.tree.map(lambda column: column[0], best_attempt(task, run, 1, thorough, _corners(task, rows, plot)))
+    # Where parameters have run away, a sound formula may be noisy, so only a gross fault counts.
+    dist = task.family._of(**dict(zip(task.family._kinds, best.values, strict=True)))
+    sanity.check(dist, until=plot.at.time[-1], noise=0.1 if best.status and np.isfinite(best.height) else 1e-9)
     return best
 
 

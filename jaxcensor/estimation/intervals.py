@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import reduce
+from functools import partial, reduce
 from numbers import Real
 from statistics import NormalDist
 from types import ModuleType
@@ -19,6 +19,7 @@ from jaxcensor.families.kinds import Kind
 
 WALD = ("log-wald", "wald")
 METHODS = (*WALD, "profile", "bootstrap")
+_UNBOUNDED = ("pdf", "hazard", "cumhazard", "inverse_cumhazard", "ppf", "isf", "mean")
 _PUSHES = np.array([-200.0, -30.0, -3.0, 3.0, 30.0, 200.0])
 
 
@@ -60,23 +61,19 @@ def scale_of_function(quantity: Callable[[Family], Any], dist: Family) -> Array:
             else:
                 probes[name].append(value * jnp.exp(_PUSHES))
 
-    # A density can stay below 1 under every push, merely because the time unit is small.
-    densities = []
-
-    def probe(params: dict[str, Array]) -> Array:
+    # A life or a hazard can stay below 1 under every push, merely because of the time unit. So in one more probe, the
+    # methods that give no probability are made to give enormous values.
+    def probe(params: dict[str, Array], factor: Array) -> Array:
         plain = dist._of(**params)
+        inflated = {
+            name: partial(lambda f, *args, **named: factor * f(*args, **named), getattr(plain, name))
+            for name in _UNBOUNDED
+        }
+        return jnp.asarray(quantity(dist._of(**params, **inflated)))
 
-        def noted(name: str) -> Callable[[Any], Array]:
-            def method(t: Any) -> Array:
-                densities.append(name)
-                return getattr(plain, name)(t)
-
-            return method
-
-        return jnp.asarray(quantity(dist._of(**params, pdf=noted("pdf"), hazard=noted("hazard"))))
-
-    values = jax.vmap(probe)({name: jnp.concatenate(pushed) for name, pushed in probes.items()})
-    positive, bounded = ~jnp.any(values < -1e-12, axis=0), ~jnp.any(values > 1 + 1e-12, axis=0) & (not densities)
+    pushed_params = {name: jnp.concatenate([*probes[name], jnp.array([value])]) for name, value in dist.params.items()}
+    values = jax.vmap(probe)(pushed_params, jnp.append(jnp.ones(len(probes) * len(_PUSHES)), 1e150))
+    positive, bounded = ~jnp.any(values[:-1] < -1e-12, axis=0), ~jnp.any(abs(values) > 1 + 1e-12, axis=0)
     return jnp.where(positive, jnp.where(bounded, Scale.LOGIT, Scale.LOG), Scale.PLAIN)
 
 

@@ -69,7 +69,7 @@ def _pull(fitted: Family, fixed: dict[str, Array], pin: Array, rows: Rows, plot:
 class Profile:
     def __init__(self, fitted: Family, fixed: dict[str, Any], pinned: bool, sample: Sample, cut: float) -> None:
         pin = np.float64(fitted._origin if pinned else np.nan)
-        self.given = fitted, fixed, pin, sample._rows().padded(), thinned(sample._plot())
+        self.given = fitted, fixed, pin, sample._rows().padded()._replace(unseen=None), thinned(sample._plot())
         self.free, self.cut = len(fitted._kinds) - len(fixed), cut
         self.doubtful = False
 
@@ -90,7 +90,7 @@ class Profile:
             if loglik < self.cut:
                 root = brentq(lambda x, u=u: pull(x, u)[2] - self.cut, inside, target, xtol=1e-10)
                 _, stretch, loglik, stuck = pull(root, u)
-                self.doubtful |= bool(stuck) or abs(loglik - self.cut) > 1e-5
+                self.doubtful |= bool(stuck or abs(loglik - self.cut) > 1e-5)
                 return value(stretch)
             if abs(stretch) > far and (abs(loglik - height) < 1e-6 or abs(stretch) > 10 * far):
                 return value(direction * np.inf)

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcensor.errors import DataError
 from jaxcensor.estimation.attempt import UNFINISHED, Attempt, attempt
 from jaxcensor.estimation.intervals import norm
 from jaxcensor.estimation.retries import best_attempt
@@ -119,10 +118,7 @@ def _attempts(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray) -
 
 
 def check_size(reps: int, seed: int) -> tuple[int, int]:
-    reps, seed = checks.whole("reps", reps), checks.whole("seed", seed, least=0)
-    if reps > _MOST_REPS or seed >= 2**63:
-        raise DataError(f"reps can be at most {_MOST_REPS:,}, and seed at most 2**63 - 1.")
-    return reps, seed
+    return checks.whole("reps", reps, most=_MOST_REPS), checks.whole("seed", seed, least=0, most=2**63 - 1)
 
 
 def refit(cell: Cell, replications: range, thorough: bool) -> Attempt:

@@ -1,6 +1,6 @@
 """Choose among attempts, on the host, for one sample or for a block of replications."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import numpy as np
@@ -37,7 +37,7 @@ def _plan(task: Task) -> tuple[list[tuple[int, float]], list[tuple[int, float]]]
     return usual, free[1:] + pinned[1:]
 
 
-def best_attempt(task: Task, run: Run, size: int, thorough: bool) -> Attempt:
+def best_attempt(task: Task, run: Run, size: int, thorough: bool, corners: Sequence[float] = ()) -> Attempt:
     """Try further starts on the samples that do not converge, or if ``thorough`` on all. The highest end wins.
 
     So a local maximum is not reported when the objective rises higher elsewhere, if only toward a limit.
@@ -57,7 +57,8 @@ def best_attempt(task: Task, run: Run, size: int, thorough: bool) -> Attempt:
     improve(task, thorough | (best.status != Status.CONVERGED), usual)
     improve(task, thorough | (best.status != Status.CONVERGED), further)
     # Interval data put corners in the likelihood of a threshold, and Newton's method stalls at a peak on one.
-    improve(task, (best.status != Status.CONVERGED) & np.isfinite(best.kink), few, best.kink.copy())
+    improve(task, np.full(size, True), [(0, corner) for corner in corners])
+    improve(task, (thorough | (best.status != Status.CONVERGED)) & np.isfinite(best.kink), few, best.kink.copy())
     left = (best.status == Status.NOT_CONVERGED) & np.isfinite(best.height) & ~best.spurious
     for kind, value in zip(task.family._kinds.values(), best.values, strict=True):
         left &= kind.contains(value)  # no other solver can help with a maximum beyond float64

@@ -14,6 +14,7 @@ from jaxcensor.numerics.special import (
     complement,
     log,
     log_complement,
+    log_complement_exp,
     log_expm1,
     log_expm1_exp,
     log_softplus,
@@ -76,6 +77,9 @@ class LogLogistic(Family):
     def _cumhazard(self, at: Instant) -> Array:
         return softplus(self.shape * (at.log - self._log("scale")))
 
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return log_softplus(self.shape * (at.log - self._log("scale")))
+
     def _log_hazard(self, at: Instant) -> Array:
         z = self.shape * (at.log - self._log("scale"))
         return self._log("shape") - at.log + (z - softplus(z))
@@ -111,6 +115,9 @@ class BurrXII(Family):
     def _cumhazard(self, at: Instant) -> Array:
         return self.k * softplus(self.c * (at.log - self._log("scale")))
 
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return self._log("k") + log_softplus(self.c * (at.log - self._log("scale")))
+
     def _log_hazard(self, at: Instant) -> Array:
         z = self.c * (at.log - self._log("scale"))
         return self._log("c") + self._log("k") - at.log + (z - softplus(z))
@@ -143,6 +150,9 @@ class Dagum(Family):
 
     def _cumhazard(self, at: Instant) -> Array:
         return complement(self._log("beta") + log_softplus(self._log("lam") - self.theta * at.log))
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return log_complement_exp(self._log("beta") + log_softplus(self._log("lam") - self.theta * at.log))
 
     def _log_hazard(self, at: Instant) -> Array:
         w = self._log("lam") - self.theta * at.log

@@ -11,7 +11,15 @@ from jaxcensor.families.family import Anchor, Family
 from jaxcensor.families.instant import Instant
 from jaxcensor.families.kinds import Positive, Threshold
 from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.special import complement, log, log1mexp, log_complement, log_expm1_exp, log_softplus
+from jaxcensor.numerics.special import (
+    complement,
+    log,
+    log1mexp,
+    log_complement,
+    log_complement_exp,
+    log_expm1_exp,
+    log_softplus,
+)
 
 
 class Exponential(Family):
@@ -86,6 +94,9 @@ class GeneralizedExponential(Family):
     def _cumhazard(self, at: Instant) -> Array:
         return complement(self._log("shape") + log_complement(at.time / self.scale))
 
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return log_complement_exp(self._log("shape") + log_complement(at.time / self.scale))
+
     def _log_hazard(self, at: Instant) -> Array:
         x = at.time / self.scale
         base = log_complement(x)
@@ -120,7 +131,10 @@ class ModifiedKiesExponential(Family):
     sigma: Positive
 
     def _cumhazard(self, at: Instant) -> Array:
-        return jnp.exp(self.alpha * log_expm1_exp(at.log - self._log("sigma")))
+        return jnp.exp(ModifiedKiesExponential._log_cumhazard(self, at))
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return self.alpha * log_expm1_exp(at.log - self._log("sigma"))
 
     def _log_hazard(self, at: Instant) -> Array:
         log_x = at.log - self._log("sigma")

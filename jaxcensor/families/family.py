@@ -63,6 +63,7 @@ _OVERRIDES: dict[str, tuple[str, Callable[..., Any], Callable[..., Array]]] = {
 }
 # What a family knows about its own cumulative hazard, and so must not pass on to a subclass that changes it.
 _SHORTCUTS = (
+    "_log_cumhazard",
     "_log_hazard",
     "_inverse",
     "_mean",
@@ -150,6 +151,10 @@ class Family(Frozen):
         given = cls._checked({**given, **named})
         if missing := [name for name in cls._kinds if name not in given]:
             raise DataError(f"{cls.__name__} needs a value for {' and '.join(missing)}.")
+        try:
+            np.broadcast_shapes(*(value.shape for value in given.values()))
+        except ValueError:
+            raise DataError(f"the arrays of {cls.__name__} parameters do not broadcast against each other.") from None
         vars(self).update(given)
         sanity.check(self)
 
@@ -216,6 +221,14 @@ class Family(Frozen):
 
     def _cumhazard(self, at: Instant) -> Array:
         raise NotImplementedError
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        """Worth overriding where H underflows at times that a search may meet.
+
+        A ``_cumhazard`` built on the override names its class, since a user's subclass gets this default back.
+        """
+        h = self._cumhazard(at)
+        return jnp.where(h == 0, -jnp.inf, log(jnp.where(h == 0, 1.0, h)))
 
     def _log_hazard(self, at: Instant) -> Array:
         return log(jax.jvp(lambda t: self._cumhazard(Instant.of(t)), (at.time,), (jnp.ones_like(at.time),))[1])

@@ -35,6 +35,9 @@ class Gamma(Family):
     def _cumhazard(self, at: Instant) -> Array:
         return gamma_tail(self.shape, at.log - self._log("scale"))[0]
 
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return gamma_tail(self.shape, at.log - self._log("scale"))[2]
+
     def _log_hazard(self, at: Instant) -> Array:
         return gamma_tail(self.shape, at.log - self._log("scale"))[1] - at.log
 

@@ -110,6 +110,9 @@ class _Shifted(_Generated):
     def _cumhazard(self, at: Instant) -> Array:
         return self._inner._cumhazard(self._elapsed(at))
 
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return self._inner._log_cumhazard(self._elapsed(at))
+
     def _log_hazard(self, at: Instant) -> Array:
         return self._inner._log_hazard(self._elapsed(at))
 
@@ -137,7 +140,10 @@ def _build(generator: Any, base: type[Family], added: str) -> type[Family]:
         "_least_time": base._least_time,
         "_trusted": base._trusted,
         "failure_at_zero": base.failure_at_zero and generator is not _Exponentiated,
-        **{hook: getattr(generator, hook) for hook in ("_cumhazard", "_log_hazard", "_inverse", "_mean")},
+        **{
+            hook: getattr(generator, hook)
+            for hook in ("_cumhazard", "_log_cumhazard", "_log_hazard", "_inverse", "_mean")
+        },
         "_anchor": lambda self, at: self._inner._anchor(self._elapsed(at)),
         "_spiked": lambda self, plot: self._inner._spiked(plot),
     }

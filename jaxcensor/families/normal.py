@@ -10,7 +10,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
 from jaxcensor.families.kinds import Positive, Real
 from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.normal import normal_tail, normal_tail_inverse
+from jaxcensor.numerics.normal import log_normal_tail, normal_tail, normal_tail_inverse
 
 
 class Normal(Family):
@@ -28,6 +28,9 @@ class Normal(Family):
 
     def _cumhazard(self, at: Instant) -> Array:
         return normal_tail((at.time - self.loc) / self.scale)[0]
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return log_normal_tail((at.time - self.loc) / self.scale)
 
     def _log_hazard(self, at: Instant) -> Array:
         return normal_tail((at.time - self.loc) / self.scale)[1] - self._log("scale")
@@ -58,6 +61,9 @@ class LogNormal(Family):
 
     def _cumhazard(self, at: Instant) -> Array:
         return normal_tail((at.log - self.mu) / self.sigma)[0]
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return log_normal_tail((at.log - self.mu) / self.sigma)
 
     def _log_hazard(self, at: Instant) -> Array:
         return normal_tail((at.log - self.mu) / self.sigma)[1] - self._log("sigma") - at.log

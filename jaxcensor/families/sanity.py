@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jaxcensor.families.family import Family
 
 _PLACES = np.concatenate([[-700.0, -600.0], np.arange(-100.0, 100.0, 0.1)])
-_ALL_FAILED, _ROUNDING = 30.0, 1e-9
+_ALL_FAILED = 30.0
 
 
 @entry_point
@@ -23,7 +23,7 @@ def _survey(dist: "Family") -> tuple[Array, Array]:
     return at.time, jnp.broadcast_to(dist._cumhazard(at), at.time.shape)
 
 
-def check(dist: "Family", until: Any = np.inf) -> None:
+def check(dist: "Family", until: Any = np.inf, noise: float = 1e-9) -> None:
     """Look up to a time, or until every unit has failed. A formula may do as it likes after that."""
     if dist._trusted or tracing() or not all(np.ndim(x) == 0 and np.isfinite(x) for x in jax.tree.leaves(dist)):
         return
@@ -38,13 +38,13 @@ def check(dist: "Family", until: Any = np.inf) -> None:
 
     if not len(h):
         fault = "it is nowhere finite"
-    elif (negative := h < -_ROUNDING).any():
+    elif (negative := h < -noise).any():
         i = np.argmin(np.where(negative, abs(h + 1), np.inf))
         fault = f"it is negative, {h[i]:.3g} at t = {times[i]:.3g}"
-    elif (falling := np.diff(h) < -_ROUNDING * (1 + h[1:])).any():
+    elif (falling := np.diff(h) < -noise * (1 + h[1:])).any():
         i = np.argmin(np.where(falling, abs(h[1:] - 1), np.inf))
         fault = f"it falls, from {h[i]:.3g} at t = {times[i]:.3g} to {h[i + 1]:.3g} at t = {times[i + 1]:.3g}"
-    elif times[0] < 1e-300 and dist._origin == 0 and h[0] > 1e-3 and h[1] - h[0] < _ROUNDING and h[-1] > h[0] + 1e-3:
+    elif times[0] < 1e-300 and dist._origin == 0 and h[0] > 1e-3 and h[1] - h[0] < 1e-9 and h[-1] > h[0] + 1e-3:
         fault = f"it starts from {h[0]:.3g}"
     else:
         return

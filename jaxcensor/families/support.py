@@ -23,7 +23,10 @@ def _shielded(inside: Array, dist: "Family", x: Array) -> tuple["Family", Array]
 def cumhazard(formula: Formula, dist: "Family", t: Array) -> Array:
     inside = (t > dist._origin) & (t < jnp.inf)
     shielded, x = _shielded(inside, dist, t)
-    return jnp.where(inside, formula(shielded, Instant.of(x)), jnp.where(t <= dist._origin, 0.0, t))
+    h = formula(shielded, Instant.of(x))
+    # In a user's family some units may never fail, and then H has a finite limit.
+    beyond = t if dist._trusted else jnp.where((t == jnp.inf) & (h >= 0), h, t)
+    return jnp.where(inside, h, jnp.where(t <= dist._origin, 0.0, beyond))
 
 
 def _log_hazard_at_origin(formula: Formula, dist: "Family", like: Array) -> Array:

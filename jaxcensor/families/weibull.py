@@ -12,7 +12,7 @@ from jaxcensor.families.family import Anchor, Family
 from jaxcensor.families.instant import Instant
 from jaxcensor.families.kinds import Positive, Real, Threshold
 from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.special import LOG_2, complement, log, log_complement
+from jaxcensor.numerics.special import LOG_2, complement, log, log_complement, log_complement_exp
 
 
 class Weibull(Family):
@@ -28,7 +28,10 @@ class Weibull(Family):
     _unimodal = True
 
     def _cumhazard(self, at: Instant) -> Array:
-        return jnp.exp(self.shape * (at.log - self._log("scale")))
+        return jnp.exp(Weibull._log_cumhazard(self, at))
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return self.shape * (at.log - self._log("scale"))
 
     def _log_hazard(self, at: Instant) -> Array:
         return self._log("shape") - at.log + self.shape * (at.log - self._log("scale"))
@@ -61,7 +64,10 @@ class WeibullPH(Family):
     _unimodal = True
 
     def _cumhazard(self, at: Instant) -> Array:
-        return jnp.exp(self._log("rate") + self.shape * at.log)
+        return jnp.exp(WeibullPH._log_cumhazard(self, at))
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return self._log("rate") + self.shape * at.log
 
     def _log_hazard(self, at: Instant) -> Array:
         return self._log("shape") + self._log("rate") + (self.shape - 1) * at.log
@@ -95,7 +101,10 @@ class ShiftedWeibull(Family):
     _limits: ClassVar = {("loc", -1): "SmallestExtremeValue"}
 
     def _cumhazard(self, at: Instant) -> Array:
-        return jnp.exp(self.shape * (log(at.time - self.loc) - self._log("scale")))
+        return jnp.exp(ShiftedWeibull._log_cumhazard(self, at))
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return self.shape * (log(at.time - self.loc) - self._log("scale"))
 
     def _log_hazard(self, at: Instant) -> Array:
         # With shape fixed at 1 the density at loc is finite, and must not come out as 0 * inf.
@@ -163,6 +172,9 @@ class InverseWeibull(Family):
     def _cumhazard(self, at: Instant) -> Array:
         return complement(self.shape * (self._log("scale") - at.log))
 
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return log_complement_exp(self.shape * (self._log("scale") - at.log))
+
     def _log_hazard(self, at: Instant) -> Array:
         log_g = self.shape * (self._log("scale") - at.log)  # g = -log F
         return self._log("shape") - at.log + (log_g + complement(log_g)) - jnp.exp(log_g)
@@ -200,7 +212,10 @@ class SmallestExtremeValue(Family):
     _unimodal = True
 
     def _cumhazard(self, at: Instant) -> Array:
-        return jnp.exp((at.time - self.loc) / self.scale)
+        return jnp.exp(SmallestExtremeValue._log_cumhazard(self, at))
+
+    def _log_cumhazard(self, at: Instant) -> Array:
+        return (at.time - self.loc) / self.scale
 
     def _log_hazard(self, at: Instant) -> Array:
         return (at.time - self.loc) / self.scale - self._log("scale")

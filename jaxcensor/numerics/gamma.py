@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from jaxcensor.numerics.quadrature import gauss_legendre
-from jaxcensor.numerics.special import log, log1mexp
+from jaxcensor.numerics.special import log, log1mexp, log_complement
 
 _SERIES_END, _SERIES_TERMS = 1.5, 22
 _NODES, _WEIGHTS = gauss_legendre(36)
@@ -62,8 +62,8 @@ def _log_integral(a: Array, x: Array, sign: Array) -> Array:
 
 
 @jax.jit
-def gamma_tail(a: Array, log_x: Array) -> tuple[Array, Array]:
-    """-log Q(a, x) for the regularised upper function Q, and the logarithm of its derivative in log x."""
+def gamma_tail(a: Array, log_x: Array) -> tuple[Array, Array, Array]:
+    """-log Q(a, x) for the regularised upper function Q, the logarithm of its derivative in log x, and its own."""
     small = log_x < math.log(_SERIES_END)
     by_series = _log_lower_by_series(a, jnp.where(small, log_x, 0.0))
 
@@ -74,4 +74,6 @@ def gamma_tail(a: Array, log_x: Array) -> tuple[Array, Array]:
 
     upper = ~small & (x >= a)
     from_lower = -log1mexp(-jnp.where(upper, -1.0, log_tail))
-    return jnp.where(upper, -log_tail, from_lower), jnp.where(upper, -log_integral, log_kernel + from_lower)
+    log_slope = jnp.where(upper, -log_integral, log_kernel + from_lower)
+    log_value = jnp.where(upper, log(-log_tail), log_complement(-log_tail))
+    return jnp.where(upper, -log_tail, from_lower), log_slope, log_value

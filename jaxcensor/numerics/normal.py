@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc, ndtri
 
-from jaxcensor.numerics.special import LOG_2, log
+from jaxcensor.numerics.special import LOG_2, log, log_complement
 
 _LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 # From here on, ten terms of the asymptotic series are exact and the Mills ratio needs no cancelling logarithms.
@@ -32,6 +32,12 @@ def normal_tail(z: Array) -> tuple[Array, Array]:
 
     minus_log_density = z * z / 2 + _LOG_SQRT_2PI
     return jnp.where(far, minus_log_density + log_slope, near), jnp.where(far, log_slope, near - minus_log_density)
+
+
+def log_normal_tail(z: Array) -> Array:
+    """log(-log P(Z > z)), also where P(Z < z) underflows."""
+    smaller = normal_tail(jnp.where(z < 0, -z, z))[0]
+    return jnp.where(z < 0, log_complement(smaller), log(smaller))
 
 
 def normal_tail_inverse(h: Array) -> Array:

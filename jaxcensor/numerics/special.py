@@ -85,3 +85,11 @@ def log_complement(h: Array) -> Array:
     """The log g with exp(-h) + exp(-g) = 1, the inverse of ``complement``."""
     far = h > _FAR
     return jnp.where(far, jnp.exp(-h) / 2 - h, log(-log1mexp(jnp.where(far, 1.0, h))))
+
+
+def log_complement_exp(log_g: Array) -> Array:
+    """The logarithm of ``complement``, also where that underflows."""
+    large = log_g > 0
+    return jnp.where(
+        large, log_complement(jnp.exp(jnp.where(large, log_g, 0.0))), log(complement(jnp.where(large, 0.0, log_g)))
+    )

@@ -45,6 +45,8 @@ def _numbers(name: str, given: Any) -> np.ndarray:
     if values.ndim != 1:
         found = f"an array of shape {values.shape}" if values.ndim else repr(given)
         raise DataError(f"{name} must be a flat list of numbers, not {found}.")
+    if values.dtype.kind == "O":
+        refuse([isinstance(x, int) and x.bit_length() > 1023 for x in values], lambda _: f"{name} is too large.")
     values = np.array(values, dtype=np.float64)
     refuse(np.isnan(values) | np.ma.getmask(given), lambda i: f"{name} is missing (NaN).")
     return values
@@ -100,9 +102,11 @@ def number(name: str, given: Any) -> Any:
     return as_float64(given)
 
 
-def whole(name: str, given: Any, least: int = 1) -> int:
+def whole(name: str, given: Any, least: int = 1, most: int = 2**53) -> int:
     """One whole number, which may be written as a float such as 1e6."""
     value = np.asarray(None if isinstance(given, list | tuple) else given)
     if value.ndim or value.dtype.kind not in "iuf" or not least <= value < np.inf or value % 1:
         raise DataError(f"{name} must be a whole number from {least} up, not {given!r}.")
+    if int(value) > most:
+        raise DataError(f"{name} can be at most {most:,}, not {given!r}.")
     return int(value)

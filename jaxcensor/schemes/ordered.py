@@ -176,11 +176,18 @@ class OrderedSample(Sample):
     @property
     def removed(self) -> Any:
         """The units withdrawn at each failure. For generalized order statistics, gamma_i - gamma_(i+1) - 1."""
-        return self.scheme._leaving - 1
+        return namespace(self.scheme).broadcast_to(self.scheme._leaving - 1, self.times.shape)
 
     @property
     def _unseen(self) -> Any:
         return self.scheme._unseen
+
+    def _tidied(self) -> "OrderedSample":
+        if not np.isfinite(self.times).all():
+            raise DataError(
+                "a drawn life is infinite: some units never fail, or their lives overflow. Stop by the clock."
+            )
+        return self
 
     def _units(self) -> Any:
         return namespace(self.scheme).broadcast_to(self.scheme.units, self._batch_shape)

@@ -11,10 +11,11 @@ from jax import Array
 from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
 from jaxcensor.numerics.sizes import bucket
-from jaxcensor.numerics.special import log1mexp
+from jaxcensor.numerics.special import complement, log1mexp
 
 # H(t) - H(entry) has lost half its digits by here, and a search would climb the rounding noise.
 _MOST_HAZARD_AT_ENTRY = 1e8
+_FAR = 50.0  # a ratio of exp(_FAR) hides the smaller number in rounding
 
 
 class Points(NamedTuple):
@@ -47,12 +48,15 @@ class Spans(NamedTuple):
     begun: Array
 
     def terms(self, dist: Family) -> Array:
-        before, after = jnp.where(self.begun, dist._cumhazard(self.lower), 0.0), dist._cumhazard(self.upper)
-        rise = jnp.where(self.failed > 0, after - before, 1.0)
-        certain = rise > 700  # the logarithm below is 0 from here on, and H(upper) may overflow
-        log_share = log1mexp(jnp.where(certain, 700.0, rise))
-        lost = self.failed * jnp.where(self.failed > 0, before, 0.0)
-        return self.failed * log_share - lost - self.removed * jnp.where(self.removed > 0, after, 0.0)
+        # In logarithms, since an early failure may lie where H itself underflows.
+        before, after = dist._log_cumhazard(self.lower), dist._log_cumhazard(self.upper)
+        some, removed = self.failed > 0, self.removed > 0
+        counts = some & self.begun & (before > -jnp.inf) & ((before > -_FAR) | (after - before < _FAR))
+        certain = after - jnp.where(counts, jnp.maximum(before, 0.0), 0.0) > _FAR  # and H(upper) may overflow
+        gap = jnp.where(counts & ~certain, after - before, _FAR)
+        log_share = jnp.where(certain, 0.0, -complement(jnp.where(some & ~certain, after + log1mexp(gap), 0.0)))
+        lost = jnp.exp(jnp.where(counts, before, -jnp.inf))
+        return self.failed * (log_share - lost) - self.removed * jnp.exp(jnp.where(removed, after, 0.0))
 
     def within(self, origin: Any, safe: Instant) -> "Spans":
         begun, inside = self.lower.time > origin, (self.upper.time > origin) | (self.failed > 0)

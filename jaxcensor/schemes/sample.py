@@ -132,7 +132,9 @@ class Sample(Frozen):
         return _tally(self._plain()._failures())
 
     def __repr__(self) -> str:
-        if not all(isinstance(leaf, np.ndarray | jax.Array) for leaf in jax.tree.leaves(self)) or traced(self):
+        if not all(isinstance(leaf, np.ndarray | np.generic | jax.Array) for leaf in jax.tree.leaves(self)) or traced(
+            self
+        ):
             return "<Sample>"
         if self._batch_shape:
             return f"<Samples in an array of shape {self._batch_shape}>"
@@ -169,7 +171,7 @@ class Sample(Frozen):
     # The plumbing.
 
     def _tidied(self) -> Self:
-        """Without the rows that were there only to give compiled code a fixed shape."""
+        """A drawn sample as the host should see it: checked, and with no rows that only gave it a fixed shape."""
         return self
 
     @property
@@ -178,7 +180,7 @@ class Sample(Frozen):
 
     def _plain(self) -> Self:
         """With NumPy arrays in place of JAX's, whose arithmetic drops to float32 outside ``enable_x64``."""
-        plain = traced(self) or all(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves(self))
+        plain = traced(self) or all(isinstance(leaf, np.ndarray | np.generic) for leaf in jax.tree.leaves(self))
         return self if plain else to_host(self)
 
     def _single(self, use: str) -> Self:

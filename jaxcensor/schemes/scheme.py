@@ -4,6 +4,7 @@ import inspect
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,7 +12,7 @@ from jax import Array
 from jaxcensor.errors import DataError
 from jaxcensor.families.family import Family
 from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.precision import entry_point, tracing
+from jaxcensor.numerics.precision import entry_point, traced, tracing
 from jaxcensor.numerics.pytree import Frozen
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.notation import write_removals
@@ -60,7 +61,10 @@ class Scheme(Frozen):
             raise DataError(f"draw takes a JAX random key, such as jax.random.key(0), not {key!r}.")
         if not isinstance(dist, Family):
             raise DataError(f"draw takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")
+        if key.ndim > (0 if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else 1):
+            raise DataError("draw takes one key. For many samples, use jax.vmap.")
         dist._require_single("draw")
+        self._check_support(type(dist))
         sample = _draw(self, key, dist)
         return sample if tracing() else sample._tidied()
 
@@ -93,6 +97,13 @@ class Scheme(Frozen):
     @property
     def _watch(self) -> Watch:
         raise NotImplementedError
+
+    def _check_support(self, family: type[Family]) -> None:
+        times = vars(self).get("times", vars(self).get("time", np.inf))
+        if not traced(times) and (earliest := np.min(np.asarray(times))) < family._least_time:
+            raise DataError(
+                f"the scheme's time {checks.show(earliest)} is negative, and a {family.__name__} life cannot be."
+            )
 
     def _draw(self, key: Array, dist: Family) -> "Sample":
         raise NotImplementedError

@@ -45,6 +45,7 @@ def _cell(truth: Family, scheme: Scheme, estimator: Estimator, fixed: Any, key: 
     truth._require_single("each cell of a study")
     require_applies(estimator, scheme._watch, repr(scheme))
     family = type(truth)
+    scheme._check_support(family)
     held = checked_values(family, "fixed", fixed)
     if len(held) == len(family._kinds):
         raise DataError(f"every parameter of {family.__name__} is fixed, so there is nothing to study.")

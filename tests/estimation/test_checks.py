@@ -26,8 +26,7 @@ def test_kaplan_meier_matches_scipy():
     grid = np.arange(-1, 25, 0.5)
     assert_allclose(curve.sf(grid), theirs.evaluate(grid), rtol=1e-12)
     table = curve.summary().query("survival > 0")
-    with pytest.warns(RuntimeWarning):
-        band = theirs.confidence_interval(0.9, method="log-log")
+    band = theirs.confidence_interval(0.9, method="log-log")
     assert_allclose(table["lower"], band.low.evaluate(table["time"]), rtol=1e-9)
     assert_allclose(table["upper"], band.high.evaluate(table["time"]), rtol=1e-9)
 
@@ -130,6 +129,7 @@ def test_what_cannot_be_checked_is_refused():
 def test_ranking_goes_on_past_every_kind_of_failure():
     class Broken(jc.Family):
         rate: jc.Positive
+        failure_at_zero = True
 
         def cumhazard(self, t):
             return self.rat * t

@@ -148,6 +148,19 @@ class Power(jc.Family):
         return jnp.exp(self.log_rate) * t**self.shape
 
 
+def test_one_early_failure_far_below_the_rest():
+    rows = {"lower": [0, 98, 99, 100, 101], "upper": [10, 99, 100, 101, 102], "count": [1, 100, 300, 300, 100]}
+    best, _ = oracles.maximise(lambda v: oracles.loglik(stats.norm(*v), **rows), [99, 4])
+    assert_allclose(values(jc.fit(jc.Normal, Sample.intervals(**rows))), best, rtol=1e-6)
+
+
+def test_the_higher_of_two_peaks_of_a_threshold_lies_on_a_corner():
+    rows = {"lower": [0] * 6 + [37, 39.1, 43, 46.4], "upper": [37.9, 52, 52.2, 54.1, 54.7, 55.3] + [np.inf] * 4}
+    [scale], _ = oracles.maximise(lambda v: oracles.loglik(stats.weibull_min(0.7, 37, v[0]), **rows), [7])
+    fit = jc.fit(jc.ShiftedWeibull, Sample.intervals(**rows), fixed={"shape": 0.7})
+    assert_allclose(values(fit), [0.7, scale, 37], rtol=1e-6)
+
+
 def test_a_users_fraction():
     """With 30 failures well before the end, the fraction that can fail at all is binomial."""
 
@@ -185,6 +198,7 @@ class Curved(Redundant):
         (jc.Weibull, Sample.complete([3]), jc.Status.NO_MAXIMUM, "shape grows"),
         (jc.Weibull, Sample.right_censored([1, 2, 3], [0, 0, 1]), jc.Status.NO_MAXIMUM, "shape grows"),
         (jc.Weibull, Sample.right_censored([1, 2, 3], [0, 0, 0]), jc.Status.NO_MAXIMUM, "No unit failed"),
+        (jc.Weibull, Sample.inspected([5, 10, 20, 40], [0, 0, 5, 1], [0] * 4), jc.Status.NO_MAXIMUM, "shape grows"),
         (jc.Exponential, Sample.complete([0, 0]), jc.Status.NO_MAXIMUM, "scale shrinks to 0"),
         (
             jc.Lomax,

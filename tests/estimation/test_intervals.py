@@ -2,6 +2,7 @@
 
 import math
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -84,3 +85,22 @@ def test_an_infinite_mean_has_no_interval():
 def test_a_bad_request_is_refused(arguments, cause):
     with pytest.raises(jc.DataError, match=cause):
         fitted().interval(*arguments)
+
+
+def test_a_short_life_is_not_taken_for_a_probability():
+    """With a hazard that is a sum, no one parameter can push this quantile past 1."""
+
+    class Linear(jc.Family):
+        a: jc.Positive
+        b: jc.Positive
+
+        def cumhazard(self, t):
+            return self.a * t + self.b * t**2 / 2
+
+        def inverse_cumhazard(self, h):
+            return 2 * h / (self.a + (self.a**2 + 2 * self.b * h) ** 0.5)
+
+    years = np.array([0.1, 0.4, 0.7, 0.9, 1.1, 1.3, 1.6, 2.0])
+    fits = [jc.fit(Linear, jc.Sample.complete(unit * years)) for unit in (1, 12)]
+    assert_allclose(np.multiply(12, fits[0].interval(lambda d: d.ppf(0.2))), fits[1].interval(lambda d: d.ppf(0.2)))
+    assert_allclose(fits[0].interval(lambda d: jnp.exp(-d.cumhazard(1.0))), fits[0].interval(lambda d: d.sf(1.0)))

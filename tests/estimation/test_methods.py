@@ -146,7 +146,7 @@ def test_em_alone_never_falls_and_ends_at_the_maximum(case, x64):
         return oracles.loglik(case.scipy(*map(float, chart.dist(tuple(u)).params.values())), **rows)
 
     step, trail = jax.jit(lambda u: em.em_step(chart, ledger, u)), [jnp.stack(start) + 1]
-    for _ in range(600):
+    for _ in range(1500):
         trail.append(step(trail[-1]))
     heights = np.array([loglik(u) for u in trail[:40]])
     assert (np.diff(heights) > 0).all()
@@ -169,7 +169,7 @@ with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
 
 @pytest.mark.parametrize(
     "solver",
-    [optax.lbfgs(), optax.adam(0.05), jaxopt.BFGS, jaxopt.LBFGSB(fun=None, tol=1e-6)],
+    [optax.lbfgs(), optax.adam(0.05), jaxopt.BFGS, jaxopt.LBFGSB(fun=jnp.sum, tol=1e-6)],
     ids=["optax.lbfgs", "optax.adam", "jaxopt class", "jaxopt instance"],
 )
 def test_an_outside_solver_climbs_by_itself(solver, x64):

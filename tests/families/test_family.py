@@ -19,6 +19,7 @@ from jaxcensor.families.catalogue import family_named
         ({"shape": 1.0, "scale": np.nan}, "scale must be positive"),
         ({"shape": 1.0, "scale": np.inf}, "scale must be positive and finite"),
         ({"shape": "2", "scale": 2.0}, "not '2'"),
+        ({"shape": [1, 2], "scale": [1, 2, 3]}, "do not broadcast"),
         ({"shape": 1.0}, "needs a value for scale"),
         ({"shape": 1.0, "scal": 2.0}, "Did you mean 'scale'"),
     ],
@@ -120,3 +121,14 @@ def test_families_are_found_by_name():
     ]
     with pytest.raises(jc.DataError, match="Did you mean 'weibull'"):
         family_named("wiebull")
+
+
+def test_some_of_a_users_units_may_never_fail():
+    class Cured(jc.Family):
+        share: jc.UnitInterval
+
+        def cumhazard(self, t):
+            return -jnp.log(self.share + (1 - self.share) * jnp.exp(-t))
+
+    assert Cured(0.3).sf(np.inf) == pytest.approx(0.3)
+    assert Cured(0.3).ppf(0.8) == np.inf

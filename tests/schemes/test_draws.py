@@ -69,6 +69,7 @@ def test_removals_are_rounded_down_exactly():
     """No unit fails before the threshold, and 0.7 * 90 is just under 63 in floating point."""
     scheme = jc.ProgressiveInterval(90, [1, 2, 1e9, 2e9], [0.7, 0.5, 0, 1])
     sample = scheme.draw(jax.random.key(0), jc.ShiftedExponential(1.0, 5.0))
+    assert repr(sample) == "<Sample of 90 units, 14 failed>"
     assert (sample.failed.tolist(), sample.removed.tolist()) == ([0, 0, 14, 0], [63, 13, 0, 0])
 
 
@@ -88,6 +89,11 @@ def test_the_papers_notation(text):
     ("make", "cause"),
     [
         (lambda: jc.Complete(0), "n must be a whole number"),
+        (lambda: jc.Complete(1e30), "at most"),
+        (lambda: jc.Complete(2).draw(jax.random.split(jax.random.key(0)), DIST), "one key"),
+        (lambda: jc.Complete(9).draw(jax.random.key(0), jc.Lomax(1e-5, 1.0)), "infinite"),
+        (lambda: jc.TypeI(5, -1).draw(jax.random.key(0), DIST), "-1 is negative"),
+        (lambda: jc.simulate(DIST, jc.ProgressiveInterval(9, [-5, 2], [0, 1])), "-5 is negative"),
         (lambda: jc.Complete(2.5), "not 2.5"),
         (lambda: jc.TypeII(5, 6), "cannot wait for m = 6"),
         (lambda: jc.Progressive([]), "empty"),

@@ -122,7 +122,7 @@ def test_censoring_a_complete_data_set(scheme, experiment):
         sample, withdrawn = scheme.censor(complete, seed=seed)
         timed = hasattr(sample, "event")
         failures, stages = (sample.times[sample.event], sample.times[~sample.event]) if timed else (sample.times,) * 2
-        assert sorted([*failures, *np.concatenate(withdrawn)]) == sorted(complete)
+        assert sorted([*failures, *itertools.chain(*withdrawn)]) == sorted(complete)
         assert all((later >= time).all() for time, later in zip(stages, withdrawn, strict=True))
         assert sample.scheme == scheme
         ours.append(described(sample))

@@ -1,4 +1,5 @@
 import jax
+import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,6 +26,7 @@ TIMES = np.array([0.4, 1.1, 1.1, 2.6])
         (lambda: Sample.complete([INF, 1]), 1, "finite"),
         (lambda: Sample.complete([[1, 2], [3, 4]]), None, "flat list"),
         (lambda: Sample.complete([[1, 2], [3]]), None, "flat list"),
+        (lambda: Sample.complete([1, 10**400]), 2, "too large"),
         (lambda: Sample.complete(3.0), None, "flat list"),
         (lambda: Sample.complete(np.array([1, 2], "timedelta64[h]")), None, "durations"),
         (lambda: Sample.progressive([1, 2, 3], [0, 1]), 3, "2 entries for 3 times"),
@@ -140,3 +142,25 @@ def test_loglik_sees_a_threshold():
     got = jc.Pareto(2.0, np.array([0.3, 1.0, 2.0, 2.5])).loglik(Sample.intervals(**rows))
     inside = [oracles.loglik(stats.pareto(2, scale=threshold), **rows) for threshold in (0.3, 1.0)]
     np.testing.assert_allclose(got, [*inside, -INF, -INF], rtol=1e-13)
+
+
+@oracles.each(oracles.CASES)
+def test_intervals_far_out_in_both_tails(case):
+    """Where a family's H underflows early in life, the likelihood still has a value."""
+    origin, median, late = case.dist.inverse_cumhazard(np.resize([0.0, 0.7, 600.0], 14))[:3]
+    early = -1200.0 if origin == -INF else origin + (median - origin) * (1e-120 if origin == 0 else 1e-5)
+    ends = [early, 0.5 * early if early < 0 else origin + 2 * (early - origin), late, 1.001 * late]
+    if case.family is jc.InverseWeibull:
+        ends[:2] = 0.12, 0.13
+    params = list(map(mp.mpf, case.values))
+    with mp.workdps(30 if case.family is jc.Gamma else 320):
+        expected = float(mp.log(case.sf(mp.mpf(ends[2]), *params) - case.sf(mp.mpf(ends[3]), *params)))
+    # Where the lower tail is too deep to take from 1, it has a formula of its own.
+    cdf = {
+        jc.Normal: lambda t, a, s: mp.ncdf((t - a) / s),
+        jc.LogNormal: lambda t, a, s: mp.ncdf((mp.log(t) - a) / s),
+        jc.Gamma: lambda t, k, s: mp.gammainc(k, 0, t / s, regularized=True),
+    }.get(case.family, lambda *x: -case.sf(*x))
+    with mp.workdps(600):
+        expected += float(mp.log(cdf(mp.mpf(ends[1]), *params) - cdf(mp.mpf(ends[0]), *params)))
+    assert case.dist.loglik(Sample.intervals(ends[::2], ends[1::2])) == pytest.approx(expected, rel=1e-11)
