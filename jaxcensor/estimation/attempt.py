@@ -41,6 +41,7 @@ class Attempt(NamedTuple):
     pinned: Any
     spurious: Any  # it ended where a high likelihood means nothing, so any other attempt is better
     kink: Any  # the time nearest the threshold at which the likelihood has a corner
+    se: Any = ()  # the lengths of the rows of F, where they are cheaper to take in compiled code
 
 
 def begin(task: Task, plot: Plot, variant: Array, pin: Array) -> tuple[Chart, Vector]:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 class Refits(NamedTuple):
     cell: Cell
     dists: Family  # an array of them, one for each refit that converged
+    factors: np.ndarray  # of their covariances
+    pinned: np.ndarray
     indices: np.ndarray  # which replications those were
     shortfall: str  # a sentence on those that did not, if any
 
@@ -54,8 +56,9 @@ def bootstrap(fit: "Fit", reps: int, seed: int, from_model: bool = False) -> Ref
     best = refit_all(cell, request[0])
     used = np.flatnonzero(best.status == Status.CONVERGED)
     dists = task.family._of(**{name: values[used] for name, values in zip(fit.params, best.values, strict=True)})
+    factors = np.moveaxis(np.array(best.factor), -1, 0)[used]
     counts = zip(list(Status)[1:], np.bincount(best.status, minlength=len(Status))[1:], strict=True)
     causes = ", ".join(f"{count:,} {status!s}" for status, count in counts if count)
     shortfall = causes and f"Of {request[0]:,} bootstrap refits, some gave no estimate and were left out: {causes}."
-    vars(fit)["_refits"] = request, (refits := Refits(cell, dists, used, shortfall))
+    vars(fit)["_refits"] = request, (refits := Refits(cell, dists, factors, best.pinned[used], used, shortfall))
     return refits

@@ -61,9 +61,7 @@ def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], s
 def _replicate(cell: Cell, variant: Array, patience: Array, index: Array, pin: Array) -> Attempt:
     rows, plot = cell.design.observe(jax.random.fold_in(cell.key, index), cell.truth)
     result = attempt(cell.task, rows, plot, variant, pin, partial(_maximise_together, patience))
-    return result._replace(
-        factor=tuple(norm(jnp, row) for row in result.factor), drift=(), loglik=()
-    )  # a study needs only se
+    return result._replace(se=tuple(norm(jnp, row) for row in result.factor), drift=(), loglik=())
 
 
 def block(cell: Cell, variant: Array, patience: Array, indices: Array, pins: Array, chunks: Array) -> Attempt:
@@ -122,7 +120,7 @@ def check_size(reps: int, seed: int) -> tuple[int, int]:
 
 
 def refit(cell: Cell, replications: range, thorough: bool) -> Attempt:
-    """The best attempt at each replication of one block. ``factor`` holds the standard errors."""
+    """The best attempt at each replication of one block."""
 
     def run(task: Task, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
         return _attempts(cell._replace(task=task), replications.start + indices, variant, pins)

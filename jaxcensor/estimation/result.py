@@ -167,4 +167,4 @@ class Fit(Frozen):
             plain = self if isinstance(self._code, np.generic) else to_host(self)
             if method == "profile":
                 return uncertainty.profile(plain, function, z)
-            return uncertainty.basic_bootstrap(plain, function, level, reps, seed)
+            return uncertainty.studentised(plain, function, level, reps, seed)

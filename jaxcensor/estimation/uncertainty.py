@@ -122,8 +122,19 @@ def profile(fit: "Fit", quantity: Callable[[Family], Any], z: float) -> Ends:
     return _shaped(ends, local, _gap(fit, local) or doubt * path.doubtful)
 
 
-def basic_bootstrap(fit: "Fit", quantity: Callable[[Family], Any], level: float, reps: int, seed: int) -> Ends:
-    """The refits' errors are turned about the estimate, on the quantity's own scale.
+def _turned(value: float, se: float, drawn: np.ndarray, errors: np.ndarray, scale: Scale, level: float) -> np.ndarray:
+    """Turn the refits' errors about the estimate, each in units of its own standard error."""
+    with np.errstate(all="ignore"):
+        centre = link(np, value, scale)
+        misses = link(np, drawn, scale) - centre
+        t = misses / (errors / intervals.slope(drawn, scale)) if se > 0 else misses
+        t = np.where(np.isnan(t), np.where(misses == 0, 0.0, misses * np.inf), t)  # a refit at the edge of the range
+        tails = np.quantile(t, [(1 + level) / 2, (1 - level) / 2], method="inverted_cdf")
+        return unlink(np, centre - tails * (se / intervals.slope(value, scale) if se > 0 else 1.0), scale)
+
+
+def studentised(fit: "Fit", quantity: Callable[[Family], Any], level: float, reps: int, seed: int) -> Ends:
+    """The bootstrap-t on the quantity's own scale, or the basic bootstrap where there is no standard error to use.
 
     A percentile interval would double an estimator's bias, and for a threshold lie wholly above the first failure.
     """
@@ -134,12 +145,15 @@ def basic_bootstrap(fit: "Fit", quantity: Callable[[Family], Any], level: float,
     if len(refits.indices) * (1 - level) < 2:
         cause = f"No interval: {len(refits.indices)} refits are too few for this level. {refits.shortfall}"
         return Ends(np.nan * local.value, np.nan * local.value, cause.strip())
-    draws = np.asarray(jax.vmap(lambda dist: jnp.ravel(jnp.asarray(quantity(dist))))(refits.dists)).T
-    ends = []
-    for (value, _, scale), drawn in zip(_elements(local), draws, strict=True):
-        tails = np.quantile(link(np, drawn, scale), [(1 + level) / 2, (1 - level) / 2], method="inverted_cdf")
-        with np.errstate(invalid="ignore"):
-            turned = unlink(np, 2 * link(np, value, scale) - tails, scale)
-        ends.append([value] * 2 if (drawn == value).all() else turned if np.isfinite(value) else [np.nan] * 2)
+    linearised = jax.vmap(lambda dist, factor: intervals.delta(quantity, dist, factor, list(fit._fixed)))
+    draws, errors = (np.reshape(each, (len(refits.indices), -1)).T for each in linearised(refits.dists, refits.factors))
+    ends: list[Any] = []
+    for (value, se, scale), drawn, error in zip(_elements(local), draws, errors, strict=True):
+        if (drawn == value).all() or not np.isfinite(value):
+            ends.append([value if np.isfinite(value) else np.nan] * 2)
+        else:
+            ends.append(
+                _turned(value, np.nan if (refits.pinned & ~(error > 0)).any() else se, drawn, error, scale, level)
+            )
     missing = "No interval: the quantity is not finite at the estimate or in the refits. " * bool(np.isnan(ends).any())
     return _shaped(ends, local, (missing + refits.shortfall).strip())

@@ -57,7 +57,7 @@ def _cell(truth: Family, scheme: Scheme, estimator: Estimator, fixed: Any, key: 
 def _enter(record: Record, block: range, best: Attempt, z: float, plain: bool) -> None:
     where, family = slice(block.start, block.stop), type(record.truth)
     record.status[where] = best.status
-    for name, value, se in zip(family._kinds, best.values, best.factor, strict=True):
+    for name, value, se in zip(family._kinds, best.values, best.se, strict=True):
         if name in record.quantities:
             row, scale = record.quantities.index(name), intervals.scale_of_parameter(family._kinds[name], plain)
             estimate = np.where(best.status == Status.CONVERGED, value, np.nan)

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -68,6 +69,14 @@ def test_the_bootstrap_of_the_exponential_is_the_exact_interval():
     assert fit.interval("scale", 0.9, "bootstrap", reps=100_000, seed=1) != ends
 
 
+def test_the_bootstrap_covers_exactly_for_the_weibull_scale():
+    """Its studentised logarithm is a pivot, so with only five failures 90% intervals still miss 5% on each side."""
+    truth, scheme, trials = jc.Weibull(1.5, 20.0), jc.Progressive("4,0,0,0,6"), 400
+    fits = (jc.fit(jc.Weibull, scheme.draw(jax.random.key(seed + 5000), truth)) for seed in range(trials))
+    ends = np.array([fit.interval("scale", 0.9, "bootstrap", reps=999, seed=seed) for seed, fit in enumerate(fits)])
+    assert_allclose([np.mean(ends[:, 0] > 20), np.mean(ends[:, 1] < 20)], 0.05, atol=3 * np.sqrt(0.05 * 0.95 / trials))
+
+
 def test_the_bootstrap_gives_a_threshold_its_interval():
     """The first of n failures lies Exp(scale/n) above the threshold."""
     fit = jc.fit(jc.ShiftedExponential, SAMPLE)
@@ -81,7 +90,7 @@ def test_field_data_are_resampled_by_unit(each):
     times, event = rng.uniform(1, 3, 12).repeat(5), np.arange(60) % 3 > 0
     fit = jc.fit(jc.Exponential, Sample.right_censored(times, event, [each] * 60))
     counts = rng.multinomial(60 * each, np.full(60, 1 / 60), 40_000)
-    errors = np.log(counts @ times / (counts @ event) / fit.params["scale"])
+    errors = np.log(counts @ times / (counts @ event) / fit.params["scale"]) * np.sqrt(counts @ event / (40 * each))
     ours = np.log(fit.params["scale"] / np.array(fit.interval("scale", 0.9, "bootstrap")))
     assert_allclose(ours, np.quantile(errors, [0.95, 0.05]), rtol=0.06)
 
