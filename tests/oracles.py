@@ -123,9 +123,17 @@ CASES = [
 ]
 
 
-def each(cases):
-    """Parametrize a test by case, and keep a family's tests in one process, where they share its compiled code."""
-    params = [pytest.param(c, id=c.family.__name__, marks=pytest.mark.xdist_group(c.family.__name__)) for c in cases]
+def each(cases, usually=None):
+    """Parametrize a test by case. If some families are named, the others are tested only by ``make test-all``."""
+
+    def marks(name):
+        # A family's tests stay in one process, where they share its compiled code.
+        return [
+            pytest.mark.xdist_group(name),
+            *[pytest.mark.exhaustive] * bool(usually and name not in usually.split()),
+        ]
+
+    params = [pytest.param(case, id=case.family.__name__, marks=marks(case.family.__name__)) for case in cases]
     return pytest.mark.parametrize("case", params)
 
 

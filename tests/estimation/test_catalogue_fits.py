@@ -8,6 +8,8 @@ import jaxcensor as jc
 from tests import oracles
 from tests.oracles import CASES, CHEN, each
 
+USUAL = "Exponential Weibull Pareto Gompertz LogLogistic Rayleigh SmallestExtremeValue Gamma Chen"
+
 
 def field_data(dist, n=240):
     """Some units enter late, some are seen only at inspections, and some are still running."""
@@ -24,7 +26,7 @@ def field_data(dist, n=240):
     }
 
 
-@each([*CASES, CHEN])
+@each([*CASES, CHEN], USUAL)
 def test_estimates_and_covariance(case):
     rows = field_data(case.dist)
     fit = jc.fit(case.family, jc.Sample.intervals(**rows))
@@ -47,7 +49,7 @@ def test_estimates_and_covariance(case):
     assert fit.aic == 2 * len(case.values) - 2 * fit.loglik
 
 
-@each(CASES)
+@each(CASES, USUAL)
 def test_the_time_unit_does_not_matter(case):
     rows, levels = field_data(case.dist), np.linspace(0.05, 0.95, 240)
     plain = jc.fit(case.family, jc.Sample.intervals(**rows))

@@ -102,12 +102,22 @@ def randomly_censored(seed):
     return Sample.right_censored(np.minimum(life, left), life <= left)
 
 
-@pytest.mark.parametrize(("draw", "trials"), [(progressive, 1200), (randomly_censored, 400)])
+@pytest.mark.parametrize(
+    ("draw", "trials"), [(progressive, 1200), pytest.param(randomly_censored, 400, marks=pytest.mark.exhaustive)]
+)
 def test_a_five_percent_test_rejects_five_percent_of_true_models(draw, trials):
     fits = (jc.fit(jc.Weibull, draw(seed)) for seed in range(trials))
     p_values = np.array([jc.goodness_of_fit(fit, reps=199, seed=seed)["p_value"] for seed, fit in enumerate(fits)])
     for level in (0.05, 0.5):
         assert_allclose((p_values <= level).mean(axis=0), level, atol=3 * np.sqrt(level * (1 - level) / trials))
+
+
+def test_field_data_from_the_wrong_model_are_rejected_and_those_from_the_right_one_are_not():
+    levels, left = (np.arange(30) + 0.5) / 30, np.tile([0.8, 1.5, 9.0], 10)
+    lives = [stats.weibull_min.ppf(levels, shape) for shape in (1, 5)]
+    right, wrong = (jc.fit(jc.Exponential, Sample.right_censored(np.minimum(t, left), t <= left)) for t in lives)
+    assert (jc.goodness_of_fit(right)["p_value"] > 0.9).all()
+    assert (jc.goodness_of_fit(wrong)["p_value"] < 0.001).all()
 
 
 def test_counts_from_the_wrong_model_are_rejected_and_those_from_the_right_one_are_not():

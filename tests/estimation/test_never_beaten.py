@@ -70,6 +70,8 @@ def check(case, seed):
     return True
 
 
-@each(CASES)
+@each(
+    CASES, usually="ShiftedExponential WeibullPH BurrXII GompertzMakeham Lomax ModifiedKiesExponential InverseWeibull"
+)
 def test_no_search_beats_a_converged_fit(case):
     assert sum(check(case, 100 * CASES.index(case) + seed) for seed in range(5)) >= 1

@@ -93,7 +93,7 @@ def test_a_study_file(write):
         (TRUTH.replace("2", "[1, 2]") + SCHEME, "one distribution"),
         (TRUTH.replace("2", "[1, [2]]") + SCHEME, "shape must be positive"),
         (TRUTH + "self = 1\n" + SCHEME, "unknown Weibull parameter 'self'"),
-        (TRUTH + SCHEME.replace("complete", "type-2"), "Did you mean 'type-ii'"),
+        (TRUTH + SCHEME.replace("complete", "progresive"), "Did you mean 'progressive'"),
         (TRUTH + SCHEME.replace("complete", "type-ii"), "scheme 1: m is missing"),
         (TRUTH + SCHEME.replace("5", "[1, [2]]"), "n must be a whole number"),
         (TRUTH + SCHEME + "reps = 5\n", "unknown key 'reps'"),

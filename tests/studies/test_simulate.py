@@ -27,7 +27,7 @@ def assert_matches_single_fits(truth, scheme, reps, checked, **options):
     return table
 
 
-@each([*CASES, CHEN])
+@each([*CASES, CHEN], usually="ShiftedExponential WeibullPH BurrXII GompertzMakeham Normal Chen")
 def test_every_family(case):
     table = assert_matches_single_fits(case.dist, jc.Progressive("1*8,0*52"), 64, lambda _: range(8))
     assert (table["status"] == "converged").mean() > 0.6
@@ -41,7 +41,12 @@ def first_of_each_status(table):
     ("truth", "scheme", "options"),
     [
         (jc.Lomax(3.0, 2.0), jc.TypeII(15, 10), {}),
-        (jc.Dagum(3.0, 0.8, 2.0), jc.ProgressiveInterval(100, [0.5, 0.9, 1.3, 1.9, 3], [0, 0.1, 0.1, 0.2, 1]), {}),
+        pytest.param(
+            jc.Dagum(3.0, 0.8, 2.0),
+            jc.ProgressiveInterval(100, [0.5, 0.9, 1.3, 1.9, 3], [0, 0.1, 0.1, 0.2, 1]),
+            {},
+            marks=pytest.mark.exhaustive,
+        ),
         (jc.Weibull(1.5, 20.0), jc.ProgressiveInterval(4, [5, 10], [0, 1]), {"fixed": {"shape": 2.0}}),
     ],
     ids=["Lomax", "Dagum", "fixed"],
