@@ -29,7 +29,7 @@ class Refits(NamedTuple):
 
 
 def _design(fit: "Fit", from_model: bool) -> Design:
-    sample = suited(estimator_named(fit.method), fit.sample)
+    sample = suited(estimator_named(fit.method), type(fit.dist), fit.sample)
     if sample.scheme is not None:
         return sample.scheme._design()
     if not from_model:

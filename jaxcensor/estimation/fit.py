@@ -85,7 +85,7 @@ def quiet_fit(task: Task, sample: Sample) -> Fit:
     """A fit that gives no warning."""
     with float64():
         sample = sample._single("fit")
-        basis = suited(task.estimator, sample)
+        basis = suited(task.estimator, task.family, sample)
         if tracing():
             best = traced_attempt(task, basis._rows(), thinned(basis._plot())) if task.free else _evaluate(task, basis)
             notes = {}

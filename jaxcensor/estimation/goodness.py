@@ -23,13 +23,9 @@ if TYPE_CHECKING:
 TESTS = ("kolmogorov-smirnov", "cramer-von-mises", "anderson-darling")
 
 
-def _from_the_end(values: Array) -> Array:
-    return jnp.cumsum(values[::-1])[::-1]
-
-
 def _at_inspections(dist: Family, spans: Spans) -> Array:
     """The life table is known only at the inspections, so each stands for the interval before it."""
-    at_risk = _from_the_end(spans.failed + spans.removed)
+    at_risk = lax.cumsum(spans.failed + spans.removed, reverse=True)
     model = dist.cdf(spans.upper.time)
     gap = (1 - jnp.cumprod(1 - spans.failed / jnp.maximum(at_risk, 1.0)) - model) * (at_risk > 0)
     squares, spread = at_risk[0] * gap**2 * jnp.diff(model, prepend=0.0), model * (1 - model)
@@ -47,7 +43,7 @@ def _over_time(dist: Family, rows: Rows) -> Array:
             times, failed, leaving = map(jnp.concatenate, zip((times, failed, leaving), extra, strict=True))
         _, _, failed, leaving = ordered = lax.sort((times, -failed, failed, leaving), num_keys=2)
         times = ordered[0]
-    at_risk = _from_the_end(leaving)
+    at_risk = lax.cumsum(leaving, reverse=True)
     # Where a failure leaves others at the same risk, as with records, the mean of the order statistic stands in.
     identical = rows.unseen is None or jnp.all(leaving >= failed)
     level = 1 - jnp.cumprod(1 - jnp.where(failed > 0, failed / jnp.maximum(at_risk + (1.0 - identical), failed), 0.0))

@@ -37,7 +37,7 @@ def _runaway(task: Task, attempt: Attempt, sample: Sample) -> str:
         if moves.get(name) == int((sign > 0) != kinds[name].is_threshold):
             return f"{story}, toward the {limit} family. Fit {limit} instead."
     if moves.get(task.family._threshold or "") == 0 and task.estimator.by_likelihood:
-        spaced = estimator_named("mps").applies(sample._simplest()._watch)
+        spaced = estimator_named("mps").applies(sample._simplest(task.family._least_time)._watch)
         return f"{story}. Hold {task.family._threshold} with fixed=" + (', or use the method "mps".' if spaced else ".")
     return f"{story}. {_SIMPLER}"
 

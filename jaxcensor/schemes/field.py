@@ -91,10 +91,10 @@ class FieldSample(Sample):
     def _watch(self) -> Watch:
         return Watch.OTHER if self._may_have_spans or self.entry is not None else Watch.EXACT
 
-    def _simplest(self) -> Sample:
+    def _simplest(self, origin: float) -> Sample:
         some = self.count > 0
         lower, upper, count = self.lower[some], self.upper[some], self.count[some]
-        late = self.entry is not None and (self.entry[some] > (0 if lower.min() > 0 else -np.inf)).any()
+        late = self.entry is not None and (self.entry[some] > origin).any()
         if late or ((lower < upper) & (upper < np.inf)).any():
             return self
         event = lower == upper

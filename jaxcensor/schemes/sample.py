@@ -164,8 +164,8 @@ class Sample(Frozen):
     def _watch(self) -> Watch:
         return Watch.OTHER if self.scheme is None else self.scheme._watch
 
-    def _simplest(self) -> "Sample":
-        """The same data as the plainest kind of sample that can hold them, to which the most methods apply."""
+    def _simplest(self, origin: float) -> "Sample":
+        """The same data as the plainest kind of sample that can hold them. An entry at the origin is not late."""
         return self
 
     # The plumbing.

@@ -119,6 +119,13 @@ def test_a_method_that_does_not_apply_lists_those_that_do(sample, method, others
         jc.fit(jc.Weibull, sample, method)
 
 
+def test_an_entry_at_zero_is_late_only_for_a_family_that_starts_earlier():
+    sample = Sample.right_censored(TIMES, [1] * 8, entry=[0] * 8)
+    assert jc.fit(jc.Weibull, sample, "ls").params == jc.fit(jc.Weibull, Sample.complete(TIMES), "ls").params
+    with pytest.raises(jc.DataError, match="does not apply"):
+        jc.fit(jc.Normal, sample, "ls")
+
+
 def set_up(family, sample):
     chart, start = attempt.begin(Task(family, estimator_named("em"), {}), thinned(sample._plot()), 0, jnp.nan)
     return chart, sample._rows(), start
@@ -200,7 +207,7 @@ def test_what_is_no_solver_is_refused(solver):
         jc.fit(jc.Weibull, SAMPLE, solver=solver)
 
 
-def test_what_newton_leaves_is_retried_with_lbfgs():
+def test_what_newton_leaves_is_retried_with_lbfgs(monkeypatch):
     """A false curvature, far too large, stalls Newton's method everywhere but beside the maximum."""
     best = 8 / (TIMES @ (REMOVED + 1))
 
@@ -223,3 +230,6 @@ def test_what_newton_leaves_is_retried_with_lbfgs():
             return same(self.rate) * t
 
     assert values(jc.fit(Misleading, SAMPLE)) == pytest.approx([best], rel=1e-9)
+    monkeypatch.setattr(solvers, "lbfgs", lambda: None)
+    with pytest.warns(jc.FitWarning, match="stopped before"):
+        jc.fit(Misleading, SAMPLE)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcensor as jc
-from jaxcensor.estimation import goodness, refits
+from jaxcensor.estimation import goodness, profile, refits, solvers
 from jaxcensor.estimation.methods import estimator_named
 from jaxcensor.estimation.task import Task
 
@@ -121,3 +121,26 @@ def test_a_callers_function_is_traced_once_for_new_distributions_schemes_and_key
     fits = [replicate(jax.random.key(i), jc.Progressive([i, 0, 2]), jc.Exponential(1 + i)) for i in range(3)]
     assert [fit.sample.units for fit in fits] == [5, 6, 7]
     assert len(traces) == 1
+
+
+def test_the_hessian_of_a_fit_of_two_parameters():
+    """Raising the times to a power p divides the Weibull's shape by p, and scaling them leaves it alone."""
+
+    def shape(x):
+        return jc.fit(jc.Weibull, jc.Sample.progressive(x[1] * TIMES ** x[0], REMOVED)).params["shape"]
+
+    plain = shape(np.ones(2))
+    assert_allclose(jax.jit(jax.hessian(shape))(np.array([2.0, 3.0])), [[plain / 4, 0], [0, 0]], atol=1e-9)
+
+
+def test_the_profile_and_the_retry_lower_for_cuda():
+    sample = jc.Sample.progressive(TIMES, REMOVED)
+    place = {"target": np.ones(1), "centre": 0.0, "unit": 1.0, "element": 0}
+    spring = profile.Spring._of(quantity=jc.Weibull.mean, scale=profile.Scale.LOG, **place)
+
+    def both():
+        pulled = profile._pull(jc.Weibull(1, 4), {}, np.nan, sample._rows(), sample._plot(), spring, np.zeros(2))
+        return pulled[0], jc.fit(jc.Weibull, sample, solver=solvers.lbfgs()).cov
+
+    exported = jax.export.export(jax.jit(both), platforms=["cuda"])()
+    assert [aval.shape for aval in exported.out_avals] == [(2,), (2, 2)]

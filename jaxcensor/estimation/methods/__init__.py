@@ -5,6 +5,7 @@ from jaxcensor.estimation.methods.em import ExpectationMaximisation
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.methods.spacings import Spacings
 from jaxcensor.estimation.methods.squares import LeastSquares
+from jaxcensor.families.family import Family
 from jaxcensor.numerics.precision import traced
 from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Watch
@@ -36,9 +37,9 @@ def require_applies(estimator: Estimator, watch: Watch, subject: str) -> None:
         raise DataError(f"{cause} Those that apply are: {others}.")
 
 
-def suited(estimator: Estimator, sample: Sample) -> Sample:
+def suited(estimator: Estimator, family: type[Family], sample: Sample) -> Sample:
     """The sample in a form that the method applies to. Type-II data, say, may have been entered as field data."""
     if not estimator.applies(sample._watch) and not traced(sample):
-        sample = sample._simplest()
+        sample = sample._simplest(family._least_time)
     require_applies(estimator, sample._watch, "this sample")
     return sample

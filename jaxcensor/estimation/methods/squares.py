@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcensor.estimation.chart import Chart
 from jaxcensor.estimation.methods.estimator import Estimator
@@ -15,10 +15,6 @@ from jaxcensor.numerics.derivatives import Triangle, Vector, along
 from jaxcensor.numerics.ldl import conjugate, dot
 from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.scheme import Watch
-
-
-def _from_the_end(values: Array) -> Array:
-    return jnp.cumsum(values[::-1])[::-1]
 
 
 class HazardSquares(NamedTuple):
@@ -66,7 +62,7 @@ class LeastSquares(Estimator):
     def objective(self, chart: Chart, rows: Rows) -> Objective:
         assert rows.points is not None
         at, seen, leaving = rows.points
-        pace = seen / jnp.where(seen > 0, _from_the_end(leaving), 1.0)
+        pace = seen / jnp.where(seen > 0, lax.cumsum(leaving, reverse=True), 1.0)
         if self.on_hazard:
             kind, centre, variance = HazardSquares, jnp.cumsum(pace), jnp.cumsum(pace**2)
             plain = jnp.ones_like(centre)
@@ -89,7 +85,7 @@ class LeastSquares(Estimator):
             return part.within(dist._origin, objective.latest).excess(dist)
 
         slopes = [along(excess, i)(u)[1] for i in range(len(u))]
-        shares = [part.pace * _from_the_end(part.weight * slope) for slope in slopes]
+        shares = [part.pace * lax.cumsum(part.weight * slope, reverse=True) for slope in slopes]
         axes = range(len(u))
         bread = held(chart, tuple(tuple(slopes[i] @ (part.weight * slopes[j]) for j in axes[: i + 1]) for i in axes))
         meat = held(chart, tuple(tuple(shares[i] @ shares[j] for j in axes[: i + 1]) for i in axes))
