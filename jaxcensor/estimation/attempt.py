@@ -106,9 +106,9 @@ def conclude(task: Task, chart: Chart, rows: Rows, plot: Plot, start: Vector, en
     dist, height = chart.dist(u), end.model.value + jnp.where(found, end.gain, 0.0) + objective.constant
     loglik = height if task.estimator.by_likelihood else rows.loglik(dist)
     values, factor = summit(chart, u, task.estimator.precision(chart, objective, u, end.model.curvature))
-    # A parameter that only followed its anchor has not run away, so the chart gives the size and it the sign.
+    # A parameter has run away only if both it and its anchored coordinate have.
     moves = zip(u, start, chart.plain(dist), chart.plain(chart.dist(start)), strict=True)
-    drift = tuple(jnp.copysign(x - x0, plain - plain0) for x, x0, plain, plain0 in moves)
+    drift = tuple(jnp.clip(plain - plain0, -abs(x - x0), abs(x - x0)) for x, x0, plain, plain0 in moves)
 
     pinned, kink, spurious = jnp.array(False), jnp.array(FREE), jnp.array(False)
     if (k := chart.threshold) is not None:

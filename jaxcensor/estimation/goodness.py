@@ -105,6 +105,13 @@ def goodness_of_fit(fit: Fit, *, reps: int = 2000, seed: int = 0) -> "pd.DataFra
             dists = jax.tree.map(lambda values, chunk=chunk: values[chunk], refits.dists)
             drawn = np.asarray(_redrawn(refits.cell, refits.indices[chunk], dists))[: used - first]
             beyond += (drawn >= observed * (1 - 1e-9) - 1e-12).sum(axis=0)  # counts repeat, and a tie is as extreme
+    if rows.points is not None:
+        _, tie = np.unique(rows.points.at.time, return_inverse=True)
+        if (most := np.bincount(tie, rows.points.failed).max()) > 1 + max(1, np.sqrt(fit.sample.units) / 5):
+            cause = (
+                f"{most:.0f} failures share one time, while simulated ones never do, so these p-values are too small."
+            )
+            warnings.warn(f"{cause} Enter rounded times with Sample.inspected.", FitWarning, stacklevel=2)
     if refits.shortfall:
         warnings.warn(refits.shortfall, FitWarning, stacklevel=2)
     p_values = (1 + beyond) / (1 + used) if used else np.nan

@@ -27,7 +27,7 @@ from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.sample import Sample
 
 _STIFFNESS = 10.0  # in units of the standard error, where the profile's own curvature is 1
-_MOST_PULLS, _GROWTH = 60, 1.5
+_MOST_PULLS, _GROWTH, _LEAST_STEP = 150, 1.5, 0.01
 
 
 class Spring(Frozen):
@@ -67,10 +67,12 @@ def _pull(fitted: Family, fixed: dict[str, Array], pin: Array, rows: Rows, plot:
 
 
 class Profile:
-    def __init__(self, fitted: Family, fixed: dict[str, Any], pinned: bool, sample: Sample, cut: float) -> None:
+    def __init__(
+        self, fitted: Family, fixed: dict[str, Any], pinned: bool, sample: Sample, peak: float, drop: float
+    ) -> None:
         pin = np.float64(fitted._origin if pinned else np.nan)
         self.given = fitted, fixed, pin, sample._rows().padded()._replace(unseen=None), thinned(sample._plot())
-        self.free, self.cut = len(fitted._kinds) - len(fixed), cut
+        self.free, self.peak, self.cut = len(fitted._kinds) - len(fixed), peak, peak - drop
         self.doubtful = False
 
     def end(self, spring: Spring, direction: int) -> float:
@@ -83,16 +85,23 @@ class Profile:
         def value(stretch: float) -> float:
             return float(unlink(np, spring.centre + spring.unit * stretch, spring.scale))
 
-        far = 1e6 if spring.scale is Scale.PLAIN else 20 / spring.unit
-        inside, u, reached, height = 0.0, np.full(self.free, np.nan), 0.0, np.inf
-        for target in direction * np.cumsum(0.7 * _GROWTH ** np.arange(_MOST_PULLS)):
+        far = 1e4 if spring.scale is Scale.PLAIN else 10 / spring.unit
+        inside, u, reached, height = 0.0, np.full(self.free, np.nan), 0.0, self.peak
+        step = 0.7
+        for _ in range(_MOST_PULLS):
+            target = inside + direction * step
             point, stretch, loglik, stuck = pull(target, u)
+            # A profile that rises has jumped to another peak, such as a threshold's spike, perhaps past the cut-off.
+            if loglik > height + 1e-6 and height <= self.peak and step > _LEAST_STEP:
+                step /= 4
+                continue
+            step *= _GROWTH
             if loglik < self.cut:
                 root = brentq(lambda x, u=u: pull(x, u)[2] - self.cut, inside, target, xtol=1e-10)
                 _, stretch, loglik, stuck = pull(root, u)
                 self.doubtful |= bool(stuck or abs(loglik - self.cut) > 1e-5)
                 return value(stretch)
-            if abs(stretch) > far and (abs(loglik - height) < 1e-6 or abs(stretch) > 10 * far):
+            if abs(stretch) > far and (abs(loglik - height) < 1e-3 * (loglik - self.cut) or abs(stretch) > 20 * far):
                 return value(direction * np.inf)
             if abs(stretch - reached) < 1e-9:
                 break

@@ -50,7 +50,13 @@ def rank(sample: Sample, families: Iterable[type[Family] | str] | None = None, b
         raise DataError(f"rank takes a Sample first, such as jc.Sample.complete(times), not {type(sample).__name__}.")
     if by not in _CRITERIA:
         raise unknown("criterion", by, _CRITERIA)
-    listed = CATALOGUE.values() if families is None else [families] if isinstance(families, str | type) else families
+    listed = (
+        CATALOGUE.values()
+        if families is None
+        else [families]
+        if isinstance(families, str | type | Family)
+        else families
+    )
     chosen = list(dict.fromkeys(map(checked_family, listed)))
     if not chosen:
         raise DataError("there are no families to rank.")

@@ -40,6 +40,8 @@ def check_solver(solver: Any) -> None:
         built = _jaxopt_for(solver, jnp.sum)
     except TypeError:
         built = None
+    if getattr(built, "value_and_grad", False) or getattr(built, "has_aux", False):
+        raise DataError("the solver is given a plain loss, so leave its value_and_grad and has_aux unset.")
     # jaxopt's SciPy wrappers have no init_state, and cannot be compiled.
     if not hasattr(built, "init_state") or not hasattr(built, "run"):
         raise DataError(

@@ -21,6 +21,9 @@ from jaxcensor.numerics.precision import namespace, to_host, traced, tracing
 if TYPE_CHECKING:
     from jaxcensor.estimation.result import Fit
 
+_GAPS = 3
+_FEW_FAILURES = 10
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -36,6 +39,7 @@ class Local(NamedTuple):
     value: Any
     se: Any
     scale: Any
+    leans: Any = False  # on a pinned threshold, whose error is not small beside se
 
 
 class Ends(NamedTuple):
@@ -47,6 +51,13 @@ class Ends(NamedTuple):
         if self.caveat:
             warnings.warn(self.caveat, FitWarning, stacklevel=3)
         return self.low, self.high
+
+
+def _set_back(dist: Family, units: int) -> Family:
+    """With the threshold as early as it may well be: a few times the usual wait for the first failure."""
+    origin, first = dist._origin, dist.inverse_cumhazard(1 / units)
+    earlier = origin - _GAPS * (first - origin) if dist._least_time < 0 else origin * (origin / first) ** _GAPS
+    return dist._of(**{**dist.params, str(dist._threshold): earlier})
 
 
 def _local(fit: "Fit", quantity: Callable[[Family], Any], plain: bool) -> Local:
@@ -64,20 +75,23 @@ def _local(fit: "Fit", quantity: Callable[[Family], Any], plain: bool) -> Local:
     except (jax.errors.JAXTypeError, jax.errors.ConcretizationTypeError) as error:
         cause = "an interval differentiates its quantity, so write it with jax.numpy, not NumPy, math or if."
         raise DataError(cause) from error
-    if pinned:  # for a value that rests on the threshold alone, an error of 0 would be a lie
-        axis = jnp.array([[float(name == dist._threshold)] for name in fit.params])
-        moves = intervals.delta(quantity, dist, axis, [name for name in fit.params if name != dist._threshold])[1] > 0
-        se = jnp.where((se == 0) & moves, jnp.nan, se)
+    leans: Any = False
+    if pinned:
+        shift = abs(jnp.asarray(quantity(_set_back(dist, fit.sample.units))) - value) / _GAPS
+        se, leans = jnp.where((se == 0) & (shift > 0), jnp.nan, se), jnp.any(shift > se / 4)  # an error of 0 would lie
     value = jnp.where(fit.converged, value, jnp.nan)
     scale = jnp.where((value < 0) | ((value > 1) & (scale == Scale.LOGIT)), Scale.PLAIN, scale)
-    local = Local(value, jnp.where(jnp.isfinite(value), se, jnp.nan), scale)
+    local = Local(value, jnp.where(jnp.isfinite(value), se, jnp.nan), scale, leans)
     return local if tracing() else to_host(local)
 
 
 def _gap(fit: "Fit", local: Local) -> str:
-    """Why a converged fit has no interval for this quantity, if it has none."""
-    if traced(local, fit._code) or not np.any(np.isnan(local.se) & np.asarray(fit.converged)):
+    """Why a converged fit has no interval for this quantity, or one that is too narrow."""
+    if traced(local, fit._code):
         return ""
+    if not np.any(np.isnan(local.se) & np.asarray(fit.converged)):
+        cause = f'This interval is too narrow: it takes {fit.dist._threshold} as known. Use method="bootstrap".'
+        return cause if local.leans and fit.converged else ""
     if np.any(fit._pinned) and np.isfinite(local.value).all():
         cause = f"{fit.dist._threshold} sits on an observed time, where the curvature says nothing of its error."
         return f'No interval: {cause} Use method="bootstrap".'
@@ -95,7 +109,7 @@ def wald(fit: "Fit", quantity: Callable[[Family], Any], z: float, plain: bool) -
 
 
 def _elements(local: Local) -> list[tuple[Any, Any, Scale]]:
-    return [(value, se, Scale(int(scale))) for value, se, scale in np.broadcast(*local)]
+    return [(value, se, Scale(int(scale))) for value, se, scale in np.broadcast(*local[:3])]
 
 
 def _shaped(ends: list[Any], local: Local, caveat: str) -> Ends:
@@ -108,7 +122,7 @@ def profile(fit: "Fit", quantity: Callable[[Family], Any], z: float) -> Ends:
         raise DataError(f'a profile interval needs a fit by "mle" or "em", not {fit.method!r}. Use "bootstrap".')
     local = _local(fit, quantity, plain=False)
     fixed = {name: fit.params[name] for name in fit._fixed}
-    path = Profile(fit.dist, fixed, bool(fit._pinned), fit.sample, cut=fit.loglik - z * z / 2)
+    path = Profile(fit.dist, fixed, bool(fit._pinned), fit.sample, fit.loglik, z * z / 2)
     ends = []
     for element, (value, se, scale) in enumerate(_elements(local)):
         if not se > 0:
@@ -148,12 +162,21 @@ def studentised(fit: "Fit", quantity: Callable[[Family], Any], level: float, rep
     linearised = jax.vmap(lambda dist, factor: intervals.delta(quantity, dist, factor, list(fit._fixed)))
     draws, errors = (np.reshape(each, (len(refits.indices), -1)).T for each in linearised(refits.dists, refits.factors))
     ends: list[Any] = []
+    caveats = [refits.shortfall]
     for (value, se, scale), drawn, error in zip(_elements(local), draws, errors, strict=True):
         if (drawn == value).all() or not np.isfinite(value):
-            ends.append([value if np.isfinite(value) else np.nan] * 2)
+            ends.append([value if np.isfinite(value + se) else np.nan] * 2)
+        elif np.isinf(drawn).any():  # such as a mean that some refits lack, where no error can be turned about
+            ends.append(np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf"))
+            caveats.append("The quantity is infinite in some refits, so this is a percentile interval.")
         else:
             ends.append(
                 _turned(value, np.nan if (refits.pinned & ~(error > 0)).any() else se, drawn, error, scale, level)
             )
-    missing = "No interval: the quantity is not finite at the estimate or in the refits. " * bool(np.isnan(ends).any())
-    return _shaped(ends, local, (missing + refits.shortfall).strip())
+    if np.isnan(ends).any():
+        caveats.append("No interval: the quantity is not finite, or the refits cannot show how it varies.")
+    if fit.sample.scheme is None and (
+        fit.sample.failures < _FEW_FAILURES or np.count_nonzero(fit.sample._lives().units) < 3
+    ):
+        caveats.append('Resampling so few distinct failures understates the error. Use method="profile".')
+    return _shaped(ends, local, " ".join(dict.fromkeys(filter(None, caveats))))

@@ -125,7 +125,10 @@ class ProgressiveTypeI(TimedScheme):
     _leaves, _static = ("times", "removed"), ("n",)
 
     def __init__(self, n: int, times: Any, removed: Any) -> None:
-        n, times, removed = checks.whole("n", n), checks.inspections(times), checks.removals(removed)
+        n, times = checks.whole("n", n), checks.inspections(times)
+        if len(times) == 1:
+            raise DataError("with one time there is no earlier stage to remove units at. Use TypeI(n, time).")
+        removed = checks.removals(removed)
         if len(removed) != len(times) - 1:
             raise DataError(
                 f"removed needs one entry for each time but the last, so {len(times) - 1}, not {len(removed)}."

@@ -120,6 +120,11 @@ def test_field_data_from_the_wrong_model_are_rejected_and_those_from_the_right_o
     assert (jc.goodness_of_fit(wrong)["p_value"] < 0.001).all()
 
 
+def test_rounded_times_warn():
+    with pytest.warns(jc.FitWarning, match="3 failures share one time"):
+        jc.goodness_of_fit(jc.fit(jc.Weibull, Sample.complete([1, 2, 2, 2, 3, 3, 4, 6])), reps=99)
+
+
 def test_counts_from_the_wrong_model_are_rejected_and_those_from_the_right_one_are_not():
     right, wrong = ([39, 24, 14, 9], [0, 0, 0, 14]), ([5, 30, 45, 15], [0, 0, 0, 5])
     tests = [jc.goodness_of_fit(jc.fit(jc.Exponential, Sample.inspected([1, 2, 3, 4], *c))) for c in (right, wrong)]

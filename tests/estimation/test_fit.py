@@ -194,7 +194,7 @@ class Curved(Redundant):
 @pytest.mark.parametrize(
     ("family", "sample", "status", "words"),
     [
-        (jc.Weibull, Sample.complete([3, 3, 3]), jc.Status.NO_MAXIMUM, "shape grows"),
+        (jc.Weibull, Sample.complete([3, 3, 3]), jc.Status.NO_MAXIMUM, r"as shape grows\."),
         (jc.Weibull, Sample.complete([3]), jc.Status.NO_MAXIMUM, "shape grows"),
         (jc.Weibull, Sample.right_censored([1, 2, 3], [0, 0, 1]), jc.Status.NO_MAXIMUM, "shape grows"),
         (jc.Weibull, Sample.right_censored([1, 2, 3], [0, 0, 0]), jc.Status.NO_MAXIMUM, "No unit failed"),

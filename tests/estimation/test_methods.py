@@ -96,6 +96,13 @@ def test_spacings_with_ties_and_withdrawals_at_any_time():
     assert_allclose(fit.cov, oracles.covariance(objective, best), rtol=1e-4)
 
 
+def test_close_times_are_not_tied_by_a_large_offset():
+    near, far = (
+        jc.fit(jc.SmallestExtremeValue, Sample.complete(np.round(8 * TIMES) / 8 + t), "mps") for t in (0, 2**30)
+    )
+    assert far.params["scale"] == pytest.approx(near.params["scale"], rel=1e-6)
+
+
 def test_spacings_give_a_shifted_weibull_that_has_no_mle():
     times = jc.datasets.load("nigm").times
     best, _ = oracles.maximise(

@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import jaxcensor as jc
 from jaxcensor import Sample
+from tests import oracles
 
 TIMES, REMOVED = np.array([0.4, 1.1, 1.3, 2.6, 3.9, 4.4, 6.8, 9.5]), np.array([1, 0, 2, 0, 0, 1, 0, 3])
 SAMPLE, TOTAL, DROP = Sample.progressive(TIMES, REMOVED), TIMES @ (REMOVED + 1), stats.chi2.ppf(0.95, 1) / 2
@@ -101,3 +102,48 @@ def test_refits_with_no_estimate_are_reported():
         fit.interval("scale", method="bootstrap")
     with pytest.warns(jc.FitWarning, match="too few"):
         assert np.isnan(fit.interval("scale", method="bootstrap", reps=20)).all()
+
+
+@pytest.mark.parametrize("method", ["log-wald", "profile"])
+def test_an_interval_that_leans_on_a_threshold_says_so(method):
+    fit = jc.fit(jc.ShiftedExponential, SAMPLE)
+    with pytest.warns(jc.FitWarning, match="too narrow"):
+        fit.interval(lambda d: d.ppf(0.05), method=method)
+    with pytest.warns(jc.FitWarning, match="No interval"):
+        assert np.isnan(fit.interval(lambda d: d.sf(0.3), method=method)).all()
+
+
+def test_a_profile_does_not_jump_into_a_thresholds_spike():
+    times = [
+        103.02,
+        106.18,
+        106.86,
+        107.28,
+        108.22,
+        108.42,
+        109.72,
+        110.29,
+        111.13,
+        111.34,
+        111.72,
+        111.78,
+        113.11,
+        113.28,
+        114.49,
+    ]
+    fit = jc.fit(jc.ShiftedWeibull, Sample.complete(times))
+    low, high = fit.interval("shape", method="profile")
+    _, height = oracles.maximise(lambda v: stats.weibull_min.logpdf(times, low, v[1], v[0]).sum(), [8, 102])
+    assert (height, high) == (pytest.approx(fit.loglik - DROP, abs=1e-6), np.inf)
+
+
+def test_a_mean_that_some_refits_lack_has_no_upper_end():
+    fit = jc.fit(jc.LogLogistic, Sample.complete(stats.fisk.ppf(np.arange(1, 13) / 13, 1.0)))
+    with pytest.warns(jc.FitWarning, match="percentile"):
+        low, high = fit.interval(lambda d: d.mean(), method="bootstrap", reps=1000)
+    assert 0.5 < low < fit.dist.mean() < high == np.inf
+
+
+def test_resampling_few_failures_warns():
+    with pytest.warns(jc.FitWarning, match="so few"):
+        jc.fit(jc.Exponential, Sample.right_censored([4, 5, 6], [1, 1, 1])).interval("scale", method="bootstrap")

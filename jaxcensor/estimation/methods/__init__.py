@@ -41,5 +41,9 @@ def suited(estimator: Estimator, family: type[Family], sample: Sample) -> Sample
     """The sample in a form that the method applies to. Type-II data, say, may have been entered as field data."""
     if not estimator.applies(sample._watch) and not traced(sample):
         sample = sample._simplest(family._least_time)
-    require_applies(estimator, sample._watch, "this sample")
+    require_applies(
+        estimator,
+        sample._watch,
+        "this sample" + " as entered (under a transform, use Sample.progressive)" * traced(sample),
+    )
     return sample

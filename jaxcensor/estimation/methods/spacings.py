@@ -11,7 +11,7 @@ from jaxcensor.families.instant import Instant
 from jaxcensor.schemes.rows import Points, Rows, Spans
 from jaxcensor.schemes.scheme import Watch
 
-_TIED = 1e-9  # a spacing narrower than this, relative to the time, would be lost in rounding
+_TIED = 1e-9  # a spacing narrower than this, relative to the time and to the spread, would be lost in rounding
 
 
 class Spacings(Estimator):
@@ -37,7 +37,9 @@ class Spacings(Estimator):
         previous = jnp.append(-1, latest[:-1])
         lower = Instant(at.time[previous], at.log[previous]).where(previous >= 0, Instant(-jnp.inf, jnp.nan))  # type: ignore[arg-type]
         origin = chart.fixed.get(chart.family._threshold or "", chart.family._least_time)
-        spaced = (failed > 0) & (at.time - jnp.maximum(lower.time, origin) > _TIED * abs(at.time))
+        spaced = (failed > 0) & (
+            at.time - jnp.maximum(lower.time, origin) > _TIED * jnp.minimum(abs(at.time), chart.spread)
+        )
 
         spans = Spans(lower, at, 1.0 * spaced, leaving - failed + (index == latest[-1]), previous >= 0)
         return Objective((spans, Points(at, failed - spaced, failed - spaced)), rows.latest)
