@@ -94,8 +94,8 @@ def _nearest_kink(rows: Rows, time: Array | float, bound: Array) -> Array:
 
 def out_of_range(plot: Plot) -> Any:
     """Whether the times are so extreme that a second derivative, which divides by a time cubed, leaves float64."""
-    sizes = abs(plot.at.time)
-    return (plot.mean(sizes > _LARGEST_TIME) > 0.9) | (plot.mean((sizes > 0) & (sizes < 1 / _LARGEST_TIME)) > 0.9)
+    size = abs(plot.at.time[len(plot.weight) // 2])
+    return (size > _LARGEST_TIME) | ((size > 0) & (size < 1 / _LARGEST_TIME))
 
 
 def conclude(task: Task, chart: Chart, rows: Rows, plot: Plot, start: Vector, end: newton.Search) -> Attempt:

@@ -22,10 +22,11 @@ class Objective(NamedTuple):
     parts: tuple[Any, ...]
     latest: Instant
     constant: Any = 0.0
+    inside: bool = False  # every row lies at a failure, and so in the support
 
     @classmethod
     def likelihood(cls, rows: Rows) -> "Objective":
-        return cls(tuple(rows.parts()), rows.latest, rows.constant)
+        return cls(tuple(rows.parts()), rows.latest, rows.constant, inside=rows.unseen is not None)
 
     def value(self, dist: Family) -> Array:
         return sum((part.within(dist._origin, self.latest).terms(dist).sum() for part in self.parts), self.constant)
@@ -34,7 +35,7 @@ class Objective(NamedTuple):
         """The second-order expansion about any point of the chart, less the constant."""
         moving = chart.threshold is not None
         parts = self.parts
-        if not moving:  # sort the rows into the support once, and not at every step
+        if not moving and not self.inside:  # sort the rows into the support once, and not at every step
             origin = chart.fixed.get(chart.family._threshold or "", chart.family._least_time)
             parts = tuple(part.within(origin, self.latest) for part in parts)
 
