@@ -1,4 +1,13 @@
 from . import datasets as datasets
+from .bayes.losses import AbsoluteError as AbsoluteError
+from .bayes.losses import Balanced as Balanced
+from .bayes.losses import Entropy as Entropy
+from .bayes.losses import Linex as Linex
+from .bayes.losses import SquaredError as SquaredError
+from .bayes.method import Bayes as Bayes
+from .bayes.posterior import posterior as posterior
+from .bayes.result import Posterior as Posterior
+from .bayes.soland import SolandPrior as SolandPrior
 from .errors import DataError as DataError
 from .errors import FitWarning as FitWarning
 from .estimation.fit import fit as fit

@@ -36,7 +36,7 @@ def checked_family(family: Any) -> type[Family]:
     if isinstance(family, str):
         return family_named(family)
     if not (isinstance(family, type) and issubclass(family, Family)):
-        raise DataError(f"fit takes a family such as jc.Weibull, with no parameter values, not {family!r}.")
+        raise DataError(f"give a family such as jc.Weibull, with no parameter values, not {family!r}.")
     family._require_complete()
     return family
 

@@ -1,9 +1,8 @@
 """Draw and fit a block of replications in one compiled call. Studies and the bootstrap both run on this."""
 
-import threading
 from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +15,7 @@ from jaxcensor.estimation.retries import best_attempt
 from jaxcensor.estimation.task import Task
 from jaxcensor.families.family import Family
 from jaxcensor.numerics import newton
-from jaxcensor.numerics.blocks import run_blocks
+from jaxcensor.numerics.blocks import compiled, run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.scheme import Design
@@ -24,7 +23,6 @@ from jaxcensor.schemes.scheme import Design
 _CHUNKS, _PILOT = 32, 512
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
 _MOST_REPS = 2**32  # a replication's index is folded into its key as 32 bits
-_compiling = threading.Lock()
 
 
 class Cell(NamedTuple):
@@ -75,29 +73,11 @@ def block(cell: Cell, variant: Array, patience: Array, indices: Array, pins: Arr
     return lax.fori_loop(0, chunks, fill, jax.tree.map(lambda leaf: jnp.zeros(indices.shape, leaf.dtype), shapes))
 
 
-@lru_cache(maxsize=128)
-def _compile(structure: Any, leaves: tuple[jax.ShapeDtypeStruct, ...]) -> Any:
-    lowered = jax.jit(block).lower(*jax.tree.unflatten(structure, leaves))
-    # XLA stops at 256 bits unless asked, and AVX-512 is a tenth faster or more. Other processors ignore this.
-    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-    try:
-        return lowered.compile(compiler_options=options)
-    except jax.errors.JaxRuntimeError:  # XLA's options come and go
-        return lowered.compile()
-
-
-def _executable(*args: Any) -> Any:
-    """Compile once, however many threads ask at the same moment."""
-    leaves, structure = jax.tree.flatten(args)
-    with _compiling:
-        return _compile(structure, tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves))
-
-
 def _run(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray, patience: int) -> Attempt:
     size, shape = len(indices), (_CHUNKS, cell.lanes)
     laid_out = np.resize(indices, shape), np.resize(pins, shape)
     args = cell, np.int64(variant), np.int64(patience), *laid_out, np.int64(-(-size // cell.lanes))
-    return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(-1)[:size].copy(), _executable(*args)(*args))
+    return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(-1)[:size].copy(), compiled(block, (), *args))
 
 
 def _attempts(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:

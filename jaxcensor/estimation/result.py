@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxcensor.errors import DataError, FitWarning, unknown
+from jaxcensor.errors import DataError, FitWarning
 from jaxcensor.estimation import intervals, uncertainty
 from jaxcensor.estimation.messages import BRIEF
 from jaxcensor.estimation.status import Status
@@ -95,7 +95,7 @@ class Fit(Frozen):
         0.367879
         """
         with float64():
-            value = self._function(quantity)(self.dist)
+            value = uncertainty.function_of(self.dist, quantity)(self.dist)
             return namespace(value, self._code).where(self.converged, value, np.nan)[()]
 
     def interval(
@@ -145,13 +145,6 @@ class Fit(Frozen):
         if traced(self._code) or np.ndim(self._code):
             raise DataError(f"{use} is for a single fit outside jit and vmap. Use status, params and se here.")
 
-    def _function(self, quantity: Quantity) -> Callable[[Family], Any]:
-        if callable(quantity):
-            return quantity
-        if quantity not in list(self.params):
-            raise unknown(f"{type(self.dist).__name__} parameter", quantity, self.params)
-        return uncertainty.Parameter(quantity)
-
     def _known_factor(self) -> Any:
         xp = namespace(self._factor, self._code)
         threshold = np.array([name == self.dist._threshold for name in self.params])
@@ -159,7 +152,7 @@ class Fit(Frozen):
         return xp.where(known[..., None], xp.asarray(self._factor), np.nan)
 
     def _ends(self, quantity: Quantity, level: float, method: str, reps: int, seed: int) -> uncertainty.Ends:
-        z, function = intervals.critical_value(level, method), self._function(quantity)
+        z, function = intervals.critical_value(level, method), uncertainty.function_of(self.dist, quantity)
         with float64():
             if method in intervals.WALD:
                 return uncertainty.wald(self, function, z, plain=method == "wald")

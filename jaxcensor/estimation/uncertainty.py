@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcensor.errors import DataError, FitWarning
+from jaxcensor.errors import DataError, FitWarning, unknown
 from jaxcensor.estimation import intervals
 from jaxcensor.estimation.bootstrap import bootstrap
 from jaxcensor.estimation.intervals import Scale, link, unlink
@@ -31,6 +31,15 @@ class Parameter:
 
     def __call__(self, dist: Family) -> Any:
         return dist.params[self.name]
+
+
+def function_of(dist: Family, quantity: Any) -> Callable[[Family], Any]:
+    """A quantity is a parameter's name, or a function of the distribution."""
+    if callable(quantity):
+        return quantity
+    if not isinstance(quantity, str) or quantity not in dist._kinds:
+        raise unknown(f"{type(dist).__name__} parameter", quantity, dist._kinds)
+    return Parameter(quantity)
 
 
 class Local(NamedTuple):
@@ -133,7 +142,7 @@ def profile(fit: "Fit", quantity: Callable[[Family], Any], z: float) -> Ends:
         spring = Spring._of(quantity=quantity, scale=scale, target=None, **place)
         ends.append([path.end(spring, direction) for direction in (-1, 1)])
     doubt = "The profile could not be followed to its cut-off, so an end is only where the search stopped."
-    return _shaped(ends, local, _gap(fit, local) or doubt * path.doubtful)
+    return _shaped(ends, local, f"{_gap(fit, local)} {doubt * path.doubtful}".strip())
 
 
 def _turned(value: float, se: float, drawn: np.ndarray, errors: np.ndarray, scale: Scale, level: float) -> np.ndarray:

@@ -1,19 +1,45 @@
 """Run blocks of compiled work on every core."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import TypeVar
+from functools import lru_cache, partial
+from typing import Any, TypeVar
+
+import jax
 
 from jaxcensor.numerics.precision import float64
 
 Block = TypeVar("Block")
 Result = TypeVar("Result")
 
+_compiling = threading.RLock()  # tracing too, since NumPyro keeps one stack of handlers for all threads
+
 
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@lru_cache(maxsize=256)
+def _compile(kernel: Callable[..., Any], static: tuple[Any, ...], structure: Any, leaves: tuple[Any, ...]) -> Any:
+    shapes = [jax.ShapeDtypeStruct(*leaf) for leaf in leaves]
+    lowered = jax.jit(partial(kernel, *static)).lower(*jax.tree.unflatten(structure, shapes))
+    # XLA stops at 256 bits unless asked, and AVX-512 is a tenth faster or more. Other processors ignore this.
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    try:
+        return lowered.compile(compiler_options=options)
+    except jax.errors.JaxRuntimeError:  # XLA's options come and go
+        return lowered.compile()
+
+
+def compiled(kernel: Callable[..., Any], static: tuple[Any, ...], *args: Any) -> Any:
+    """Call ``kernel(*static, *args)``, compiled once however many threads ask at the same moment."""
+    leaves, structure = jax.tree.flatten(args)
+    with _compiling:
+        executable = _compile(kernel, static, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+    return executable(*args)
 
 
 def run_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iterator[tuple[Block, Result]]:

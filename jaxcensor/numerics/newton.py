@@ -33,7 +33,7 @@ class Outcome(IntEnum):
     RISING = 1  # still climbing, toward a limit or without bound
     FLAT = 2  # on a ridge of equal values
     STUCK = 3  # out of steps, at a kink, or started where the function is not finite
-    RUNNING = 4
+    RUNNING = 9
 
 
 class Search(NamedTuple):
@@ -121,7 +121,7 @@ def outcome(s: Search, start: Vector) -> Array:
     return jnp.where(s.running, Outcome.RUNNING, jnp.where(s.settled > 0, Outcome.MAXIMUM, failure)).astype(jnp.int8)
 
 
-def maximise(expand: Callable[[Vector], Quadratic], start: Vector, most_steps: int = MOST_STEPS) -> Search:
+def maximise(expand: Callable[[Vector], Quadratic], start: Vector, most_steps: Array | int = MOST_STEPS) -> Search:
     """Run one search to its end."""
     return lax.while_loop(
         lambda s: s.running & (s.steps < most_steps), lambda s: advance(expand, s, confirmations=2), begin(start)

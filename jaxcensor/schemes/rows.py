@@ -116,20 +116,20 @@ class Rows(NamedTuple):
         total = sum(part.within(dist._origin, safe).terms(dist).sum() for part in self.parts())
         return jnp.where(self.impossible(dist._origin), -jnp.inf, total + self.constant)
 
-    def padded(self) -> "Rows":
+    def padded(self, least: int = 128) -> "Rows":
         """Lengthened on the host with empty rows, so that samples of a similar size share compiled code."""
 
         def pad(field: Any) -> Any:
             if isinstance(field, Instant):
-                return Instant(*map(_lengthen, field, self.latest))
-            return _lengthen(field, 0)
+                return Instant(*map(_lengthen, field, self.latest, (least, least)))
+            return _lengthen(field, 0, least)
 
         parts: list[Any] = [self.points, self.spans, self.entries]
         points, spans, entries = (part and part._make(map(pad, part)) for part in parts)
         return Rows(self.latest, points, spans, entries, np.float64(self.constant), self.unseen)
 
 
-def _lengthen(values: Any, filling: Any) -> Any:
-    longer = np.full(bucket(len(values), least=128), filling, dtype=values.dtype)
+def _lengthen(values: Any, filling: Any, least: int) -> Any:
+    longer = np.full(bucket(len(values), least), filling, dtype=values.dtype)
     longer[: len(values)] = values
     return longer

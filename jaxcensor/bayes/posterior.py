@@ -1,0 +1,151 @@
+"""``posterior``: check the input, compute by the method asked for, and warn."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from tqdm import tqdm
+
+from jaxcensor.bayes import conjugate, quadrature, sampling, tails
+from jaxcensor.bayes.choice import chosen_prior
+from jaxcensor.bayes.cloud import Cloud
+from jaxcensor.bayes.density import begin
+from jaxcensor.bayes.peaks import climb
+from jaxcensor.bayes.priors import Prior
+from jaxcensor.bayes.result import Posterior
+from jaxcensor.bayes.settings import Settings
+from jaxcensor.bayes.soland import SolandPrior
+from jaxcensor.bayes.survey import survey
+from jaxcensor.errors import DataError, FitWarning
+from jaxcensor.estimation.fit import checked_family
+from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.task import Task, checked_values
+from jaxcensor.families import sanity
+from jaxcensor.families.family import Family
+from jaxcensor.families.plot import Plot
+from jaxcensor.numerics.precision import float64, to_host, tracing
+from jaxcensor.schemes import checks
+from jaxcensor.schemes.positions import thinned
+from jaxcensor.schemes.rows import Rows
+from jaxcensor.schemes.sample import Sample
+
+_update = jax.jit(conjugate.update, static_argnums=(0, 1))
+
+
+def _exact(task: Task, prior: SolandPrior, rows: Rows) -> dict[str, Any]:
+    lines = _update(task.family, conjugate.NODES, prior, task.fixed, rows)
+    fields = {"method": "exact", "_log_evidence": lines.log_evidence, "_error": 0.0}
+    if tracing():
+        return {**fields, "_cloud": Cloud(lines.dists, lines.log_weights), "_sound": jnp.isfinite(lines.log_evidence)}
+    lines = to_host(lines)
+    if not np.isfinite(lines.log_evidence):
+        names = " and ".join(prior.grid or [prior.conjugate])
+        raise DataError(f"the prior for {names} has no mass where the likelihood lives: it is zero at every point.")
+    sanity.check(jax.tree.map(lambda leaf: leaf[np.argmax(lines.log_weights)], lines.dists), until=rows.latest.time)
+    cloud = Cloud(lines.dists, lines.log_weights, lines.paths, np.zeros_like(lines.paths.far))
+    headings = conjugate.headings(task.family, prior)
+    return {**fields, "_cloud": cloud, "_sound": True, "_headings": headings, "_prior": repr(prior)}
+
+
+@jax.jit
+def _traced(task: Task, prior: Prior | None, rows: Rows, plot: Plot) -> dict[str, Any]:
+    density, x, _ = begin(task, prior, rows, plot, jnp.array(0))
+    quadrature.require_few(density.prior.names)
+    peak = climb(*jax.lax.stop_gradient((density, x)), jnp.zeros(density.size, bool))
+    grid = quadrature.differentiable(density, peak.frame)
+    fields = {"_log_evidence": grid.log_evidence + (0.0 if density.prior.proper else jnp.nan), "_error": grid.error}
+    return {**fields, "_cloud": Cloud(grid.dists, grid.log_weights), "_sound": grid.error <= quadrature.TRUSTED}
+
+
+def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings: Settings, seed: int) -> dict[str, Any]:
+    if settings.method == "quadrature":
+        quadrature.require_few(prior.names if prior else task.free)
+    found = survey(task, prior, rows.padded(), plot)
+    density, fields = found.density, {"_log_evidence": np.nan, "_error": np.nan}
+    if prior is None:
+        print(f"jaxcensor: no prior was given, so this weak one is used: {density.prior}", file=sys.stderr)
+    # With disable=None the bar shows only if standard error is a terminal.
+    steps = settings.chains * (settings.warmup + settings.draws) or None
+    with tqdm(total=steps, desc=settings.method, unit="step", disable=None, leave=False) as bar:
+        if settings.method == "quadrature":
+            short = density._replace(rows=rows.padded(least=8))
+            frames = jax.tree.map(lambda *leaves: np.stack(leaves), *found.frames)
+            grid, unreached = quadrature.refine(short, frames, found.paths, bar.update)
+            cloud = Cloud(grid.dists, grid.log_weights, found.paths, unreached)
+            fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
+            complaint = quadrature.complaint(grid)
+        else:
+            draws = sampling.sample(settings, density, found.frames, seed, bar.update)
+            size = draws.diverging.size
+            unreached = found.paths.ridge & (found.paths.log_mass < -np.log(size))
+            cloud = Cloud(jax.tree.map(np.ravel, draws.dists), np.full(size, -np.log(size)), found.paths, unreached)
+            mixed = {name: sampling.mixing(draws.dists.params[name]) for name in task.free}
+            fields |= {"_mixing": mixed, "_diverging": draws.diverging}
+            complaint = sampling.complaint(mixed, int(draws.diverging.sum()))
+    doubt = found.doubt or complaint
+    described = {"_headings": tails.headings(density.prior.names), "_prior": str(density.prior)}
+    return {
+        **fields,
+        **described,
+        "_cloud": cloud,
+        "_sound": not doubt,
+        "_notes": [*found.notes, *[doubt] * bool(doubt)],
+    }
+
+
+def posterior(
+    family: type[Family] | str,
+    sample: Sample,
+    prior: Any = None,
+    method: str | None = None,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+) -> Posterior:
+    """The posterior of a family's parameters, by "nuts" (the default), "gibbs" or "quadrature".
+
+    ``prior`` is a dict of NumPyro distributions, a NumPyro model with a site for each parameter, or a ``SolandPrior``.
+    With none, a weak one is used and printed. A conjugate posterior is exact unless a sampler is named, and Soland's
+    always is. ``draws`` and ``warmup`` are for each of the ``chains``.
+
+    A result that cannot be trusted gives a ``FitWarning``. Under ``jit``, ``vmap`` or ``grad`` only quadrature and
+    exact posteriors run, with no refinement and no checks but ``converged``.
+
+    >>> import numpyro.distributions as nd
+    >>> import jaxcensor as jc
+    >>> sample = jc.Sample.complete([1.0, 2.0, 6.0])
+    >>> post = jc.posterior(jc.WeibullPH, sample, {"rate": nd.Gamma(2, 1)}, fixed={"shape": 1})
+    >>> print(round(post.estimate("rate"), 9))  # (2 + 3) / (1 + 9)
+    0.5
+    """
+    family = checked_family(family)
+    if not isinstance(sample, Sample):
+        raise DataError(f"posterior takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
+    settings = Settings.checked("nuts" if method is None else method, chains, draws, warmup)
+    seed = checks.whole("seed", seed, least=0, most=2**63 - 1)
+    with float64():
+        task = Task(family, estimator_named("mle"), checked_values(family, "fixed", fixed))
+        chosen = chosen_prior(family, task.fixed, prior, exact=method in (None, "quadrature"))
+        sample = sample._single("posterior")
+        if not tracing():
+            sample._check_support(family, task.fixed.get(family._threshold or ""))
+        rows = sample._rows()._replace(unseen=None)
+        if isinstance(chosen, SolandPrior):
+            fields = _exact(task, chosen, rows if tracing() else rows.padded())
+        elif not tracing():
+            fields = _computed(task, chosen, rows, thinned(sample._plot()), settings, seed)
+        elif settings.method == "quadrature":
+            fields = _traced(task, chosen, rows, thinned(sample._plot()))
+        else:
+            raise DataError('under jit, vmap or grad, a posterior needs method="quadrature".')
+    fields = {"method": settings.method, "sample": sample, "_fixed": task.fixed, "_seed": seed, **fields}
+    for note in fields.get("_notes", []):
+        warnings.warn(note, FitWarning, stacklevel=2)
+    return Posterior._of(**(fields if tracing() else {**fields, "_log_evidence": np.float64(fields["_log_evidence"])}))
