@@ -48,6 +48,12 @@ from .families.weibull import SmallestExtremeValue as SmallestExtremeValue
 from .families.weibull import Weibull as Weibull
 from .families.weibull import WeibullPH as WeibullPH
 from .files.samples import read as read
+from .prediction.point import predict_point as predict_point
+from .prediction.predict import predict as predict
+from .prediction.result import Prediction as Prediction
+from .prediction.targets import Future as Future
+from .prediction.targets import Next as Next
+from .prediction.targets import Removed as Removed
 from .schemes.adaptive import AdaptiveProgressive as AdaptiveProgressive
 from .schemes.adaptive import BinomialRemovals as BinomialRemovals
 from .schemes.generalized import FirstFailure as FirstFailure

@@ -1,5 +1,6 @@
 """The one error and the one warning that users catch."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -15,7 +16,13 @@ class DataError(ValueError):
 
 
 class FitWarning(UserWarning):
-    """A fit gave no estimate, or cannot give what was asked of it."""
+    """A fit, a posterior or a prediction gave no estimate, or cannot give what was asked of it."""
+
+
+def announce(caveats: Iterable[str]) -> None:
+    """Warn once of each, at the line that called the caller."""
+    for caveat in dict.fromkeys(filter(None, caveats)):
+        warnings.warn(caveat, FitWarning, stacklevel=3)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> DataError:

@@ -1,6 +1,7 @@
 """A weighted set of distributions, which is what every posterior is, and the answers that it gives."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -55,15 +56,15 @@ class Cloud(NamedTuple):
     def weights(self) -> Any:
         return namespace(self.log_weights).exp(self.log_weights)
 
-    def values(self, quantity: Callable[[Family], Any]) -> tuple[tuple[int, ...], list[Values]]:
-        """The shape of a quantity, and the values of each number in it."""
-        count = len(self.log_weights)
+    def values(self, quantity: Callable[[Family], Any], mapped: bool = False) -> tuple[tuple[int, ...], list[Values]]:
+        """The shape of a quantity, and the values of each number in it. One that is ``mapped`` takes arrays."""
+        count, at = len(self.log_weights), quantity if mapped else partial(evaluate, quantity)
         if self.paths is None:
-            near = evaluate(quantity, self.dists)
+            near = at(self.dists)
             return near.shape[:-1], [Values(row, None) for row in near.reshape(-1, count)]
         alive = self.paths.log_mass > -np.inf
         dists = jax.tree.map(lambda a, b: np.append(a, np.where(alive, b, a[0])), self.dists, self.paths.dists)
-        both = evaluate(quantity, dists)
+        both = at(dists)
         rows = both.reshape(-1, both.shape[-1])
         return both.shape[:-1], [Values(row[:count], row[count:].reshape(alive.shape)) for row in rows]
 

@@ -114,7 +114,9 @@ def update(family: type[Family], nodes: int, prior: SolandPrior, fixed: dict[str
     log_mass = log_mass + jnp.log(prior.weights)[:, None, None] - log_evidence
     outer, log_mass, distance = jax.tree.map(lambda leaf: leaf.reshape(-1, tails.POINTS), (outer, log_mass, distance))
     log_mass, far = tails.ended(log_mass, jnp.full(log_mass.shape, True), distance)
-    return Lines(dists, logs - log_evidence, log_evidence, Paths(outer, None, None, log_mass, far, jnp.full(far.shape, True)))
+    return Lines(
+        dists, logs - log_evidence, log_evidence, Paths(outer, None, None, log_mass, far, jnp.full(far.shape, True))
+    )
 
 
 def headings(family: type[Family], prior: SolandPrior) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """``posterior``: check the input, compute by the method asked for, and warn."""
 
 import sys
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,7 +19,7 @@ from jaxcensor.bayes.result import Posterior
 from jaxcensor.bayes.settings import Settings
 from jaxcensor.bayes.soland import SolandPrior
 from jaxcensor.bayes.survey import survey
-from jaxcensor.errors import DataError, FitWarning
+from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.fit import checked_family
 from jaxcensor.estimation.methods import estimator_named
 from jaxcensor.estimation.task import Task, checked_values
@@ -146,6 +145,5 @@ def posterior(
         else:
             raise DataError('under jit, vmap or grad, a posterior needs method="quadrature".')
     fields = {"method": settings.method, "sample": sample, "_fixed": task.fixed, "_seed": seed, **fields}
-    for note in fields.get("_notes", []):
-        warnings.warn(note, FitWarning, stacklevel=2)
+    announce(fields.get("_notes", []))
     return Posterior._of(**(fields if tracing() else {**fields, "_log_evidence": np.float64(fields["_log_evidence"])}))

@@ -15,8 +15,8 @@ from jaxcensor.bayes.tails import Paths
 from jaxcensor.errors import DataError
 from jaxcensor.families.family import Family
 from jaxcensor.numerics import lattice
-from jaxcensor.numerics.blocks import compiled, run_blocks
-from jaxcensor.numerics.precision import namespace, to_host
+from jaxcensor.numerics.blocks import each_in_batches
+from jaxcensor.numerics.precision import namespace
 from jaxcensor.numerics.weighted import log_sum
 
 TRUSTED = 0.01
@@ -96,16 +96,12 @@ def adapt(density: Density, frame: Frame, size: int, members: int, rounds: Array
     return lax.fori_loop(0, rounds, lambda _, frames: integrate(heights_at, frames, size).better(members), frames)
 
 
+def _height(u: Array, density: Density) -> tuple[Array, Family]:
+    return density.at(u)[:2]
+
+
 def _on_host(density: Density, u: np.ndarray) -> tuple[np.ndarray, Family]:
-    """In batches of one size, so that one compiled kernel serves every lattice, on every core."""
-    size = u.shape[1]
-    batch = min(_BATCH, _most_nodes(density))
-
-    def work(first: int) -> Any:
-        return to_host(compiled(evaluate, (), density, u[:, np.minimum(np.arange(first, first + batch), size - 1)]))
-
-    parts = dict(run_blocks(work, range(0, size, batch)))
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:size], *(parts[first] for first in sorted(parts)))
+    return each_in_batches(_height, u.T, density, size=min(_BATCH, max(1, 2**19 // density.terms)))
 
 
 def _most_nodes(density: Density) -> int:
@@ -135,7 +131,11 @@ def refine(density: Density, frames: Frame, paths: Paths, progress: Callable[[],
         if best is None or grid.error <= best[0].error:
             best = grid, unreached
         # Past the first sizes, a digit costs many nodes, and a tenth of the limit will do.
-        if step is None or best[0].error <= (_AIM if step[0] <= 4 * size else TRUSTED / 10) or np.isinf(grid.log_evidence):
+        if (
+            step is None
+            or best[0].error <= (_AIM if step[0] <= 4 * size else TRUSTED / 10)
+            or np.isinf(grid.log_evidence)
+        ):
             break
         grid = integrate(heights_at, grid.better(step[1]), step[0])
     assert best is not None

@@ -1,6 +1,5 @@
 """``Posterior``: estimates under any loss, credible intervals, and the checks of its own computation."""
 
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ from jaxcensor.bayes import conjugate
 from jaxcensor.bayes.cloud import Cloud, Values
 from jaxcensor.bayes.losses import AbsoluteError, Balanced, Loss, SquaredError, checked_loss
 from jaxcensor.bayes.method import INTERVALS, credible_interval
-from jaxcensor.errors import DataError, FitWarning
+from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.intervals import critical_value
 from jaxcensor.estimation.methods import estimator_named
@@ -27,11 +26,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RESAMPLED = (4, 1000)
-
-
-def _announce(caveats: list[str]) -> None:
-    for caveat in dict.fromkeys(filter(None, caveats)):
-        warnings.warn(caveat, FitWarning, stacklevel=3)
 
 
 class Posterior(Frozen):
@@ -88,7 +82,7 @@ class Posterior(Frozen):
         """The logarithm of the likelihood's mean under the prior. Chains and improper priors give none."""
         if not traced(self._log_evidence) and np.isnan(self._log_evidence).any():
             cause = 'it needs method="quadrature"' if self._sampled else "the prior's total mass is infinite or unknown"
-            _announce([f"No marginal likelihood: {cause}."])
+            announce([f"No marginal likelihood: {cause}."])
         return self._log_evidence
 
     def estimate(self, quantity: Quantity, loss: Loss | None = None) -> Any:
@@ -104,7 +98,7 @@ class Posterior(Frozen):
         0.3347
         """
         estimates, caveats = self._estimates(quantity, checked_loss(loss))
-        _announce(caveats)
+        announce(caveats)
         return estimates
 
     def interval(self, quantity: Quantity, level: float = 0.95, method: str = "equal-tailed") -> tuple[Any, Any]:
@@ -114,7 +108,7 @@ class Posterior(Frozen):
             shape, each = self._values(quantity)
             ends = namespace(each).array([self._ends(values, level, method) for values in each])
         if not traced(ends) and np.isnan(ends).any():
-            _announce(["No interval: the quantity is NaN for some of the posterior's distributions."])
+            announce(["No interval: the quantity is NaN for some of the posterior's distributions."])
         return ends[:, 0].reshape(shape)[()], ends[:, 1].reshape(shape)[()]
 
     def summary(self, level: float = 0.95, method: str = "equal-tailed") -> "pd.DataFrame":
@@ -140,7 +134,7 @@ class Posterior(Frozen):
             median = self._estimates(name, AbsoluteError())[0]
             rows[name] = {"mean": mean, "sd": variance, "median": median, "lower": lower, "upper": upper}
             rows[name] |= self._checks(name)
-        _announce(caveats)
+        announce(caveats)
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
         table.attrs["prior"] = self.prior
         return table
@@ -209,6 +203,9 @@ class Posterior(Frozen):
             start = weighted.exact_shortest_start(exact, level, weighted.shortest_start(quick, level))
         return exact(start + np.array([0.0, level]))
 
+    def _unsteady(self, loss: Loss, values: Values) -> bool:
+        return self._cloud.unsteady(loss, values, 0.2 if self._sampled else 0.02, interleaved=not self._sampled)
+
     def _estimate(self, values: Values, loss: Loss, name: str) -> tuple[Any, str]:
         cloud, xp = self._cloud, namespace(values, self._cloud.log_weights)
         if isinstance(loss, AbsoluteError):
@@ -231,7 +228,7 @@ class Posterior(Frozen):
             return estimate, ""
         if not np.isfinite(estimate) or (loss._log_size(values.near)[cloud.log_weights > -50] == np.inf).any():
             return np.nan, f"{lead}: {expectation} does not exist, since it is not finite on part of the posterior."
-        if cloud.unsteady(loss, values, 0.2 if self._sampled else 0.02, interleaved=not self._sampled):
+        if self._unsteady(loss, values):
             doubt = f"{expectation} rests on a tail that the {'draws' if self._sampled else 'nodes'} hardly reach"
             return estimate, f"The estimate under {loss!r} cannot be trusted: {doubt}. {remedy}"
         return estimate, ""

@@ -85,7 +85,14 @@ def lay_paths(density: Density, peak: Crest, ridges: Crest) -> Paths:
     log_mass = stretch + jnp.concatenate([ridges.log_mass - peak.log_mass, points.height[count:] - top])
     alive = jnp.concatenate([ridges.settled, jnp.full(lines.shape[:2], True)]) & ~points.blurred
     log_mass, far = ended(log_mass, alive & (points.height > -jnp.inf), distance)
-    return Paths(points.dist, x, jax.vmap(jax.vmap(density.coordinates))(x), log_mass, far, jnp.broadcast_to(jnp.arange(len(x))[:, None] < count, far.shape))
+    return Paths(
+        points.dist,
+        x,
+        jax.vmap(jax.vmap(density.coordinates))(x),
+        log_mass,
+        far,
+        jnp.broadcast_to(jnp.arange(len(x))[:, None] < count, far.shape),
+    )
 
 
 def _last(known: Any) -> Callable[..., Any]:

@@ -58,10 +58,10 @@ def _corners(task: Task, rows: Rows, plot: Plot) -> list[float]:
     return np.unique(times[(times > task.family._least_time) & (times < plot.bound)])[-_MOST_CORNERS:].tolist()
 
 
-def _search(task: Task, sample: Sample) -> Attempt:
+def _search(task: Task, sample: Sample, unseen: Any) -> Attempt:
     rows, plot = sample._rows().padded(), thinned(sample._plot())
-    if task.estimator.by_likelihood:
-        rows = rows._replace(unseen=None)  # so that ordered and right-censored samples share compiled code
+    if task.estimator.by_likelihood or unseen is not None:
+        rows = rows._replace(unseen=unseen)  # with None, ordered and right-censored samples share compiled code
     if out_of_range(plot):
         raise DataError(f"times near {plot.at.time[-1]:.0e} are too extreme for float64. Use another time unit.")
     if (start := task.guess.get(task.family._threshold or "", -np.inf)) > plot.bound:
@@ -81,8 +81,8 @@ def _search(task: Task, sample: Sample) -> Attempt:
     return best
 
 
-def quiet_fit(task: Task, sample: Sample) -> Fit:
-    """A fit that gives no warning."""
+def quiet_fit(task: Task, sample: Sample, unseen: Any = None) -> Fit:
+    """A fit that gives no warning. ``unseen`` is what a joint predictor knows of the failures to come."""
     with float64():
         sample = sample._single("fit")
         basis = suited(task.estimator, task.family, sample)
@@ -91,7 +91,7 @@ def quiet_fit(task: Task, sample: Sample) -> Fit:
             notes = {}
         else:
             sample._check_support(task.family, task.fixed.get(task.family._threshold or ""))
-            best = _search(task, basis) if task.free else _evaluate(task, basis)
+            best = _search(task, basis, unseen) if task.free else _evaluate(task, basis)
             notes = {"_message": explain(task, best, sample)}
         return Fit._of(
             dist=task.family._of(**dict(zip(task.family._kinds, best.values, strict=True))),

@@ -31,8 +31,8 @@ class Objective(NamedTuple):
     def value(self, dist: Family) -> Array:
         return sum((part.within(dist._origin, self.latest).terms(dist).sum() for part in self.parts), self.constant)
 
-    def expansion(self, chart: Chart) -> Expansion:
-        """The second-order expansion about any point of the chart, less the constant."""
+    def expansion(self, chart: Chart, extra: Callable[[Family], Array] | None = None) -> Expansion:
+        """The second-order expansion about any point of the chart, less the constant and plus any ``extra`` terms."""
         moving = chart.threshold is not None
         parts = self.parts
         if not moving and not self.inside:  # sort the rows into the support once, and not at every step
@@ -44,7 +44,10 @@ class Objective(NamedTuple):
             return (part.within(dist._origin, self.latest) if moving else part).terms(dist)
 
         def about(u: Vector) -> Quadratic:
-            value, gradient, curvature = reduce(Quadratic.plus, (expand(terms, u, part) for part in parts))
+            sums = [expand(terms, u, part) for part in parts]
+            if extra is not None:
+                sums.append(expand(lambda v, _: extra(chart.dist(v)), u, jnp.zeros(1)))
+            value, gradient, curvature = reduce(Quadratic.plus, sums)
             if moving:
                 pinned = ~jnp.isnan(chart.pin)
                 gradient = tuple(

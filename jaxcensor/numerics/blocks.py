@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from jaxcensor.numerics.precision import float64
 
@@ -40,6 +41,30 @@ def compiled(kernel: Callable[..., Any], static: tuple[Any, ...], *args: Any) ->
     with _compiling:
         executable = _compile(kernel, static, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
     return executable(*args)
+
+
+def _mapped(kernel: Callable[..., Any], values: Any, *shared: Any) -> Any:
+    return jax.vmap(lambda value: kernel(value, *shared))(values)
+
+
+def each_in_batches(kernel: Callable[..., Any], values: Any, *shared: Any, size: int = 1024) -> Any:
+    """``kernel(value, *shared)`` for each along the first axis, on the host. Any number share one compilation."""
+    count, shared = len(jax.tree.leaves(values)[0]), jax.tree.map(_array, shared)
+    if not count:
+        return np.empty(0)
+
+    def work(first: int) -> Any:
+        picks = np.minimum(np.arange(first, first + size), count - 1)
+        batch = jax.tree.map(lambda leaf: np.asarray(leaf)[picks], values)
+        return jax.tree.map(np.asarray, compiled(_mapped, (kernel,), batch, *shared))
+
+    firsts = range(0, count, size)
+    parts = dict(run_blocks(work, firsts)) if len(firsts) > 1 else {0: work(0)}
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *(parts[first] for first in firsts))
+
+
+def _array(leaf: Any) -> Any:
+    return leaf if hasattr(leaf, "dtype") else np.asarray(leaf)
 
 
 def run_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iterator[tuple[Block, Result]]:

@@ -13,6 +13,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
 from jaxcensor.numerics.derivatives import Triangle, Vector, along
 from jaxcensor.numerics.ldl import conjugate, dot
+from jaxcensor.numerics.precision import namespace
 from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.scheme import Watch
 
@@ -59,22 +60,39 @@ class LeastSquares(Estimator):
     def applies(self, watch: Watch) -> bool:
         return watch in (Watch.PROGRESSIVE, Watch.ORDERED)
 
-    def objective(self, chart: Chart, rows: Rows) -> Objective:
+    @property
+    def kind(self) -> type[HazardSquares]:
+        return HazardSquares if self.on_hazard else ProbabilitySquares
+
+    def paces(self, rows: Rows) -> Array:
+        """1/gamma, and 0 in an empty row."""
         assert rows.points is not None
-        at, seen, leaving = rows.points
-        pace = seen / jnp.where(seen > 0, lax.cumsum(leaving, reverse=True), 1.0)
+        _, seen, leaving = rows.points
+        return seen / jnp.where(seen > 0, lax.cumsum(leaving, reverse=True), 1.0)
+
+    def centres(self, pace: Any) -> Any:
+        xp = namespace(pace)
+        return xp.cumsum(pace if self.on_hazard else xp.log1p(pace))
+
+    def moments(self, pace: Array) -> tuple[Array, Array, Array]:
+        """The centre of each square, the variance of its residual, and its weight."""
+        centre = self.centres(pace)
         if self.on_hazard:
-            kind, centre, variance = HazardSquares, jnp.cumsum(pace), jnp.cumsum(pace**2)
-            plain = jnp.ones_like(centre)
+            variance, plain = jnp.cumsum(pace**2), jnp.ones_like(centre)
         else:
             # Var U / (1 - E U)^2 is a product less 1, which as a difference of moments would cancel.
-            kind, centre = ProbabilitySquares, jnp.cumsum(jnp.log1p(pace))
             variance, plain = jnp.expm1(jnp.cumsum(jnp.log1p(pace**2 / (1 + 2 * pace)))), jnp.exp(-2 * centre)
+        return centre, variance, 1 / variance if self.weighted else plain
+
+    def objective(self, chart: Chart, rows: Rows) -> Objective:
+        assert rows.points is not None
+        (at, seen, _), pace = rows.points, self.paces(rows)
+        centre, variance, weight = self.moments(pace)
         last = seen - jnp.append(seen[1:], 0.0)  # it counts once more for each order statistic not seen
-        weight = (1 / variance if self.weighted else plain) * (seen + last * rows.unseen)
+        weight = weight * (seen + last * rows.unseen)
         # Scaled to the size of a log-likelihood, which the search's tolerances assume.
         weight = weight * seen.sum() / (weight @ variance)
-        return Objective((kind(at, centre, weight, pace, seen > 0),), rows.latest)
+        return Objective((self.kind(at, centre, weight, pace, seen > 0),), rows.latest)
 
     def precision(self, chart: Chart, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
         """The sandwich. The sum's gradient is linear in H(X_i) = sum of Z_j/gamma_j, and the Z_j are independent."""

@@ -1,0 +1,1 @@
+"""Predictions of failures that were not seen."""

@@ -1,0 +1,74 @@
+"""``predict``: one target as a distribution, or many as a table."""
+
+from typing import Any
+
+from tqdm import tqdm
+
+from jaxcensor.errors import DataError, announce
+from jaxcensor.numerics.precision import traced, tracing
+from jaxcensor.prediction.result import Prediction
+from jaxcensor.prediction.source import source_of
+from jaxcensor.prediction.targets import Question, Removed, Target, checked_target
+from jaxcensor.schemes.ordered import OrderedSample
+from jaxcensor.schemes.sample import Sample
+
+
+def predict(
+    source: Any,
+    target: Target | None = None,
+    *,
+    sample: Sample | None = None,
+    level: float | None = None,
+    interval: str | None = None,
+) -> Any:
+    """Predict a ``Removed``, ``Next`` or ``Future`` failure from a ``Fit``, a ``Posterior`` or a known distribution.
+
+    A known distribution needs the ``sample`` too, unless the target is ``Future``. The result is a ``Prediction``.
+
+    If the target leaves out its stage or its order, the result is a table with a row for each, and by default that is
+    every withdrawn unit. ``level`` (0.95) and ``interval`` ("equal-tailed") choose the table's intervals.
+
+    >>> import jaxcensor as jc
+    >>> sample = jc.Sample.progressive([1.0, 2.0, 6.0], removed=[0, 0, 2])
+    >>> y = jc.predict(jc.Exponential(scale=4.0), jc.Next(order=5), sample=sample)
+    >>> print(round(y.mean, 9))  # 6 + 4/2 + 4/1
+    12.0
+    """
+    made, target = source_of(source), checked_target(Removed() if target is None else target)
+    if sample is not None and not isinstance(sample, Sample):
+        raise DataError(f"sample takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
+    own = sample is None or sample is made.sample or (not traced(sample, made.sample) and sample == made.sample)
+    sample = made.sample if own else sample
+    if sample is not None:
+        sample = sample._single("predict")
+        if not own and not traced(sample):
+            sample._check_support(type(made.dists))
+
+    def prediction(question: Question) -> Prediction:
+        redrawn = own and isinstance(sample, OrderedSample)
+        return Prediction(made, question if redrawn else question._replace(failure=None), repr(target))
+
+    if target._single:
+        if level is not None or interval is not None:
+            raise DataError("level and interval are for a table. For one target, call interval on the result.")
+        return prediction(target._question(sample))
+    if tracing():
+        raise DataError("a table cannot be made under jit, vmap or grad. Name the stage and the order.")
+
+    import pandas as pd
+
+    rows, caveats, reasons = [], [], []
+    # With disable=None the bar shows only if standard error is a terminal.
+    for columns, question in tqdm(target._each(sample), unit="row", disable=None, leave=False, delay=1):
+        y = prediction(question)
+        (lower, upper), said = y._interval(
+            0.95 if level is None else level, interval or "equal-tailed", "both", 10_000, 0
+        )
+        mean, reason, doubtful = y._mean
+        rows.append({**columns, "median": y.median, "lower": lower, "upper": upper, "mean": mean})
+        caveats += said + [reason] * doubtful
+        reasons += [reason] * bool(reason)
+    announce(caveats)
+    table = pd.DataFrame(rows)
+    table.attrs["message"] = reasons[-1] if reasons else ""
+    return table
