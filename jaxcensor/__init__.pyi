@@ -70,5 +70,6 @@ from .schemes.scheme import Scheme as Scheme
 from .schemes.timed import ProgressiveHybrid as ProgressiveHybrid
 from .schemes.timed import ProgressiveTypeI as ProgressiveTypeI
 from .schemes.timed import TypeI as TypeI
+from .studies.predictor import Predictor as Predictor
 from .studies.simulate import simulate as simulate
 from .studies.study import Study as Study

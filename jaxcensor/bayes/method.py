@@ -1,6 +1,7 @@
 """``Bayes``: Bayes estimation as a method of a simulation study."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,11 @@ class Bayes:
     def __repr__(self) -> str:
         return f"<Bayes by {self._settings.method} under {', '.join(map(repr, self.losses))}>"
 
-    def _labels(self, given: str | None) -> list[str]:
-        """One for each loss. A label that the user gave stands alone, unless there are several."""
-        if given is not None and len(self.losses) == 1:
-            return [given]
-        stem = "bayes" if given is None else given
-        return [stem if loss == SquaredError() else f"{stem}-{loss._name()}" for loss in self.losses]
+    def _split(self, given: str | None) -> list[tuple[str, "Bayes"]]:
+        """One method for each loss, with its label. One that the user gave stands alone, unless there are several."""
+        stem, parts = "bayes" if given is None else given, []
+        for loss in self.losses:
+            (part := copy(self)).losses = (loss,)
+            plain = loss == SquaredError() or (given is not None and len(self.losses) == 1)
+            parts.append((stem if plain else f"{stem}-{loss._name()}", part))
+        return parts

@@ -28,6 +28,7 @@ from jaxcensor.schemes.sample import Sample
 
 _STIFFNESS = 10.0  # in units of the standard error, where the profile's own curvature is 1
 _MOST_PULLS, _GROWTH, _LEAST_STEP = 150, 1.5, 0.01
+_MOST_SECANTS = 12
 
 
 class Spring(Frozen):
@@ -64,6 +65,26 @@ def _pull(fitted: Family, fixed: dict[str, Array], pin: Array, rows: Rows, plot:
     dist = chart.dist(end.point)
     stuck = newton.outcome(end, start) == newton.Outcome.STUCK
     return jnp.stack(end.point), spring.stretch(dist), likelihood.value(dist), stuck
+
+
+def quick_end(given: tuple[Any, ...], spring: Spring, peak: Array, reach: Array) -> Array:
+    """In compiled code, the stretch at which the signed root of the likelihood ratio is ``reach``, or else NaN.
+
+    That root is nearly linear in the target, so a few secant steps find an ordinary end. Others need ``Profile``.
+    """
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        steps, target, last_target, last_root, u, _, _ = state
+        u, stretch, loglik, stuck = _pull(*given, spring._of(**{**vars(spring), "target": target[None]}), u)
+        root = jnp.sign(reach) * jnp.sqrt(2 * (peak - loglik))
+        slope = (root - last_root) / (target - last_target)
+        move = jnp.clip((reach - root) / slope, -abs(target), abs(target)) * jnp.where(slope > 0, 1.0, jnp.nan)
+        return steps + 1, target + move, target, root, u, stretch, jnp.where(stuck, jnp.nan, abs(root - reach))
+
+    zero, free = jnp.zeros(()), len(given[0]._kinds) - len(given[1])
+    first = jnp.array(0), reach * (1 + 1 / _STIFFNESS), zero, zero, jnp.full(free, jnp.nan), zero, zero + 1
+    *_, stretch, miss = jax.lax.while_loop(lambda s: (s[0] < _MOST_SECANTS) & (s[-1] > 1e-8), step, first)
+    return jnp.where(miss <= 1e-8, stretch, jnp.nan)
 
 
 class Profile:

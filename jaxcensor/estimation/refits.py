@@ -14,13 +14,15 @@ from jaxcensor.estimation.intervals import norm
 from jaxcensor.estimation.retries import best_attempt
 from jaxcensor.estimation.task import Task
 from jaxcensor.families.family import Family
+from jaxcensor.families.plot import Plot
 from jaxcensor.numerics import newton
-from jaxcensor.numerics.blocks import compiled, run_blocks
+from jaxcensor.numerics.blocks import breadth, compiled, run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
 from jaxcensor.schemes import checks
+from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.scheme import Design
 
-_CHUNKS, _PILOT = 32, 512
+_CHUNKS, PILOT = 32, 512
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
 _MOST_REPS = 2**32  # a replication's index is folded into its key as 32 bits
 
@@ -35,11 +37,14 @@ class Cell(NamedTuple):
 
     @property
     def lanes(self) -> int:
-        return max(1, min(512, _CACHED_ROWS // self.design.size))
+        return max(1, min(512, _CACHED_ROWS // self.design.size) * breadth())
 
     @property
     def block_size(self) -> int:
         return self.lanes * _CHUNKS
+
+    def observe(self, index: Array) -> tuple[Rows, Plot]:
+        return self.design.observe(jax.random.fold_in(self.key, index), self.truth)
 
     def blocks(self, reps: int) -> list[range]:
         return [range(first, min(first + self.block_size, reps)) for first in range(0, reps, self.block_size)]
@@ -57,7 +62,7 @@ def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], s
 
 
 def _replicate(cell: Cell, variant: Array, patience: Array, index: Array, pin: Array) -> Attempt:
-    rows, plot = cell.design.observe(jax.random.fold_in(cell.key, index), cell.truth)
+    rows, plot = cell.observe(index)
     result = attempt(cell.task, rows, plot, variant, pin, partial(_maximise_together, patience))
     return result._replace(se=tuple(norm(jnp, row) for row in result.factor), drift=(), loglik=())
 
@@ -99,20 +104,24 @@ def check_size(reps: int, seed: int) -> tuple[int, int]:
     return checks.whole("reps", reps, most=_MOST_REPS), checks.whole("seed", seed, least=0, most=2**63 - 1)
 
 
-def refit(cell: Cell, replications: range, thorough: bool) -> Attempt:
-    """The best attempt at each replication of one block."""
+def refit(cell: Cell, replications: range | np.ndarray, thorough: bool) -> Attempt:
+    """The best attempt at each of these replications."""
+    if len(replications) > (size := cell.block_size):
+        parts = [refit(cell, replications[i : i + size], thorough) for i in range(0, len(replications), size)]
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+    chosen = np.arange(replications.start, replications.stop) if isinstance(replications, range) else replications
 
     def run(task: Task, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
-        return _attempts(cell._replace(task=task), replications.start + indices, variant, pins)
+        return _attempts(cell._replace(task=task), chosen[indices], variant, pins)
 
     return best_attempt(cell.task, run, len(replications), thorough)
 
 
-def needs_every_start(cell: Cell) -> bool:
+def needs_every_start(cell: Cell, pilot: range | np.ndarray = range(PILOT)) -> bool:
     """Whether further starts change any verdict in a pilot, which is the same whatever the number of replications."""
     if cell.task.has_one_peak:
         return False
-    quick, thorough = (refit(cell, cell.blocks(_PILOT)[0], every) for every in (False, True))
+    quick, thorough = (refit(cell, pilot[: cell.block_size], every) for every in (False, True))
     return bool(np.any((quick.status != thorough.status) | (thorough.height > quick.height + 1e-6)))
 
 

@@ -17,6 +17,8 @@ class Status(IntEnum):
     """Many parameter values fit equally well."""
     NOT_CONVERGED = 3
     """The search stopped with no verdict."""
+    UNDEFINED = 4
+    """Only in a study: what was asked for does not exist for this sample, such as an expectation or a later failure."""
 
     def __str__(self) -> str:
         return self.name.lower()

@@ -18,10 +18,12 @@ class Task(Frozen):
     guess: dict[str, Any]
     guided: bool
     solver: Any
-    _leaves, _static = ("fixed", "guess"), ("family", "estimator", "guided", "solver")
+    single: bool  # the first attempt sums its terms in float32
+    _leaves, _static = ("fixed", "guess"), ("family", "estimator", "guided", "solver", "single")
 
     def __init__(self, family: type[Family], estimator: Estimator, fixed: dict[str, Any]) -> None:
-        vars(self).update(family=family, estimator=estimator, fixed=fixed, guess={}, guided=False, solver=None)
+        vars(self).update(family=family, estimator=estimator, fixed=fixed, guess={})
+        vars(self).update(guided=False, solver=None, single=False)
 
     @classmethod
     def near(cls, truth: Family, estimator: Estimator, fixed: dict[str, Any]) -> Self:

@@ -156,6 +156,17 @@ def _turned(value: float, se: float, drawn: np.ndarray, errors: np.ndarray, scal
         return unlink(np, centre - tails * (se / intervals.slope(value, scale) if se > 0 else 1.0), scale)
 
 
+def bootstrap_ends(
+    value: float, se: float, scale: Scale, drawn: np.ndarray, errors: np.ndarray, pinned: np.ndarray, level: float
+) -> Any:
+    """From the refits' estimates and standard errors, and whether each has its threshold on the bound."""
+    if (drawn == value).all() or not np.isfinite(value):
+        return [value if np.isfinite(value + se) else np.nan] * 2
+    if np.isinf(drawn).any():  # such as a mean that some refits lack, where no error can be turned about
+        return np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+    return _turned(value, np.nan if (pinned & ~(errors > 0)).any() else se, drawn, errors, scale, level)
+
+
 def studentised(fit: "Fit", quantity: Callable[[Family], Any], level: float, reps: int, seed: int) -> Ends:
     """The bootstrap-t on the quantity's own scale, or the basic bootstrap where there is no standard error to use.
 
@@ -173,15 +184,9 @@ def studentised(fit: "Fit", quantity: Callable[[Family], Any], level: float, rep
     ends: list[Any] = []
     caveats = [refits.shortfall]
     for (value, se, scale), drawn, error in zip(_elements(local), draws, errors, strict=True):
-        if (drawn == value).all() or not np.isfinite(value):
-            ends.append([value if np.isfinite(value + se) else np.nan] * 2)
-        elif np.isinf(drawn).any():  # such as a mean that some refits lack, where no error can be turned about
-            ends.append(np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf"))
+        ends.append(bootstrap_ends(value, se, scale, drawn, error, refits.pinned, level))
+        if np.isfinite(value) and np.isinf(drawn).any():
             caveats.append("The quantity is infinite in some refits, so this is a percentile interval.")
-        else:
-            ends.append(
-                _turned(value, np.nan if (refits.pinned & ~(error > 0)).any() else se, drawn, error, scale, level)
-            )
     if np.isnan(ends).any():
         caveats.append("No interval: the quantity is not finite, or the refits cannot show how it varies.")
     if fit.sample.scheme is None and (

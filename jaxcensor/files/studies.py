@@ -10,30 +10,10 @@ from jaxcensor.errors import DataError, unknown
 from jaxcensor.families.catalogue import family_named
 from jaxcensor.families.family import Family
 from jaxcensor.files.text import read_text
-from jaxcensor.schemes.adaptive import AdaptiveProgressive, BinomialRemovals
-from jaxcensor.schemes.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
-from jaxcensor.schemes.inspection import ProgressiveInterval
-from jaxcensor.schemes.ordered import Complete, Progressive, TypeII
+from jaxcensor.schemes.catalogue import SCHEMES
 from jaxcensor.schemes.scheme import Scheme
-from jaxcensor.schemes.timed import ProgressiveHybrid, ProgressiveTypeI, TypeI
 
 _KEYS = ("truth", "scheme", "methods", "reps", "seed", "level", "interval", "fixed")
-_SCHEMES: dict[str, Callable[..., Scheme]] = {
-    "complete": Complete,
-    "type-ii": TypeII,
-    "progressive": Progressive,
-    "progressive-interval": ProgressiveInterval,
-    "generalized-order": GeneralizedOrder,
-    "sequential-order": SequentialOrder,
-    "records": Records,
-    "pfeifer-records": PfeiferRecords,
-    "first-failure": FirstFailure,
-    "type-i": TypeI,
-    "progressive-type-i": ProgressiveTypeI,
-    "progressive-hybrid": ProgressiveHybrid,
-    "adaptive-progressive": AdaptiveProgressive,
-    "binomial-removals": BinomialRemovals,
-}
 
 
 def _check_keys(table: dict[str, Any], known: Iterable[str], required: Iterable[str]) -> None:
@@ -55,10 +35,10 @@ def _truth(table: dict[str, Any]) -> Family:
 
 def _scheme(table: dict[str, Any]) -> Scheme:
     if "kind" not in table:
-        raise DataError(f"kind is missing. Choose from: {', '.join(_SCHEMES)}.")
-    if str(table["kind"]) not in _SCHEMES:
-        raise unknown("kind of scheme", table["kind"], _SCHEMES)
-    build, arguments = _SCHEMES[table["kind"]], {key: value for key, value in table.items() if key != "kind"}
+        raise DataError(f"kind is missing. Choose from: {', '.join(SCHEMES)}.")
+    if str(table["kind"]) not in SCHEMES:
+        raise unknown("kind of scheme", table["kind"], SCHEMES)
+    build, arguments = SCHEMES[table["kind"]], {key: value for key, value in table.items() if key != "kind"}
     takes = inspect.signature(build).parameters
     _check_keys(arguments, takes, [name for name, each in takes.items() if each.default is each.empty])
     return build(**arguments)

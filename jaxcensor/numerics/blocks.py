@@ -1,13 +1,18 @@
-"""Run blocks of compiled work on every core."""
+"""Run blocks of compiled work on every core and device."""
 
+import hashlib
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcensor.numerics.precision import float64
@@ -15,7 +20,9 @@ from jaxcensor.numerics.precision import float64
 Block = TypeVar("Block")
 Result = TypeVar("Result")
 
-_compiling = threading.RLock()  # tracing too, since NumPyro keeps one stack of handlers for all threads
+_tracing = threading.RLock()  # NumPyro keeps one stack of handlers for all threads
+_CHUNKS = 16
+_WIDER = 64
 
 
 def cores() -> int:
@@ -23,10 +30,56 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@lru_cache(maxsize=256)
-def _compile(kernel: Callable[..., Any], static: tuple[Any, ...], structure: Any, leaves: tuple[Any, ...]) -> Any:
-    shapes = [jax.ShapeDtypeStruct(*leaf) for leaf in leaves]
-    lowered = jax.jit(partial(kernel, *static)).lower(*jax.tree.unflatten(structure, shapes))
+def threads() -> int:
+    """One compiled call keeps one core busy, and a second thread feeds an accelerator while the first is on the host."""
+    return max(cores(), jax.local_device_count() * (1 if jax.default_backend() == "cpu" else 2))
+
+
+def breadth() -> int:
+    """How many times more lanes the device wants than fit in a core's cache."""
+    return 1 if jax.default_backend() == "cpu" else _WIDER
+
+
+@contextmanager
+def on_device(turn: int) -> Iterator[None]:
+    """In this thread, compute in float64 on the local device whose turn it is."""
+    devices = jax.local_devices()
+    with float64(), jax.default_device(devices[turn % len(devices)] if len(devices) > 1 else None):
+        yield
+
+
+@dataclass(frozen=True)
+class Fingerprinted:
+    """A user's function, known by what it computes. It may read a variable that has changed since it was compiled."""
+
+    function: Callable[..., Any] = field(compare=False)
+    digest: bytes
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], *example: Any) -> "Fingerprinted":
+        text = jax.jit(lambda *args: jax.tree.leaves(function(*args))).lower(*example).as_text()
+        return cls(function, hashlib.sha256(text.encode()).digest())
+
+    def __call__(self, *args: Any) -> Any:
+        return self.function(*args)
+
+
+class _Slot:
+    def __init__(self) -> None:
+        self.lock, self.executable = threading.Lock(), None
+
+
+@lru_cache(maxsize=512)
+def _slot(*key: Any) -> _Slot:
+    return _Slot()
+
+
+_slots = threading.Lock()
+
+
+def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    with _tracing:
+        lowered = jax.jit(function).lower(*jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), args))
     # XLA stops at 256 bits unless asked, and AVX-512 is a tenth faster or more. Other processors ignore this.
     options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
     try:
@@ -36,11 +89,41 @@ def _compile(kernel: Callable[..., Any], static: tuple[Any, ...], structure: Any
 
 
 def compiled(kernel: Callable[..., Any], static: tuple[Any, ...], *args: Any) -> Any:
-    """Call ``kernel(*static, *args)``, compiled once however many threads ask at the same moment."""
+    """Call ``kernel(*static, *args)``, compiled once for each device however many threads ask at the same moment."""
     leaves, structure = jax.tree.flatten(args)
-    with _compiling:
-        executable = _compile(kernel, static, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
-    return executable(*args)
+    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+    with _slots:
+        slot = _slot(kernel, static, structure, shapes, jax.config.jax_default_device)
+    with slot.lock:
+        if slot.executable is None:
+            slot.executable = _compile(partial(kernel, *static), args)
+    return slot.executable(*args)  # type: ignore[misc]
+
+
+def chunked(kernel: Callable[..., Any], static: tuple[Any, ...], values: Any, chunks: Any, *shared: Any) -> Any:
+    """The kernel, vmapped over each of the first ``chunks`` rows of ``values`` in turn."""
+    lanes = jax.jit(jax.vmap(lambda value: kernel(*static, value, *shared)))
+
+    def chunk(i: Any) -> Any:
+        return jax.tree.map(lambda leaf: leaf[i], values)
+
+    def fill(i: Any, results: Any) -> Any:
+        return jax.tree.map(lambda result, new: result.at[i].set(new), results, lanes(chunk(i)))
+
+    empty = jax.tree.map(lambda x: jnp.zeros((_CHUNKS, *x.shape), x.dtype), lanes.eval_shape(chunk(0)))
+    return jax.lax.fori_loop(0, chunks, fill, empty)
+
+
+def over_lanes(kernel: Callable[..., Any], static: tuple[Any, ...], values: Any, *shared: Any, lanes: int) -> Any:
+    """``kernel(*static, value, *shared)`` for each value along the first axis, so many at a time, in this thread."""
+    count, shared, parts = len(jax.tree.leaves(values)[0]), jax.tree.map(_array, shared), []
+    for first in range(0, count, step := _CHUNKS * lanes):
+        size = min(step, count - first)
+        picks = first + np.minimum(np.arange(step), size - 1).reshape(_CHUNKS, lanes)
+        batch = jax.tree.map(lambda leaf, picks=picks: leaf[picks], values)
+        result = compiled(chunked, (kernel, static), batch, np.int64(-(-size // lanes)), *shared)
+        parts.append(jax.tree.map(lambda x, size=size: np.asarray(x).reshape(step, *x.shape[2:])[:size], result))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
 
 def _mapped(kernel: Callable[..., Any], values: Any, *shared: Any) -> Any:
@@ -48,7 +131,7 @@ def _mapped(kernel: Callable[..., Any], values: Any, *shared: Any) -> Any:
 
 
 def each_in_batches(kernel: Callable[..., Any], values: Any, *shared: Any, size: int = 1024) -> Any:
-    """``kernel(value, *shared)`` for each along the first axis, on the host. Any number share one compilation."""
+    """``kernel(value, *shared)`` for each along the first axis, on every core. Any number share one compilation."""
     count, shared = len(jax.tree.leaves(values)[0]), jax.tree.map(_array, shared)
     if not count:
         return np.empty(0)
@@ -67,17 +150,29 @@ def _array(leaf: Any) -> Any:
     return leaf if hasattr(leaf, "dtype") else np.asarray(leaf)
 
 
-def run_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iterator[tuple[Block, Result]]:
-    """Yield each block with its result as it finishes. One compiled call keeps one core busy, so threads feed them."""
+def as_finished(
+    submit: Callable[[Block], Future[Result]], blocks: Iterable[Block], window: int
+) -> Iterator[tuple[Block, Result]]:
+    """Yield each block with its result. At most ``window`` are in flight, which bounds the memory."""
+    waiting, pending = iter(blocks), dict[Future[Result], Block]()
+    try:
+        while True:
+            pending.update((submit(block), block) for block in islice(waiting, window - len(pending)))
+            if not pending:
+                return
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                yield pending.pop(future), future.result()
+    finally:
+        for future in pending:  # an error or Ctrl-C must not wait for the whole queue
+            future.cancel()
+
+
+def run_blocks(work: Callable[[Block], Result], blocks: Iterable[Block]) -> Iterator[tuple[Block, Result]]:
+    """Yield each block with its result as it finishes, from a thread for each core."""
 
     def in_float64(block: Block) -> Result:
         with float64():  # the setting is per thread
             return work(block)
 
-    pool = ThreadPoolExecutor(cores())
-    try:
-        pending = {pool.submit(in_float64, block): block for block in blocks}
-        for future in as_completed(pending):
-            yield pending.pop(future), future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)  # an error or Ctrl-C must not wait for the whole queue
+    with ThreadPoolExecutor(cores()) as pool:
+        yield from as_finished(partial(pool.submit, in_float64), blocks, 4 * cores())

@@ -1,87 +1,76 @@
-"""``simulate``: check the request, cut it into blocks, and run them on every core."""
+"""``simulate``: check the request, cut it into blocks, and run those that are not yet done."""
 
+import os
 from collections.abc import Mapping, Sequence
-from itertools import product
+from contextlib import ExitStack, closing
 from typing import Any
 
-import jax
-import numpy as np
 from tqdm import tqdm
 
-from jaxcensor.errors import DataError
+from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.estimation import intervals
-from jaxcensor.estimation.attempt import Attempt
-from jaxcensor.estimation.methods import estimator_named, require_applies
-from jaxcensor.estimation.methods.estimator import Estimator
-from jaxcensor.estimation.refits import Cell, check_size, needs_every_start, refit
-from jaxcensor.estimation.status import Status
-from jaxcensor.estimation.task import Task, checked_values
+from jaxcensor.estimation.fit import checked_family
+from jaxcensor.estimation.refits import check_size
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.blocks import run_blocks
-from jaxcensor.numerics.precision import float64, to_host, tracing
+from jaxcensor.numerics.precision import float64, tracing
+from jaxcensor.schemes import checks
 from jaxcensor.schemes.scheme import Scheme
-from jaxcensor.studies.study import Record, Study
+from jaxcensor.studies import manifest, request
+from jaxcensor.studies.executors import Job, Runner, check_executor, runner_for
+from jaxcensor.studies.memory import Memory
+from jaxcensor.studies.store import Store, claimed
+from jaxcensor.studies.study import Study
+from jaxcensor.studies.work import Work
+
+PRECISIONS = ("float64", "float32")
 
 
-def _listed(given: Any, kind: type, example: str) -> list[Any]:
-    items = list(given) if isinstance(given, list | tuple) else [given]
-    for item in items or [given]:
-        if not isinstance(item, kind):
-            raise DataError(f"simulate needs {example}, or a list of them, but got {item!r}.")
-    return items
-
-
-def _estimators(methods: Any) -> dict[str, Estimator]:
-    """The methods by their labels."""
-    names = _listed(list(methods.values()) if isinstance(methods, Mapping) else methods, str, 'a method such as "mle"')
-    labels = map(str, methods) if isinstance(methods, Mapping) else names
-    estimators = dict(zip(labels, map(estimator_named, names), strict=True))
-    if len(estimators) < len(names):
-        raise DataError("a method is listed twice.")
-    return estimators
-
-
-def _cell(truth: Family, scheme: Scheme, estimator: Estimator, fixed: Any, key: jax.Array) -> Cell:
-    truth._require_single("each cell of a study")
-    require_applies(estimator, scheme._watch, repr(scheme))
-    family = type(truth)
-    scheme._check_support(family)
-    held = checked_values(family, "fixed", fixed)
-    if len(held) == len(family._kinds):
-        raise DataError(f"every parameter of {family.__name__} is fixed, so there is nothing to study.")
-    if held.get(family._threshold or "", -np.inf) > truth._origin:
-        raise DataError(f"{family._threshold} is fixed above its true value, so units could fail before it.")
-    return Cell(truth, scheme._design(), Task.near(truth, estimator, held), key)
-
-
-def _enter(record: Record, block: range, best: Attempt, z: float, plain: bool) -> None:
-    where, family = slice(block.start, block.stop), type(record.truth)
-    record.status[where] = best.status
-    for name, value, se in zip(family._kinds, best.values, best.se, strict=True):
-        if name in record.quantities:
-            row, scale = record.quantities.index(name), intervals.scale_of_parameter(family._kinds[name], plain)
-            estimate = np.where(best.status == Status.CONVERGED, value, np.nan)
-            se = np.where((best.status != Status.CONVERGED) | (best.pinned & (name == family._threshold)), np.nan, se)
-            record.estimate[row, where] = estimate
-            record.lower[row, where], record.upper[row, where] = intervals.wald(np, estimate, z * se, scale)
+def _fill(results: Memory | Store, cells: list[Work], reps: int, runner: Runner) -> None:
+    sizes = {index: cell["block_size"] for index, cell in enumerate(results.cells) if cell["rows"]}
+    left = {i: [k for k in range(0, reps, n) if results.held(i, k) < min(n, reps - k)] for i, n in sizes.items()}
+    total, to_do = reps * len(sizes), sum(min(sizes[i], reps - k) for i in left for k in left[i])
+    # With disable=None the bar shows only if standard error is a terminal.
+    with tqdm(total=total, initial=total - to_do, unit="rep", unit_scale=True, disable=None, leave=False) as bar:
+        pilots = [Job(i, "pilot", (arm,)) for i in left if left[i] for arm in range(len(cells[i].arms))]
+        found = dict(runner.run(pilots))
+        verdicts = {i: [found[Job(i, "pilot", (k,))] for k in range(len(cells[i].arms))] for i in left if left[i]}
+        jobs = (Job(i, "block", (range(k, min(k + sizes[i], reps)), verdicts[i])) for i in left for k in left[i])
+        with closing(runner.run(jobs)) as finished:
+            for (cell, _, (block, _)), columns in finished:
+                results.write(cell, block.start, columns)
+                bar.update(len(block))
 
 
 def simulate(
     truth: Family | Sequence[Family],
     scheme: Scheme | Sequence[Scheme],
-    methods: Sequence[str] | Mapping[str, str] = ("mle",),
+    methods: Any = ("mle",),
     *,
     reps: int = 10_000,
     seed: int = 0,
     level: float = 0.95,
     interval: str = "log-wald",
     fixed: Mapping[str, float] | None = None,
+    quantities: Any = None,
+    targets: Any = None,
+    family: type[Family] | str | None = None,
+    resamples: int = 1000,
+    precision: str = "float64",
+    store: str | os.PathLike[str] | None = None,
+    executor: Any = None,
 ) -> Study:
-    """Draw ``reps`` samples from each truth under each scheme, and fit the truth's family by each method.
+    """Draw ``reps`` samples from each truth under each scheme, and apply each method to them.
 
     A cell is one truth with one scheme, counted from 0 with the scheme changing fastest. Replication i of cell c is
-    ``scheme.draw(fold_in(fold_in(key(seed), c), i), truth)``, however the work is split. ``level`` and ``interval``
-    choose the interval whose coverage is measured, and ``fixed`` holds parameters in every fit.
+    ``scheme.draw(fold_in(fold_in(key(seed), c), i), truth)``, however the work is split.
+
+    A method is the name of an estimator, a ``Bayes``, a ``Predictor``, or a JAX function of a sample. It estimates the
+    ``quantities``, by default the free parameters, and predicts the ``targets``. Each of the three is a list, or a dict
+    that labels them. ``family`` is the one to fit, if not the truth's, and ``fixed`` holds some of its parameters.
+    ``level`` and ``interval`` choose the interval whose coverage is measured; a bootstrap takes ``resamples`` refits.
+
+    With a ``store`` folder each block is kept as it finishes, and the same call resumes. ``executor`` is a
+    ``concurrent.futures.Executor`` or a Dask ``Client``.
 
     >>> import jaxcensor as jc
     >>> study = jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=10_000)
@@ -90,32 +79,29 @@ def simulate(
     """
     if tracing():
         raise RuntimeError("simulate runs its own compiled blocks. Under jit or vmap, use scheme.draw and fit.")
-    truths = to_host(_listed(truth, Family, "a distribution such as jc.Weibull(shape=1.5, scale=20.0)"))
-    schemes = to_host(_listed(scheme, Scheme, "a scheme such as jc.TypeII(20, 15)"))
-    estimators, z = _estimators(methods), intervals.critical_value(level, interval, intervals.WALD)
-    reps, seed = check_size(reps, seed)
+    truths = request.listed(truth, Family, "a distribution such as jc.Weibull(shape=1.5, scale=20.0)")
+    schemes = request.listed(scheme, Scheme, "a scheme such as jc.TypeII(20, 15)")
+    methods, fitted = request.methods_of(methods), None if family is None else checked_family(family)
+    intervals.critical_value(level, interval)
+    (reps, seed), resamples = check_size(reps, seed), checks.whole("resamples", resamples, most=10**7)
+    if interval == "bootstrap" and resamples * (1 - level) < 2:
+        raise DataError(f"{resamples} resamples are too few for an interval of level {level}.")
+    if precision not in PRECISIONS:
+        raise unknown("precision", precision, PRECISIONS)
+    if not isinstance(store, str | os.PathLike | None) or store == "":
+        raise DataError(f"store takes the path of a folder, not {store!r}.")
+    check_executor(executor)
 
-    cells, records = [], []  # one of each for every cell and method; a cell's methods share its key, and so its samples
-    with float64():
-        for index, (one_truth, one_scheme) in enumerate(product(truths, schemes)):
-            for label, estimator in estimators.items():
-                cell = _cell(one_truth, one_scheme, estimator, fixed, jax.random.fold_in(jax.random.key(seed), index))
-                estimate, lower, upper = np.empty((3, len(cell.task.free), reps))
-                status = np.empty(reps, np.int8)
-                cells.append(cell)
-                records.append(
-                    Record(index, one_truth, one_scheme, label, cell.task.free, estimate, lower, upper, status)
-                )
-
-    # With disable=None the bar shows only if standard error is a terminal.
-    with tqdm(total=reps * len(cells), unit="rep", unit_scale=True, disable=None, leave=False) as bar:
-        thorough = dict(run_blocks(lambda i: needs_every_start(cells[i]), range(len(cells))))
-
-        def work(job: tuple[int, range]) -> None:
-            i, block = job
-            _enter(records[i], block, refit(cells[i], block, thorough[i]), z, plain=interval == "wald")
-
-        jobs = [(i, block) for i, cell in enumerate(cells) for block in cell.blocks(reps)]
-        for (_, block), _ in run_blocks(work, jobs):
-            bar.update(len(block))
-    return Study(records)
+    options = {"seed": seed, "level": float(level), "interval": interval, "resamples": resamples}
+    with float64(), ExitStack() as stack:
+        asked = methods, fitted, fixed, quantities, targets
+        cells, caveats = request.cells_of(truths, schemes, *asked, precision=precision, **options)
+        announce(caveats)
+        layouts = list(map(manifest.layout, cells))
+        results: Memory | Store
+        if store is None:
+            results = Memory(layouts, reps)
+        else:
+            results = stack.enter_context(claimed(store, manifest.definition(cells, methods), layouts, reps))
+        _fill(results, cells, reps, stack.enter_context(runner_for(cells, executor)))
+    return Study(results, reps, seed, [type(cell.setting.truth) for cell in cells])

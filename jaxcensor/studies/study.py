@@ -1,70 +1,88 @@
 """``Study``: the replications of a simulation, and tables of them."""
 
-from collections.abc import Iterator, Sequence
-from itertools import combinations, groupby
-from typing import TYPE_CHECKING, Any, NamedTuple
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.status import Status
+from jaxcensor.families.catalogue import family_named
 from jaxcensor.families.family import Family
-from jaxcensor.schemes.scheme import Scheme
-from jaxcensor.studies import measures
+from jaxcensor.numerics.precision import float64
+from jaxcensor.schemes import checks
+from jaxcensor.schemes.catalogue import SCHEMES
+from jaxcensor.schemes.sample import Sample
+from jaxcensor.studies import measures, tables
+from jaxcensor.studies.memory import Memory, require_room
+from jaxcensor.studies.setting import replication_key
+from jaxcensor.studies.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Record(NamedTuple):
-    """One method's results in one cell. The arrays have a row for each quantity and a column for each replication."""
-
-    cell: int
-    truth: Family
-    scheme: Scheme
-    method: str
-    quantities: list[str]
-    estimate: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    status: np.ndarray
-
-
 class Study:
-    """The result of ``jc.simulate``."""
+    """The result of ``jc.simulate``, or of ``Study.open``."""
 
-    def __init__(self, records: Sequence[Record]) -> None:
-        self._records = records
+    def __init__(self, source: Memory | Store, reps: int, seed: int, families: Sequence[type[Family]] = ()) -> None:
+        self._source, self._cells, self._reps, self._seed, self._families = source, source.cells, reps, seed, families
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str]) -> "Study":
+        """The study that ``simulate(..., store=folder)`` wrote. Nothing is run, and none of its code is needed."""
+        store = Store(folder)
+        reps, wanted = store.finished(), store.manifest["reps"]
+        remedy = "Run it again with the same store, which goes on from where it stopped."
+        if not reps:
+            raise DataError(f"this study is unfinished, and some cell has no results. {remedy}", file=os.fspath(folder))
+        announce(
+            [f"Only the first {reps:,} of this study's {wanted:,} replications are finished. {remedy}"]
+            * (reps < wanted)
+        )
+        return cls(store, reps, store.manifest["definition"]["seed"])
 
     def __repr__(self) -> str:
-        cells, reps = self._records[-1].cell + 1, len(self._records[0].status)
-        failed = sum(np.count_nonzero(record.status) for record in self._records)
-        return f"<Study of {reps:,} replications in {cells} cell{'s' * (cells > 1)}, {failed:,} fits failed>"
+        failed: dict[tuple[int, str], int] = {}
+        for row in self._rows:
+            key = row["cell"], row["method"]
+            failed[key] = max(failed.get(key, 0), row["failed"])
+        cells = f"{len(self._cells)} cell{'s' * (len(self._cells) > 1)}"
+        return f"<Study of {self._reps:,} replications in {cells}, {sum(failed.values()):,} fits failed>"
 
     def summary(self) -> "pd.DataFrame":
-        """A row for each cell, method and quantity.
+        """A row for each cell, method and quantity or target.
 
         Its measures are taken over the ``used`` replications, and each has its Monte Carlo error in a column ending
         in ``_se``. Those that ``failed`` are counted by cause, in a column named for each ``Status``.
         """
         import pandas as pd
 
-        return pd.DataFrame(self._summary_rows())
+        return pd.DataFrame(self._rows)
 
-    def _summary_rows(self) -> Iterator[dict[str, Any]]:
-        for record in self._records:
-            counts = measures.count(record.status)
-            used = record.status == Status.CONVERGED if counts["failed"] else slice(None)
-            for name, *columns in zip(record.quantities, record.estimate, record.lower, record.upper, strict=True):
-                yield {
-                    "cell": record.cell,
-                    "method": record.method,
-                    "quantity": name,
-                    **measures.measure(float(record.truth.params[name]), *(column[used] for column in columns)),
-                    **counts,
-                    "truth": repr(record.truth),
-                    "scheme": repr(record.scheme),
-                    "units": record.scheme.units,
-                }
+    def table(
+        self, format: str = "markdown", measures: Sequence[str] | str = ("bias", "mse", "coverage", "width")
+    ) -> str:
+        """The summary with the methods side by side, as "markdown", "csv" or "latex".
+
+        Each number is rounded to the first digit of its Monte Carlo error. "mean" and "rmse" are measures too.
+        """
+        return tables.table(self._rows, format, measures)
+
+    @cached_property
+    def _rows(self) -> list[dict[str, Any]]:
+        rows = []
+        for index, cell in enumerate(self._cells):
+            blocks = self._source.blocks(index, self._reps)
+            tallies = np.array([np.array(list(map(measures.tally, columns))) for columns in blocks])
+            for k, (method, quantity) in enumerate(cell["rows"]):
+                named = {"cell": index, "method": method, "quantity": quantity}
+                described = {name: cell[name] for name in ("truth", "scheme", "units")}
+                rows.append({**named, **measures.measure(tallies[:, k]), **described})
+        return rows
 
     def closeness(self) -> "pd.DataFrame":
         """Pitman closeness: a row for each cell, quantity and pair of methods, in the order they were given.
@@ -74,33 +92,67 @@ class Study:
         """
         import pandas as pd
 
-        rows = []
-        for cell, records in groupby(self._records, lambda record: record.cell):
-            pairs = list(combinations(records, 2))
-            for row, name in enumerate(pairs[0][0].quantities if pairs else []):
-                for first, second in pairs:
-                    nearer = measures.compare(
-                        float(first.truth.params[name]), first.estimate[row], second.estimate[row]
-                    )
-                    rows.append([cell, name, first.method, second.method, *nearer])
-        columns = ["cell", "quantity", "first", "second", "closeness", "closeness_se", "ties", "used"]
-        return pd.DataFrame(rows, columns=columns)
+        found = []
+        for index, cell in enumerate(self._cells):
+            rows, sharing = cell["rows"], dict[str, list[int]]()
+            for k, (_, quantity) in enumerate(rows):
+                sharing.setdefault(quantity, []).append(k)
+            pairs = [pair for some in sharing.values() for pair in combinations(some, 2)]
+            counts = np.zeros((len(pairs), 3), int)
+            for columns in self._source.blocks(index, self._reps) if pairs else []:
+                counts += [measures.contest(columns[i], columns[j]) for i, j in pairs]
+            for (i, j), count in zip(pairs, counts.tolist(), strict=True):
+                found.append([index, rows[i][1], rows[i][0], rows[j][0], *measures.closeness(*count)])
+        names = ["cell", "quantity", "first", "second", "closeness", "closeness_se", "ties", "used"]
+        return pd.DataFrame(found, columns=names)
 
     def replications(self) -> "pd.DataFrame":
-        """A row for each cell, replication, method and quantity. A replication that failed has NaN and its status."""
+        """A row for each cell, replication, method and quantity. A replication that failed has NaN and its status.
+
+        If the study has targets, a last column holds each ``true`` value.
+        """
         import pandas as pd
 
-        tables = []
-        for record in self._records:
-            width, reps = record.estimate.shape
-            statuses = pd.Index([str(status) for status in Status])
-            columns = {
-                "cell": record.cell,
-                "replication": np.repeat(np.arange(reps), width),
-                "method": record.method,
-                "quantity": np.tile(np.array(record.quantities, dtype=object), reps),
-                **{name: getattr(record, name).T.ravel() for name in ("estimate", "lower", "upper")},
-                "status": pd.Categorical.from_codes(np.repeat(record.status, width), statuses),
-            }
-            tables.append(pd.DataFrame(columns))
-        return pd.concat(tables).sort_values(["cell", "replication"], kind="stable", ignore_index=True)
+        size = 200 * self._reps * sum(len(cell["rows"]) for cell in self._cells)
+        require_room(size, "Use summary(), or read a store's Parquet files a few at a time.")
+        statuses, parts = pd.Index([str(status) for status in Status]), []
+        for index, cell in enumerate(self._cells):
+            if not (blocks := list(self._source.blocks(index, self._reps))):
+                continue
+
+            def joined(name: str, blocks: Any = blocks) -> np.ndarray:
+                each = ([np.broadcast_to(getattr(c, name), c.status.shape) for c in columns] for columns in blocks)
+                return np.concatenate([np.stack(columns, axis=1) for columns in each]).ravel()
+
+            methods, quantities = np.tile(np.array(cell["rows"], dtype=object).T, self._reps)
+            columns = {"cell": index, "replication": np.repeat(np.arange(self._reps), len(cell["rows"]))}
+            columns |= {"method": methods, "quantity": quantities}
+            columns |= {name: joined(name) for name in ("estimate", "lower", "upper")}
+            columns["status"] = pd.Categorical.from_codes(joined("status"), statuses)
+            parts.append(pd.DataFrame(columns | {k: joined(k) for k in ["true"] if self._has_targets}))
+        return pd.concat(parts, ignore_index=True)
+
+    def sample(self, cell: int, replication: int, *, family: type[Family] | None = None) -> Sample:
+        """One replication's sample, drawn again. A study opened from a folder needs the true ``family`` if it is yours.
+
+        >>> import jaxcensor as jc
+        >>> jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=100).sample(0, 42)
+        <Sample of 20 units, 10 failed>
+        """
+        cell = checks.whole("cell", cell, least=0, most=len(self._cells) - 1)
+        replication = checks.whole("replication", replication, least=0, most=self._reps - 1)
+        own, design = self._cells[cell], dict(self._cells[cell]["design"])
+        if self._families or own["family"]:
+            family = self._families[cell] if self._families else family_named(own["family"])
+        if family is None:
+            raise DataError(f"a store holds no code, so give the class of {own['truth']} with family=.")
+        with float64():
+            key = replication_key(self._seed, cell, replication)
+            return SCHEMES[design.pop("kind")](**design).draw(key, family(**own["params"]))
+
+    @property
+    def _has_targets(self) -> bool:
+        return any(cell["targets"] for cell in self._cells)
+
+    def _summary_rows(self):
+        return self._rows

@@ -1,0 +1,171 @@
+"""The compiled steps of a Bayes replication: find the peak, examine the tails, and answer from nodes or draws."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcensor.bayes import conjugate, quadrature, sampling, tails
+from jaxcensor.bayes.cloud import Cloud, Values, evaluate
+from jaxcensor.bayes.density import Density, begin
+from jaxcensor.bayes.losses import AbsoluteError, Loss
+from jaxcensor.bayes.method import credible_interval
+from jaxcensor.bayes.peaks import Crest, climb, follow
+from jaxcensor.bayes.priors import Prior
+from jaxcensor.bayes.settings import Settings
+from jaxcensor.bayes.soland import SolandPrior
+from jaxcensor.bayes.tails import Paths
+from jaxcensor.estimation.refits import Cell
+from jaxcensor.families.family import Family
+from jaxcensor.numerics.weighted import log_sum, quantile_function
+from jaxcensor.prediction.law import Law
+from jaxcensor.prediction.mixture import Mixture
+
+EXACT_NODES = 512
+_MOST_R_HAT = 1.05  # of 10,000 good chains some would pass the 1.01 that warns of a single one
+_CHAIN_STREAM = 2**32 - 2
+
+
+class Asked(NamedTuple):
+    quantities: tuple[Callable[[Family], Any], ...]
+    losses: tuple[Loss, ...]
+    intervals: tuple[str, ...]
+    level: float
+
+
+class Targets(NamedTuple):
+    """For one replication, an entry for each target."""
+
+    start: Any
+    case: Any
+
+
+class Answers(NamedTuple):
+    sound: Any  # whether the posterior passed its check
+    estimates: Any  # by quantity and loss
+    steady: Any  # whether each of them did
+    ends: Any  # by quantity and kind of interval
+    predictions: Any  # by target: the median and the two ends
+
+
+class Findings(NamedTuple):
+    pressure: Any  # by quantity and loss; from 1 up, there is no such estimate
+    rising: Any  # whether the posterior had to be cut off
+    improper: Any
+    low: Any
+    high: Any
+
+
+def _answer(
+    asked: Asked, cloud: Cloud, sound: Array, sampled: bool, targets: Targets | None, laws: Law | None, odds: Array
+) -> Answers:
+    weights, size = cloud.weights, len(cloud.log_weights)
+    first = np.arange(size) < size // 2 if sampled else np.arange(size) % 2 == 0
+    halves = [jnp.where(half, cloud.log_weights - jnp.log(weights @ half), -jnp.inf) for half in (first, ~first)]
+    estimates, steady, ends = [], [], []
+    for quantity in asked.quantities:
+        values = evaluate(quantity, cloud.dists)
+        lost = jnp.isnan(values)
+        spoilt, values = weights @ lost > 1e-9, jnp.where(lost, values[jnp.argmax(weights * ~lost)], values)
+        quantile = quantile_function(values, weights)
+        ends += [jnp.where(spoilt, jnp.nan, credible_interval(quantile, asked.level, k)) for k in asked.intervals]
+        low, median, high = quantile(np.array([0.16, 0.5, 0.84]))
+        for loss in asked.losses:
+            estimate, doubt = median, jnp.zeros(())
+            if not isinstance(loss, AbsoluteError):
+                estimate = loss._estimate(values, cloud.log_weights)
+                doubt = abs(loss._estimate(values, halves[0]) - estimate)
+                estimate = jnp.where(jnp.isfinite(estimate), estimate, jnp.nan)
+            admitted = cloud.admitted(loss, Values(values, None)) & ~spoilt
+            estimates.append(jnp.where(admitted, estimate, jnp.nan))
+            spread = (high - low) / 2 + abs(estimate - median)
+            steady.append(~(admitted & (doubt > (0.2 if sampled else 0.02) * spread + 1e-9 * abs(estimate))))
+
+    def predict(target: Targets) -> Array:
+        law = jax.tree.map(lambda leaf: leaf[target.case], laws)
+        return lax.map(Mixture(cloud.dists, weights, target.start, law).quantile, odds)
+
+    shape = len(asked.quantities), len(asked.losses)
+    return Answers(
+        sound,
+        jnp.array(estimates).reshape(shape),
+        jnp.array(steady, bool).reshape(shape),
+        jnp.array(ends).reshape(shape[0], len(asked.intervals), 2),
+        jnp.zeros((0, 3)) if targets is None else lax.map(predict, targets),
+    )
+
+
+def _pressures(asked: Asked, centre: Family, paths: Paths) -> Array:
+    cloud, alive = Cloud(centre, jnp.zeros(1), paths), paths.log_mass > -jnp.inf
+    dists = jax.tree.map(lambda near, far: jnp.append(near, jnp.where(alive, far, near[0])), centre, paths.dists)
+    found = []
+    for quantity in asked.quantities:
+        both = evaluate(quantity, dists)
+        values = Values(both[:1], both[1:].reshape(alive.shape))
+        found += [jnp.where(cloud.admitted(k, values), cloud.pressure(k, values).max(), jnp.inf) for k in asked.losses]
+    return jnp.array(found).reshape(len(asked.quantities), len(asked.losses))
+
+
+def locate(index: Array, cell: Cell, prior: Prior | None) -> tuple[Density, Crest]:
+    rows, plot = cell.observe(index)
+    density, x, _ = begin(cell.task, prior, rows._replace(unseen=None), plot, jnp.array(0))
+    return density, climb(density, x, jnp.zeros(density.size, bool))
+
+
+def examine(asked: Asked, located: tuple[Density, Crest]) -> Findings:
+    density, peak = located
+    steps = jnp.array(tails.RIDGE_STEPS)
+    ridges = jax.vmap(lambda *plan: follow(density, peak.x, *plan, steps))(*tails.ridge_plan(density, peak))
+    paths = tails.lay_paths(density, peak, ridges)
+    rising = tails.rising(paths).any()
+    cut, paths, unbounded = tails.cut(density, paths)
+    return Findings(
+        _pressures(asked, density.each(peak.u[None]).dist, paths), rising, unbounded.any(), cut.low, cut.high
+    )
+
+
+def by_quadrature(asked: Asked, size: int, members: int, given: Any, rounds: Array, laws: Any, odds: Array) -> Answers:
+    _, density, peak, targets = given
+    frames = quadrature.adapt(density, peak.frame, min(size, 2**14), members, rounds)
+    grid = quadrature.integrate(partial(quadrature.evaluate, density), frames, size)
+    cloud = Cloud(grid.dists, grid.log_weights)
+    return _answer(asked, cloud, grid.error <= quadrature.TRUSTED, False, targets, laws, odds)
+
+
+def _split_r_hat(u: Array) -> Array:
+    """``u`` runs over chains, draws and coordinates."""
+    half = u.shape[1] // 2
+    parts = jnp.concatenate([u[:, :half], u[:, half : 2 * half]])
+    within, between = parts.var(axis=1, ddof=1).mean(axis=0), parts.mean(axis=1).var(axis=0, ddof=1)
+    return jnp.sqrt((half - 1) / half + between / within).max()
+
+
+def by_chains(asked: Asked, settings: Settings, given: Any, key: Array, turn: Array, laws: Any, odds: Array) -> Answers:
+    """Each ``turn`` has its own random numbers, and smaller steps than the one before."""
+    index, density, peak, targets = given
+    key = jax.random.fold_in(jax.random.fold_in(jax.random.fold_in(key, index), _CHAIN_STREAM), turn)
+    frame, acceptance = peak.frame, 1 - (1 - sampling.ACCEPTANCE) * 0.2**turn
+
+    def chain(key: Array) -> sampling.Draws:
+        state = sampling.start(settings, density, frame, key)
+        draws = sampling.advance(settings, settings.warmup + settings.draws, density, frame, state, acceptance)[1]
+        return jax.tree.map(lambda leaf: leaf[settings.warmup :], draws)
+
+    draws = lax.map(chain, jax.random.split(key, settings.chains))
+    sound = (_split_r_hat(draws.u) <= _MOST_R_HAT) & ~draws.diverging.any()
+    size = settings.chains * settings.draws
+    cloud = Cloud(jax.tree.map(jnp.ravel, draws.dists), jnp.full(size, -np.log(size)))
+    return _answer(asked, cloud, sound, True, targets, laws, odds)
+
+
+def exactly(asked: Asked, given: Any, cell: Cell, prior: SolandPrior, laws: Any, odds: Array) -> tuple[Answers, Array]:
+    index, targets = given
+    lines = conjugate.update(cell.task.family, EXACT_NODES, prior, cell.task.fixed, cell.observe(index)[0])
+    centre = jax.tree.map(lambda leaf: leaf[jnp.argmax(lines.log_weights)][None], lines.dists)
+    cloud = Cloud(lines.dists, lines.log_weights - log_sum(lines.log_weights))
+    answers = _answer(asked, cloud, jnp.isfinite(lines.log_evidence), False, targets, laws, odds)
+    return answers, _pressures(asked, centre, lines.paths)
