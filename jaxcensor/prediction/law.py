@@ -97,7 +97,8 @@ def _first_edges(rates: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=4096)
 def _tabulate(packed: bytes) -> Law:
     rates = np.frombuffer(packed)
-    edges, done = _first_edges(rates), []
+    edges = _first_edges(rates)
+    done: list[tuple[Any, ...]] = []
     lows, highs = edges[:-1], edges[1:]
     tolerance = _TOLERANCE * max(1.0, len(rates) / 100)  # the rounding error grows with the order
     for halvings in range(17):
@@ -120,7 +121,8 @@ def _tabulate(packed: bytes) -> Law:
 def padded(law: Law, terms: int, panels: int) -> Law:
     more = (0, panels - law.powers.shape[1])
     rates = np.pad(law.rates, (0, terms - len(law.rates)), constant_values=np.inf)
-    return Law(rates, *(np.pad(x, more, "edge") for x in law[1:3]), np.pad(law.powers, ((0, 0), more), "edge"))
+    edges, heights = np.pad(law.edges, more, "edge"), np.pad(law.heights, more, "edge")
+    return Law(rates, edges, heights, np.pad(law.powers, ((0, 0), more), "edge"))
 
 
 def law_of(rates: Any) -> Law:

@@ -1,6 +1,6 @@
 """The law of a target over a weighted set of distributions. A known distribution or a fit is a set of one."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ class Mixture(NamedTuple):
     """The methods take one number, and run under a trace."""
 
     dists: Family
-    weights: Array
+    weights: Any
     start: Array
     law: Law
 

@@ -85,7 +85,7 @@ class Prediction:
     @property
     def mean(self) -> Any:
         """The best unbiased predictor, or the Bayes predictor. If there is none it is inf, and ``message`` says why."""
-        mean, reason, doubtful = self._mean if not tracing() else Prediction._mean.func(self)
+        mean, reason, doubtful = self._find_mean() if tracing() else self._mean
         announce([reason] * doubtful)
         return mean
 
@@ -159,6 +159,9 @@ class Prediction:
 
     @cached_property
     def _mean(self) -> tuple[Any, str, bool]:
+        return self._find_mean()
+
+    def _find_mean(self) -> tuple[Any, str, bool]:
         with float64():
             return self._source.mean(self._mixture.start, self._mixture.law)
 
@@ -172,7 +175,7 @@ class Prediction:
             if tracing():
                 mixture = jax.tree.map(jnp.asarray, self._mixture)
                 values = jax.vmap(kernel, (0, None))(jnp.ravel(x), mixture).reshape(x.shape)
-                return jnp.where(jnp.isnan(sum(jax.tree.leaves(mixture.dists))[0]), jnp.nan, values)
+                return jnp.where(jnp.isnan(sum(leaf[0] for leaf in jax.tree.leaves(mixture.dists))), jnp.nan, values)
             batch = 256 if len(self._mixture.weights) == 1 else 1
             return each_in_batches(kernel, x.ravel(), self._mixture, size=batch).reshape(x.shape)[()]
 
