@@ -2,8 +2,30 @@
 
 import json
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+NO_ESTIMATE = 3
+_FLAGS = {
+    "fixed=": "--fixed",
+    "start=": "--start",
+    "jc.Future": "--future",
+    "jc.Next": "--next",
+    ", or trimmed_mean()": "",
+}
+
+
+def in_flags(message: str) -> str:
+    """Advice that was written for Python, as the command would take it."""
+    for python, flag in _FLAGS.items():
+        message = message.replace(python, flag)
+    return message
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in dict.fromkeys(filter(None, messages)):
+        print(f"jaxcensor: {in_flags(message)}", file=sys.stderr)
 
 
 def _finite(value: Any) -> Any:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 INTERVALS, _SIDES = ("equal-tailed", "shortest", "calibrated"), ("both", "lower", "upper")
+REPS = 10_000
 _KNOTS = np.array([-25.0, -12.0, -6.0, -3.0, -1.0, 1.0, 3.0, 8.0])
 _time_after = entry_point(time_after)
 
@@ -124,7 +125,7 @@ class Prediction:
         method: str = "equal-tailed",
         *,
         side: str = "both",
-        reps: int = 10_000,
+        reps: int = REPS,
         seed: int = 0,
     ) -> tuple[Any, Any]:
         """A prediction interval: "equal-tailed", "shortest", or for a fit "calibrated" by ``reps`` bootstrap refits.

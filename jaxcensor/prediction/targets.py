@@ -147,8 +147,10 @@ class Next(Target):
 
     def _each(self, sample: Sample | None) -> Iterator[tuple[dict[str, Any], Question]]:
         end, later = sequel_of(self._needed(sample))
-        for order in range(later.seen + 1, later.seen + 1 + max(_few_enough(later.left), 1)):
-            yield {"order": order}, Question(end, Next(order)._checked_rates(later), later.seen - 1)
+        count = 1 if self.order else max(_few_enough(later.left), 1)
+        for order in range(later.seen + 1, later.seen + 1 + count):
+            rates = Next(self.order or order)._checked_rates(later)
+            yield {"order": later.seen + len(rates)}, Question(end, rates, later.seen - 1)
 
 
 @dataclass(frozen=True)
@@ -177,8 +179,9 @@ class Future(Target):
         return Question(-np.inf, self._all_rates[: _within_reach(self.order)])
 
     def _each(self, sample: Sample | None) -> Iterator[tuple[dict[str, Any], Question]]:
-        for order in range(1, _few_enough(len(self._all_rates)) + 1):
-            yield {"order": order}, Question(-np.inf, self._all_rates[:order])
+        rates = self._all_rates
+        for order in [self.order] if self.order else range(1, _few_enough(len(rates)) + 1):
+            yield {"order": order}, Question(-np.inf, rates[: _within_reach(order)])
 
 
 def checked_target(target: object) -> Target:
