@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 INTERVALS, _SIDES = ("equal-tailed", "shortest", "calibrated"), ("both", "lower", "upper")
+REPS = 10_000
 _KNOTS = np.array([-25.0, -12.0, -6.0, -3.0, -1.0, 1.0, 3.0, 8.0])
 _time_after = entry_point(time_after)
 
@@ -85,7 +86,7 @@ class Prediction:
     @property
     def mean(self) -> Any:
         """The best unbiased predictor, or the Bayes predictor. If there is none it is inf, and ``message`` says why."""
-        mean, reason, doubtful = self._mean if not tracing() else Prediction._mean.func(self)
+        mean, reason, doubtful = self._find_mean() if tracing() else self._mean
         announce([reason] * doubtful)
         return mean
 
@@ -124,7 +125,7 @@ class Prediction:
         method: str = "equal-tailed",
         *,
         side: str = "both",
-        reps: int = 10_000,
+        reps: int = REPS,
         seed: int = 0,
     ) -> tuple[Any, Any]:
         """A prediction interval: "equal-tailed", "shortest", or for a fit "calibrated" by ``reps`` bootstrap refits.
@@ -159,6 +160,9 @@ class Prediction:
 
     @cached_property
     def _mean(self) -> tuple[Any, str, bool]:
+        return self._find_mean()
+
+    def _find_mean(self) -> tuple[Any, str, bool]:
         with float64():
             return self._source.mean(self._mixture.start, self._mixture.law)
 
@@ -172,7 +176,7 @@ class Prediction:
             if tracing():
                 mixture = jax.tree.map(jnp.asarray, self._mixture)
                 values = jax.vmap(kernel, (0, None))(jnp.ravel(x), mixture).reshape(x.shape)
-                return jnp.where(jnp.isnan(sum(jax.tree.leaves(mixture.dists))[0]), jnp.nan, values)
+                return jnp.where(jnp.isnan(sum(leaf[0] for leaf in jax.tree.leaves(mixture.dists))), jnp.nan, values)
             batch = 256 if len(self._mixture.weights) == 1 else 1
             return each_in_batches(kernel, x.ravel(), self._mixture, size=batch).reshape(x.shape)[()]
 
