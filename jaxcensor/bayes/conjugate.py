@@ -59,7 +59,7 @@ def _exposure(unit: Family, rows: Rows) -> Array:
         sums += [(rows.spans.failed, rows.spans.lower), (rows.spans.removed, rows.spans.upper)]
     if rows.entries is not None:
         sums.append((-rows.entries.entered, rows.entries.at))
-    return sum(jnp.where(count != 0, count * unit.cumhazard(at.time), 0.0).sum() for count, at in sums)
+    return jnp.array([jnp.where(count != 0, count * unit.cumhazard(at.time), 0.0).sum() for count, at in sums]).sum()
 
 
 def update(family: type[Family], nodes: int, prior: SolandPrior, fixed: dict[str, Any], rows: Rows) -> Lines:

@@ -99,6 +99,7 @@ class Modelled(Prior):
     def _is_idle(self, name: str) -> bool:
         """Whether nothing depends on a variable, which is then a misspelling and no hyperparameter."""
         before, after = (
-            [*values.values(), *(terms | {name: 0.0}).values()] for values, terms in map(self._probe, (None, name))
+            np.array([*values.values(), *(terms | {name: 0.0}).values()])
+            for values, terms in map(self._probe, (None, name))
         )
         return np.array_equal(before, after, equal_nan=True)

@@ -64,7 +64,8 @@ def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings:
     if settings.method == "quadrature":
         quadrature.require_few(prior.names if prior else task.free)
     found = survey(task, prior, rows.padded(), plot)
-    density, fields = found.density, {"_log_evidence": np.nan, "_error": np.nan}
+    density = found.density
+    fields: dict[str, Any] = {"_log_evidence": np.nan, "_error": np.nan}
     if prior is None:
         print(f"jaxcensor: no prior was given, so this weak one is used: {density.prior}", file=sys.stderr)
     # With disable=None the bar shows only if standard error is a terminal.

@@ -95,7 +95,7 @@ class Prior(Frozen):
 
         values, terms = self.visit(choose)
         total = sum(terms.values()) + sum(jnp.sum(log_slope) for log_slope, _ in extras)
-        return Placed(values, total, sum(jnp.sum(blurred) for _, blurred in extras) > 0)
+        return Placed(values, jnp.asarray(total), jnp.array([jnp.any(blurred) for _, blurred in extras]).any())
 
     def locate(self, guess: Mapping[str, Array], ceiling: Array) -> Located:
         """The coordinates of a guess. Where it is missing or ruled out, those of the prior's own middle."""

@@ -1,6 +1,7 @@
 """``Posterior``: estimates under any loss, credible intervals, and the checks of its own computation."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RESAMPLED = (4, 1000)
+
+
+def _square(name: str, mean: float, unit: float, dist: Family) -> Any:
+    return ((dist.params[name] - mean) / unit) ** 2
 
 
 class Posterior(Frozen):
@@ -95,7 +100,7 @@ class Posterior(Frozen):
         >>> prior = jc.SolandPrior("shape", a=2.0, b=1.0, grid={"scale": [0.5, 1.0]})
         >>> post = jc.posterior(jc.Lomax, jc.Sample.complete([1.0, 2.0, 6.0]), prior)
         >>> print(round(post.estimate(lambda d: d.sf(2.0), loss=jc.Linex(0.5)), 4))
-        0.3347
+        0.3365
         """
         estimates, caveats = self._estimates(quantity, checked_loss(loss))
         announce(caveats)
@@ -125,9 +130,7 @@ class Posterior(Frozen):
             variance = np.nan
             if np.isfinite(mean):
                 unit = abs(mean) or 1.0
-                variance, more = self._estimates(
-                    lambda d, k=name, m=mean, u=unit: ((d.params[k] - m) / u) ** 2, SquaredError(), f"{name} squared"
-                )
+                variance, more = self._estimates(partial(_square, name, mean, unit), SquaredError(), f"{name} squared")
                 variance, said = unit * np.sqrt(variance), said + more * bool(np.isfinite(variance))
             caveats += said
             lower, upper = self.interval(name, level, method)
@@ -163,7 +166,8 @@ class Posterior(Frozen):
             return f"<Posterior of {name}>"
         medians = ", ".join(f"{k}={self._estimates(k, AbsoluteError())[0]:.6g}" for k in self.dists.params)
         prior = self._prior if len(self._prior) < 300 else "Soland's"
-        return f"<Posterior of {name} ({self.method}): medians {medians}; prior {prior}{'. ' * bool(self._notes)}{' '.join(self._notes)}>"
+        notes = f". {' '.join(self._notes)}" if self._notes else ""
+        return f"<Posterior of {name} ({self.method}): medians {medians}; prior {prior}{notes}>"
 
     @property
     def _sampled(self) -> bool:

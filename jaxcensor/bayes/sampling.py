@@ -12,8 +12,8 @@ from numpyro.infer import NUTS
 from scipy import special, stats
 
 from jaxcensor.bayes.density import Density
-from jaxcensor.bayes.gibbs import MetropolisWithinGibbs
 from jaxcensor.bayes.frames import Frame
+from jaxcensor.bayes.gibbs import MetropolisWithinGibbs
 from jaxcensor.bayes.settings import Settings
 from jaxcensor.families.family import Family
 from jaxcensor.numerics.blocks import compiled, run_blocks

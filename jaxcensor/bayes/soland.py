@@ -1,4 +1,4 @@
-"""Soland's prior: a grid for some parameters, and at each point of it a gamma for the one that multiplies the hazard."""
+"""Soland's prior: a grid for some parameters, and at each point a gamma for the one that multiplies the hazard."""
 
 from collections.abc import Mapping
 from typing import Any

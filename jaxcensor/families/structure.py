@@ -1,12 +1,16 @@
 """What a family's formula says about its parameters, found by trying it at a few values."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any, TypeVar, cast
 
 import jax
 import numpy as np
 
 from jaxcensor.families.family import Family
 from jaxcensor.families.kinds import Kind
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _ordinary(family: type[Family], turn: int = 0) -> dict[str, float]:
@@ -21,7 +25,12 @@ def _log_cumhazard(family: type[Family], values: dict[str, float], times: np.nda
         return np.log(family._of(**{name: np.float64(x) for name, x in values.items()}).cumhazard(times))
 
 
-@cache
+def _remembered(f: Function) -> Function:
+    """``cache``, with the signature kept, since mypy does not take a family for hashable."""
+    return cast(Function, cache(f))
+
+
+@_remembered
 def hazard_power(family: type[Family], name: str) -> int:
     """1 if the hazard is proportional to this parameter, -1 if it is to its inverse, and otherwise 0."""
     if family._kinds[name] is not Kind.POSITIVE:
@@ -35,7 +44,7 @@ def hazard_power(family: type[Family], name: str) -> int:
     return next((k for k in (1, -1) if powers and np.allclose(powers, k, rtol=1e-9, atol=0)), 0)
 
 
-@cache
+@_remembered
 def time_powers(family: type[Family]) -> dict[str, tuple[str, int]]:
     """The parameters whose unit is time to the power of plus or minus another, such as rate in rate t^shape."""
     times, values, step = np.geomspace(0.3, 2.0, 64), _ordinary(family), 1e-5
