@@ -83,18 +83,23 @@ class Cloud(NamedTuple):
         usual = xp.where((self.log_weights > self.log_weights.max() - 1) & xp.isfinite(sizes), sizes, -np.inf).max()
         return tails.pressure(self.paths, loss._log_size(values.far), xp.where(usual > -np.inf, usual, 0.0))
 
+    def hidden(self, loss: Loss, values: Values) -> float:
+        """The largest part of an expectation that a stretch of ridge beyond the nodes holds, as a logarithm."""
+        assert self.paths is not None
+        with np.errstate(all="ignore"):
+            sizes = np.nan_to_num(loss._log_size(values.near), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+            beyond = self.paths.log_mass + loss._log_size(values.far)
+            beyond = beyond[self.unreached & (self.paths.log_mass > -np.inf) & (beyond < np.inf)]
+            return beyond.max(initial=-np.inf) - log_sum(self.log_weights + sizes)
+
     def unsteady(self, loss: Loss, values: Values, slack: float, interleaved: bool) -> bool:
         """Whether a finite expectation depends on which half of the nodes is used, or on a tail that they miss."""
         if traced(values) or self.paths is None:
             return False
         with np.errstate(all="ignore"):
-            sizes = np.nan_to_num(loss._log_size(values.near), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
-            beyond = (self.paths.log_mass + loss._log_size(values.far))[
-                self.unreached & (self.paths.log_mass > -np.inf)
-            ]
-            if np.any(beyond[beyond < np.inf] > log_sum(self.log_weights + sizes) + _HIDDEN):
+            if self.hidden(loss, values) > _HIDDEN:
                 return True
-            middle = len(sizes) // 2
+            middle = len(self.log_weights) // 2
             halves = (slice(0, None, 2), slice(1, None, 2)) if interleaved else (slice(middle), slice(middle, None))
             one, other = (
                 loss._estimate(values.near[half], self.log_weights[half] - log_sum(self.log_weights[half]))

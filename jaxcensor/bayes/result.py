@@ -1,7 +1,6 @@
 """``Posterior``: estimates under any loss, credible intervals, and the checks of its own computation."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,10 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RESAMPLED = (4, 1000)
-
-
-def _square(name: str, mean: float, unit: float, dist: Family) -> Any:
-    return ((dist.params[name] - mean) / unit) ** 2
+_HIDDEN_VARIANCE = np.log(0.1)
 
 
 class Posterior(Frozen):
@@ -120,6 +116,7 @@ class Posterior(Frozen):
         """A row for each parameter: mean, sd, median, lower and upper, and then the checks of the computation.
 
         For chains those are r_hat, ess and divergences. Otherwise it is error, in posterior standard deviations.
+        The sd is NaN where a tail makes it infinite, or lies too far out for the draws or nodes to measure it.
         """
         import pandas as pd
 
@@ -127,15 +124,10 @@ class Posterior(Frozen):
         rows, caveats = {}, []
         for name in self.dists.params:
             mean, said = self._estimates(name, SquaredError())
-            variance = np.nan
-            if np.isfinite(mean):
-                unit = abs(mean) or 1.0
-                variance, more = self._estimates(partial(_square, name, mean, unit), SquaredError(), f"{name} squared")
-                variance, said = unit * np.sqrt(variance), said + more * bool(np.isfinite(variance))
             caveats += said
             lower, upper = self.interval(name, level, method)
             median = self._estimates(name, AbsoluteError())[0]
-            rows[name] = {"mean": mean, "sd": variance, "median": median, "lower": lower, "upper": upper}
+            rows[name] = {"mean": mean, "sd": self._sd(name, mean), "median": median, "lower": lower, "upper": upper}
             rows[name] |= self._checks(name)
         announce(caveats)
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
@@ -182,6 +174,19 @@ class Posterior(Frozen):
             return {"error": float(self._error)}
         r_hat, ess = self._mixing.get(name, (np.nan, np.nan))
         return {"r_hat": r_hat, "ess": ess, "divergences": int(self._diverging.sum())}
+
+    def _sd(self, name: str, mean: float) -> float:
+        """A heavy tail often spoils the sd and nothing else. That deserves a blank in the table, but no warning."""
+        if not np.isfinite(mean):
+            return np.nan
+        cloud, loss, unit = self._cloud, SquaredError(), abs(mean) or 1.0
+        with np.errstate(over="ignore"):
+            (values,) = cloud.values(lambda dists: ((dists.params[name] - mean) / unit) ** 2, mapped=True)[1]
+        if cloud.paths is not None and (
+            (cloud.pressure(loss, values) >= 1).any() or cloud.hidden(loss, values) > _HIDDEN_VARIANCE
+        ):
+            return np.nan
+        return unit * np.sqrt(loss._estimate(values.near, cloud.log_weights))
 
     def _values(self, quantity: Quantity) -> tuple[tuple[int, ...], list[Values]]:
         if np.ndim(self._cloud.log_weights) > 1:

@@ -25,6 +25,7 @@ _DEEPEST = 1e12  # a height further down than this has lost its digits
 _FAR, _FAR_DOWN = 8.0, 200.0
 _SUDDEN = 15.0  # a quantity that is infinite after rising less than this has met a pole, and not overflowed
 _NEGLIGIBLE = -14.0
+_PASSING = -50.0  # a straight path that gains this far down is only passing a ridge
 
 
 class Paths(NamedTuple):
@@ -74,13 +75,18 @@ def ended(log_mass: Any, alive: Any, distance: Any) -> tuple[Any, Any]:
 
 def lay_paths(density: Density, peak: Crest, ridges: Crest) -> Paths:
     offsets, signs = _offsets(density, peak), directions(density.size)
-    lines = peak.x + signs[:, None, :] * density.unit * offsets.T
+    # Two logarithms move in step. At paces of their own, a diagonal would bend, and meet a ridge that it had left.
+    logs = (signs != 0) & ~density.real
+    slowest = jnp.where(logs[:, None, :], offsets.T, jnp.inf).min(axis=-1, keepdims=True)
+    moves = jnp.where(logs[:, None, :], slowest, offsets.T)
+    lines = peak.x + signs[:, None, :] * density.unit * moves
     x, count = jnp.concatenate([ridges.x, lines]), len(ridges.x)
     plain = density._replace(tied=jnp.zeros_like(density.tied))
     points = plain.each(jnp.concatenate([peak.x[None], x.reshape(-1, density.size)]) / density.unit)
     top, points = points.height[0], jax.tree.map(lambda leaf: leaf[1:].reshape(*x.shape[:2], *leaf.shape[1:]), points)
 
-    distance = offsets[abs(np.concatenate([signs[:count], signs])).argmax(axis=1)]
+    distance = moves[np.arange(len(signs)), :, abs(signs).argmax(axis=1)]
+    distance = jnp.concatenate([distance[:count], distance])
     stretch = jnp.log(distance * jnp.log(distance[:, 1:2] / distance[:, :1]))
     log_mass = stretch + jnp.concatenate([ridges.log_mass - peak.log_mass, points.height[count:] - top])
     alive = jnp.concatenate([ridges.settled, jnp.full(lines.shape[:2], True)]) & ~points.blurred
@@ -127,13 +133,16 @@ def pressure(paths: Paths, log_size: Any, usual: Any) -> Any:
         pole = infinite & ((pick(size) < _SUDDEN) | (size[..., 0] == np.inf))
         # What overflows while it still gains on the posterior will overtake it.
         gaining = infinite & (ratio(0) > 1.3 * ratio(1)) & (ratio(1) > 1.1 * ratio(2))
-        return xp.where(pole | gaining, np.inf, xp.where(pick(paths.far) | infinite, ratio(0) * (1 + 1e-6), 0.0))
+        passing = ~paths.ridge[..., 0] & (ratio(0) > 0.999) & (pick(paths.log_mass) + pick(size) < _PASSING)
+        telling = (pick(paths.far) & ~passing) | infinite
+        return xp.where(pole | gaining, np.inf, xp.where(telling, ratio(0) * (1 + 1e-6), 0.0))
 
 
 def rising(paths: Paths) -> Any:
     """The paths on which the posterior's own mass does not fall away."""
     pick = _last(paths.log_mass > -np.inf)
-    return pick(paths.far) & (pick(paths.log_mass) >= pick(paths.log_mass, 1) - 1e-6)
+    end = pick(paths.log_mass)
+    return pick(paths.far) & (end >= pick(paths.log_mass, 1) - 1e-6) & (paths.ridge[..., 0] | (end > _PASSING))
 
 
 def cut(density: Density, paths: Paths) -> tuple[Density, Paths, Any]:
