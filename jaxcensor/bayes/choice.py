@@ -1,6 +1,7 @@
 """Turn what a user gave as a prior into one of the kinds that the computations take."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -22,6 +23,15 @@ def _survives_jit(law: Any) -> bool:
         return False
 
 
+def _require_no_arguments(model: Callable[..., Any]) -> None:
+    try:
+        inspect.signature(model).bind()
+    except TypeError as error:
+        raise DataError(f"a prior's model is called with no arguments ({error}). Use functools.partial.") from None
+    except ValueError:  # it has no signature to read
+        pass
+
+
 def chosen_prior(family: type[Family], fixed: Mapping[str, Any], given: Any, exact: bool) -> Prior | SolandPrior | None:
     """None stands for the weak prior. With ``exact``, a conjugate prior becomes a grid of one point."""
     if len(fixed) == len(family._kinds):
@@ -41,6 +51,7 @@ def chosen_prior(family: type[Family], fixed: Mapping[str, Any], given: Any, exa
         else:
             prior = Modelled(family, fixed, lambda: [numpyro.sample(name, law) for name, law in laws.items()])
     elif callable(given) and not isinstance(given, numpyro.distributions.Distribution | type):
+        _require_no_arguments(given)
         prior = Modelled(family, fixed, given)
     else:
         raise DataError(

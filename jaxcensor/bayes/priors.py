@@ -37,7 +37,7 @@ class Located(NamedTuple):
 
 def improper(law: nd.Distribution) -> bool:
     if isinstance(law, nd.Gamma):
-        return not traced(law) and bool(np.any(np.asarray(law.concentration) * np.asarray(law.rate) == 0))
+        return not traced(law) and bool(np.any(np.minimum(law.concentration, law.rate) <= 0))
     inner = getattr(law, "base_dist", None)
     return isinstance(law, nd.ImproperUniform | nd.MaskedDistribution) or (inner is not None and improper(inner))
 
@@ -47,7 +47,7 @@ def log_density(law: nd.Distribution, value: Array) -> Array:
         return jnp.sum(law.log_prob(value))
     # The papers' Gamma(0, 0) has a kernel but no constant.
     a, b = law.concentration, law.rate
-    constant = jnp.where(a * b > 0, a * jnp.log(jnp.where(b > 0, b, 1.0)) - jax.scipy.special.gammaln(a), 0.0)
+    constant = jnp.where((a > 0) & (b > 0), a * jnp.log(jnp.where(b > 0, b, 1.0)) - jax.scipy.special.gammaln(a), 0.0)
     return jnp.sum(constant + (a - 1) * jnp.log(value) - b * value)
 
 
@@ -182,6 +182,8 @@ def check_room(prior: Prior, ceiling: float = np.inf) -> None:
         span = prior.range(name, law, ceiling)
         if not traced(span) and not np.all(span.low < span.high):
             low, high = (show(float(np.ravel(end)[0])) for end in Range.of_law(name, law))
+            if not np.all(np.less(*Range.of_law(name, law))):
+                raise DataError(f"the prior for {name} runs from {low} to {high}, and so holds no values.")
             cause = f"it must be {prior.family._kinds.get(name, Kind.REAL).value}"
             if name == prior.family._threshold and np.all(span.low >= ceiling):
                 cause = f"a unit had failed by {show(ceiling)}, and the support starts before that"

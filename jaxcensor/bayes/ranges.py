@@ -32,6 +32,8 @@ class Range(NamedTuple):
         support = law.support
         while isinstance(support, nd.constraints.independent):
             support = support.base_constraint
+        if isinstance(law, nd.Delta):
+            raise DataError(f"the prior for {name} is a single value. To hold it there, use fixed=.")
         if support.is_discrete:
             raise DataError(f"the prior for {name} is discrete. For a grid of values, use jc.SolandPrior.")
         ends = getattr(support, "lower_bound", None), getattr(support, "upper_bound", None)

@@ -1,5 +1,6 @@
 """``Posterior``: estimates under any loss, credible intervals, and the checks of its own computation."""
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -138,7 +139,10 @@ class Posterior(Frozen):
         """The draws, for ArviZ. Weighted nodes are resampled to four chains of 1,000. It needs jaxcensor[arviz]."""
         self._require_single("to_arviz")
         try:
-            import arviz
+            with warnings.catch_warnings():
+                # ArviZ 0.23 announces its next version, which serves here as well.
+                warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+                import arviz
         except ImportError as error:
             raise ImportError("to_arviz needs ArviZ. Install it with: pip install 'jaxcensor[arviz]'") from error
         groups: dict[str, Any] = {}

@@ -23,7 +23,8 @@ from jaxcensor.schemes.rows import Rows
 
 _LESSER_PEAK = 7.0  # a peak whose mass is this much lower, as a logarithm, is left to the tails of the others
 # By how much the log-likelihood at the posterior's peak may fall short of a rough fit's.
-_SHUT_OUT, _HEMMED_IN, _CONFLICT = 50.0, 8.0, 25.0
+_SHUT_OUT, _HEMMED_IN, _CONFLICT = 12.0, 8.0, 25.0
+_OVERFLOWING = 600.0  # a search that takes a logarithm this far has found no peak
 
 _begin, _follow, _frame = jax.jit(begin), jax.jit(follow), jax.jit(lambda peak: peak.frame)
 _ridge_plan, _lay_paths = jax.jit(tails.ridge_plan), jax.jit(tails.lay_paths)
@@ -98,6 +99,12 @@ def survey(task: Task, prior: Prior | None, rows: Rows, plot: Plot) -> Survey:
     paths = to_host(_lay_paths(density, peaks[0], jax.tree.map(lambda *leaves: np.stack(leaves), *ridges)))
     headings, climbs = tails.headings(density.prior.names), tails.rising(paths)
     density, paths, unbounded = tails.cut(density, paths)
+
+    # Paths show nothing if the search itself ran off to the end of float64.
+    runaway = ~density.real & (abs(peaks[0].x) > _OVERFLOWING) & ~peaks[0].settled
+    unbounded[: 2 * density.size] |= np.stack([runaway & (peaks[0].x < 0), runaway & (peaks[0].x > 0)], axis=1).ravel()
+    if prior is None and not np.isfinite(density.ceiling):
+        notes.append("No unit failed, so the weak prior has no time scale to go by, and sets the answer. Give a prior.")
 
     doubt = ""
     if unbounded.any():

@@ -1,15 +1,21 @@
 """Summaries of values with weights, in NumPy or under a trace. The last axis runs over the values."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from jaxcensor.numerics.precision import namespace
 
 _WINDOW = 40
 _LOGITS = np.linspace(-13.0, 13.0, 1041)
-_CUBIC = np.linalg.pinv(np.vander(np.arange(-_WINDOW, _WINDOW + 1.0), 4))[-1]  # a local cubic's value at its centre
+# The coefficients of a local cubic about its centre, as weights on the values.
+_BEND, _SLOPE, _CUBIC = np.linalg.pinv(np.vander(np.arange(-_WINDOW, _WINDOW + 1.0), 4))[1:]
+_BAND = 0.2  # of the probability in the nearer tail
 
 
 def log_sum(logs: Any) -> Any:
@@ -21,21 +27,48 @@ def log_sum(logs: Any) -> Any:
         return xp.log(xp.exp(logs - top).sum(axis=-1)) + top[..., 0]
 
 
+def _interpolated(values: Any, weights: Any, p: Any) -> Any:
+    xp = namespace(values, weights, p)
+    middles = xp.cumsum(weights) - weights / 2
+    above = xp.clip(xp.searchsorted(middles, p), 1, len(values) - 1)
+    low, high = values[above - 1], values[above]
+    with np.errstate(all="ignore"):
+        share = xp.clip((p - middles[above - 1]) / (middles[above] - middles[above - 1]), 0.0, 1.0)
+        return xp.where(xp.isfinite(high - low) & (share >= 0), low + share * (high - low), high)
+
+
+def _averaged(values: Array, weights: Array, p: Array) -> Array:
+    """The mean of the quantile function over a band about p."""
+    half, totals = _BAND * jnp.minimum(p, 1 - p), jnp.cumsum(weights)
+    # Far values that no band reaches would drown the sums, or make them NaN.
+    least, most = lax.stop_gradient(_interpolated(values, weights, jnp.array([1e-9, 1 - 1e-9])))
+    values = jnp.where(jnp.isfinite(values) & (values >= least) & (values <= most), values, 0.0)
+    sums = jnp.cumsum(weights * values)
+
+    def integral(p: Array) -> Array:
+        i = jnp.minimum(jnp.searchsorted(totals, p), len(values) - 1)
+        return sums[i] + (p - totals[i]) * values[i]
+
+    return (integral(p + half) - integral(p - half)) / (2 * half)
+
+
+_differentiable = jax.custom_jvp(_interpolated)
+
+
+@_differentiable.defjvp
+def _differentiable_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """The slope between two neighbouring values is an accident of their spacing, so a band's is taken."""
+    return _differentiable(*primals), jax.jvp(_averaged, primals, tangents)[1]
+
+
 def quantile_function(values: Any, weights: Any) -> Callable[[Any], Any]:
     """Each value stands at the middle of its own weight, and quantiles between two values are interpolated."""
     xp = namespace(values, weights)
     order = xp.argsort(values, stable=True)
     values, weights = xp.asarray(values)[order], xp.asarray(weights)[order]
-    middles = xp.cumsum(weights) - weights / 2
-
-    def quantile(p: Any) -> Any:
-        above = xp.clip(xp.searchsorted(middles, p), 1, len(values) - 1)
-        low, high = values[above - 1], values[above]
-        with np.errstate(all="ignore"):
-            share = xp.clip((p - middles[above - 1]) / (middles[above] - middles[above - 1]), 0.0, 1.0)
-            return xp.where(xp.isfinite(high - low) & (share >= 0), low + share * (high - low), high)
-
-    return quantile
+    if xp is np:
+        return partial(_interpolated, values, weights)
+    return lambda p: _differentiable(values, weights, jnp.asarray(p, dtype=weights.dtype))
 
 
 def shortest_start(quantile: Callable[[Any], Any], level: float) -> Any:
@@ -49,7 +82,16 @@ def shortest_start(quantile: Callable[[Any], Any], level: float) -> Any:
     with np.errstate(all="ignore"):
         widths = xp.clip(xp.log(xp.where(highs == lows, 0.0, highs - lows)), -750.0, 750.0)
     smooth = xp.argmin(xp.convolve(widths, _CUBIC, mode="valid")) + _WINDOW
-    return xp.asarray(starts)[xp.where(widths.min() < widths[smooth] - 0.03, xp.argmin(widths), smooth)]
+    jumps = widths.min() < widths[smooth] - 0.03
+    start = xp.asarray(starts)[xp.where(jumps, xp.argmin(widths), smooth)]
+    if xp is np:
+        return start
+    # An argmin has no derivative. This adds 0, with the derivative of the place where the cubic is flat.
+    near = lax.dynamic_slice_in_dim(widths, smooth - _WINDOW, 2 * _WINDOW + 1)
+    slope, bend = near @ _SLOPE, lax.stop_gradient(near @ _BEND)
+    inside = ~jumps & (bend > 0) & (abs(slope) < 4 * bend)
+    move = jnp.where(inside, (lax.stop_gradient(slope) - slope) / jnp.where(inside, 2 * bend, 1.0), 0.0)
+    return start + move * jnp.asarray(np.gradient(starts))[smooth]
 
 
 def exact_shortest_start(quantile: Callable[[Any], Any], level: float, near: float) -> float:
