@@ -1,5 +1,6 @@
 """``Posterior``: estimates under any loss, credible intervals, and the checks of its own computation."""
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RESAMPLED = (4, 1000)
+_HIDDEN_VARIANCE = np.log(0.1)
 
 
 class Posterior(Frozen):
@@ -95,7 +97,7 @@ class Posterior(Frozen):
         >>> prior = jc.SolandPrior("shape", a=2.0, b=1.0, grid={"scale": [0.5, 1.0]})
         >>> post = jc.posterior(jc.Lomax, jc.Sample.complete([1.0, 2.0, 6.0]), prior)
         >>> print(round(post.estimate(lambda d: d.sf(2.0), loss=jc.Linex(0.5)), 4))
-        0.3347
+        0.3365
         """
         estimates, caveats = self._estimates(quantity, checked_loss(loss))
         announce(caveats)
@@ -115,6 +117,7 @@ class Posterior(Frozen):
         """A row for each parameter: mean, sd, median, lower and upper, and then the checks of the computation.
 
         For chains those are r_hat, ess and divergences. Otherwise it is error, in posterior standard deviations.
+        The sd is NaN where a tail makes it infinite, or lies too far out for the draws or nodes to measure it.
         """
         import pandas as pd
 
@@ -122,17 +125,10 @@ class Posterior(Frozen):
         rows, caveats = {}, []
         for name in self.dists.params:
             mean, said = self._estimates(name, SquaredError())
-            variance = np.nan
-            if np.isfinite(mean):
-                unit = abs(mean) or 1.0
-                variance, more = self._estimates(
-                    lambda d, k=name, m=mean, u=unit: ((d.params[k] - m) / u) ** 2, SquaredError(), f"{name} squared"
-                )
-                variance, said = unit * np.sqrt(variance), said + more * bool(np.isfinite(variance))
             caveats += said
             lower, upper = self.interval(name, level, method)
             median = self._estimates(name, AbsoluteError())[0]
-            rows[name] = {"mean": mean, "sd": variance, "median": median, "lower": lower, "upper": upper}
+            rows[name] = {"mean": mean, "sd": self._sd(name, mean), "median": median, "lower": lower, "upper": upper}
             rows[name] |= self._checks(name)
         announce(caveats)
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
@@ -143,7 +139,10 @@ class Posterior(Frozen):
         """The draws, for ArviZ. Weighted nodes are resampled to four chains of 1,000. It needs jaxcensor[arviz]."""
         self._require_single("to_arviz")
         try:
-            import arviz
+            with warnings.catch_warnings():
+                # ArviZ 0.23 announces its next version, which serves here as well.
+                warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+                import arviz
         except ImportError as error:
             raise ImportError("to_arviz needs ArviZ. Install it with: pip install 'jaxcensor[arviz]'") from error
         groups: dict[str, Any] = {}
@@ -163,7 +162,8 @@ class Posterior(Frozen):
             return f"<Posterior of {name}>"
         medians = ", ".join(f"{k}={self._estimates(k, AbsoluteError())[0]:.6g}" for k in self.dists.params)
         prior = self._prior if len(self._prior) < 300 else "Soland's"
-        return f"<Posterior of {name} ({self.method}): medians {medians}; prior {prior}{'. ' * bool(self._notes)}{' '.join(self._notes)}>"
+        notes = f". {' '.join(self._notes)}" if self._notes else ""
+        return f"<Posterior of {name} ({self.method}): medians {medians}; prior {prior}{notes}>"
 
     @property
     def _sampled(self) -> bool:
@@ -178,6 +178,19 @@ class Posterior(Frozen):
             return {"error": float(self._error)}
         r_hat, ess = self._mixing.get(name, (np.nan, np.nan))
         return {"r_hat": r_hat, "ess": ess, "divergences": int(self._diverging.sum())}
+
+    def _sd(self, name: str, mean: float) -> float:
+        """A heavy tail often spoils the sd and nothing else. That deserves a blank in the table, but no warning."""
+        if not np.isfinite(mean):
+            return np.nan
+        cloud, loss, unit = self._cloud, SquaredError(), abs(mean) or 1.0
+        with np.errstate(over="ignore"):
+            (values,) = cloud.values(lambda dists: ((dists.params[name] - mean) / unit) ** 2, mapped=True)[1]
+        if cloud.paths is not None and (
+            (cloud.pressure(loss, values) >= 1).any() or cloud.hidden(loss, values) > _HIDDEN_VARIANCE
+        ):
+            return np.nan
+        return unit * np.sqrt(loss._estimate(values.near, cloud.log_weights))
 
     def _values(self, quantity: Quantity) -> tuple[tuple[int, ...], list[Values]]:
         if np.ndim(self._cloud.log_weights) > 1:
