@@ -48,6 +48,11 @@ from .families.weibull import SmallestExtremeValue as SmallestExtremeValue
 from .families.weibull import Weibull as Weibull
 from .families.weibull import WeibullPH as WeibullPH
 from .files.samples import read as read
+from .planning.criteria import QuantileVariance as QuantileVariance
+from .planning.information import information as information
+from .planning.inspections import optimal_inspections as optimal_inspections
+from .planning.plan import Plan as Plan
+from .planning.removals import optimal_removals as optimal_removals
 from .prediction.point import predict_point as predict_point
 from .prediction.predict import predict as predict
 from .prediction.result import Prediction as Prediction

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcensor.errors import DataError, FitWarning
+from jaxcensor.errors import DataError, FitWarning, unknown
 from jaxcensor.estimation.attempt import Attempt, attempt, out_of_range
+from jaxcensor.estimation.expected import covariance_factor
 from jaxcensor.estimation.implicit import traced_attempt
 from jaxcensor.estimation.messages import explain
 from jaxcensor.estimation.methods import estimator_named, suited
@@ -28,6 +30,7 @@ from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.sample import Sample
 
 _MOST_CORNERS = 32
+_INFORMATIONS = ("observed", "expected")
 
 _attempt = jax.jit(attempt)
 
@@ -106,6 +109,21 @@ def quiet_fit(task: Task, sample: Sample, unseen: Any = None) -> Fit:
         )
 
 
+def _with_expected_information(result: Fit, task: Task) -> Fit:
+    if not task.estimator.by_likelihood:
+        raise DataError(f'the expected information describes a fit by "mle" or "em", not {result.method!r}.')
+    if result.sample.scheme is None:
+        raise DataError("these data follow no scheme, so they have no expected information. Use the observed.")
+    with float64():
+        factor = covariance_factor(result.dist, result.sample.scheme, task.fixed)
+        if task.seeks_threshold:
+            if not tracing() and result.converged and not result._pinned:
+                name = task.family._threshold
+                raise DataError(f"the expected information leaves out {name}, whose error matters here. Fix {name}.")
+            factor = jnp.where(result._pinned, factor, jnp.nan)
+        return Fit._of(**{**vars(result), "_factor": as_float64(factor), "_observed": result._factor})
+
+
 def fit(
     family: type[Family] | str,
     sample: Sample,
@@ -114,10 +132,12 @@ def fit(
     fixed: Mapping[str, Any] | None = None,
     start: Mapping[str, Any] | None = None,
     solver: Any = None,
+    information: str = "observed",
 ) -> Fit:
     """Fit a family to a sample, by "mle", "em", "mps", "ls", "wls", "ls-hazard" or "wls-hazard".
 
     ``solver`` is an Optax or a jaxopt solver to climb with, before Newton's method polishes and judges the result.
+    With ``information="expected"``, the standard errors come from the scheme's expected information at the estimate.
 
     ``fixed`` holds parameters at known values. ``start`` adds a start of your own to those read from the data. Where
     there is no estimate, the status says why and a ``FitWarning`` is given. Under ``jit``, ``vmap`` or ``grad`` there
@@ -136,7 +156,11 @@ def fit(
     task = task.but(guess=checked_values(family, "start", start), solver=solver)
     if both := task.fixed.keys() & task.guess.keys():
         raise DataError(f"{min(both)} is fixed, so it takes no start.")
+    if information not in _INFORMATIONS:
+        raise unknown("information", information, _INFORMATIONS)
     result = quiet_fit(task, sample)
+    if information == "expected":
+        result = _with_expected_information(result, task)
     if not tracing() and not result.converged:
         warnings.warn(result.message, FitWarning, stacklevel=2)
     return result

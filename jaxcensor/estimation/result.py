@@ -158,6 +158,8 @@ class Fit(Frozen):
                 return uncertainty.wald(self, function, z, plain=method == "wald")
             self._require_single(f"a {method} interval")
             plain = self if isinstance(self._code, np.generic) else to_host(self)
+            if "_observed" in vars(self):  # the refits and the profile go by the observed information
+                plain = self._of(**{**vars(plain), "_factor": vars(self)["_observed"]})
             if method == "profile":
                 return uncertainty.profile(plain, function, z)
             return uncertainty.studentised(plain, function, level, reps, seed)

@@ -1,0 +1,1 @@
+"""Expected information, and the test plans that make the most of it."""

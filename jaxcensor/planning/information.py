@@ -1,0 +1,49 @@
+"""``information``: what a test is expected to tell about the parameters."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxcensor.errors import DataError, unknown
+from jaxcensor.estimation.expected import Names, expected_information, free_names
+from jaxcensor.families.family import Family
+from jaxcensor.numerics.precision import float64, to_host, traced, tracing
+from jaxcensor.schemes.scheme import Scheme
+
+
+def with_fixed(dist: Family, fixed: Collection[str] | None) -> tuple[Family, Names]:
+    """The distribution, with any values that ``fixed`` gives, and the parameters left to estimate."""
+    family, fixed = type(dist), [fixed] if isinstance(fixed, str) else () if fixed is None else fixed
+    if not isinstance(fixed, Collection):
+        raise DataError(f"fixed takes the names of the parameters that are known, not {fixed!r}.")
+    for name in fixed:
+        if name not in family._kinds:
+            raise unknown(f"{family.__name__} parameter", name, family._kinds)
+    if not (names := free_names(family, fixed)):
+        raise DataError(f"every parameter of {family.__name__} is fixed or a threshold, so none is left to estimate.")
+    return (family(**{**dist.params, **fixed}) if isinstance(fixed, Mapping) else dist), names
+
+
+def information(dist: Family, scheme: Scheme, *, fixed: Collection[str] | None = None) -> Any:
+    """The expected Fisher information of a test, with a row for each parameter in the order declared.
+
+    A threshold is left out, and so are the parameters that ``fixed`` names. It is differentiable in the parameters and
+    in the scheme's times. Withdrawals by the clock are taken at their expected numbers, with no rounding.
+
+    >>> import jaxcensor as jc
+    >>> jc.information(jc.Exponential(scale=2.0), jc.TypeII(20, 8)).round(8)
+    array([[2.]])
+    """
+    if not isinstance(dist, Family):
+        raise DataError(f"information takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")
+    if not isinstance(scheme, Scheme):
+        raise DataError(f"information takes a scheme, such as jc.TypeII(20, 8), not {scheme!r}.")
+    with float64():
+        dist, names = with_fixed(dist, fixed)
+        dist._require_single("information")
+        scheme._check_support(type(dist))
+        matrix = expected_information(dist, scheme, names)
+        if not traced(matrix) and not np.isfinite(matrix).all():
+            raise DataError(f"{dist!r} has no finite information under {scheme!r}: its hazard fails where units do.")
+        return matrix if tracing() else to_host(matrix)
