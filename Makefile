@@ -17,7 +17,8 @@ test-all: test
 	$(PYTEST) -m exhaustive
 
 benchmark: .venv/.installed
-	$(BIN)/python -m benchmarks.w1
+	$(BIN)/pip install --quiet --editable '.[benchmark]'
+	$(BIN)/python -m benchmarks
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

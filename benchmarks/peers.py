@@ -1,4 +1,4 @@
-"""The other ways to run a Weibull study under progressive censoring. Each fits the samples that jaxcensor draws."""
+"""Weibull fits by jaxopt and by R's survreg. In a study, each fits the samples that jaxcensor draws."""
 
 import shutil
 import subprocess
@@ -14,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from benchmarks.contest import Missing
+
 Z = 1.959963984540054
 
 
@@ -22,8 +24,9 @@ class Run(NamedTuple):
     answers: np.ndarray  # by replication, then parameter, then estimate, lower and upper
 
 
-class Missing(Exception):
-    """The peer is not installed."""
+def gap(theirs: np.ndarray, ours: np.ndarray) -> float:
+    """The largest relative difference."""
+    return float(np.max(abs(theirs / ours - 1)))
 
 
 def draw(index: Array, shape: float, scale: float, removed: np.ndarray) -> Array:
@@ -64,21 +67,30 @@ def jaxopt_lbfgs(shape: float, scale: float, removed: np.ndarray, reps: int) -> 
     return run
 
 
-def survreg(shape: float, scale: float, removed: np.ndarray, reps: int) -> Callable[[], Run]:
-    """A loop over R's survreg. R times the fits alone: its start-up and the draws are not charged to it."""
+def _in_r(script: str, write: Callable[[Path], object], shape: tuple[int, ...]) -> Callable[[], Run]:
+    """R times the fits alone: its start-up and the reading of the data are not charged to it."""
     if not shutil.which("Rscript"):
         raise Missing("Rscript is not installed")
     if subprocess.run(["Rscript", "-e", "library(survival)"], capture_output=True).returncode:
         raise Missing("R's survival package is not installed")
-    with jax.enable_x64(True):
-        samples = np.asarray(jax.vmap(lambda index: draw(index, shape, scale, removed))(np.arange(reps)))
 
     def run() -> Run:
         with tempfile.TemporaryDirectory() as folder:
-            given, answered = Path(folder, "samples"), Path(folder, "answers")
-            np.savetxt(given, np.vstack([removed, samples]))
-            command = ["Rscript", str(Path(__file__).with_name("survreg.R")), str(given), str(answered)]
+            write(given := Path(folder, "samples"))
+            command = ["Rscript", str(Path(__file__).with_name(script)), str(given), answered := f"{folder}/answers"]
             seconds = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
-            return Run(seconds, np.loadtxt(answered).reshape(reps, 2, 3))
+            return Run(seconds, np.loadtxt(answered).reshape(shape))
 
     return run
+
+
+def survreg(shape: float, scale: float, removed: np.ndarray, reps: int) -> Callable[[], Run]:
+    with jax.enable_x64(True):
+        samples = np.asarray(jax.vmap(lambda index: draw(index, shape, scale, removed))(np.arange(reps)))
+    return _in_r("survreg.R", lambda path: np.savetxt(path, np.vstack([removed, samples])), (reps, 2, 3))
+
+
+def survreg_once(samples: list[tuple[np.ndarray, np.ndarray]]) -> Callable[[], Run]:
+    """The shape and the scale, from each sample's times and events."""
+    packed = np.concatenate([np.r_[len(times), times, events] for times, events in samples])
+    return _in_r("survreg_once.R", packed.tofile, (len(samples), 2))

@@ -29,7 +29,7 @@ def _print_cell(rows: list[dict[str, Any]]) -> None:
 
 def run(arguments: Namespace) -> int:
     overrides = {name: value for name in ("reps", "seed") if (value := getattr(arguments, name)) is not None}
-    rows = list(jc.simulate(**{**read_study(arguments.file), **overrides})._summary_rows())
+    rows = list(jc.simulate(**{**read_study(arguments.file), **overrides})._rows)
     if arguments.json:
         print_json({"summary": rows})
     else:

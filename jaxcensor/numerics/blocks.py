@@ -31,7 +31,7 @@ def cores() -> int:
 
 
 def threads() -> int:
-    """One compiled call keeps one core busy, and a second thread feeds an accelerator while the first is on the host."""
+    """One compiled call keeps one core busy. On an accelerator, a second thread works while one is on the host."""
     return max(cores(), jax.local_device_count() * (1 if jax.default_backend() == "cpu" else 2))
 
 

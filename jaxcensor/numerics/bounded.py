@@ -34,6 +34,6 @@ def minimise(function: Sloped, start: np.ndarray, low: np.ndarray, high: np.ndar
         value, slope = function(np.asarray(x))
         return (value, slope) if value < wall and np.isfinite(slope).all() else (wall, np.zeros(len(start)))
 
-    options = {"ftol": 1e-13, "gtol": 1e-8, "maxcor": 30}
+    options = {"ftol": 1e-13, "gtol": 1e-8}
     solver = _solver()(fun=walled, value_and_grad=True, jit=False, method="L-BFGS-B", maxiter=400, options=options)
     return np.array(solver.run(start, bounds=(low, high)).params)

@@ -88,7 +88,7 @@ class Plan:
 
     @cached_property
     def efficiency(self) -> float:
-        """How many times more information ``baseline`` would need to do as well: in effect, how many times the units."""
+        """How many times its information, so in effect its units, ``baseline`` would need to do as well."""
         if self.baseline is None:
             return np.inf
         theirs, goal = _informations(self._guess, self.baseline), self._height(self._informations)

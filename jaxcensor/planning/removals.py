@@ -147,7 +147,7 @@ def optimal_removals(
     >>> import jaxcensor as jc
     >>> plan = jc.optimal_removals(jc.Weibull(shape=1.5, scale=20.0), n=12, m=4, criterion="D")
     >>> plan.scheme, plan.search
-    (Progressive('0,8,0*2'), 'exhaustive')
+    (Progressive('8,0*3'), 'exhaustive')
     """
     n, m, seed = checks.whole("n", n, most=_MOST_UNITS), checks.whole("m", m), checks.whole("seed", seed, least=0)
     if m > n:

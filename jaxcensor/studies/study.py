@@ -153,6 +153,3 @@ class Study:
     @property
     def _has_targets(self) -> bool:
         return any(cell["targets"] for cell in self._cells)
-
-    def _summary_rows(self):
-        return self._rows

@@ -1,0 +1,63 @@
+"""Run the workloads beside their peers. The exit status is 1 if a ratio misses its must or answers disagree."""
+
+import argparse
+import json
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from benchmarks.contest import hold
+from jaxcensor.cli.output import print_table
+from jaxcensor.numerics.blocks import cores
+
+WORKLOADS = {
+    "W1": "weibull.built_in",
+    "W1u": "weibull.users_own",
+    "W2": "paper.contest",
+    "W3": "inspections.contest",
+    "W4": "bayes.contest",
+    "W5": "single.large",
+    "W6": "single.small",
+    "W6c": "single.command",
+}
+
+
+def _line(row: dict[str, Any]) -> list[str]:
+    if "skipped" in row:
+        return [row["workload"], row["peer"], *"-----", f"skipped: {row['skipped']}"]
+    rates = [f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}" for rate in (row["rate"], row["peer_rate"])]
+    ratio = "{:.4g} ({:.4g} to {:.4g})".format(row["ratio"], *row["ratio_range"])
+    must = "-" if row["must"] is None else f"{row['must']:.3g} {'met' if row['fast_enough'] else 'MISSED'}"
+    answers = f"{'agree' if row['agree'] else 'DISAGREE'}: {row['difference']:.0e} {row['measure']}"
+    return [row["workload"], row["peer"], *rates, ratio, must, f"{row['aim']:g}" if row["aim"] else "-", answers]
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=f"of {', '.join(WORKLOADS)}; default: all")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--share", type=float, default=1.0, help="of each workload's size, for a quick trial")
+    parser.add_argument("--json", type=Path, default=Path("benchmarks.json"), help="default: benchmarks.json")
+    arguments = parser.parse_args(argv)
+    if unknown := set(arguments.workloads) - WORKLOADS.keys():
+        parser.error(f"unknown workload {min(unknown)}")
+
+    rows = []
+    for workload in arguments.workloads or WORKLOADS:
+        print(workload, file=sys.stderr)
+        module, name = WORKLOADS[workload].split(".")
+        rows += hold(workload, getattr(import_module(f"benchmarks.{module}"), name)(arguments.share), arguments.rounds)
+    run = {"cores": cores(), "backend": jax.default_backend(), "jax": version("jax")}
+    run |= {"rounds": arguments.rounds, "share": arguments.share}
+    print(", ".join(f"{name} {value}" for name, value in run.items()))
+    print_table([["", "peer", "ours/s", "peer's/s", "ratio (range)", "must", "aim", "answers"], *map(_line, rows)])
+    arguments.json.write_text(json.dumps({**run, "results": rows}, indent=1))
+    return 0 if all(row["fast_enough"] and row["agree"] for row in rows if "skipped" not in row) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
