@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from . import plots as plots
 from .bayes.losses import AbsoluteError as AbsoluteError
 from .bayes.losses import Balanced as Balanced
 from .bayes.losses import Entropy as Entropy
