@@ -27,7 +27,7 @@ def _records(text: str, delimiter: str) -> Iterator[Record]:
     try:
         for cells in reader:
             ended = reader.line_num
-            if "".join(cells).strip() or (cells == [""] and '"' in line):
+            if "".join(cells).strip() or (len(cells) == 1 and '"' in line):
                 yield ended, cells
     except csv.Error as error:
         raise DataError(f"this is not valid CSV ({error}).", ended + 1) from None

@@ -107,8 +107,8 @@ def read_described(
             raise DataError(error.cause, error.row and columns.rows[error.row - 1]) from None
     except DataError as error:
         raise DataError(error.cause, error.row, file) from None
-    if layout.title == "inspections" and sample.failures < values["failed"].sum():
-        notes.append("took the units of the endless last period as removed at its start")
+    if "upper" in values and np.isinf(values["upper"]).any():
+        notes.append("took the rows with no upper end as still running")
     rows = np.array(columns.rows)[: len(getattr(sample, "times", columns.rows))]
     return Reading(sample._located(rows, file), _sentence(sample, layout, file, notes + said + spare + table.notes))
 

@@ -16,6 +16,7 @@ from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Scheme
 
 _MOST_ROWS = 200
+_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4, "frameon": False, "columnspacing": 1.0}
 
 
 def _draw_seen(ax: Axes, sample: Sample) -> None:
@@ -57,9 +58,7 @@ def predictions(
     ax.set_ylim(places[-1] + 0.7, places[0] - 0.7)
     if ax.dataLim.xmin > 0 and ax.dataLim.xmax > 30 * np.nanmedian(median):
         ax.set_xscale("log")
-    return finished(
-        ax, "time", "", loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, columnspacing=1
-    )
+    return finished(ax, "time", "", **_ABOVE)
 
 
 def plan(plan: Any, *, ax: Axes | None = None) -> Axes:
@@ -85,4 +84,4 @@ def plan(plan: Any, *, ax: Axes | None = None) -> Axes:
     ax.set_xlim(left=starts[0])
     ax.set_ylim(bottom=0)
     inspected = isinstance(plan.scheme, ProgressiveInterval)
-    return finished(ax, "time of inspection" if inspected else "expected time of failure", "units")
+    return finished(ax, "time of inspection" if inspected else "expected time of failure", "units", **_ABOVE)
