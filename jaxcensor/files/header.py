@@ -53,11 +53,9 @@ def no_time(cells: Sequence[Cell], row: int | None) -> DataError:
 
 
 def _likeliest_header(top: Sequence[Record]) -> Record:
-    """For the error alone: the row above the first that is mostly numbers."""
-    for index, (_, cells) in enumerate(top):
-        if 2 * sum(number(cell) is not None for cell in cells) >= len(cells) == len(top[max(index - 1, 0)][1]):
-            return top[max(index - 1, 0)]
-    return top[0]
+    """For the error alone: the row above the first that holds a number, if it could name that row's columns."""
+    first = next((i for i, (_, cells) in enumerate(top) if any(number(cell) is not None for cell in cells)), 0)
+    return top[first - 1] if first and len(top[first - 1][1]) == len(top[first][1]) else top[0]
 
 
 def table_of(records: Iterator[Record], chosen: Chosen, delimiter: str = "") -> Table:

@@ -74,8 +74,8 @@ def _check_remarks(used: dict[str, Name]) -> None:
     for name in timed:
         if UNITS[name.remark] != UNITS[timed[0].remark]:
             raise DataError(f"{timed[0]} and {name} are in different units. Convert one of them.")
-    for role in ("failed", "removed", "count"):
-        if (name := used.get(role)) and name.claim != Claim.CHOSEN and name.remark not in _TALLIES:
+    for role, name in used.items():
+        if role in ("failed", "removed", "count") and name.claim != Claim.CHOSEN and name.remark not in _TALLIES:
             cause = f"{name} may not hold the number of units in each row."
             raise DataError(f'{cause} If it does, say so with {role}="{name.written}".')
 

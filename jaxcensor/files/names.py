@@ -90,7 +90,7 @@ def name_of(heading: object, chosen: Mapping[str, str | None]) -> Name:
     written = str(heading).strip()
     text = folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", written[:200]))
     remark = " ".join("".join(groups).strip() for groups in _REMARK.findall(text))
-    words = " ".join(re.findall(r"[^\W_]+|[;|%]", _REMARK.sub(" ", text)))
+    words = " ".join(re.findall(r"[^\W_]+|[;|%=]", _REMARK.sub(" ", text)))
     if (whole := folded(written)) in _KNOWN:
         words = whole
     stem, _, last = words.rpartition(" ")

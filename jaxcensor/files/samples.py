@@ -35,8 +35,8 @@ def _chosen(columns: Mapping[str, str | None], ignore: str | Sequence[str] | Non
             raise unknown("option", role, [*ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding"])
     pairs: list[tuple[str, str | None]] = [(folded(name), role) for role, name in columns.items() if name is not None]
     pairs += [(folded(name), None) for name in _several(() if ignore is None else ignore)]
-    for name, role in pairs:
-        if dict(pairs)[name] != role:
+    for name, use in pairs:
+        if dict(pairs)[name] != use:
             raise DataError(f"the options name the column {name!r} twice.")
     return dict(pairs)
 

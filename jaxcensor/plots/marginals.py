@@ -34,7 +34,7 @@ def trace(post: Posterior, quantity: Quantity, *, label: str | None = None, ax: 
     if post._diverging is None:
         raise DataError(f'a trace needs chains, from method="nuts" or "gibbs", and this posterior is {post.method!r}.')
     chains, ax = values.reshape(post._diverging.shape), axes(ax)
-    draws = np.arange(1, chains.shape[1] + 1)
+    draws = np.arange(1, len(chains[0]) + 1)
     for number, chain in enumerate(chains, start=1):
         name = "_" * (len(chains) > 8) + f"chain {number}"
         ax.plot(draws, chain, linewidth=0.5, alpha=0.7, label=name, rasterized=chains.size > MANY)

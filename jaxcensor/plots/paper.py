@@ -64,7 +64,7 @@ def _rule(ax: Axes, paper: Paper, chances: np.ndarray) -> None:
 def _rule_times(ax: Axes, ratio: float) -> None:
     ax.set_xscale("log")
     if ratio < 1e4:
-        rounds = (1.0,) if ratio > 300 else (1.0, 2.0, 5.0) if ratio > 8 else np.arange(1.0, 10.0)
+        rounds = (1.0,) if ratio > 300 else (1.0, 2.0, 5.0) if ratio > 8 else range(1, 10)
         ax.xaxis.set(major_locator=LogLocator(subs=rounds), minor_formatter=NullFormatter())
         ax.xaxis.set_major_formatter(FuncFormatter(lambda t, _: f"{t:g}"))
 

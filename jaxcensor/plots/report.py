@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -36,7 +37,7 @@ def _lead(sample: Sample, reading: str, fixed: dict[str, float]) -> list[str]:
 
 
 def _curves(result: Fit | Posterior, level: float) -> list[Picture]:
-    drawn = {
+    drawn: dict[str, Callable[..., object]] = {
         "Probability plot. Points near the curve support the family.": partial(plots.probability, level=level),
         "Survival, fitted and nonparametric. Bands hold at each time separately.": partial(plots.survival, level=level),
         "Density, over a histogram of the lives.": plots.density,

@@ -77,7 +77,7 @@ def test_encodings(encoding):
 
 def test_a_cyrillic_code_page():
     text = "Испытания подшипников на долговечность\nНаработка;Отказ\n12,5;1\n950;0\n1200,25;1\n"  # noqa: RUF001
-    assert read(text.encode("cp1251"), time="Наработка", event="Отказ") == FIELD  # noqa: RUF001
+    assert read(text.encode("cp1251"), time="Наработка", event="Отказ") == FIELD
 
 
 @pytest.mark.parametrize(
