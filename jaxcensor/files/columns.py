@@ -16,11 +16,12 @@ from jaxcensor.files.numbers import Cell, number
 
 _CHUNK, _MOST_KEPT = 512, 1000
 _LABEL = re.compile(
-    r"\b(id|index|unnamed|serial|unit|item|specimen|sample|batch|lot|group|plant|site|rig|operator|sex|"
-    r"notes?|comments?|remarks?)\b"
+    r"(id|index|serial|unit|item|specimen|sample|batch|lot|group|plant|site|rig|operator|sex|"
+    r"notes?|comments?|remarks?)( (id|no|number|name))?"
 )
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|(sum|mean|average|median):?")
 _CENSORING = re.compile(r"censor|suspen[ds]|still running|not fail|no failure|withdrawn|run-?out")
+_TALLIES = ("units", "number", "weight", "weights", "amount", "cases")
 _STEMS = {"cens": "censored", "suspen": "censored", "remov": "removed", "withdr": "removed", "trunc": "entry"}
 
 
@@ -72,7 +73,8 @@ def _suspected_role(name: Name, values: Collection[Cell], roles: Collection[str]
         return None
     if numeric or codes <= {*ANSWERS, *FATES, "f"}:
         near = get_close_matches(name.words, ROLES, cutoff=0.8) + [_STEMS[s] for s in _STEMS if s in name.words]
-        for role in near:
+        tally = name.words in _TALLIES and len(codes) < min(size, _MOST_KEPT) and all(map(str.isdigit, codes))
+        for role in near + ["count"] * tally:
             added = "event" if role in ("censored", "failed") and "removed" not in roles else role
             if added not in roles and layout_of({*roles, added}):
                 return role
@@ -80,7 +82,7 @@ def _suspected_role(name: Name, values: Collection[Cell], roles: Collection[str]
         return None
     if any(_CENSORING.search(code) for code in codes) or (codes & {*FATES} and codes <= {*FATES, "f", "ok"}):
         return "event"
-    if _LABEL.search(name.words) or (size == len(codes) and (size > 2 or not name.written)):
+    if _LABEL.fullmatch(name.words) or (size == len(codes) and (size > 2 or name.words in ("", "unnamed 0"))):
         return None
     if codes & {*FATES} - {"c", "s"} or codes <= {*ANSWERS, "f"}:
         return "event"

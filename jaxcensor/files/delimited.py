@@ -8,6 +8,7 @@ from itertools import chain, islice
 
 from jaxcensor.errors import DataError
 from jaxcensor.files.header import SEARCHED, Chosen, Record, Table, find_header, require_few, table_of
+from jaxcensor.files.numbers import number
 
 _DELIMITERS = ",;\t|"
 
@@ -41,8 +42,9 @@ def _merit(text: str, delimiter: str, chosen: Chosen) -> tuple[int, int, int]:
     if (found := find_header(top, chosen)) is None:
         return 0, 0, len(top[-1][1]) if top else 0
     index, names = found
-    if delimiter == " " and any(len(cells) != len(names) for _, cells in top[index:][:2]):
-        return 0, 0, 0
+    below = top[index + 1][1] if index + 1 < len(top) else ()
+    if delimiter == " " and (len(below) != len(names) or all(number(cell) is None for cell in below)):
+        return 0, 0, 0  # any prose splits at spaces
     return len({name.role for name in names} - {None}), sum(bool(name.written) for name in names), 0
 
 

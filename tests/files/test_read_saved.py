@@ -127,6 +127,8 @@ def test_what_the_table_or_an_option_settles(text, options, sample):
         ("time,Entnommen\n3,0\n4,0\n5,7\n", "Did you mean 'removed'"),
         ("time,note\n3,\n4,still running\n", "Did you mean 'event'"),
         ("time,\n3,1\n4,1\n5,0\n", "column 2 has no name"),
+        ("time,unit_ok\n3,1\n4,0\n5,1\n", "Did you mean 'event'"),
+        ("time,event,Units\n3,1,1\n4,1,1\n5,0,40\n", "Did you mean 'count'"),
         ("time,event,cont\n3,1,20\n", "Did you mean 'count'"),
         ("time,event,censored\n3,1,0\n", "both 'event' and 'censored'"),
         ("hours,cycles\n3,1\n", "both 'hours' and 'cycles'"),
