@@ -28,7 +28,7 @@ _REMEDY = 'Name the code of a failure, as in failure_codes="{}".'
 
 def code_of(cell: Cell) -> str:
     value = number(cell)
-    return " ".join(re.split(r"(?<=\w)[-_](?=\w)", folded(cell))) if value is None else f"{value:.17g}"
+    return " ".join(re.split(r"(?<=\w)[-_](?=\w)", folded(cell))) if value is None else f"{value + 0.0:.17g}"
 
 
 def _legend(name: Name) -> dict[str, bool | None]:

@@ -45,7 +45,7 @@ def _merit(text: str, delimiter: str, chosen: Chosen) -> tuple[int, int, int]:
     below = top[index + 1][1] if index + 1 < len(top) else ()
     if delimiter == " " and (len(below) != len(names) or all(number(cell) is None for cell in below)):
         return 0, 0, 0  # any prose splits at spaces
-    return len({name.role for name in names} - {None}), sum(bool(name.written) for name in names), 0
+    return len({name.role for name in names} - {None}), sum(bool(name.words) for name in names), 0
 
 
 def _one_column(table: Table, decimal: str | None) -> Table:

@@ -62,6 +62,7 @@ def edited(book, old, new):
         "time,failed\n12.5,1\n950,0\n1200.25,1\n",
         'time,"status (0 = failed, 1 = censored)"\n12.5,0\n950,1\n1200.25,0\n',
         "time,status (1=censored)\n12.5,0\n950,1\n1200.25,0\n",
+        "event\t,\ttime\n1,12.5\n-0,950\n1,1200.25\n",
         "time,event\nh,-\n12.5,1\n950,0\n1200.25,1\n",
     ],
 )
