@@ -72,9 +72,9 @@ def _search(task: Task, sample: Sample, unseen: Any) -> Attempt:
     if rows.points is not None and len(rows.points.failed) > 4096:
         rows = jax.device_put(rows)  # copy once, however many attempts follow
 
-    def run(task: Task, _: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
-        result = _attempt(task, rows, plot, np.int64(variant), pins[0])
-        return jax.tree.map(lambda leaf: np.array(leaf, ndmin=1), result)
+    def run(task: Task, _: np.ndarray, variants: np.ndarray, pins: np.ndarray) -> Attempt:
+        results = [_attempt(task, rows, plot, variant, pin) for variant, pin in zip(variants, pins, strict=True)]
+        return jax.tree.map(lambda *leaves: np.array(list(map(np.asarray, leaves))), *results)
 
     thorough = not task.has_one_peak or rows.entries is not None
     best = jax.tree.map(lambda column: column[0], best_attempt(task, run, 1, thorough, _corners(task, rows, plot)))

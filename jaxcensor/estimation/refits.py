@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,10 +19,11 @@ from jaxcensor.numerics import newton
 from jaxcensor.numerics.blocks import breadth, compiled, run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
 from jaxcensor.schemes import checks
+from jaxcensor.schemes.positions import thinned
 from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.scheme import Design
 
-_CHUNKS, PILOT = 32, 512
+_CHUNKS, _MOST_LANES, PILOT = 32, 128, 512
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
 _MOST_REPS = 2**32  # a replication's index is folded into its key as 32 bits
 
@@ -37,17 +38,25 @@ class Cell(NamedTuple):
 
     @property
     def lanes(self) -> int:
-        return max(1, min(512, _CACHED_ROWS // self.design.size) * breadth())
+        """A library's solver takes hundreds of steps over a few samples, so it gets few lanes."""
+        most = _MOST_LANES if self.task.solver is None else 4
+        return max(1, min(most, _CACHED_ROWS // self.design.size) * breadth())
 
     @property
     def block_size(self) -> int:
-        return self.lanes * _CHUNKS
+        return max(1, min(512, _CACHED_ROWS // self.design.size) * breadth()) * _CHUNKS
 
     def observe(self, index: Array) -> tuple[Rows, Plot]:
         return self.design.observe(jax.random.fold_in(self.key, index), self.truth)
 
     def blocks(self, reps: int) -> list[range]:
         return [range(first, min(first + self.block_size, reps)) for first in range(0, reps, self.block_size)]
+
+
+class Searches(NamedTuple):
+    indices: Any  # of the replications
+    variants: Any
+    pins: Any
 
 
 def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], start: Vector) -> newton.Search:
@@ -61,40 +70,42 @@ def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], s
     )
 
 
-def _replicate(cell: Cell, variant: Array, patience: Array, index: Array, pin: Array) -> Attempt:
+def _replicate(cell: Cell, patience: Array, index: Array, variant: Array, pin: Array) -> Attempt:
     rows, plot = cell.observe(index)
+    plot = thinned(plot) if len(plot.weight) > 64 else plot
     result = attempt(cell.task, rows, plot, variant, pin, partial(_maximise_together, patience))
     return result._replace(se=tuple(norm(jnp, row) for row in result.factor), drift=(), loglik=())
 
 
-def block(cell: Cell, variant: Array, patience: Array, indices: Array, pins: Array, chunks: Array) -> Attempt:
-    """Attempt the replications in the first ``chunks`` rows of ``indices``."""
-    lanes = jax.jit(jax.vmap(partial(_replicate, cell, variant, patience), axis_name="lanes"))
+def block(cell: Cell, patience: Array, searches: Searches, chunks: Array) -> Attempt:
+    """Make the searches in the first ``chunks`` rows."""
+    lanes = jax.jit(jax.vmap(partial(_replicate, cell, patience), axis_name="lanes"))
 
     def fill(i: Array, results: Attempt) -> Attempt:
-        return jax.tree.map(lambda result, chunk: result.at[i].set(chunk), results, lanes(indices[i], pins[i]))
+        return jax.tree.map(lambda result, chunk: result.at[i].set(chunk), results, lanes(*(x[i] for x in searches)))
 
-    shapes = lanes.eval_shape(indices[0], pins[0])
-    return lax.fori_loop(0, chunks, fill, jax.tree.map(lambda leaf: jnp.zeros(indices.shape, leaf.dtype), shapes))
-
-
-def _run(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray, patience: int) -> Attempt:
-    size, shape = len(indices), (_CHUNKS, cell.lanes)
-    laid_out = np.resize(indices, shape), np.resize(pins, shape)
-    args = cell, np.int64(variant), np.int64(patience), *laid_out, np.int64(-(-size // cell.lanes))
-    return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(-1)[:size].copy(), compiled(block, (), *args))
+    shapes = lanes.eval_shape(*(column[0] for column in searches))
+    empty = jax.tree.map(lambda leaf: jnp.zeros(searches.indices.shape, leaf.dtype), shapes)
+    return lax.fori_loop(0, chunks, fill, empty)
 
 
-def _attempts(cell: Cell, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
-    """One attempt at each of up to ``block_size`` replications.
+def _run(cell: Cell, searches: Searches, patience: int) -> Attempt:
+    parts, shape = [], (_CHUNKS, cell.lanes)
+    for first in range(0, len(searches.indices), most := _CHUNKS * cell.lanes):
+        size = min(most, len(searches.indices) - first)
+        laid_out = Searches._make(np.resize(column[first : first + size], shape) for column in searches)
+        result = compiled(block, (), cell, np.int64(patience), laid_out, np.int64(-(-size // cell.lanes)))
+        parts.append(jax.tree.map(lambda leaf, size=size: np.asarray(leaf).reshape(-1)[:size], result))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
-    A vmapped loop waits for its slowest lane. So the few slow ones are left, gathered, and run again from the same
+
+def _attempts(cell: Cell, searches: Searches) -> Attempt:
+    """A vmapped loop waits for its slowest lane. So the few slow ones are left, gathered, and run again from the same
     start, which gives what they would have given had the loop waited.
     """
-    patience = cell.lanes // 16 if len(indices) > cell.lanes else 0
-    results = _run(cell, indices, variant, pins, patience)
+    results = _run(cell, searches, cell.lanes // 16 if len(searches.indices) > cell.lanes else 0)
     if len(left := np.flatnonzero(results.status == UNFINISHED)):
-        again = _attempts(cell, indices[left], variant, pins[left])
+        again = _attempts(cell, Searches._make(column[left] for column in searches))
         for column, update in zip(jax.tree.leaves(results), jax.tree.leaves(again), strict=True):
             column[left] = update
     return results
@@ -111,8 +122,8 @@ def refit(cell: Cell, replications: range | np.ndarray, thorough: bool) -> Attem
         return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
     chosen = np.arange(replications.start, replications.stop) if isinstance(replications, range) else replications
 
-    def run(task: Task, indices: np.ndarray, variant: int, pins: np.ndarray) -> Attempt:
-        return _attempts(cell._replace(task=task), chosen[indices], variant, pins)
+    def run(task: Task, indices: np.ndarray, variants: np.ndarray, pins: np.ndarray) -> Attempt:
+        return _attempts(cell._replace(task=task), Searches(chosen[indices], variants, pins))
 
     return best_attempt(cell.task, run, len(replications), thorough)
 

@@ -10,8 +10,8 @@ from jaxcensor.estimation.attempt import FREE, ON_BOUND, Attempt
 from jaxcensor.estimation.status import Status
 from jaxcensor.estimation.task import Task
 
-Run = Callable[[Task, np.ndarray, int, np.ndarray], Attempt]
-"""Make an attempt on the samples with these indices, from this variant, with these pins. Arrays are writable."""
+Run = Callable[[Task, np.ndarray, np.ndarray, np.ndarray], Attempt]
+"""Make an attempt on the samples with these indices, from these variants, with these pins. Arrays are writable."""
 
 # By status. Among attempts that end equally high, the clearer verdict is believed, and then the earlier.
 _CREDIT = np.array([1e-6, 5e-7, 5e-7, 0.0])
@@ -43,12 +43,17 @@ def best_attempt(task: Task, run: Run, size: int, thorough: bool, corners: Seque
     So a local maximum is not reported when the objective rises higher elsewhere, if only toward a limit.
     """
     ((variant, pin), *usual), further = _plan(task)
-    best = run(task, np.arange(size), variant, np.full(size, pin))
+    best = run(task, np.arange(size), np.full(size, variant), np.full(size, pin))
 
     def improve(task: Task, chosen: np.ndarray, plan: list[tuple[int, float]], pins: np.ndarray | None = None) -> None:
-        indices = np.flatnonzero(chosen)
-        for variant, pin in plan if len(indices) else []:
-            new = run(task, indices, variant, np.full(len(indices), pin) if pins is None else pins[indices])
+        if not len(indices := np.flatnonzero(chosen)) or not plan:
+            return
+        variants, planned = (np.repeat(column, len(indices)) for column in zip(*plan, strict=True))
+        ends = run(
+            task, np.tile(indices, len(plan)), variants, planned if pins is None else np.tile(pins[indices], len(plan))
+        )
+        for turn in range(len(plan)):
+            new = jax.tree.map(lambda column, turn=turn: column.reshape(len(plan), -1)[turn], ends)
             better = _merit(new) > _merit(jax.tree.map(lambda column: column[indices], best)) + 1e-8
             for column, update in zip(jax.tree.leaves(best), jax.tree.leaves(new), strict=True):
                 column[indices[better]] = update[better]

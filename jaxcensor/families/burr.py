@@ -13,6 +13,7 @@ from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.special import (
     complement,
     log,
+    log1p,
     log_complement,
     log_complement_exp,
     log_expm1,
@@ -43,10 +44,10 @@ class Lomax(Family):
     _limits: ClassVar = {("shape", 1): "Exponential"}
 
     def _cumhazard(self, at: Instant) -> Array:
-        return self.shape * jnp.log1p(at.time / self.scale)
+        return self.shape * log1p(at.time / self.scale)
 
     def _log_hazard(self, at: Instant) -> Array:
-        return self._log("shape") - self._log("scale") - jnp.log1p(at.time / self.scale)
+        return self._log("shape") - self._log("scale") - log1p(at.time / self.scale)
 
     def _inverse(self, h: Array) -> Instant:
         return Instant.of(self.scale * jnp.expm1(h / self.shape))

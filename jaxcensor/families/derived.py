@@ -16,9 +16,11 @@ _NODES, _WEIGHTS = gauss_legendre(12, panels=48)
 _LOG_LEAST_HAZARD, _MOST_HAZARD = -38.0, 300.0
 
 
-def invert(cumhazard: Callable[[Instant], Array], h: Array, place: Callable[[Array], Instant], guess: Array) -> Instant:
+def invert(
+    log_cumhazard: Callable[[Instant], Array], h: Array, place: Callable[[Array], Instant], guess: Array
+) -> Instant:
     """Solve H(t) = h, where ``place`` maps the real line onto the support. log H is nearly linear in it."""
-    y = increasing_root(lambda y: log(cumhazard(place(y))) - log(h), jnp.broadcast_to(guess, h.shape), _REACH)
+    y = increasing_root(lambda y: log_cumhazard(place(y)) - log(h), jnp.broadcast_to(guess, h.shape), _REACH)
     return place(jnp.where(abs(y) < _REACH - 1e-6, y, jnp.where(y > 0, jnp.inf, -jnp.inf)))
 
 

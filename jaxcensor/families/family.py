@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.families import derived, sanity, support
+from jaxcensor.families import derived, rewriting, sanity, support
 from jaxcensor.families.instant import Instant
 from jaxcensor.families.kinds import Kind, declared_kinds
 from jaxcensor.families.plot import Plot
@@ -55,11 +55,15 @@ _ppf = _method(lambda dist, p: dist.inverse_cumhazard(-jnp.log1p(-p)))
 _isf = _method(lambda dist, p: dist.inverse_cumhazard(-log(p)))
 _mean = entry_point(lambda dist: dist._each(lambda one: one._mean()))
 
-# What a user may override: the inner hook it becomes, how to adapt it, and how the public method guards the hook.
+# What a user may override: the inner hook it becomes, the hooks made of it, and how the public method guards the hook.
 _OVERRIDES: dict[str, tuple[str, Callable[..., Any], Callable[..., Array]]] = {
-    "cumhazard": ("_cumhazard", lambda f: lambda self, at: f(self, at.time), support.cumhazard),
-    "hazard": ("_log_hazard", lambda f: lambda self, at: log(f(self, at.time) + 0 * at.time), support.hazard),
-    "inverse_cumhazard": ("_inverse", lambda f: lambda self, h: Instant.of(f(self, h)), support.inverse),
+    "cumhazard": ("_cumhazard", rewriting.hooks, support.cumhazard),
+    "hazard": (
+        "_log_hazard",
+        lambda f: {"_log_hazard": lambda d, at: log(f(d, at.time) + 0 * at.time)},
+        support.hazard,
+    ),
+    "inverse_cumhazard": ("_inverse", lambda f: {"_inverse": lambda d, h: Instant.of(f(d, h))}, support.inverse),
 }
 # What a family knows about its own cumulative hazard, and so must not pass on to a subclass that changes it.
 _SHORTCUTS = (
@@ -130,10 +134,11 @@ class Family(Frozen):
             cls._threshold = thresholds[0]
             cls._least_time = 0.0 if cls._kinds[thresholds[0]] is Kind.POSITIVE_THRESHOLD else -np.inf
 
-        for name, (hook, adapt, _) in _OVERRIDES.items():
+        for name, (_, adapt, _) in _OVERRIDES.items():
             written = getattr(cls, name)
             if written is not getattr(Family, name) and not hasattr(written, "_is_public"):
-                setattr(cls, hook, adapt(written))
+                for hook, made in adapt(written).items():
+                    setattr(cls, hook, made)
                 cls._trusted = False
         if "_cumhazard" in vars(cls):
             for name in {*_SHORTCUTS, "failure_at_zero"} - set(vars(cls)):
@@ -234,7 +239,7 @@ class Family(Frozen):
         return log(jax.jvp(lambda t: self._cumhazard(Instant.of(t)), (at.time,), (jnp.ones_like(at.time),))[1])
 
     def _inverse(self, h: Array) -> Instant:
-        return derived.invert(self._cumhazard, h, self._place, jnp.zeros(()))
+        return derived.invert(self._log_cumhazard, h, self._place, jnp.zeros(()))
 
     def _mean(self) -> Array:
         return derived.mean_life(self._cumhazard, self._inverse)

@@ -43,7 +43,7 @@ class Gamma(Family):
 
     def _inverse(self, h: Array) -> Instant:
         guess = jnp.clip(self._log("scale") + _rough_log_quantile(self.shape, h), -700.0, 700.0)
-        return derived.invert(self._cumhazard, h, self._place, guess)
+        return derived.invert(self._log_cumhazard, h, self._place, guess)
 
     def _mean(self) -> Array:
         return self.shape * self.scale

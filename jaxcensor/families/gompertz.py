@@ -85,7 +85,7 @@ class GompertzMakeham(Family):
     def _inverse(self, h: Array) -> Instant:
         # Either part alone would take longer, so the sooner of the two is close.
         guess = jnp.minimum(_log_age(self._log("rate"), self._log("growth"), h), log(h) - self._log("constant"))
-        return derived.invert(self._cumhazard, h, self._place, guess)
+        return derived.invert(self._log_cumhazard, h, self._place, guess)
 
     def _anchor(self, at: Instant) -> Anchor:
         return Anchor("rate", -self.growth * at.time)

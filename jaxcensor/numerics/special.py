@@ -17,18 +17,31 @@ _SMALLEST_NORMAL = 2.0**-1022
 _FAR = 20.0
 
 
-def _polynomial_log(x: Array) -> Array:
-    """log(2^e m) = e log 2 + 2 atanh((m - 1)/(m + 1)), with m within a factor sqrt 2 of 1."""
+@jax.custom_jvp
+def kept(x: Array) -> Array:
+    """x, computed once. XLA copies cheap operations into each of their users, but not a division."""
+    return x / jnp.where(x == x, 1.0, 0.0)
+
+
+kept.defjvp(lambda primals, tangents: (kept(*primals), *tangents))
+
+
+def _polynomial_log(x: Array, excess: Array | None = None) -> Array:
+    """log(2^e m) = e log 2 + 2 atanh((m - 1)/(m + 1)), with m within a factor sqrt 2 of 1.
+
+    ``excess`` is x - 1, for a caller that knows it to more digits than x holds.
+    """
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    s = (mantissa - 1) / (mantissa + 1)
+    above = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
+    above = above if excess is None else jnp.where(exponent == 0, excess, above)
+    s = above / (above + 2)
     square, series = s * s, jnp.full_like(s, 2 / 21)
     for odd in range(19, 0, -2):
         series = series * square + 2 / odd
     usual = exponent.astype(jnp.float64) * LOG_2 + s * series
-    edge = jnp.where(x < 0, jnp.nan, jnp.where(x < _SMALLEST_NORMAL, -jnp.inf, x))
-    return jnp.where((x >= _SMALLEST_NORMAL) & (x < jnp.inf), usual, edge)
+    inside = (x >= _SMALLEST_NORMAL) & (x < jnp.inf)
+    return jnp.where(inside, usual, jnp.where(x < 0, jnp.nan, x - 1)) / jnp.where(inside, 1.0, 0.0)  # see kept
 
 
 @jax.custom_jvp
@@ -43,11 +56,24 @@ def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arra
     return log(primals[0]), tangents[0] / primals[0]
 
 
+@jax.custom_jvp
+@jax.jit
+def log1p(x: ArrayLike) -> Array:
+    """log(1 + x), vectorised as ``log`` is."""
+    x = jnp.asarray(x, dtype=jnp.float64)
+    return lax.platform_dependent(x, cpu=lambda x: _polynomial_log(1 + x, x), default=jnp.log1p)
+
+
+@log1p.defjvp
+def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return log1p(primals[0]), tangents[0] / (1 + primals[0])
+
+
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(-x)) for x >= 0."""
     small = x < LOG_2
     near = log(-jnp.expm1(-jnp.where(small, x, 1.0)))
-    return jnp.where(small, near, jnp.log1p(-jnp.exp(-jnp.where(small, 1.0, x))))
+    return jnp.where(small, near, log1p(-jnp.exp(-jnp.where(small, 1.0, x))))
 
 
 def log_expm1(x: Array) -> Array:
@@ -59,7 +85,7 @@ def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
     # One test for both halves keeps every derivative right at 0, where abs and maximum each pick a side of their own.
     positive = x > 0
-    return jnp.where(positive, x, 0.0) + jnp.log1p(jnp.exp(jnp.where(positive, -x, x)))
+    return jnp.where(positive, x, 0.0) + log1p(jnp.exp(jnp.where(positive, -x, x)))
 
 
 def log_softplus(x: Array) -> Array:

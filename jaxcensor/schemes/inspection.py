@@ -12,20 +12,20 @@ from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
 from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.precision import namespace, traced
-from jaxcensor.numerics.sizes import bucket
+from jaxcensor.numerics.sizes import CHUNK, bucket
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.positions import probability_plot
 from jaxcensor.schemes.rack import Rack
-from jaxcensor.schemes.rows import Rows, Spans
+from jaxcensor.schemes.rows import Chain, Rows, Spans
 from jaxcensor.schemes.sample import Extent, Lives, Sample
 from jaxcensor.schemes.scheme import Scheme, Watch
 
 
-def _rows(times: Any, failed: Any, removed: Any) -> Rows:
+def _rows(times: Any, failed: Any, removed: Any, kind: type[Spans] = Spans) -> Rows:
     xp = namespace(times)
     lower, upper = Instant.of(xp.concatenate([np.array([-np.inf]), times[:-1]])), Instant.of(times)
-    spans = Spans(lower, upper, failed, removed, begun=lower.time > -np.inf)
+    spans = kind(lower, upper, failed, removed, begun=lower.time > -np.inf)
     return Rows(Instant(upper.time[-1], upper.log[-1]), spans=spans)
 
 
@@ -69,7 +69,7 @@ class InspectionDesign(NamedTuple):
 
     def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
         counts = self.counts(key, dist)
-        return _rows(self.times, *counts), _plot(self.times, *counts)
+        return _rows(self.times, *counts, Chain if self.size <= CHUNK else Spans), _plot(self.times, *counts)
 
 
 class ProgressiveInterval(Scheme):

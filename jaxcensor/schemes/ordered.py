@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,6 +13,7 @@ from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.precision import namespace, traced
 from jaxcensor.numerics.sizes import bucket
 from jaxcensor.numerics.special import log
+from jaxcensor.numerics.threefry import open_uniform
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.positions import probability_plot
@@ -24,8 +24,7 @@ from jaxcensor.schemes.scheme import Scheme, Watch
 
 
 def exponentials(key: Array, size: int) -> Array:
-    # The uniform draw is a multiple of 2^-52. Half a step keeps it off 0, where the result would be infinite.
-    return -log(jax.random.uniform(key, (size,), dtype=jnp.float64) + 2.0**-53)
+    return -log(open_uniform(key, size))
 
 
 def _failure_times(key: Array, dist: Family, pace: Array) -> Instant:

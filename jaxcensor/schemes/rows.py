@@ -47,9 +47,11 @@ class Spans(NamedTuple):
     removed: Array
     begun: Array
 
+    def _ends(self, dist: Family) -> tuple[Array, Array]:
+        return dist._log_cumhazard(self.lower), dist._log_cumhazard(self.upper)
+
     def terms(self, dist: Family) -> Array:
-        # In logarithms, since an early failure may lie where H itself underflows.
-        before, after = dist._log_cumhazard(self.lower), dist._log_cumhazard(self.upper)
+        before, after = self._ends(dist)  # in logarithms, since an early failure may lie where H itself underflows
         some, removed = self.failed > 0, self.removed > 0
         counts = some & self.begun & (before > -jnp.inf) & ((before > -_FAR) | (after - before < _FAR))
         certain = after - jnp.where(counts, jnp.maximum(before, 0.0), 0.0) > _FAR  # and H(upper) may overflow
@@ -61,10 +63,18 @@ class Spans(NamedTuple):
     def within(self, origin: Any, safe: Instant) -> "Spans":
         begun, inside = self.lower.time > origin, (self.upper.time > origin) | (self.failed > 0)
         lower, upper = self.lower.where(begun, safe), self.upper.where(inside, safe)
-        return Spans(lower, upper, self.failed, jnp.where(inside, self.removed, 0.0), begun)
+        return type(self)(lower, upper, self.failed, jnp.where(inside, self.removed, 0.0), begun)
 
     def breaks(self) -> Array:
         return self.lower.time
+
+
+class Chain(Spans):
+    """Spans that each begin where the one before ends, which halves the work. They cannot be summed in chunks."""
+
+    def _ends(self, dist: Family) -> tuple[Array, Array]:
+        after = dist._log_cumhazard(self.upper)
+        return jnp.concatenate([after[:1], after[:-1]]), after
 
 
 class Entries(NamedTuple):
