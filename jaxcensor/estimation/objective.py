@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -16,6 +17,10 @@ from jaxcensor.schemes.rows import Rows
 Expansion = Callable[[Vector], Quadratic]
 
 
+def _halved(tree: Any) -> Any:
+    return jax.tree.map(lambda x: x.astype(jnp.float32) if x.dtype == jnp.float64 else x, tree)
+
+
 class Objective(NamedTuple):
     """Each part has the methods ``terms`` and ``within``, as those of ``Rows`` do."""
 
@@ -23,6 +28,7 @@ class Objective(NamedTuple):
     latest: Instant
     constant: Any = 0.0
     inside: bool = False  # every row lies at a failure, and so in the support
+    single: bool = False  # the terms are computed in float32
 
     @classmethod
     def likelihood(cls, rows: Rows) -> "Objective":
@@ -39,8 +45,13 @@ class Objective(NamedTuple):
             origin = chart.fixed.get(chart.family._threshold or "", chart.family._least_time)
             parts = tuple(part.within(origin, self.latest) for part in parts)
 
+        if self.single:
+            parts = _halved(parts)
+
         def terms(u: Vector, part: Any) -> Array:
             dist = chart.dist(u)
+            if self.single:
+                dist = dist._of(**_halved(vars(dist)))
             return (part.within(dist._origin, self.latest) if moving else part).terms(dist)
 
         def about(u: Vector) -> Quadratic:

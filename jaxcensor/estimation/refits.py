@@ -18,12 +18,13 @@ from jaxcensor.families.plot import Plot
 from jaxcensor.numerics import newton
 from jaxcensor.numerics.blocks import breadth, compiled, run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
+from jaxcensor.numerics.sizes import SHORT
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.positions import thinned
 from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.scheme import Design
 
-_CHUNKS, _MOST_LANES, PILOT = 32, 128, 512
+_CHUNKS, _MOST_LANES, PILOT = 32, 256, 512
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
 _MOST_REPS = 2**32  # a replication's index is folded into its key as 32 bits
 
@@ -38,8 +39,8 @@ class Cell(NamedTuple):
 
     @property
     def lanes(self) -> int:
-        """A library's solver takes hundreds of steps over a few samples, so it gets few lanes."""
-        most = _MOST_LANES if self.task.solver is None else 4
+        """Few, where they would mostly wait: in a library's solver, and over rows that are too short to vectorise."""
+        most = 4 if self.task.solver is not None else 32 if self.design.size <= SHORT else _MOST_LANES
         return max(1, min(most, _CACHED_ROWS // self.design.size) * breadth())
 
     @property
@@ -59,11 +60,15 @@ class Searches(NamedTuple):
     pins: Any
 
 
-def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], start: Vector) -> newton.Search:
+def _maximise_together(
+    patience: Array, limits: newton.Limits, expand: Callable[[Vector], Quadratic], start: Vector
+) -> newton.Search:
     """The lanes share one loop, which ends when no more than ``patience`` of them are still searching."""
 
     def step(s: newton.Search) -> newton.Search:
-        return jax.tree.map(lambda new, old: jnp.where(s.running, new, old), newton.advance(expand, s), s)
+        return jax.tree.map(
+            lambda new, old: jnp.where(s.running, new, old), newton.advance(expand, s, limits=limits), s
+        )
 
     return lax.while_loop(
         lambda s: lax.psum(s.running.astype(jnp.int32), "lanes") > patience, step, newton.begin(start)
@@ -73,7 +78,8 @@ def _maximise_together(patience: Array, expand: Callable[[Vector], Quadratic], s
 def _replicate(cell: Cell, patience: Array, index: Array, variant: Array, pin: Array) -> Attempt:
     rows, plot = cell.observe(index)
     plot = thinned(plot) if len(plot.weight) > 64 else plot
-    result = attempt(cell.task, rows, plot, variant, pin, partial(_maximise_together, patience))
+    limits = newton.COARSE if cell.task.single else newton.FINE
+    result = attempt(cell.task, rows, plot, variant, pin, partial(_maximise_together, patience, limits))
     return result._replace(se=tuple(norm(jnp, row) for row in result.factor), drift=(), loglik=())
 
 
@@ -104,6 +110,9 @@ def _attempts(cell: Cell, searches: Searches) -> Attempt:
     start, which gives what they would have given had the loop waited.
     """
     results = _run(cell, searches, cell.lanes // 16 if len(searches.indices) > cell.lanes else 0)
+    if cell.task.single:  # float32 can confirm a sharp peak, and every other verdict is left to float64
+        cell = cell._replace(task=cell.task.but(single=False))
+        results.status[results.status != 0] = UNFINISHED
     if len(left := np.flatnonzero(results.status == UNFINISHED)):
         again = _attempts(cell, Searches._make(column[left] for column in searches))
         for column, update in zip(jax.tree.leaves(results), jax.tree.leaves(again), strict=True):
@@ -123,6 +132,7 @@ def refit(cell: Cell, replications: range | np.ndarray, thorough: bool) -> Attem
     chosen = np.arange(replications.start, replications.stop) if isinstance(replications, range) else replications
 
     def run(task: Task, indices: np.ndarray, variants: np.ndarray, pins: np.ndarray) -> Attempt:
+        task = task.but(single=task.single and not thorough and not variants.any() and task.solver is None)
         return _attempts(cell._replace(task=task), Searches(chosen[indices], variants, pins))
 
     return best_attempt(cell.task, run, len(replications), thorough)
@@ -132,6 +142,7 @@ def needs_every_start(cell: Cell, pilot: range | np.ndarray = range(PILOT)) -> b
     """Whether further starts change any verdict in a pilot, which is the same whatever the number of replications."""
     if cell.task.has_one_peak:
         return False
+    cell = cell._replace(task=cell.task.but(single=False))
     quick, thorough = (refit(cell, pilot[: cell.block_size], every) for every in (False, True))
     return bool(np.any((quick.status != thorough.status) | (thorough.height > quick.height + 1e-6)))
 

@@ -39,7 +39,7 @@ def _times_are_positive(dist: "Family") -> bool:
 
 def _is_plain(program: ClosedJaxpr) -> bool:
     """Anything else, such as a loop or a custom derivative, is left as the user wrote it."""
-    floats = all(out.aval.dtype == np.float64 for step in program.eqns for out in step.outvars)
+    floats = all(out.aval.dtype.kind == "f" for step in program.eqns for out in step.outvars)
     return floats and all(step.primitive.name in _PLAIN for step in program.eqns)
 
 

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcensor.numerics.sizes import CHUNK
-from jaxcensor.numerics.special import kept
 
 Vector = tuple[Array, ...]
 Triangle = tuple[Vector, ...]  # row i holds columns 0 to i of a symmetric or lower triangular matrix
@@ -37,9 +36,7 @@ def along(f: Callable[[Vector], Any], i: int) -> Callable[[Vector], tuple[Any, A
 
 def total(terms: Array) -> Array:
     """The sum of a vector. On the CPU, XLA's product with ones is twice as fast as its reduction under vmap."""
-    if terms.shape[-1] <= 32:  # XLA would fuse the terms into a short product, and then not vectorise them
-        terms = kept(terms)
-    return terms @ jnp.ones(terms.shape[-1])
+    return (terms @ jnp.ones(terms.shape[-1], terms.dtype)).astype(jnp.float64)
 
 
 def _expand(terms: Callable[[Vector], Array], u: Vector) -> Quadratic:

@@ -20,12 +20,26 @@ from jaxcensor.numerics.ldl import conjugate, dot
 
 MOST_STEPS = 200
 _FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 1.5, 16.0, 1e-11
-_SETTLED_STEP, _SETTLED_GAIN = 1e-6, 1e-9  # the last step is still taken, so the error left is its square
-_NOISE = 1e-7  # a gain this small may be hidden by rounding in the function itself
 _FLAT_GAIN, _FLAT_STEPS = 1e-11, 4
 _CRAWL_GAIN, _CRAWL_STEPS = 1e-5, 9
 _FAR = 8.0
-_LEAST_CURVATURE = 1e-8  # a peak flatter than this cannot be told from a limit
+
+
+class Limits(NamedTuple):
+    """What the rounding in the function lets a search see."""
+
+    step: float  # the last step is still taken, so the error left is its square
+    gain: float
+    noise: float  # a gain this small may be hidden
+    relative_noise: float
+    curvature: float  # a peak flatter than this cannot be told from a limit
+    relative_curvature: float
+    steps: int
+
+
+FINE = Limits(1e-6, 1e-9, 1e-7, 1e-14, 1e-8, 1e-12, MOST_STEPS)
+COARSE = Limits(1e-4, 1e-4, 1e-4, 1e-6, 0.1, 1e-3, 20)
+"""For terms that are summed in float32."""
 
 
 class Outcome(IntEnum):
@@ -62,7 +76,7 @@ def begin(start: Vector) -> Search:
     return Search(point, nothing, zeros, zero, zero + _FIRST_RADIUS, zero, count, count, count, count, jnp.array(True))
 
 
-def _propose(model: Quadratic, radius: Array) -> tuple[Vector, Array, Array, Array, Array]:
+def _propose(model: Quadratic, radius: Array, limits: Limits) -> tuple[Vector, Array, Array, Array, Array]:
     """The step and its promised gain, then the Newton decrement, the determinant and whether it all curves down."""
     directions, pivots = conjugate(model.curvature)
     step = [jnp.zeros(())] * len(pivots)
@@ -73,7 +87,7 @@ def _propose(model: Quadratic, radius: Array) -> tuple[Vector, Array, Array, Arr
         # Where the function curves up, Newton's step points downhill; the absolute value turns it around.
         full = slope / abs(pivot)
         limit = radius / _largest(direction)
-        curved = pivot > 1e-12 * abs(row[-1]) + _LEAST_CURVATURE
+        curved = pivot > limits.relative_curvature * abs(row[-1]) + limits.curvature
         # Along a ridge both slope and pivot are rounding noise, and a step would only fall off it.
         length = jnp.where(curved | (slope * full > _FLAT_GAIN), jnp.clip(full, -limit, limit), 0.0)
         for k, entry in enumerate(direction):
@@ -84,12 +98,12 @@ def _propose(model: Quadratic, radius: Array) -> tuple[Vector, Array, Array, Arr
     return tuple(step), gain, decrement, reduce(jnp.multiply, pivots), definite
 
 
-def advance(expand: Callable[[Vector], Quadratic], s: Search, confirmations: int = 1) -> Search:
+def advance(expand: Callable[[Vector], Quadratic], s: Search, confirmations: int = 1, limits: Limits = FINE) -> Search:
     """Try one step. A second confirmation costs one more, and puts the final expansion at the maximum itself."""
     trial = tuple(x + dx for x, dx in zip(s.point, s.step, strict=True))
     found = expand(trial)
     rise = found.value - s.model.value
-    noise = _NOISE + 1e-14 * abs(found.value)
+    noise = limits.noise + limits.relative_noise * abs(found.value)
     faint = s.gain < noise
     accepted = jnp.isfinite(reduce(jnp.add, jax.tree.leaves(found))) & (rise >= jnp.where(faint, -noise, 0.0))
 
@@ -98,16 +112,16 @@ def advance(expand: Callable[[Vector], Quadratic], s: Search, confirmations: int
     radius = jnp.where(faint | (rise > s.gain / 2), wider, jnp.where(rise < s.gain / 8, length / 2, s.radius))
     radius = jnp.where(accepted, radius, length / 4)
     point, model = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), (trial, found), (s.point, s.model))
-    step, gain, decrement, volume, definite = _propose(model, radius)
+    step, gain, decrement, volume, definite = _propose(model, radius, limits)
 
     # A vanishing gradient is not enough. On the way to a limit the steps stay long while the gains vanish. On the
     # way to a ridge the steps vanish too, but so does the determinant, which near a true maximum holds steady.
-    settled = definite & (_largest(step) < jnp.minimum(_SETTLED_STEP, radius / 2)) & (decrement < _SETTLED_GAIN)
+    settled = definite & (_largest(step) < jnp.minimum(limits.step, radius / 2)) & (decrement < limits.gain)
     settled = accepted & settled & (abs(volume - s.volume) < volume / 10)
     flat = ~settled & (decrement < len(step) * _FLAT_GAIN)
     crawling = accepted & (decrement < _CRAWL_GAIN)
     settled, flat, steps = (s.settled + 1) * settled, (s.flat + 1) * flat, s.steps + 1
-    running = (settled < confirmations) & (flat < _FLAT_STEPS) & (radius > _SMALLEST_RADIUS) & (steps < MOST_STEPS)
+    running = (settled < confirmations) & (flat < _FLAT_STEPS) & (radius > _SMALLEST_RADIUS) & (steps < limits.steps)
     return Search(point, model, step, gain, radius, volume, settled, flat, s.crawl + crawling, steps, running)
 
 

@@ -2,6 +2,8 @@
 
 CHUNK = 4096
 """A longer sum is taken this many terms at a time, which keeps its intermediate arrays in cache."""
+SHORT = 8
+"""XLA does not vectorise a row this short, so each term of padding costs as much as a real one."""
 
 
 def bucket(size: int, least: int) -> int:

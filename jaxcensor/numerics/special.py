@@ -4,6 +4,7 @@ Each branch of a ``where`` gets a harmless input where it is unused: an infinity
 """
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -44,11 +45,17 @@ def _polynomial_log(x: Array, excess: Array | None = None) -> Array:
     return jnp.where(inside, usual, jnp.where(x < 0, jnp.nan, x - 1)) / jnp.where(inside, 1.0, 0.0)  # see kept
 
 
+def _on_the_cpu(x: ArrayLike, own: Callable[[Array], Array], native: Callable[[Array], Array]) -> Array:
+    if jnp.result_type(x) == jnp.float32:
+        return native(jnp.asarray(x))
+    return lax.platform_dependent(jnp.asarray(x, dtype=jnp.float64), cpu=own, default=native)
+
+
 @jax.custom_jvp
 @jax.jit
 def log(x: ArrayLike) -> Array:
     """The natural logarithm. XLA's own is not vectorised for float64 on the CPU, and takes four times as long."""
-    return lax.platform_dependent(jnp.asarray(x, dtype=jnp.float64), cpu=_polynomial_log, default=jnp.log)
+    return _on_the_cpu(x, _polynomial_log, jnp.log)
 
 
 @log.defjvp
@@ -60,8 +67,7 @@ def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arra
 @jax.jit
 def log1p(x: ArrayLike) -> Array:
     """log(1 + x), vectorised as ``log`` is."""
-    x = jnp.asarray(x, dtype=jnp.float64)
-    return lax.platform_dependent(x, cpu=lambda x: _polynomial_log(1 + x, x), default=jnp.log1p)
+    return _on_the_cpu(x, lambda x: _polynomial_log(1 + x, x), jnp.log1p)
 
 
 @log1p.defjvp

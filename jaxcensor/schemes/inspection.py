@@ -1,5 +1,6 @@
 """Tests that count failures at fixed inspections: progressive Type-I interval censoring."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
 from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.precision import namespace, traced
-from jaxcensor.numerics.sizes import CHUNK, bucket
+from jaxcensor.numerics.sizes import CHUNK, SHORT, bucket
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.checks import show
 from jaxcensor.schemes.positions import probability_plot
@@ -57,9 +58,12 @@ class InspectionDesign(NamedTuple):
         rise = jnp.diff(dist.cumhazard(self.times), prepend=0.0)
         chances = -jnp.expm1(-jnp.where(jnp.isnan(rise), jnp.inf, jnp.maximum(rise, 0.0)))
 
+        last = jnp.argmax(self.fractions == 1)  # what follows is padding
+
         def inspect(at_risk: Array, stage: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
             index, chance, fraction = stage
-            failed = jax.random.binomial(jax.random.fold_in(key, index), at_risk, chance, dtype=jnp.float64)
+            draw = partial(jax.random.binomial, jax.random.fold_in(key, index), at_risk, chance, dtype=jnp.float64)
+            failed = lax.cond(index <= last, draw, lambda: jnp.zeros(()))
             survivors = at_risk - failed
             removed = _share(fraction, survivors)
             return survivors - removed, (failed, removed)
@@ -122,7 +126,8 @@ class ProgressiveInterval(Scheme):
         return InspectedSample._of(failed=failed, removed=removed, scheme=self)
 
     def _design(self) -> InspectionDesign:
-        padding = (0, bucket(len(self.times), least=4) - len(self.times))
+        count = len(self.times)
+        padding = (0, count % 2 if count <= SHORT else bucket(count, least=SHORT) - count)
         times, fractions = (np.pad(column, padding, mode="edge") for column in (self.times, self.fractions))
         return InspectionDesign._make([np.float64(self.n), times, fractions])
 

@@ -90,9 +90,9 @@ class OrderedScheme(Scheme):
             rack.withdraw(leaving - 1)
         return OrderedSample._of(times=np.array(times), scheme=self)
 
-    def _design(self) -> OrderedDesign:
+    def _design(self, least: int = 16) -> OrderedDesign:
         rates = self._rates
-        padding = (0, bucket(len(rates), least=16) - len(rates))
+        padding = (0, bucket(len(rates), least) - len(rates))
         pace, failed, leaving = (np.pad(column, padding) for column in (1 / rates, np.ones(len(rates)), self._leaving))
         plot = probability_plot(Instant.of(pace), failed, leaving, exact=True)  # type: ignore[arg-type]
         return OrderedDesign._make([pace, failed, leaving, np.float64(self._unseen), plot.cumhazard, plot.weight])

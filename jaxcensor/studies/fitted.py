@@ -39,7 +39,9 @@ class Fitted:
     @property
     def cell(self) -> Cell:
         cell = self.setting.cell(self.estimator)
-        return cell._replace(task=cell.task.but(single=self.setting.precision == "float32"))
+        # A time less a threshold would lose too many digits.
+        single = self.setting.precision == "float32" and self.setting.family._threshold is None
+        return cell._replace(task=cell.task.but(single=single))
 
     @property
     def block_size(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import jax
@@ -11,12 +11,14 @@ import numpy as np
 
 from jaxcensor.bayes.method import Bayes
 from jaxcensor.errors import DataError
+from jaxcensor.estimation.intervals import WALD
 from jaxcensor.estimation.task import checked_values
 from jaxcensor.estimation.uncertainty import Parameter, function_of
 from jaxcensor.families.family import Family
 from jaxcensor.numerics.blocks import Fingerprinted
 from jaxcensor.numerics.precision import to_host
 from jaxcensor.prediction.targets import Future, Target, checked_target
+from jaxcensor.schemes.ordered import OrderedScheme
 from jaxcensor.schemes.scheme import Scheme
 from jaxcensor.studies.custom import Custom
 from jaxcensor.studies.fitted import Fitted, Predicting
@@ -26,6 +28,7 @@ from jaxcensor.studies.setting import Arm, Setting
 from jaxcensor.studies.work import Work
 
 Labelled = list[tuple[str | None, Any]]
+_ROWS_OF_A_COMPILATION, _PILOT_FITS = 2e7, 5000
 
 
 def listed(given: Any, kind: type, example: str) -> list[Any]:
@@ -150,6 +153,15 @@ def _arms(setting: Setting, methods: dict[str, Any], priors: dict[Any, Any]) -> 
     return [arm for arm in arms if arm.rows]
 
 
+def _shared_sizes(schemes: list[Scheme], fits: int) -> list[int | None]:
+    """Pad short samples to the size of longer ones in the study, wherever that costs less than compiling again."""
+    sizes = [scheme._design().size if isinstance(scheme, OrderedScheme) else None for scheme in schemes]
+    for size, larger in pairwise(sorted(set(filter(None, sizes)))):
+        if sizes.count(size) * (fits + _PILOT_FITS) * (larger - size) < _ROWS_OF_A_COMPILATION:
+            sizes = [larger if each == size else each for each in sizes]
+    return sizes
+
+
 def cells_of(
     truths: list[Family],
     schemes: list[Scheme],
@@ -158,13 +170,16 @@ def cells_of(
     fixed: Any,
     quantities: Any,
     targets: Any,
+    reps: int,
     **options: Any,
 ) -> tuple[list[Work], list[str]]:
     """The work of each cell, and warnings of targets that only some cells have."""
     cells, wanted, known = [], [] if targets is None else _labelled(targets), {}
     refusals: dict[int, list[str]] = {}
     priors: dict[Any, Any] = {}
-    for index, (truth, scheme) in enumerate(product(truths, schemes)):
+    plain = options["interval"] in WALD and not any(isinstance(method, Bayes) for method in methods.values())
+    sizes = _shared_sizes(schemes, reps * len(truths)) if plain else [None] * len(schemes)
+    for index, (truth, (scheme, size)) in enumerate(product(truths, zip(schemes, sizes, strict=True))):
         truth._require_single("each cell of a study")
         scheme._check_support(type(truth))
         scheme._check_support(fitted := family or type(truth))
@@ -175,7 +190,7 @@ def cells_of(
             raise DataError(f"{fitted._threshold} is fixed above its true value, so units could fail before it.")
         if type(truth) not in known:
             known[type(truth)] = _quantities(quantities, truth, fitted, held)
-        setting = Setting(index, truth, scheme, fitted, held, known[type(truth)], {}, **options)
+        setting = Setting(index, truth, scheme, fitted, held, known[type(truth)], {}, **options, padded_size=size)
         setting = replace(setting, targets=_targets(setting, wanted, refusals))
         cells.append(Work(setting, list(methods), _arms(setting, methods, priors)))
 

@@ -14,6 +14,7 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.estimation.task import Task
 from jaxcensor.families.family import Family
 from jaxcensor.prediction.targets import Target
+from jaxcensor.schemes.ordered import OrderedScheme
 from jaxcensor.schemes.scheme import Design, Scheme
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ class Setting:
     interval: str
     resamples: int
     precision: str
+    padded_size: int | None = None  # of an ordered scheme that shares the compiled code of a larger one
 
     @cached_property
     def key(self) -> jax.Array:
@@ -67,6 +69,8 @@ class Setting:
 
     @cached_property
     def design(self) -> Design:
+        if self.padded_size and isinstance(self.scheme, OrderedScheme):
+            return self.scheme._design(self.padded_size)
         return self.scheme._design()
 
     @property

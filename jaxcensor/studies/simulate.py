@@ -69,6 +69,8 @@ def simulate(
     that labels them. ``family`` is the one to fit, if not the truth's, and ``fixed`` holds some of its parameters.
     ``level`` and ``interval`` choose the interval whose coverage is measured; a bootstrap takes ``resamples`` refits.
 
+    With ``precision="float32"``, the searches for estimates sum their terms in float32.
+
     With a ``store`` folder each block is kept as it finishes, and the same call resumes. ``executor`` is a
     ``concurrent.futures.Executor`` or a Dask ``Client``.
 
@@ -94,7 +96,7 @@ def simulate(
 
     options = {"seed": seed, "level": float(level), "interval": interval, "resamples": resamples}
     with float64(), ExitStack() as stack:
-        asked = methods, fitted, fixed, quantities, targets
+        asked = methods, fitted, fixed, quantities, targets, reps
         cells, caveats = request.cells_of(truths, schemes, *asked, precision=precision, **options)
         announce(caveats)
         layouts = list(map(manifest.layout, cells))
