@@ -161,6 +161,17 @@ def check_names(family: type[Family], fixed: Mapping[str, Any], given: Any, othe
         raise DataError(f"there is no prior for {' and '.join(missing)}. Give one, or hold it with fixed=.")
 
 
+def _check_arguments(name: str, law: nd.Distribution) -> None:
+    """NumPyro's own check may be off, as it has to be for the improper Gamma(0, 0)."""
+    for argument, constraint in law.arg_constraints.items():
+        value = vars(law).get(argument)
+        if value is None or np.ndim(value) or traced(value) or nd.constraints.is_dependent(constraint):
+            continue
+        with jax.core.eval_context():
+            if not (constraint(value) or (type(law) is nd.Gamma and value == 0)):
+                raise DataError(f"the prior for {name} is {describe(law)}, whose {argument} cannot be {value:g}.")
+
+
 def check_laws(family: type[Family], fixed: Mapping[str, Any], laws: Mapping[str, Any]) -> dict[str, nd.Distribution]:
     """The laws, in the order of the family's parameters."""
     check_names(family, fixed, laws)
@@ -172,6 +183,7 @@ def check_laws(family: type[Family], fixed: Mapping[str, Any], laws: Mapping[str
             )
         if law.shape():
             raise DataError(f"the prior for {name} must be for one number, not an array of shape {law.shape()}.")
+        _check_arguments(name, law)
     return {name: laws[name] for name in family._kinds if name in laws}
 
 
