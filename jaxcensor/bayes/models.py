@@ -81,11 +81,11 @@ class Modelled(Prior):
             if site["type"] == "sample"
         }
 
-    def log_mass(self) -> float:
+    def log_mass(self) -> Any:
         """All of it, if the parameters stay in their ranges as each variable goes to its extremes."""
         probes = [self._probe(name, x)[0] for name in self.names for x in (-20.0, 20.0)]
-        inside = all(self.family._kinds[name].contains(x) for probe in probes for name, x in probe.items())
-        return 0.0 if self.proper and inside else np.nan
+        inside = [self.family._kinds[name].contains(x) for probe in probes for name, x in probe.items()]
+        return jnp.where(self.proper & jnp.array(inside).all(), 0.0, np.nan)
 
     def _probe(self, moved: str | None, x: float = 0.7) -> tuple[dict[str, Array], dict[str, Array]]:
         """The parameters and the other variables' densities, with one variable moved."""

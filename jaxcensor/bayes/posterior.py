@@ -56,14 +56,15 @@ def _traced(task: Task, prior: Prior | None, rows: Rows, plot: Plot) -> dict[str
     quadrature.require_few(density.prior.names)
     peak = climb(*jax.lax.stop_gradient((density, x)), jnp.zeros(density.size, bool))
     grid = quadrature.differentiable(density, peak.frame)
-    fields = {"_log_evidence": grid.log_evidence + (0.0 if density.prior.proper else jnp.nan), "_error": grid.error}
+    fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
     return {**fields, "_cloud": Cloud(grid.dists, grid.log_weights), "_sound": grid.error <= quadrature.TRUSTED}
 
 
 def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings: Settings, seed: int) -> dict[str, Any]:
     if settings.method == "quadrature":
         quadrature.require_few(prior.names if prior else task.free)
-    found = survey(task, prior, rows.padded(), plot)
+    # A test has far fewer inspections than units, and a chain pays for each row of padding at every step.
+    found = survey(task, prior, rows.padded(least=16) if rows.points is None else rows.padded(), plot)
     density = found.density
     fields: dict[str, Any] = {"_log_evidence": np.nan, "_error": np.nan}
     if prior is None:
@@ -79,7 +80,11 @@ def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings:
             fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
             complaint = quadrature.complaint(grid)
         else:
-            draws = sampling.sample(settings, density, found.frames, seed, bar.update)
+            for acceptance in sampling.ACCEPTANCES:
+                draws = sampling.sample(settings, density, found.frames, seed, acceptance, bar.update)
+                if found.doubt or not draws.diverging.any():
+                    break
+                bar.reset()
             size = draws.diverging.size
             unreached = found.paths.ridge & (found.paths.log_mass < -np.log(size))
             cloud = Cloud(jax.tree.map(np.ravel, draws.dists), np.full(size, -np.log(size)), found.paths, unreached)

@@ -69,7 +69,7 @@ class Prior(Frozen):
         """Let ``choose`` give each random variable its value. Returns all values, and the log density's terms."""
         raise NotImplementedError
 
-    def log_mass(self) -> float:
+    def log_mass(self) -> Any:
         """Of the values that the family allows, or NaN if that is not known."""
         raise NotImplementedError
 
@@ -138,16 +138,25 @@ class Independent(Prior):
         values = {name: choose(name, self.laws[name]) for name in self.names}
         return values, {name: log_density(self.laws[name], value) for name, value in values.items()}
 
-    def log_mass(self) -> float:
-        total = 0.0 if self.proper else np.nan
-        for name, law in self.laws.items():
-            own, (low, high) = Range.of_law(name, law), Range.of_kind(self.family._kinds[name])
-            try:
-                below, above = law.cdf(low) if own.low < low else 0.0, law.cdf(high) if own.high > high else 1.0
-            except NotImplementedError:
-                return np.nan
-            total += np.log(float(above - below))
-        return total
+    def log_mass(self) -> Any:
+        if not self.proper:
+            return np.nan
+        return sum(_log_share(name, law, Range.of_kind(self.family._kinds[name])) for name, law in self.laws.items())
+
+
+def _log_share(name: str, law: nd.Distribution, allowed: Range) -> Any:
+    """The logarithm of the probability that a law gives to a range, or NaN if that takes a cdf which it lacks."""
+
+    def cdf(end: float, spills: Any, otherwise: float) -> Any:
+        if np.isinf(end) or not (traced(spills) or spills):
+            return otherwise
+        try:
+            return jnp.where(spills, law.cdf(end), otherwise)
+        except NotImplementedError:
+            return jnp.where(spills, np.nan, otherwise)
+
+    own = Range.of_law(name, law)
+    return jnp.log(cdf(allowed.high, own.high > allowed.high, 1.0) - cdf(allowed.low, own.low < allowed.low, 0.0))
 
 
 def check_names(family: type[Family], fixed: Mapping[str, Any], given: Any, others: Any = ()) -> None:

@@ -20,7 +20,10 @@ from jaxcensor.numerics.blocks import compiled, run_blocks
 
 _STRIDE = 250  # steps between two reports of progress
 ACCEPTANCE = 0.9
+ACCEPTANCES = (ACCEPTANCE, 0.99)
+"""NUTS aims for the first. If transitions diverge, the chains run again with the shorter steps of the second."""
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
+_TAIL = special.ndtri(0.95)
 
 
 class Draws(NamedTuple):
@@ -66,7 +69,12 @@ def advance(
 
 
 def sample(
-    settings: Settings, density: Density, frames: list[Frame], seed: int, progress: Callable[[int], object]
+    settings: Settings,
+    density: Density,
+    frames: list[Frame],
+    seed: int,
+    acceptance: float,
+    progress: Callable[[int], object],
 ) -> Draws:
     """The chains after warm-up, a row for each. They run side by side, and share out the peaks' ``frames``."""
     total, kernel = settings.warmup + settings.draws, settings._replace(chains=0, draws=0)
@@ -75,7 +83,7 @@ def sample(
         frame, parts = frames[index % len(frames)], []
         state = compiled(start, (kernel,), density, frame, jax.random.fold_in(jax.random.key(seed), index))
         for done in range(0, total, _STRIDE):
-            state, draws = compiled(advance, (kernel, _STRIDE), density, frame, state)
+            state, draws = compiled(advance, (kernel, _STRIDE), density, frame, state, np.float64(acceptance))
             parts.append(jax.tree.map(np.asarray, draws))
             progress(min(_STRIDE, total - done))
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[settings.warmup : total], *parts)
@@ -85,13 +93,17 @@ def sample(
 
 
 def mixing(draws: np.ndarray) -> tuple[float, float]:
-    """Split R-hat and the effective sample size, on normal scores so that heavy tails do not spoil them."""
+    """Split R-hat and the effective sample size, on normal scores so that heavy tails do not spoil them.
+
+    The size is the least of the bulk's and the two 5% tails', since a chain that seldom visits a tail misplaces an
+    interval's end.
+    """
     if (draws == draws[:, :1]).all():
         return np.inf, 1.0
     scores = special.ndtri((stats.rankdata(draws).reshape(draws.shape) - 0.5) / draws.size)
     with np.errstate(all="ignore"):
-        size = float(diagnostics.effective_sample_size(scores))
-    return float(diagnostics.split_gelman_rubin(scores)), size if size > 0 else float(draws.size)
+        sizes = [diagnostics.effective_sample_size(1.0 * x) for x in (scores, scores < -_TAIL, scores > _TAIL)]
+    return float(diagnostics.split_gelman_rubin(scores)), float(min(n if n > 0 else draws.size for n in sizes))
 
 
 def complaint(mixed: dict[str, tuple[float, float]], divergences: int) -> str:

@@ -15,7 +15,8 @@ _WINDOW = 40
 _LOGITS = np.linspace(-13.0, 13.0, 1041)
 # The coefficients of a local cubic about its centre, as weights on the values.
 _BEND, _SLOPE, _CUBIC = np.linalg.pinv(np.vander(np.arange(-_WINDOW, _WINDOW + 1.0), 4))[1:]
-_BAND = 0.2  # of the probability in the nearer tail
+_CELLS = np.linspace(-18.0, 18.0, 1441)  # their edges, as logits
+_BELL = (1 - np.linspace(-1.0, 1.0, 65) ** 2) ** 2
 
 
 def log_sum(logs: Any) -> Any:
@@ -37,19 +38,17 @@ def _interpolated(values: Any, weights: Any, p: Any) -> Any:
         return xp.where(xp.isfinite(high - low) & (share >= 0), low + share * (high - low), high)
 
 
-def _averaged(values: Array, weights: Array, p: Array) -> Array:
-    """The mean of the quantile function over a band about p."""
-    half, totals = _BAND * jnp.minimum(p, 1 - p), jnp.cumsum(weights)
-    # Far values that no band reaches would drown the sums, or make them NaN.
+def _smoothed(values: Array, weights: Array, p: Array) -> Array:
+    """The quantile function, averaged under a bell about p. In the logit of p it is nearly straight, even in a tail."""
+    totals, edges = jnp.cumsum(weights), 1 / (1 + np.exp(-_CELLS))
+    # Far values that no cell reaches would drown the sums, or make them NaN.
     least, most = lax.stop_gradient(_interpolated(values, weights, jnp.array([1e-9, 1 - 1e-9])))
     values = jnp.where(jnp.isfinite(values) & (values >= least) & (values <= most), values, 0.0)
-    sums = jnp.cumsum(weights * values)
-
-    def integral(p: Array) -> Array:
-        i = jnp.minimum(jnp.searchsorted(totals, p), len(values) - 1)
-        return sums[i] + (p - totals[i]) * values[i]
-
-    return (integral(p + half) - integral(p - half)) / (2 * half)
+    i = jnp.minimum(jnp.searchsorted(totals, edges), len(values) - 1)
+    integrals = jnp.cumsum(weights * values)[i] + (edges - totals[i]) * values[i]
+    curve = jnp.convolve(jnp.diff(integrals) / np.diff(edges), _BELL / _BELL.sum(), mode="valid")
+    centres = (_CELLS[: -len(_BELL)] + _CELLS[len(_BELL) :]) / 2
+    return jnp.interp(jnp.log(p) - jnp.log1p(-p), centres, curve)
 
 
 _differentiable = jax.custom_jvp(_interpolated)
@@ -57,8 +56,14 @@ _differentiable = jax.custom_jvp(_interpolated)
 
 @_differentiable.defjvp
 def _differentiable_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    """The slope between two neighbouring values is an accident of their spacing, so a band's is taken."""
-    return _differentiable(*primals), jax.jvp(_averaged, primals, tangents)[1]
+    """The slope between two neighbouring values is an accident of their spacing, so a smoothed one is taken.
+
+    Inside an atom, a quantile moves with the atom and not with the weights.
+    """
+    values, weights, p = primals
+    above = jnp.clip(jnp.searchsorted(jnp.cumsum(weights) - weights / 2, p), 1, len(values) - 1)
+    smooth = jax.jvp(_smoothed, primals, tangents)[1]
+    return _differentiable(*primals), jnp.where(values[above - 1] == values[above], tangents[0][above], smooth)
 
 
 def quantile_function(values: Any, weights: Any) -> Callable[[Any], Any]:

@@ -16,7 +16,7 @@ PRIOR = {"shape": nd.Gamma(4.0, 2.0), "scale": nd.Gamma(3.0, 0.25)}
 
 
 class Brute:
-    """The midpoint rule on a product grid. Each axis is (low, high), or (low, high, "log") to space it geometrically."""
+    """The midpoint rule on a product grid. Each axis is (low, high), or (low, high, "log") for geometric steps."""
 
     def __init__(self, log_density, size=400, **axes):
         self.logged = {name: len(axis) == 3 for name, axis in axes.items()}

@@ -95,5 +95,5 @@ def test_quadrature_takes_at_most_four_parameters():
 )
 @pytest.mark.exhaustive
 def test_a_threshold_prior_above_the_first_failure(prior):
-    with pytest.raises(jc.DataError, match="prior for threshold .*likelihood"):
+    with pytest.raises(jc.DataError, match=r"prior for threshold .*likelihood"):
         jc.posterior(jc.Pareto, SAMPLE, prior)

@@ -99,6 +99,10 @@ def test_the_checks_of_chains_see_each_fault():
     assert sampling.complaint({"x": sampling.mixing(noise)}, 0) == ""
     assert "3 transitions diverged" in sampling.complaint({"x": sampling.mixing(noise)}, 3)
     assert "R-hat" in sampling.complaint({"x": sampling.mixing(noise + np.array([[0], [0], [0], [1]]))}, 0)
+    lingering = noise.copy()  # each chain meets its upper tail in one long visit
+    for chain in lingering:
+        chain[:] = np.roll(chain[np.argsort(chain > 1.645, kind="stable")], 2620)
+    assert "effective sample size" in sampling.complaint({"x": sampling.mixing(lingering)}, 0)
     assert "R-hat" in sampling.complaint({"x": sampling.mixing(np.ones((4, 100)))}, 0)
 
 
@@ -139,7 +143,11 @@ def test_to_arviz(method):
         import arviz
 
         assert not data.sample_stats["diverging"].any()
-        assert_allclose(arviz.ess(data)["shape"], post.summary().loc["shape", "ess"], rtol=0.1)
+        assert_allclose(
+            min(arviz.ess(data, method=k)["shape"] for k in ("bulk", "tail")),
+            post.summary().loc["shape", "ess"],
+            rtol=0.1,
+        )
 
 
 def test_to_arviz_names_the_extra_that_it_needs(monkeypatch):

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcensor as jc
+from jaxcensor.numerics import weighted
 from tests.bayes.references import PRIOR, REMOVED, SAMPLE, TIMES, shortest, weibull_brute
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -79,3 +80,11 @@ def test_derivatives_of_an_exact_posterior():
 def test_a_sampler_under_jit_is_refused():
     with pytest.raises(jc.DataError, match='needs method="quadrature"'):
         jax.jit(lambda: jc.posterior(jc.Weibull, SAMPLE, PRIOR).estimate("shape"))()
+
+
+def test_a_quantile_inside_an_atom_moves_with_the_atom():
+    def median(x):
+        weights = jnp.repeat(jnp.array([x[0], 1 - x[0]]), 100) / 100
+        return weighted.quantile_function(jnp.repeat(jnp.array([1.0, x[1]]), 100), weights)(0.5)
+
+    assert_allclose(jax.jit(jax.grad(median))(np.array([0.45, 3.0])), [0.0, 1.0])
