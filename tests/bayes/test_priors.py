@@ -147,9 +147,8 @@ def test_the_ridge_of_a_dagum_seen_at_inspections(method):
 
     brute = Brute(density, 160, theta=(0.4, 12, "log"), beta=(0.05, 200, "log"), lam=(0.002, 200, "log"))
     prior = dict.fromkeys(("theta", "beta", "lam"), nd.Gamma(1.0, 0.1))
-    options = {"draws": 150_000} if method == "gibbs" else {}  # the usual number gives a few hundred effective draws
-    post = check(jc.Dagum, prior, method, brute, jc.Sample.inspected(times, failed, removed), **options)
-    print(post.summary())
+    draws = {"nuts": 4000, "gibbs": 150_000}.get(method)  # the usual numbers give only a few hundred effective ones
+    check(jc.Dagum, prior, method, brute, jc.Sample.inspected(times, failed, removed), draws=draws)
 
 
 @exhaustive
