@@ -63,8 +63,12 @@ class Cloud(NamedTuple):
             near = at(self.dists)
             return near.shape[:-1], [Values(row, None) for row in near.reshape(-1, count)]
         alive = self.paths.log_mass > -np.inf
-        dists = jax.tree.map(lambda a, b: np.append(a, np.where(alive, b, a[0])), self.dists, self.paths.dists)
-        both = at(dists)
+        xp = namespace(self)
+        outer = jax.tree.map(lambda a, b: xp.where(alive, b, a[0]).ravel(), self.dists, self.paths.dists)
+        if tracing():  # kept apart, since an overflow on a path would turn the nodes' derivatives to NaN
+            both = jnp.concatenate([at(self.dists), jax.lax.stop_gradient(at(outer))], axis=-1)
+        else:
+            both = at(jax.tree.map(np.append, self.dists, outer))
         rows = both.reshape(-1, both.shape[-1])
         return both.shape[:-1], [Values(row[:count], row[count:].reshape(alive.shape)) for row in rows]
 
@@ -82,6 +86,10 @@ class Cloud(NamedTuple):
         sizes = loss._log_size(values.near)
         usual = xp.where((self.log_weights > self.log_weights.max() - 1) & xp.isfinite(sizes), sizes, -np.inf).max()
         return tails.pressure(self.paths, loss._log_size(values.far), xp.where(usual > -np.inf, usual, 0.0))
+
+    def exists(self, loss: Loss, values: Values) -> Any:
+        """Whether there is an estimate under this loss, as far as the paths can tell."""
+        return self.admitted(loss, values) & (self.paths is None or (self.pressure(loss, values) < 1).all())
 
     def hidden(self, loss: Loss, values: Values) -> float:
         """The largest part of an expectation that a stretch of ridge beyond the nodes holds, as a logarithm."""

@@ -13,12 +13,11 @@ from jaxcensor.bayes import conjugate, quadrature, sampling, tails
 from jaxcensor.bayes.choice import chosen_prior
 from jaxcensor.bayes.cloud import Cloud
 from jaxcensor.bayes.density import begin
-from jaxcensor.bayes.peaks import climb
 from jaxcensor.bayes.priors import Prior
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.bayes.settings import Settings
 from jaxcensor.bayes.soland import SolandPrior
-from jaxcensor.bayes.survey import survey
+from jaxcensor.bayes.survey import survey, traced_survey
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.fit import checked_family
 from jaxcensor.estimation.methods import estimator_named
@@ -39,7 +38,10 @@ def _exact(task: Task, prior: SolandPrior, rows: Rows) -> dict[str, Any]:
     lines = _update(task.family, conjugate.NODES, prior, task.fixed, rows)
     fields = {"method": "exact", "_log_evidence": lines.log_evidence, "_error": 0.0}
     if tracing():
-        return {**fields, "_cloud": Cloud(lines.dists, lines.log_weights), "_sound": jnp.isfinite(lines.log_evidence)}
+        cloud = Cloud(
+            lines.dists, lines.log_weights, jax.lax.stop_gradient(lines.paths), jnp.zeros_like(lines.paths.far)
+        )
+        return {**fields, "_cloud": cloud, "_sound": jnp.isfinite(lines.log_evidence)}
     lines = to_host(lines)
     if not np.isfinite(lines.log_evidence):
         names = " and ".join(prior.grid or [prior.conjugate])
@@ -54,10 +56,11 @@ def _exact(task: Task, prior: SolandPrior, rows: Rows) -> dict[str, Any]:
 def _traced(task: Task, prior: Prior | None, rows: Rows, plot: Plot) -> dict[str, Any]:
     density, x, _ = begin(task, prior, rows, plot, jnp.array(0))
     quadrature.require_few(density.prior.names)
-    peak = climb(*jax.lax.stop_gradient((density, x)), jnp.zeros(density.size, bool))
-    grid = quadrature.differentiable(density, peak.frame)
+    density, frame, paths, finite = traced_survey(density, x)
+    grid = quadrature.differentiable(density, frame)
+    cloud = Cloud(grid.dists, grid.log_weights, paths, jnp.zeros_like(paths.far))
     fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
-    return {**fields, "_cloud": Cloud(grid.dists, grid.log_weights), "_sound": grid.error <= quadrature.TRUSTED}
+    return {**fields, "_cloud": cloud, "_sound": finite & (grid.error <= quadrature.TRUSTED)}
 
 
 def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings: Settings, seed: int) -> dict[str, Any]:
@@ -121,7 +124,7 @@ def posterior(
     always is. ``draws`` and ``warmup`` are for each of the ``chains``.
 
     A result that cannot be trusted gives a ``FitWarning``. Under ``jit``, ``vmap`` or ``grad`` only quadrature and
-    exact posteriors run, with no refinement and no checks but ``converged``.
+    exact posteriors run, with no refinement and no warnings: look at ``converged``, and for estimates that are NaN.
 
     >>> import numpyro.distributions as nd
     >>> import jaxcensor as jc

@@ -195,8 +195,7 @@ class Posterior(Frozen):
     def _values(self, quantity: Quantity) -> tuple[tuple[int, ...], list[Values]]:
         if np.ndim(self._cloud.log_weights) > 1:
             raise DataError("this is an array of posteriors. Ask for estimates and intervals inside jax.vmap.")
-        cloud = self._cloud._replace(paths=None) if tracing() else self._cloud
-        return cloud.values(function_of(self.dists, quantity))
+        return self._cloud.values(function_of(self.dists, quantity))
 
     def _quantiles(self, values: Values) -> tuple[Callable[[Any], Any], Callable[[Any], Any] | None]:
         """A quick quantile function, and an exact one if there is one. Both give NaN if the quantity often is."""
@@ -220,14 +219,14 @@ class Posterior(Frozen):
         return self._cloud.unsteady(loss, values, 0.2 if self._sampled else 0.02, interleaved=not self._sampled)
 
     def _estimate(self, values: Values, loss: Loss, name: str) -> tuple[Any, str]:
-        cloud, xp = self._cloud, namespace(values, self._cloud.log_weights)
+        cloud, xp = self._cloud, namespace(values, self._cloud)
         if isinstance(loss, AbsoluteError):
             quick, exact = self._quantiles(values)
             estimate = (exact or quick)(0.5)
         else:
             estimate = loss._estimate(values.near, cloud.log_weights)
-        if values.far is None:
-            return xp.where(cloud._replace(paths=None).admitted(loss, values), estimate, np.nan), ""
+        if values.far is None or tracing():
+            return xp.where(cloud.exists(loss, values), estimate, np.nan), ""
         lead, remedy = f"No estimate under {loss!r}", "The median, from jc.AbsoluteError(), always exists."
         if not cloud.admitted(loss, values):
             return np.nan, f"{lead}: {name} can be negative, and entropy loss is for a positive quantity."

@@ -1,14 +1,15 @@
 """Look a posterior over before it is computed: find its peaks, walk its tails, and check the prior against the data."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcensor.bayes import tails
 from jaxcensor.bayes.density import Density, begin
 from jaxcensor.bayes.frames import Frame
-from jaxcensor.bayes.peaks import Crest, follow
+from jaxcensor.bayes.peaks import Crest, climb, follow
 from jaxcensor.bayes.priors import Prior, check_room
 from jaxcensor.bayes.tails import Paths
 from jaxcensor.errors import DataError
@@ -18,7 +19,7 @@ from jaxcensor.families import sanity
 from jaxcensor.families.family import Family
 from jaxcensor.families.plot import Plot
 from jaxcensor.numerics import newton
-from jaxcensor.numerics.precision import to_host
+from jaxcensor.numerics.precision import namespace, to_host
 from jaxcensor.schemes.rows import Rows
 
 _LESSER_PEAK = 7.0  # a peak whose mass is this much lower, as a logarithm, is left to the tails of the others
@@ -87,6 +88,22 @@ def _peaks(density: Density, firsts: list[np.ndarray]) -> list[Crest]:
     return peaks
 
 
+def traced_survey(density: Density, x: jax.Array) -> tuple[Density, Frame, Paths, jax.Array]:
+    """From one start, in compiled code: the density as cut off, its frame and paths, and whether its mass is finite."""
+    still, x = jax.lax.stop_gradient((density, x))
+    peak, steps = climb(still, x, jnp.zeros(density.size, bool)), jnp.array(tails.RIDGE_STEPS)
+    ridges = jax.vmap(lambda *plan: follow(still, peak.x, *plan, steps))(*tails.ridge_plan(still, peak))
+    cut, paths, unbounded = tails.cut(still, tails.lay_paths(still, peak, ridges))
+    return density._replace(low=cut.low, high=cut.high), peak.frame, paths, ~(unbounded | _runaway(still, peak)).any()
+
+
+def _runaway(density: Density, peak: Crest) -> Any:
+    """For each path, whether the search itself ran that way to the end of float64, so that the path shows nothing."""
+    lost = ~density.real & (abs(peak.x) > _OVERFLOWING) & ~peak.settled
+    xp, straight = namespace(density, peak), np.zeros(len(tails.directions(density.size)), bool)
+    return xp.concatenate([xp.stack([lost & (peak.x < 0), lost & (peak.x > 0)], axis=1).ravel(), straight])
+
+
 def survey(task: Task, prior: Prior | None, rows: Rows, plot: Plot) -> Survey:
     begun = [to_host(_begin(task, prior, rows, plot, np.int64(variant))) for variant in (*starts.VARIANTS[:5], -1)]
     density, _, rough = begun[0]
@@ -99,10 +116,8 @@ def survey(task: Task, prior: Prior | None, rows: Rows, plot: Plot) -> Survey:
     paths = to_host(_lay_paths(density, peaks[0], jax.tree.map(lambda *leaves: np.stack(leaves), *ridges)))
     headings, climbs = tails.headings(density.prior.names), tails.rising(paths)
     density, paths, unbounded = tails.cut(density, paths)
+    unbounded |= _runaway(density, peaks[0])
 
-    # Paths show nothing if the search itself ran off to the end of float64.
-    runaway = ~density.real & (abs(peaks[0].x) > _OVERFLOWING) & ~peaks[0].settled
-    unbounded[: 2 * density.size] |= np.stack([runaway & (peaks[0].x < 0), runaway & (peaks[0].x > 0)], axis=1).ravel()
     if prior is None and not np.isfinite(density.ceiling):
         notes.append("No unit failed, so the weak prior has no time scale to go by, and sets the answer. Give a prior.")
 

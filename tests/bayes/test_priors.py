@@ -136,6 +136,33 @@ def test_a_threshold_lives_below_the_first_failure(method):
 
 
 @exhaustive
+def test_a_mean_life_exists_only_if_the_prior_keeps_the_tail_light():
+    def posterior(least):
+        prior = {"shape": nd.Uniform(least, 4.0), "threshold": nd.Uniform(0.5, 3.0)}
+        return jc.posterior(jc.Pareto, jc.Sample.progressive(TIMES**0.3, REMOVED), prior, "quadrature")
+
+    brute = Brute(
+        lambda shape, threshold: progressive(stats.pareto(shape, scale=threshold), TIMES**0.3),
+        shape=(1.1, 4),
+        threshold=(0.5, TIMES[0] ** 0.3),
+    )
+    shape, threshold = brute.values.values()
+    assert_allclose(posterior(1.1).estimate(lambda d: d.mean()), brute.mean(threshold * shape / (shape - 1)), rtol=1e-3)
+    for least in (1.0, 0.9):
+        with pytest.warns(jc.FitWarning, match="does not exist"):
+            assert np.isnan(posterior(least).estimate(lambda d: d.mean()))
+
+
+@exhaustive
+def test_tied_first_failures_can_make_a_thresholds_posterior_improper():
+    """Three ties give the density a factor (first - loc)^(3 shape - 3), which has no integral for a shape below 2/3."""
+    prior = {"shape": nd.Gamma(2.0, 2.0), "scale": nd.Gamma(2.0, 0.5), "loc": nd.Uniform(0.0, 5.0)}
+    sample = jc.Sample.complete([2.0, 2.0, 2.0, 2.5, 4.0, 7.0, 15.0])
+    with pytest.warns(jc.FitWarning, match="cannot be trusted"):
+        assert not jc.posterior(jc.ShiftedWeibull, sample, prior, "quadrature").converged
+
+
+@exhaustive
 @each_method
 def test_the_ridge_of_a_dagum_seen_at_inspections(method):
     times, failed, removed = np.array([[0.6, 1.0, 1.5, 2.2, 3.5], [4, 9, 12, 9, 5], [2, 2, 3, 2, 2]])

@@ -29,11 +29,12 @@ def wanted(brute, name):
 def test_a_batch_of_samples():
     def one(times):
         post = jc.posterior(jc.Weibull, jc.Sample.progressive(times, REMOVED), PRIOR, "quadrature")
-        return post, answers(post, "shape")
+        return post, answers(post, "shape"), post.estimate(lambda d: d.mean())
 
     batch = np.stack([TIMES, TIMES**1.3, 3 + TIMES / 2])
-    posts, found = jax.jit(jax.vmap(one))(batch)
+    posts, found, means = jax.jit(jax.vmap(one))(batch)
     assert posts.converged.tolist() == [True] * 3
+    assert np.isnan(means).all()  # it diverges as the shape falls
     for times, row in zip(batch, found, strict=True):
         brute = weibull_brute(times=times)
         assert_allclose(row[:2], wanted(brute, "shape")[:2], rtol=0, atol=1e-3)
@@ -75,6 +76,33 @@ def test_derivatives_of_an_exact_posterior():
     assert_allclose(found[1:], values, rtol=2e-3)
     assert_allclose(slopes[:2], [2 / 30 - 10 / rate, -values[0] / rate], rtol=1e-8)
     assert_allclose(slopes[2:], -values[1:] / rate, rtol=0.01)
+
+
+def test_an_infinite_expectation_is_nan_and_spares_the_derivative_of_a_finite_one():
+    def exact(b):
+        return jc.posterior(jc.WeibullPH, SAMPLE, {"rate": nd.Gamma(2.0, b)}, fixed={"shape": 1.0})
+
+    def mean_life(b):
+        post = exact(b)
+        return post.estimate(lambda d: 1 / d.rate), post.estimate("rate", jc.Entropy(11.0))
+
+    (mean, missing), slope = jax.jit(jax.value_and_grad(mean_life, has_aux=True))(30.0)
+    assert_allclose([mean, slope], [(30 + (REMOVED + 1) @ TIMES) / 9, 1 / 9], rtol=1e-8)
+    assert np.isnan(missing)
+    post = exact(30.0)
+    assert np.isnan(jax.jit(lambda: post.estimate("rate", jc.Entropy(11.0)))())
+
+
+@pytest.mark.exhaustive
+def test_an_improper_posterior_in_a_batch_has_not_converged():
+    def one(event):
+        prior = {"scale": nd.ImproperUniform(nd.constraints.positive, (), ())}
+        post = jc.posterior(jc.Exponential, jc.Sample.right_censored([1.0, 2.0, 3.0, 4.0], event), prior, "quadrature")
+        return post.converged, post.estimate("scale")
+
+    converged, means = jax.jit(jax.vmap(one))(np.tri(5, 4, -1, dtype=int))
+    assert converged.tolist() == [False, False, True, True, True]
+    assert_allclose(means[2:], [np.nan, 10.0, 5.0], rtol=1e-3)
 
 
 def test_a_sampler_under_jit_is_refused():
