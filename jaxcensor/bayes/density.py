@@ -18,6 +18,8 @@ from jaxcensor.families.instant import Instant
 from jaxcensor.families.plot import Plot
 from jaxcensor.schemes.rows import Rows
 
+_ROUNDING, _MOST_ROUNDED = 1e-14, 0.005
+
 
 class Point(NamedTuple):
     height: Array  # the logarithm of likelihood times prior, per unit volume of u; -inf where it cannot be computed
@@ -77,6 +79,13 @@ class Density(NamedTuple):
         for name, kind in dist._kinds.items():
             allowed &= kind.contains(dist.params[name])
         return Point(jnp.where(allowed, height, -jnp.inf), dist, x, blurred)
+
+    def crowded(self, dists: Family, weights: Any) -> Any:
+        """Whether a threshold piles up within rounding of the first failure, where float64 cuts its density off."""
+        name = self.prior.family._threshold
+        if name is None or name in self.fixed:
+            return np.False_
+        return weights @ (self.ceiling - dists.params[name] < _ROUNDING * abs(self.ceiling)) > _MOST_ROUNDED
 
     def each(self, points: Array) -> Point:
         """At many points, a cache's worth at a time."""

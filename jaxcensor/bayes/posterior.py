@@ -60,7 +60,8 @@ def _traced(task: Task, prior: Prior | None, rows: Rows, plot: Plot) -> dict[str
     grid = quadrature.differentiable(density, frame)
     cloud = Cloud(grid.dists, grid.log_weights, paths, jnp.zeros_like(paths.far))
     fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
-    return {**fields, "_cloud": cloud, "_sound": finite & (grid.error <= quadrature.TRUSTED)}
+    sound = finite & (grid.error <= quadrature.TRUSTED) & ~density.crowded(cloud.dists, cloud.weights)
+    return {**fields, "_cloud": cloud, "_sound": sound}
 
 
 def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings: Settings, seed: int) -> dict[str, Any]:
@@ -95,6 +96,11 @@ def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings:
             fields |= {"_mixing": mixed, "_diverging": draws.diverging}
             complaint = sampling.complaint(mixed, int(draws.diverging.sum()))
     doubt = found.doubt or complaint
+    if density.crowded(cloud.dists, cloud.weights):
+        doubt = (
+            f"The posterior cannot be trusted, and may be improper: {task.family._threshold} piles up against the "
+            "first failure, where the likelihood is unbounded. Enter tied or rounded times as intervals."
+        )
     described = {"_headings": tails.headings(density.prior.names), "_prior": str(density.prior)}
     return {
         **fields,

@@ -158,8 +158,10 @@ def test_tied_first_failures_can_make_a_thresholds_posterior_improper():
     """Three ties give the density a factor (first - loc)^(3 shape - 3), which has no integral for a shape below 2/3."""
     prior = {"shape": nd.Gamma(2.0, 2.0), "scale": nd.Gamma(2.0, 0.5), "loc": nd.Uniform(0.0, 5.0)}
     sample = jc.Sample.complete([2.0, 2.0, 2.0, 2.5, 4.0, 7.0, 15.0])
-    with pytest.warns(jc.FitWarning, match="cannot be trusted"):
+    with pytest.warns(jc.FitWarning, match="loc piles up against the first failure"):
         assert not jc.posterior(jc.ShiftedWeibull, sample, prior, "quadrature").converged
+    untied = jc.Sample.complete([2.0, 2.2, 2.4, 2.5, 4.0, 7.0, 15.0])
+    assert jc.posterior(jc.ShiftedWeibull, untied, prior, "quadrature").converged
 
 
 @exhaustive

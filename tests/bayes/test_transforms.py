@@ -78,6 +78,7 @@ def test_derivatives_of_an_exact_posterior():
     assert_allclose(slopes[2:], -values[1:] / rate, rtol=0.01)
 
 
+@pytest.mark.exhaustive
 def test_an_infinite_expectation_is_nan_and_spares_the_derivative_of_a_finite_one():
     def exact(b):
         return jc.posterior(jc.WeibullPH, SAMPLE, {"rate": nd.Gamma(2.0, b)}, fixed={"shape": 1.0})
