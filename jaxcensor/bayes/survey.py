@@ -92,7 +92,7 @@ def traced_survey(density: Density, x: jax.Array) -> tuple[Density, Frame, Paths
     """From one start, in compiled code: the density as cut off, its frame and paths, and whether its mass is finite."""
     still, x = jax.lax.stop_gradient((density, x))
     peak, steps = climb(still, x, jnp.zeros(density.size, bool)), jnp.array(tails.RIDGE_STEPS)
-    ridges = jax.vmap(lambda *plan: follow(still, peak.x, *plan, steps))(*tails.ridge_plan(still, peak))
+    ridges = jax.vmap(lambda held, places: follow(still, peak.x, held, places, steps))(*tails.ridge_plan(still, peak))
     cut, paths, unbounded = tails.cut(still, tails.lay_paths(still, peak, ridges))
     return density._replace(low=cut.low, high=cut.high), peak.frame, paths, ~(unbounded | _runaway(still, peak)).any()
 
