@@ -3,10 +3,11 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as nd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import jaxcensor as jc
 from jaxcensor.numerics import weighted
@@ -117,3 +118,16 @@ def test_a_quantile_inside_an_atom_moves_with_the_atom():
         return weighted.quantile_function(jnp.repeat(jnp.array([1.0, x[1]]), 100), weights)(0.5)
 
     assert_allclose(jax.jit(jax.grad(median))(np.array([0.45, 3.0])), [0.0, 1.0])
+
+
+@pytest.mark.exhaustive
+def test_a_model_whose_numbers_are_traced():
+    def both(b):
+        post = jc.posterior(
+            jc.Exponential, SAMPLE, lambda: numpyro.sample("scale", nd.InverseGamma(2.0, b)), "quadrature"
+        )
+        return post.estimate("scale"), post.log_marginal_likelihood
+
+    rate = 7 + (REMOVED + 1) @ TIMES
+    evidence = 2 * np.log(7) + special.gammaln(10) - 10 * np.log(rate)
+    assert_allclose(jax.jit(both)(7.0), [rate / 9, evidence], rtol=1e-6)
