@@ -69,7 +69,7 @@ class Prior(Frozen):
         """Let ``choose`` give each random variable its value. Returns all values, and the log density's terms."""
         raise NotImplementedError
 
-    def log_mass(self) -> float:
+    def log_mass(self) -> Any:
         """Of the values that the family allows, or NaN if that is not known."""
         raise NotImplementedError
 
@@ -138,16 +138,25 @@ class Independent(Prior):
         values = {name: choose(name, self.laws[name]) for name in self.names}
         return values, {name: log_density(self.laws[name], value) for name, value in values.items()}
 
-    def log_mass(self) -> float:
-        total = 0.0 if self.proper else np.nan
-        for name, law in self.laws.items():
-            own, (low, high) = Range.of_law(name, law), Range.of_kind(self.family._kinds[name])
-            try:
-                below, above = law.cdf(low) if own.low < low else 0.0, law.cdf(high) if own.high > high else 1.0
-            except NotImplementedError:
-                return np.nan
-            total += np.log(float(above - below))
-        return total
+    def log_mass(self) -> Any:
+        if not self.proper:
+            return np.nan
+        return sum(_log_share(name, law, Range.of_kind(self.family._kinds[name])) for name, law in self.laws.items())
+
+
+def _log_share(name: str, law: nd.Distribution, allowed: Range) -> Any:
+    """The logarithm of the probability that a law gives to a range, or NaN if that takes a cdf which it lacks."""
+
+    def cdf(end: float, spills: Any, otherwise: float) -> Any:
+        if np.isinf(end) or not (traced(spills) or spills):
+            return otherwise
+        try:
+            return jnp.where(spills, law.cdf(end), otherwise)
+        except NotImplementedError:
+            return jnp.where(spills, np.nan, otherwise)
+
+    own = Range.of_law(name, law)
+    return jnp.log(cdf(allowed.high, own.high > allowed.high, 1.0) - cdf(allowed.low, own.low < allowed.low, 0.0))
 
 
 def check_names(family: type[Family], fixed: Mapping[str, Any], given: Any, others: Any = ()) -> None:
@@ -161,6 +170,17 @@ def check_names(family: type[Family], fixed: Mapping[str, Any], given: Any, othe
         raise DataError(f"there is no prior for {' and '.join(missing)}. Give one, or hold it with fixed=.")
 
 
+def _check_arguments(name: str, law: nd.Distribution) -> None:
+    """NumPyro's own check may be off, as it has to be for the improper Gamma(0, 0)."""
+    for argument, constraint in law.arg_constraints.items():
+        value = vars(law).get(argument)
+        if value is None or np.ndim(value) or traced(value) or nd.constraints.is_dependent(constraint):
+            continue
+        with jax.core.eval_context():
+            if not (constraint(value) or (type(law) is nd.Gamma and value == 0)):
+                raise DataError(f"the prior for {name} is {describe(law)}, whose {argument} cannot be {value:g}.")
+
+
 def check_laws(family: type[Family], fixed: Mapping[str, Any], laws: Mapping[str, Any]) -> dict[str, nd.Distribution]:
     """The laws, in the order of the family's parameters."""
     check_names(family, fixed, laws)
@@ -172,6 +192,7 @@ def check_laws(family: type[Family], fixed: Mapping[str, Any], laws: Mapping[str
             )
         if law.shape():
             raise DataError(f"the prior for {name} must be for one number, not an array of shape {law.shape()}.")
+        _check_arguments(name, law)
     return {name: laws[name] for name in family._kinds if name in laws}
 
 
