@@ -87,7 +87,7 @@ def study(samples: int, reps: int, methods: Sequence[str] = METHODS, seed: int =
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=2000)
+    parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--reps", type=int, default=1000, help="bootstrap refits for each sample")
     arguments = parser.parse_args(argv)
     table = study(arguments.samples, arguments.reps)

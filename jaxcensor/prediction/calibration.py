@@ -57,6 +57,7 @@ def calibrated(fit: Fit, start: Any, failure: int | None, law: Law, chances: lis
             caveats.append("The interval covers too little: the target often precedes the estimated threshold.")
             rises.append(0.0)
         elif excess(centre + _REACH, chance) < 0:
+            caveats.append("The interval has no upper end: no bound was late enough for so many of the refits.")
             rises.append(np.inf)
         else:
             rises.append(np.exp(brentq(excess, centre - _REACH, centre + _REACH, args=(chance,), xtol=1e-9)))

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcensor.errors import unknown
+from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.chart import Chart
 from jaxcensor.estimation.methods import ESTIMATORS
 from jaxcensor.estimation.methods.estimator import Estimator
@@ -121,6 +121,8 @@ class JointLikelihood(Estimator):
 def estimator_for(method: object, joint: bool) -> Estimator:
     if not isinstance(method, str) or method not in METHODS:
         raise unknown("method for a point predictor", method, METHODS)
+    if joint not in (True, False):
+        raise DataError(f"joint is True or False, not {joint!r}. With False, the family is fitted first.")
     plain = ESTIMATORS[method]
     if not joint:
         return plain

@@ -30,7 +30,10 @@ def tail_index(dist: Family) -> Array:
     pairs = known[1:] & known[:-1]
     last = len(pairs) - jnp.argmax(pairs[::-1])
     before, after = slopes[last - 1], slopes[last]
-    return jnp.where(~pairs.any() | (after > 1.05 * before), jnp.inf, jnp.where(after < before / 1.05, 0.0, after))
+    # The rungs lengthen, so a slope with no limit gains more on each, however little that is.
+    quickening = known[last - 2] & (after - before > jnp.maximum(before - slopes[last - 2], 1e-9 * before))
+    growing = (after > 1.05 * before) | ((last > 1) & quickening)
+    return jnp.where(~pairs.any() | growing, jnp.inf, jnp.where(after < before / 1.05, 0.0, after))
 
 
 def too_heavy(index: Array, rates: Array) -> Array:

@@ -191,10 +191,12 @@ class Prediction:
             return float(np.nan_to_num(np.diff(ends(x))[0], nan=1e300, posinf=1e300))
 
         grid = np.array([-30.0, -12.0, -6.0, -3.0, -1.5, 0.0, 1.5, 3.0, 6.0, 12.0])
-        i = int(np.argmin([width(x) for x in grid]))
+        widths, from_start = [width(x) for x in grid], width(-np.inf)
+        if from_start <= min(widths) * (1 + 1e-10) and np.isfinite(ends(-np.inf)[0]):
+            return ends(-np.inf)
+        i = int(np.argmin(widths))
         bounds = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
-        best = optimize.minimize_scalar(width, bounds=bounds, options={"xatol": 1e-7})
-        return ends(-np.inf if width(-np.inf) <= best.fun * (1 + 1e-10) else best.x)
+        return ends(optimize.minimize_scalar(width, bounds=bounds, options={"xatol": 1e-7}).x)
 
     def _interval(self, level: float, method: str, side: str, reps: int, seed: int) -> tuple[Any, list[str]]:
         critical_value(level, method, INTERVALS)

@@ -75,25 +75,31 @@ class Uncertain:
         return self.cloud.values(lambda dists: each_in_batches(kernel, dists, *shared), mapped=True)[1][0]
 
     @cached_property
-    def _least_index(self) -> float:
-        return float(min(np.nanmin(values) for values in self._everywhere(means.tail_index) if values is not None))
+    def _indices(self) -> tuple[float, float]:
+        """The tail index of the heaviest distribution, and the least that the prior allows."""
+        indices = self._everywhere(means.tail_index)
+        least = min(np.nanmin(values) for values in indices if values is not None)
+        return float(indices.near[np.argmax(self.cloud.log_weights)]), float(least)
 
     def mean(self, start: Any, law: Law) -> tuple[Any, str, bool]:
         if tracing():
             raise DataError("a posterior's predictive mean may be infinite, which cannot be told under jit or vmap.")
-        if means.too_heavy(self._least_index, law.rates):  # type: ignore[arg-type]
+        usual, least = self._indices
+        heavy = means.too_heavy(least, law.rates)  # type: ignore[arg-type]
+        # A light tail, such as a Weibull's of shape 1e-20, can pass for a power as far as float64 reaches.
+        if heavy and usual < np.inf:
             cause = f"the prior allows survival to fall like t^-a with a as low as {1 / law.rates[0]:.4g}"
             return np.inf, f"The mean is infinite: {cause}, however unlikely the data make that. {_INSTEAD}", False
-        values, loss = (
-            self._everywhere(means.conditional_mean, start, law.rates, law.quantile(means.ODDS)),
-            SquaredError(),
-        )
+        values = self._everywhere(means.conditional_mean, start, law.rates, law.quantile(means.ODDS))
+        loss = SquaredError()
         mean = loss._estimate(values.near, self.cloud.log_weights)
         if values.far is None:
             return mean, f"The mean may be infinite: this posterior has lost its prior's support. {_INSTEAD}", True
         if (diverges := self.cloud.pressure(loss, values) >= 1).any():
             where = f" as {self.posterior._headings[np.argmax(diverges)]}" if self.posterior._headings else ""
             return np.inf, f"The mean appears to be infinite: it outgrows the posterior{where}. {_INSTEAD}", True
+        if heavy:
+            return mean, f"The mean may be infinite: the prior allows tails too long to follow. {_INSTEAD}", True
         if not np.isfinite(mean) or self.posterior._unsteady(loss, values):
             return mean, f"The mean cannot be trusted: it rests on a far tail of the posterior. {_INSTEAD}", True
         return mean, "", False

@@ -12,7 +12,7 @@ TIMES = np.array([3.1, 5.2, 8.0, 9.4, 12.5, 13.1, 17.9, 19.0])
 TYPE_II = (TIMES, 14.0 - np.arange(14))
 PROGRESSIVE = (TIMES, np.array([20.0, 17, 16, 15, 11, 10, 8, 6, 5, 4, 3, 2, 1]))
 LOAD_SHARING = (TIMES, np.arange(12.0, 0, -1) * 1.13 ** np.arange(12))
-LATE_LAST = (np.append(TIMES[:-1], 45.0), TYPE_II[1])
+LATE_LAST = (np.array([10.0, 10.2, 10.4, 10.5, 10.7, 10.8, 11.0, 13.0]), TYPE_II[1])
 
 
 def squares(method, law, times, gamma, index, counts):
@@ -101,8 +101,8 @@ def test_other_families(family, make, start, method):
 @pytest.mark.parametrize("joint", [True, False])
 def test_no_prediction_precedes_the_last_failure(joint):
     point = jc.predict_point(jc.Weibull, jc.Sample.ordered(*LATE_LAST), 9, "wls-hazard", joint=joint)
-    assert point.dist.cumhazard(45.0) > np.sum(1 / TYPE_II[1][:9])  # so the square alone would put it earlier
-    assert point.time == 45
+    assert point.dist.cumhazard(13.0) > np.sum(1 / TYPE_II[1][:9])  # so the square alone would put it earlier
+    assert point.time == 13
 
 
 @pytest.mark.parametrize(("joint", "failures"), [(True, 9), (False, 8)])

@@ -133,8 +133,7 @@ def test_a_lognormal_mean_exists_if_the_prior_falls_fast_enough():
     post = jc.posterior(jc.LogNormal, SAMPLE, {"sigma": nd.HalfNormal(0.5)}, "quadrature", fixed={"mu": 2.5})
     sigma = midpoints(0.05, 6, 4000)
     mean = on_a_grid(stats.lognorm(sigma, scale=np.exp(2.5)), -2 * sigma**2) @ np.exp(2.5 + sigma**2 / 2)
-    with pytest.warns(jc.FitWarning, match="may be infinite"):
-        assert jc.predict(post, ONE_NEW).mean == pytest.approx(mean, rel=1e-3)
+    assert jc.predict(post, ONE_NEW).mean == pytest.approx(mean, rel=1e-3)
 
 
 @pytest.mark.exhaustive
