@@ -31,7 +31,7 @@ def order_statistic(law, start, order, units):
 @pytest.mark.parametrize("withdrawn", [True, False])
 def test_every_family(case, withdrawn):
     law = case.scipy(*case.values)
-    start = float(case.dist.ppf(0.3)) if withdrawn else -np.inf if "loc=10" in repr(case.dist) else 0.0
+    start = float(case.dist.ppf(0.3 * withdrawn))
     if withdrawn:
         y = jc.predict(case.dist, jc.Removed(1, 3), sample=jc.Sample.progressive([start], [5]))
     else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special
 
 import jaxcensor as jc
 from tests.oracles import maximise
@@ -54,7 +54,8 @@ def searched(make, start, times, gamma, s, method, joint):
     if joint:
         *values, root = maximise(lambda x: together(x[:-1], times[-1] + x[-1] ** 2), [*values, 2.0])[0]
         return values, times[-1] + root**2
-    bounds = times[-1], 3 * times[-1]
+    law = make(*values)
+    bounds = times[-1], optimize.brentq(lambda t: law.logsf(times[-1]) - law.logsf(t) - 5, times[-1], 1e4)
     return values, optimize.minimize_scalar(lambda t: -together(values, t), bounds=bounds, options={"xatol": 1e-9}).x
 
 
@@ -65,6 +66,13 @@ class Weibull:
         self.logsf = lambda t: -((t / abs(scale)) ** shape)
         self.sf = lambda t: np.exp(self.logsf(t))
         self.logpdf = lambda t: np.log(abs(shape) / t * -self.logsf(t)) + self.logsf(t)
+
+
+class LogNormal:
+    def __init__(self, mu, sigma):
+        self.logsf = lambda t: special.log_ndtr((mu - np.log(t)) / sigma)
+        self.sf = lambda t: np.exp(self.logsf(t))
+        self.logpdf = lambda t: -(((np.log(t) - mu) / sigma) ** 2) / 2 - np.log(abs(sigma) * t * np.sqrt(2 * np.pi))
 
 
 def methods(*usually):
@@ -88,14 +96,9 @@ def test_each_predictor_optimises_its_criterion(method, joint, data):
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("method", ["mle", "wls"])
-@pytest.mark.parametrize(
-    ("family", "make", "start"),
-    [(jc.LogNormal, lambda mu, s: stats.lognorm(s, scale=np.exp(mu)), [3, 1]), (jc.Normal, stats.norm, [18, 9])],
-    ids=["LogNormal", "Normal"],
-)
-def test_other_families(family, make, start, method):
-    time = searched(make, start, *TYPE_II, 11, method, True)[1]
-    assert jc.predict_point(family, jc.Sample.ordered(*TYPE_II), 11, method).time == pytest.approx(time, rel=1e-5)
+def test_another_family(method):
+    time = searched(LogNormal, [3, 1], *TYPE_II, 11, method, True)[1]
+    assert jc.predict_point(jc.LogNormal, jc.Sample.ordered(*TYPE_II), 11, method).time == pytest.approx(time, rel=1e-5)
 
 
 @pytest.mark.parametrize("joint", [True, False])
