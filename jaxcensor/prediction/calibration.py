@@ -16,7 +16,7 @@ from jaxcensor.numerics.blocks import each_in_batches
 from jaxcensor.prediction.law import Law
 from jaxcensor.prediction.mixture import time_after
 
-_REACH = 40.0
+_REACH, _FEWEST_IN_TAIL = 40.0, 5
 
 
 def _failure_time(index: Array, cell: Cell, failure: Array) -> Array:
@@ -41,6 +41,8 @@ def calibrated(fit: Fit, start: Any, failure: int | None, law: Law, chances: lis
     count, caveats = len(refits.indices), [refits.shortfall]
     if count < 100:
         return np.full(len(chances), np.nan), [f"No interval: {count} refits are too few. {refits.shortfall}".strip()]
+    if count * (tail := min(*chances, 1 - max(chances))) < _FEWEST_IN_TAIL:
+        caveats.append(f"{count:,} refits are too few to calibrate a tail of {tail:.3g}. Ask for more reps.")
     starts = np.full(count, start)
     if failure is not None:
         starts = each_in_batches(_failure_time, refits.indices, refits.cell, np.int64(failure))
@@ -54,7 +56,8 @@ def calibrated(fit: Fit, start: Any, failure: int | None, law: Law, chances: lis
     centre, rises = np.log(law.quantile(np.float64(0))), []
     for chance in chances:
         if excess(centre - _REACH, chance) > 0:
-            caveats.append("The interval covers too little: the target often precedes the estimated threshold.")
+            if fit.dist._threshold:
+                caveats.append("The interval covers too little: the target often precedes the estimated threshold.")
             rises.append(0.0)
         elif excess(centre + _REACH, chance) < 0:
             caveats.append("The interval has no upper end: no bound was late enough for so many of the refits.")

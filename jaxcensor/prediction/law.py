@@ -15,7 +15,7 @@ from jaxcensor.numerics import exponentials, special
 from jaxcensor.numerics.precision import namespace, traced
 from jaxcensor.numerics.sizes import bucket
 
-_DEGREE, _TOLERANCE, _MOST_ODDS = 11, 2e-12, 600.0
+_DEGREE, _TOLERANCE, _MOST_ODDS, _MOST_RATE = 11, 2e-12, 600.0, 1e30
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_CHEBYSHEV = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _DEGREE))
 _TO_POWERS = np.array([np.polynomial.chebyshev.cheb2poly(row + 1e-300) for row in np.eye(_DEGREE + 1)])
@@ -94,9 +94,15 @@ def _first_edges(rates: np.ndarray) -> np.ndarray:
     return np.append(x[:-1:4], x[-1])
 
 
+def _too_extreme(rates: np.ndarray) -> DataError:
+    return DataError(f"rates from {rates[0]:.3g} to {rates[-1]:.3g} are too extreme to predict from in float64.")
+
+
 @lru_cache(maxsize=4096)
 def _tabulate(packed: bytes) -> Law:
     rates = np.frombuffer(packed)
+    if rates[0] < 1 / _MOST_RATE or rates[-1] > _MOST_RATE:
+        raise _too_extreme(rates)
     edges = _first_edges(rates)
     done: list[tuple[Any, ...]] = []
     lows, highs = edges[:-1], edges[1:]
@@ -112,7 +118,7 @@ def _tabulate(packed: bytes) -> Law:
         if not 0 < len(lows) < 1000:
             break
     if len(lows):
-        raise DataError(f"rates from {rates[0]:.3g} to {rates[-1]:.3g} are too extreme to predict from in float64.")
+        raise _too_extreme(rates)
     starts, heights, ends, powers = map(np.array, zip(*sorted(done, key=lambda panel: panel[0]), strict=True))
     law = Law(rates, np.append(starts, edges[-1]), np.append(heights, ends[-1]), powers.T)
     return padded(law, bucket(len(rates), least=32), bucket(len(starts), least=32))

@@ -8,7 +8,7 @@ from tqdm import tqdm
 from jaxcensor.errors import DataError, announce
 from jaxcensor.numerics.precision import traced, tracing
 from jaxcensor.prediction.result import REPS, Prediction
-from jaxcensor.prediction.source import source_of
+from jaxcensor.prediction.source import Known, source_of
 from jaxcensor.prediction.targets import Question, Removed, Target, checked_target
 from jaxcensor.schemes.ordered import OrderedSample
 from jaxcensor.schemes.sample import Sample
@@ -29,6 +29,8 @@ def _prepared(source: Any, target: Target, sample: Sample | None) -> tuple[Sampl
             sample._check_support(type(made.dists))
 
     def prediction(question: Question) -> Prediction:
+        if not own and isinstance(made, Known):
+            made.require_survival(question.start)
         redrawn = own and isinstance(sample, OrderedSample)
         return Prediction(made, question if redrawn else question._replace(failure=None), repr(target))
 

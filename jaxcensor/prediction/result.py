@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 INTERVALS, _SIDES = ("equal-tailed", "shortest", "calibrated"), ("both", "lower", "upper")
-REPS = 10_000
+REPS, _SPIKE = 10_000, 0.01
 _KNOTS = np.array([-25.0, -12.0, -6.0, -3.0, -1.0, 1.0, 3.0, 8.0])
 _time_after = entry_point(time_after)
 
@@ -97,12 +97,18 @@ class Prediction:
 
     @property
     def mode(self) -> float:
-        """The likeliest time, which for a first failure is often the earliest possible."""
+        """The likeliest time, which for a first failure is often the earliest possible.
+
+        A spike at the earliest time is passed over if it holds under 1%. Any doubt that a shape exceeds 1 gives one.
+        """
         self._require_host("the mode")
         knots = self._each(_quantile, _KNOTS)
         knots = knots[np.isfinite(knots)]
         times = np.unique(np.linspace(knots[:-1], knots[1:], 13))
-        i = int(np.argmax(self.pdf(times)))
+        density = self.pdf(times)
+        trough = int(np.argmax(density[1:] > density[:-1] * (1 + 1e-6)))
+        first = trough if self.cdf(times[trough]) < _SPIKE else 0
+        i = first + int(np.argmax(density[first:]))
         if i == 0:
             earliest = self.ppf(0.0)
             return earliest if np.isfinite(earliest) else times[0]

@@ -33,6 +33,10 @@ class Known:
         self.dist, self.sample, self.fit = dist, sample, fit
         self.dists, self.weights = jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], dist), np.ones(1)
 
+    def require_survival(self, start: Any) -> None:
+        if not tracing() and self.dist.cumhazard(start) == np.inf:
+            raise DataError(f"{self.dist!r} leaves no chance of running until {start:g}. Are the time units the same?")
+
     def mean(self, start: Any, law: Law) -> tuple[Any, str, bool]:
         """The mean, why it is infinite or in doubt, and whether that calls for a warning."""
         mean = _mean(self.dist, start, law.rates, law.quantile(means.ODDS))

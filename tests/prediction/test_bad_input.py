@@ -50,6 +50,8 @@ def next_failure():
         (lambda: jc.Next("first"), "order"),
         (lambda: jc.Future(jc.TypeII(9, 4), 5), "from 1 to 4"),
         (lambda: jc.Future(jc.TypeI(9, 4.0), 1), "waits for its failures in order"),
+        (lambda: jc.predict(DIST, jc.Future(jc.GeneralizedOrder([1e-200, 1e200]), 2)), "too extreme"),
+        (lambda: jc.predict(jc.Weibull(300.0, 0.1), jc.Next(5), sample=SAMPLE), "no chance of running until 14"),
         (lambda: jc.predict(jc.Weibull, sample=SAMPLE), "takes a Fit, a Posterior or a distribution"),
         (lambda: jc.predict(jc.Exponential(np.array([1.0, 2.0])), sample=SAMPLE), "predict"),
         (lambda: jc.predict(DIST, jc.Next(5), sample=SAMPLE, level=0.9), "for a table"),

@@ -45,6 +45,11 @@ def test_too_few_refits_give_no_interval(fit):
     assert np.isnan(ends).all()
 
 
+def test_a_tail_beyond_the_refits_warns(fit):
+    with pytest.warns(jc.FitWarning, match="too few to calibrate a tail of 5e-06"):
+        jc.predict(fit, ONE_NEW).interval(0.99999, "calibrated")
+
+
 @pytest.mark.exhaustive
 def test_a_threshold_that_the_target_often_precedes_warns():
     fit = jc.fit(jc.ShiftedExponential, jc.Sample.complete(TIMES))

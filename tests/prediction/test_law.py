@@ -17,7 +17,7 @@ def total(rates):
 def alternating_sum(rates, times, digits):
     """Rows of cdf, sf and pdf. Equal rates are parted by far less than float64 can tell."""
     with mp.workdps(digits):
-        rates = [mp.mpf(rate) + i * mp.mpf(10) ** -25 for i, rate in enumerate(map(float, rates))]
+        rates = [mp.mpf(rate) + rate * i * mp.mpf(10) ** -25 for i, rate in enumerate(map(float, rates))]
         whole = mp.fprod(rates)
         factors = [whole / a / mp.fprod(b - a for b in rates if b is not a) for a in rates]
         rows = []
@@ -39,6 +39,7 @@ RATES = {
     "twelve decades": ([1e-6, 1, 1e6], 80),
     "one slow among many fast": ([0.01, *(1000 + np.arange(50))], 250),
     "tiny": ([1e-9, 3e-9, 4e-9], 60),
+    "the widest allowed": ([1.1e-30, 1e30], 120),
     "many units": (1e9 - np.arange(5), 100),
 }
 LONG = {"1,000 uneven": (np.cumsum(np.tile([1, 3], 500))[::-1], 900)}

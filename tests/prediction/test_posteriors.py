@@ -128,6 +128,20 @@ def test_a_weibull_mean_diverges_as_the_shape_falls(prior):
 
 
 @pytest.mark.exhaustive
+def test_the_mode_passes_over_the_spike_from_an_unlikely_shape():
+    times = 20 * (-np.log1p(-midpoints(0, 1, 10))) ** (1 / 3)
+    prior = {"shape": nd.Uniform(0.1, 8.0)}
+    y = jc.predict(
+        jc.posterior(jc.Weibull, jc.Sample.complete(times), prior, "quadrature", fixed={"scale": 20}), ONE_NEW
+    )
+    law = stats.weibull_min(midpoints(0.1, 8, 2000), scale=20)
+    weights = special.softmax(law.logpdf(times[:, None]).sum(axis=0))
+    peak = optimize.minimize_scalar(lambda t: -weights @ law.pdf(t), bounds=(5, 30)).x
+    assert y.pdf(y.ppf(1e-10)) > y.pdf(peak)
+    assert y.mode == pytest.approx(peak, rel=1e-3)
+
+
+@pytest.mark.exhaustive
 def test_a_lognormal_mean_exists_if_the_prior_falls_fast_enough():
     """The mean grows like exp(sigma^2 / 2), and the prior falls like exp(-2 sigma^2)."""
     post = jc.posterior(jc.LogNormal, SAMPLE, {"sigma": nd.HalfNormal(0.5)}, "quadrature", fixed={"mu": 2.5})
