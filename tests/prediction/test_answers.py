@@ -1,5 +1,7 @@
 """What a prediction from one distribution answers, against SciPy and closed forms."""
 
+from itertools import pairwise
+
 import jax
 import numpy as np
 import pytest
@@ -44,7 +46,7 @@ def test_every_family(case, withdrawn):
         np.testing.assert_allclose(y.pdf(times), pdf(times), rtol=1e-7)
 
         knots = [y.ppf(1e-15), *times, *y.isf([1e-7, 1e-10, 1e-13, 1e-16])]
-        parts = [integrate.quad(lambda t: t * pdf(t), *ends)[0] for ends in zip(knots, knots[1:], strict=False)]
+        parts = [integrate.quad(lambda t: t * pdf(t), *ends)[0] for ends in pairwise(knots)]
         assert y.mean == pytest.approx(sum(parts), rel=1e-7)
         assert y.trimmed_mean() == pytest.approx(sum(parts[2:4]) / 0.9, rel=1e-7)
         peak = optimize.minimize_scalar(lambda t: -pdf(t), bounds=times[[0, 3]], options={"xatol": 1e-10})
