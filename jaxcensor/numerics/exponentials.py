@@ -55,6 +55,7 @@ def log_odds(rates: np.ndarray, w: np.ndarray) -> np.ndarray:
     """log P(W <= w) - log P(W > w), for rates in rising order. Past about 700 either way it may not be finite."""
     steps = np.diff(rates) if len(rates) > 1 else rates
     with np.errstate(all="ignore"):
-        if steps[0] > 1e-9 * rates[0] and (steps == steps[0]).all():
+        # With a step above the least rate, exp(-step w) would underflow while the tail is still large.
+        if 1e-9 * rates[0] < steps[0] <= rates[0] and (steps == steps[0]).all():
             return _by_beta(rates, steps[0], w)
         return _by_contour(rates, w)

@@ -15,7 +15,8 @@ from jaxcensor.numerics import exponentials, special
 from jaxcensor.numerics.precision import namespace, traced
 from jaxcensor.numerics.sizes import bucket
 
-_DEGREE, _TOLERANCE, _MOST_ODDS, _MOST_RATE = 11, 2e-12, 600.0, 1e30
+_DEGREE, _TOLERANCE, _MOST_RATE = 11, 2e-12, 1e30
+_LEAST_ODDS, _MOST_ODDS = 40.0, 600.0
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_CHEBYSHEV = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _DEGREE))
 _TO_POWERS = np.array([np.polynomial.chebyshev.cheb2poly(row + 1e-300) for row in np.eye(_DEGREE + 1)])
@@ -120,6 +121,8 @@ def _tabulate(packed: bytes) -> Law:
     if len(lows):
         raise _too_extreme(rates)
     starts, heights, ends, powers = map(np.array, zip(*sorted(done, key=lambda panel: panel[0]), strict=True))
+    if not min(-heights[0], ends[-1]) > _LEAST_ODDS:  # the tails are straight lines only that far out
+        raise _too_extreme(rates)
     law = Law(rates, np.append(starts, edges[-1]), np.append(heights, ends[-1]), powers.T)
     return padded(law, bucket(len(rates), least=32), bucket(len(starts), least=32))
 

@@ -60,8 +60,10 @@ class Mixture(NamedTuple):
             return base + unit * (jnp.exp(y) - jnp.where(floor > -jnp.inf, 0.0, jnp.exp(-y)))
 
         def excess(y: Array) -> Array:
-            below, above = self.tails(place(y))
-            return log(below) - log(above) - finite
+            below, above = self.tails(t := place(y))
+            gap = log(below) - log(above) - finite
+            # Just after the start, the odds move in steps with the last digits of t. No search can do better.
+            return gap - lax.stop_gradient(jnp.where(abs(gap) * (t - floor) < 4e-15 * abs(t), gap, 0.0))
 
         ratio = (guess - base) / unit
         first = jnp.nan_to_num(jnp.clip(jnp.where(floor > -jnp.inf, jnp.log(ratio), jnp.arcsinh(ratio / 2)), -30, 30))

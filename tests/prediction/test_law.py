@@ -31,18 +31,25 @@ RATES = {
     "one": ([3.0], 50),
     "60 of 120": (120 - np.arange(60), 150),
     "progressive": (np.cumsum(np.tile([1, 1, 4], 30))[::-1], 150),
+    "a distant pair": ([1000, 1], 60),
     "a close pair": ([1, 1 + 2e-9], 60),
     "a closer pair": ([1, 1 + 1e-14], 60),
     "nearly equal": (2 + 1e-9 * np.arange(12) ** 2, 200),
     "nearly equal and evenly spaced": (1 + 2.0**-24 * np.arange(20), 250),
     "ties among others": ([5, 5, 5, 2, 2, 9, 0.3], 150),
-    "twelve decades": ([1e-6, 1, 1e6], 80),
-    "one slow among many fast": ([0.01, *(1000 + np.arange(50))], 250),
     "tiny": ([1e-9, 3e-9, 4e-9], 60),
-    "the widest allowed": ([1.1e-30, 1e30], 120),
     "many units": (1e9 - np.arange(5), 100),
 }
-LONG = {"1,000 uneven": (np.cumsum(np.tile([1, 3], 500))[::-1], 900)}
+LONG = {
+    "1,000 uneven": (np.cumsum(np.tile([1, 3], 500))[::-1], 900),
+    "twelve decades": ([1e-6, 1, 1e6], 80),
+    "the widest allowed": ([1.1e-30, 1e30], 120),
+    "one slow among many fast": ([0.01, *(1000 + np.arange(50))], 250),
+    "evenly and widely spaced": (1 + 50 * np.arange(40), 150),
+}
+for seed, random in enumerate(map(np.random.default_rng, range(40))):
+    size, spread = random.integers(2, 40), 10 ** random.uniform(-3, 0.7)
+    LONG[f"random {seed}"] = np.exp(spread * random.normal(size=size)), 400
 
 
 @pytest.mark.parametrize("name", [*RATES, *(pytest.param(name, marks=pytest.mark.exhaustive) for name in LONG)])

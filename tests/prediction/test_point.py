@@ -12,7 +12,7 @@ TIMES = np.array([3.1, 5.2, 8.0, 9.4, 12.5, 13.1, 17.9, 19.0])
 TYPE_II = (TIMES, 14.0 - np.arange(14))
 PROGRESSIVE = (TIMES, np.array([20.0, 17, 16, 15, 11, 10, 8, 6, 5, 4, 3, 2, 1]))
 LOAD_SHARING = (TIMES, np.arange(12.0, 0, -1) * 1.13 ** np.arange(12))
-LATE_LAST = (np.array([10.0, 10.2, 10.4, 10.5, 10.7, 10.8, 11.0, 13.0]), TYPE_II[1])
+LATE_LAST = (np.array([10.0, 10.2, 10.4, 10.5, 10.7, 10.8, 11.0, 13.0]), np.r_[TYPE_II[1][:8], 500, 400, 300, 200])
 
 
 def squares(method, law, times, gamma, index, counts):
@@ -104,11 +104,11 @@ def test_another_family(method):
 @pytest.mark.parametrize("joint", [True, False])
 def test_no_prediction_precedes_the_last_failure(joint):
     point = jc.predict_point(jc.Weibull, jc.Sample.ordered(*LATE_LAST), 9, "wls-hazard", joint=joint)
-    assert point.dist.cumhazard(13.0) > np.sum(1 / TYPE_II[1][:9])  # so the square alone would put it earlier
+    assert point.dist.cumhazard(13.0) > np.sum(1 / LATE_LAST[1][:9])  # so the square alone would put it earlier
     assert point.time == 13
 
 
-@pytest.mark.parametrize(("joint", "failures"), [(True, 9), (False, 8)])
+@pytest.mark.parametrize(("joint", "failures"), [pytest.param(True, 9, marks=pytest.mark.exhaustive), (False, 8)])
 def test_the_exponential_likelihood_predictor_has_a_closed_form(joint, failures):
     orders = np.array([9, 11, 14])
     point = jc.predict_point("exponential", jc.Sample.ordered(*TYPE_II), orders, joint=joint)

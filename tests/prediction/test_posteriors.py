@@ -31,7 +31,7 @@ def test_the_conjugate_wait_is_lomax(conjugate):
     np.testing.assert_array_equal(y.ppf([0, 1, np.nan]), [21, np.inf, np.nan])
 
 
-@pytest.mark.parametrize("order", [4, 1000])
+@pytest.mark.parametrize("order", [4, pytest.param(1000, marks=pytest.mark.exhaustive)])
 def test_a_conjugate_record_is_beta_prime(conjugate, order):
     y, law = jc.predict(conjugate, jc.Future(jc.Records(order), order)), stats.betaprime(order, 10, scale=30 + EXPOSURE)
     np.testing.assert_allclose([law.cdf(y.ppf(CHANCES)), law.sf(y.isf(CHANCES))], [CHANCES, CHANCES], rtol=1e-7)
