@@ -69,7 +69,7 @@ def assert_foreseen(target, samples, actual):
     ("target", "stage", "order"),
     [
         (jc.Removed(3, 2), 3, 2),
-        (jc.Next(7), 5, 2),
+        pytest.param(jc.Next(7), 5, 2, marks=pytest.mark.exhaustive),
         pytest.param(jc.Removed(1, 3), 1, 3, marks=pytest.mark.exhaustive),
         pytest.param(jc.Next("last"), 5, 4, marks=pytest.mark.exhaustive),
     ],

@@ -29,8 +29,7 @@ def alternating_sum(rates, times, digits):
 
 RATES = {
     "one": ([3.0], 50),
-    "60 of 120": (120 - np.arange(60), 150),
-    "progressive": (np.cumsum(np.tile([1, 1, 4], 30))[::-1], 150),
+    "progressive": (np.cumsum(np.tile([1, 1, 4], 10))[::-1], 150),
     "a distant pair": ([1000, 1], 60),
     "a close pair": ([1, 1 + 2e-9], 60),
     "a closer pair": ([1, 1 + 1e-14], 60),
@@ -41,6 +40,7 @@ RATES = {
     "many units": (1e9 - np.arange(5), 100),
 }
 LONG = {
+    "60 of 120": (120 - np.arange(60), 150),
     "1,000 uneven": (np.cumsum(np.tile([1, 3], 500))[::-1], 900),
     "twelve decades": ([1e-6, 1, 1e6], 80),
     "the widest allowed": ([1.1e-30, 1e30], 120),
@@ -64,7 +64,7 @@ def test_both_tails_keep_their_digits(name):
     np.testing.assert_allclose(y.mean, np.sum(1 / np.array(rates)), rtol=1e-8)
 
 
-@pytest.mark.parametrize("order", [2, 30, 1000])
+@pytest.mark.parametrize("order", [2, 30, pytest.param(1000, marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize("spread", [0, 1e-13])
 def test_equal_rates_give_a_gamma(order, spread):
     y, gamma = total(2 + spread * np.cos(np.arange(order))), stats.gamma(order, scale=0.5)

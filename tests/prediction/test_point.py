@@ -13,6 +13,7 @@ TYPE_II = (TIMES, 14.0 - np.arange(14))
 PROGRESSIVE = (TIMES, np.array([20.0, 17, 16, 15, 11, 10, 8, 6, 5, 4, 3, 2, 1]))
 LOAD_SHARING = (TIMES, np.arange(12.0, 0, -1) * 1.13 ** np.arange(12))
 LATE_LAST = (np.array([10.0, 10.2, 10.4, 10.5, 10.7, 10.8, 11.0, 13.0]), np.r_[TYPE_II[1][:8], 500, 400, 300, 200])
+BOTH = pytest.mark.parametrize("joint", [True, pytest.param(False, marks=pytest.mark.exhaustive)])
 
 
 def squares(method, law, times, gamma, index, counts):
@@ -81,7 +82,7 @@ def methods(*usually):
 
 
 @methods("wls-hazard")
-@pytest.mark.parametrize("joint", [True, False])
+@BOTH
 @pytest.mark.parametrize("data", [TYPE_II, PROGRESSIVE, LOAD_SHARING, LATE_LAST], ids=["II", "prog", "load", "late"])
 def test_each_predictor_optimises_its_criterion(method, joint, data):
     orders = [9, 10, 12]
@@ -101,14 +102,15 @@ def test_another_family(method):
     assert jc.predict_point(jc.LogNormal, jc.Sample.ordered(*TYPE_II), 11, method).time == pytest.approx(time, rel=1e-5)
 
 
-@pytest.mark.parametrize("joint", [True, False])
+@BOTH
 def test_no_prediction_precedes_the_last_failure(joint):
     point = jc.predict_point(jc.Weibull, jc.Sample.ordered(*LATE_LAST), 9, "wls-hazard", joint=joint)
     assert point.dist.cumhazard(13.0) > np.sum(1 / LATE_LAST[1][:9])  # so the square alone would put it earlier
     assert point.time == 13
 
 
-@pytest.mark.parametrize(("joint", "failures"), [pytest.param(True, 9, marks=pytest.mark.exhaustive), (False, 8)])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("joint", "failures"), [(True, 9), (False, 8)])
 def test_the_exponential_likelihood_predictor_has_a_closed_form(joint, failures):
     orders = np.array([9, 11, 14])
     point = jc.predict_point("exponential", jc.Sample.ordered(*TYPE_II), orders, joint=joint)
@@ -125,7 +127,8 @@ def test_a_type_ii_test_may_be_entered_in_any_way():
 
 
 def test_relative_errors_with_known_parameters():
-    sample, times = jc.Sample.ordered(*TYPE_II), 19 + 10 * np.log([6 / 5, 6])
-    point = jc.predict_point(jc.Exponential, sample, [10, 14], fixed={"scale": 10}, actual=[20, 50])
-    np.testing.assert_allclose(point.relative_error, [times[0] / 20 - 1, 1 - times[1] / 50], rtol=1e-7)
-    assert jc.predict_point(jc.Exponential, sample, 10, fixed={"scale": 10}).relative_error is None
+    sample, known = jc.Sample.ordered(*TYPE_II), {"shape": 1, "scale": 30}
+    times = 30 * np.cumsum(1 / TYPE_II[1])[[9, 13]]
+    point = jc.predict_point(jc.Weibull, sample, [10, 14], "wls-hazard", fixed=known, actual=[20, 150])
+    np.testing.assert_allclose(point.relative_error, [times[0] / 20 - 1, 1 - times[1] / 150], rtol=1e-7)
+    assert jc.predict_point(jc.Weibull, sample, 10, "wls-hazard", fixed=known).relative_error is None
