@@ -31,9 +31,9 @@ def loglik(law, times, gamma):
 
 
 def log_density(law, last, t, rates):
-    rise = law.logsf(last) - law.logsf(t)
-    density = sum(a * np.exp(-a * rise) * np.prod([b / (b - a) for b in rates if b != a]) for a in rates)
-    return np.log(density) + law.logpdf(t) - law.logsf(t) if density > 0 else -np.inf
+    rise, least = law.logsf(last) - law.logsf(t), min(rates)
+    density = sum(a * np.exp((least - a) * rise) * np.prod([b / (b - a) for b in rates if b != a]) for a in rates)
+    return np.log(density) - least * rise + law.logpdf(t) - law.logsf(t) if density > 0 else -np.inf
 
 
 def searched(make, start, times, gamma, s, method, joint):

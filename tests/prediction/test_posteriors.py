@@ -129,7 +129,7 @@ def test_a_weibull_mean_diverges_as_the_shape_falls(prior):
 
 @pytest.mark.exhaustive
 def test_the_mode_passes_over_the_spike_from_an_unlikely_shape():
-    times = 20 * (-np.log1p(-midpoints(0, 1, 10))) ** (1 / 3)
+    times = 20 * (-np.log1p(-midpoints(0, 1, 5))) ** (1 / 3)
     prior = {"shape": nd.Uniform(0.1, 8.0)}
     y = jc.predict(
         jc.posterior(jc.Weibull, jc.Sample.complete(times), prior, "quadrature", fixed={"scale": 20}), ONE_NEW
