@@ -1,4 +1,4 @@
-"""The data printed in the five papers that jaxcensor implements, each with its credit.
+"""The data of the five papers that jaxcensor implements, each with its credit.
 
 >>> load("air-conditioning-progressive")
 <Sample of 30 units, 7 failed>
@@ -31,6 +31,13 @@ _GAS = """
 _MICE = """
     317 318 399 495 525 536 549 552 554 557 558 571 586 594 596 605 612 621 628 631 636 643 647 648 649 661 663 666
     670 695 697 700 705 712 713 738 748 753
+"""
+_WINDSHIELD = """
+    .040 .301 .309 .557 .943 1.070 1.124 1.248 1.281 1.281 1.303 1.432 1.480 1.505 1.506 1.568 1.615 1.619 1.652
+    1.652 1.757 1.866 1.876 1.899 1.911 1.912 1.914 1.981 2.010 2.038 2.085 2.089 2.097 2.135 2.154 2.190 2.194
+    2.223 2.224 2.229 2.300 2.324 2.385 2.481 2.610 2.625 2.632 2.646 2.661 2.688 2.823 2.890 2.902 2.934 2.962
+    2.964 3.000 3.103 3.114 3.117 3.166 3.344 3.376 3.443 3.467 3.478 3.578 3.595 3.699 3.779 3.924 4.035 4.121
+    4.167 4.240 4.255 4.278 4.305 4.376 4.449 4.485 4.570 4.602 4.663
 """
 
 _ALSHENAWY = (
@@ -100,6 +107,11 @@ _DATASETS = {
     "mice": _Dataset(
         f"Days until 38 irradiated mice died of reticulum cell sarcoma, after Hoel (1972). Section 5.2 of {_ALY}.",
         _MICE,
+    ),
+    "windshield": _Dataset(
+        "Failure times of 84 aircraft windshields, from Table 16.11 of Murthy, Xie and Jiang (2004), Weibull Models. "
+        f"Section 5.1 of {_ALY}.",
+        _WINDSHIELD,
     ),
 }
 
