@@ -23,7 +23,7 @@ def study(reps: int) -> jc.Study:
     return jc.simulate(jc.Weibull(SHAPE, SCALE), jc.Progressive(REMOVED), [jc.Bayes(prior)], reps=reps)
 
 
-def _potential(u: Array, log_t: Array) -> Array:
+def _potential(u: Array | np.ndarray, log_t: Array) -> Array:
     z = jnp.exp(u[0]) * (log_t - u[1])
     return jnp.exp(u[0]) + 0.1 * jnp.exp(u[1]) - 2 * u.sum() - jnp.sum(u[0] + z - (REMOVED + 1) * jnp.exp(z))
 

@@ -46,7 +46,7 @@ def timed(count: int, work: Callable[[], object]) -> Rate:
 
 def hold(workload: str, contest: Contest, rounds: int) -> list[dict[str, Any]]:
     """A row for each peer."""
-    entries, rows = {}, []
+    entries, rows = {}, list[dict[str, Any]]()
     for peer in contest.peers:
         try:
             entries[peer] = peer.prepare()

@@ -16,6 +16,7 @@ from jaxcensor.estimation.task import Task
 from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
 from jaxcensor.families.plot import Plot
+from jaxcensor.numerics.special import log
 from jaxcensor.schemes.rows import Rows
 
 _ROUNDING, _MOST_ROUNDED = 1e-14, 0.005
@@ -74,7 +75,7 @@ class Density(NamedTuple):
         x = offset + slope * u
         values, log_prior, blurred = self.prior.place(x, self.ceiling)
         dist = self._dist(values)
-        height = self.rows.loglik(dist) + log_prior + jnp.log(slope).sum()
+        height = self.rows.loglik(dist) + log_prior + sum(map(log, slope))
         allowed = (height < jnp.inf) & jnp.all((x >= self.low) & (x <= self.high))
         for name, kind in dist._kinds.items():
             allowed &= kind.contains(dist.params[name])

@@ -14,8 +14,9 @@ from jaxcensor.numerics.weighted import shortest_start
 INTERVALS = ("equal-tailed", "hpd")
 
 
-def credible_interval(quantile: Callable[[Any], Any], level: float, method: str) -> Any:
-    return quantile((shortest_start(quantile, level) if method == "hpd" else (1 - level) / 2) + np.array([0.0, level]))
+def credible_levels(quantile: Callable[[Any], Any], level: float, method: str) -> Any:
+    """The probabilities below the two ends."""
+    return (shortest_start(quantile, level) if method == "hpd" else (1 - level) / 2) + np.array([0.0, level])
 
 
 class Bayes:

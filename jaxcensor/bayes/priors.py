@@ -16,6 +16,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.families.kinds import Kind
 from jaxcensor.numerics.precision import as_float64, traced
 from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.numerics.special import log
 from jaxcensor.schemes.checks import show
 
 Choose = Callable[[str, nd.Distribution], Array]
@@ -48,7 +49,7 @@ def log_density(law: nd.Distribution, value: Array) -> Array:
     # The papers' Gamma(0, 0) has a kernel but no constant.
     a, b = law.concentration, law.rate
     constant = jnp.where((a > 0) & (b > 0), a * jnp.log(jnp.where(b > 0, b, 1.0)) - jax.scipy.special.gammaln(a), 0.0)
-    return jnp.sum(constant + (a - 1) * jnp.log(value) - b * value)
+    return jnp.sum(constant + (a - 1) * log(value) - b * value)
 
 
 def describe(law: nd.Distribution) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcensor.bayes import conjugate
 from jaxcensor.bayes.cloud import Cloud, Values
 from jaxcensor.bayes.losses import AbsoluteError, Balanced, Loss, SquaredError, checked_loss
-from jaxcensor.bayes.method import INTERVALS, credible_interval
+from jaxcensor.bayes.method import INTERVALS, credible_levels
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.intervals import critical_value
@@ -209,7 +209,7 @@ class Posterior(Frozen):
     def _ends(self, values: Values, level: float, method: str) -> Any:
         quick, exact = self._quantiles(values)
         if exact is None:
-            return credible_interval(quick, level, method)
+            return quick(credible_levels(quick, level, method))
         start = (1 - level) / 2
         if method == "hpd":
             start = weighted.exact_shortest_start(exact, level, weighted.shortest_start(quick, level))

@@ -130,7 +130,8 @@ def conclude(task: Task, chart: Chart, rows: Rows, plot: Plot, start: Vector, en
 
 def search(task: Task, chart: Chart, rows: Rows, start: Vector, variant: Array, maximise: Maximiser) -> newton.Search:
     """Whatever climbs first, Newton's method ends the search, because only the curvature can tell a maximum."""
-    expansion = task.estimator.objective(chart, rows)._replace(single=task.single).expansion(chart)
+    objective = task.estimator.objective(chart, rows)
+    expansion = (objective._replace(single=True) if task.single else objective).expansion(chart)
     point = task.estimator.approach(chart, rows, start, variant <= 0)
     if task.solver is not None:
         point = solvers.climb(task.solver, expansion, point)

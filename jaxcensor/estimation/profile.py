@@ -73,7 +73,7 @@ def quick_end(given: tuple[Any, ...], spring: Spring, peak: Array, reach: Array)
     That root is nearly linear in the target, so a few secant steps find an ordinary end. Others need ``Profile``.
     """
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: Any) -> Any:
         steps, target, last_target, last_root, u, _, _ = state
         u, stretch, loglik, stuck = _pull(*given, spring._of(**{**vars(spring), "target": target[None]}), u)
         root = jnp.sign(reach) * jnp.sqrt(2 * (peak - loglik))

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -93,11 +93,11 @@ def compiled(kernel: Callable[..., Any], static: tuple[Any, ...], *args: Any) ->
     leaves, structure = jax.tree.flatten(args)
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     with _slots:
-        slot = _slot(kernel, static, structure, shapes, jax.config.jax_default_device)
+        slot = _slot(kernel, static, structure, shapes, jax.default_device.value)
     with slot.lock:
         if slot.executable is None:
             slot.executable = _compile(partial(kernel, *static), args)
-    return slot.executable(*args)  # type: ignore[misc]
+    return slot.executable(*args)
 
 
 def chunked(kernel: Callable[..., Any], static: tuple[Any, ...], values: Any, chunks: Any, *shared: Any) -> Any:
@@ -152,7 +152,7 @@ def _array(leaf: Any) -> Any:
 
 def as_finished(
     submit: Callable[[Block], Future[Result]], blocks: Iterable[Block], window: int
-) -> Iterator[tuple[Block, Result]]:
+) -> Generator[tuple[Block, Result], None, None]:
     """Yield each block with its result. At most ``window`` are in flight, which bounds the memory."""
     waiting, pending = iter(blocks), dict[Future[Result], Block]()
     try:
@@ -175,4 +175,4 @@ def run_blocks(work: Callable[[Block], Result], blocks: Iterable[Block]) -> Iter
             return work(block)
 
     with ThreadPoolExecutor(cores()) as pool:
-        yield from as_finished(partial(pool.submit, in_float64), blocks, 4 * cores())
+        yield from as_finished(lambda block: pool.submit(in_float64, block), blocks, 4 * cores())

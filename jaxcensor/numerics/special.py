@@ -24,7 +24,7 @@ def kept(x: Array) -> Array:
     return x / jnp.where(x == x, 1.0, 0.0)
 
 
-kept.defjvp(lambda primals, tangents: (kept(*primals), *tangents))
+kept.defjvp(lambda primals, tangents: (kept(primals[0]), tangents[0]))
 
 
 def _polynomial_log(x: Array, excess: Array | None = None) -> Array:

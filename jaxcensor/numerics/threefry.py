@@ -34,6 +34,6 @@ def _open_uniform(key: Array, counts: Array) -> Array:
 
 def open_uniform(key: Array, size: int) -> Array:
     """``jax.random.uniform``, whose numbers are multiples of 2^-52, moved by half a step so that none is 0."""
-    if str(jax.random.key_impl(key)) == "threefry2x32" and jax.config.jax_threefry_partitionable:
+    if str(jax.random.key_impl(key)) == "threefry2x32" and jax.threefry_partitionable.value:
         return _open_uniform(jax.random.key_data(key), jnp.arange(size, dtype=jnp.uint32))
     return jax.random.uniform(key, (size,), dtype=jnp.float64) + 2.0**-53

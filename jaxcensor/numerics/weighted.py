@@ -17,6 +17,9 @@ _LOGITS = np.linspace(-13.0, 13.0, 1041)
 _BEND, _SLOPE, _CUBIC = np.linalg.pinv(np.vander(np.arange(-_WINDOW, _WINDOW + 1.0), 4))[1:]
 _CELLS = np.linspace(-18.0, 18.0, 1441)  # their edges, as logits
 _BELL = (1 - np.linspace(-1.0, 1.0, 65) ** 2) ** 2
+_OFFSETS = np.linspace(-1.8, 1.8, 37)
+_TAPER = np.cos(np.pi * _OFFSETS / 3.8)
+_EVENING = np.linalg.pinv(np.vander(_OFFSETS, 4) * _TAPER[:, None])[-1] * _TAPER
 
 
 def log_sum(logs: Any) -> Any:
@@ -66,14 +69,35 @@ def _differentiable_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...])
     return _differentiable(*primals), jnp.where(values[above - 1] == values[above], tangents[0][above], smooth)
 
 
+def _order(values: Array, weights: Array) -> Array:
+    """``argsort``, but for values that agree to ten digits. XLA sorts one array of integers several times as fast."""
+    middle = jnp.asarray(values)[jnp.argmax(weights)]
+    shifted = lax.stop_gradient(values - jnp.where(jnp.isfinite(middle), middle, 0.0))
+    bits = jnp.where(jnp.isnan(shifted), 2**63 - 1, lax.bitcast_convert_type(shifted, jnp.int64))
+    places = (1 << (len(values) - 1).bit_length()) - 1
+    keys = jnp.where(bits < 0, bits ^ (2**63 - 1), bits) & ~places | np.arange(len(values))
+    return lax.sort(keys, is_stable=False) & places
+
+
 def quantile_function(values: Any, weights: Any) -> Callable[[Any], Any]:
     """Each value stands at the middle of its own weight, and quantiles between two values are interpolated."""
     xp = namespace(values, weights)
-    order = xp.argsort(values, stable=True)
+    order = np.argsort(values, stable=True) if xp is np else _order(values, weights)
     values, weights = xp.asarray(values)[order], xp.asarray(weights)[order]
     if xp is np:
         return partial(_interpolated, values, weights)
     return lambda p: _differentiable(values, weights, jnp.asarray(p, dtype=weights.dtype))
+
+
+def evened(quantile: Callable[[Any], Array], p: Any) -> Array:
+    """A quantile from few nodes, without the ripple of their spacing: a local cubic is fitted in the logit of p.
+
+    It never strays far in probability from the plain quantile, so an atom or a gap is not smeared.
+    """
+    nearby = quantile(jax.nn.sigmoid(jax.scipy.special.logit(p)[..., None] + _OFFSETS))
+    middle = len(_OFFSETS) // 2
+    plain, fitted = nearby[..., middle], jnp.clip(nearby @ _EVENING, nearby[..., middle - 3], nearby[..., middle + 3])
+    return jnp.where(jnp.isfinite(nearby).all(axis=-1), fitted, plain)
 
 
 def shortest_start(quantile: Callable[[Any], Any], level: float) -> Any:

@@ -50,7 +50,8 @@ def _of_removals(guess: Guess, scheme: Progressive) -> Course:
 
 def _counted(scheme: ProgressiveInterval, survival: np.ndarray) -> np.ndarray:
     """For each interval, the units that start it, those that survive it, and the chance that any start it."""
-    counts, chances, rows = np.array([scheme.units]), np.ones(1), []
+    chances: np.ndarray
+    counts, chances, rows = np.array([scheme.units]), np.ones(1), list[list[float]]()
     for stays, fraction in zip(survival, scheme.fractions, strict=True):
         rows.append([chances @ counts, stays * (chances @ counts), chances @ (counts > 0)])
         reach = 9 * np.sqrt(counts[-1] * stays * (1 - stays)) + 9

@@ -72,7 +72,7 @@ class QuantileVariance:
 
         def slopes(dist: Family) -> Array:
             def quantiles(varied: Family) -> Array:
-                at = varied._inverse(h)
+                at = varied._inverse(jnp.asarray(h))
                 return at.log if self.log else at.time
 
             return gradient(quantiles, dist, guess.names)
@@ -114,7 +114,7 @@ class Score(Frozen):
             value = jnp.where(self.is_d, -sum(map(jnp.log, pivots)), trace)
         return jnp.where(regular & ~jnp.isnan(value), value, jnp.inf)
 
-    def members(self, informations: Array) -> Array:
+    def members(self, informations: Any) -> Array:
         return jax.vmap(self._member)(informations, self.matrices)
 
     def height(self, informations: Array, weights: Array) -> Array:

@@ -29,7 +29,7 @@ class Setting(NamedTuple):
     typical: Family
     score: Score
     n: float
-    count: int
+    inspections: int
     equal: bool
     limit: float  # on the expected duration
     withdraw: float  # the least share to be withdrawn before the end
@@ -40,7 +40,7 @@ def _laid_out(x: Array, setting: Setting) -> tuple[Array, Array]:
     steps, fractions = jnp.split(x[1:], 2)
     h = jnp.exp(x[0] - jnp.cumsum(steps[::-1])[::-1])
     times = setting.typical._inverse(h).time
-    even = times[-1] * jnp.minimum(jnp.arange(1, len(h) + 1) / setting.count, 1.0)
+    even = times[-1] * jnp.minimum(jnp.arange(1, len(h) + 1) / setting.inspections, 1.0)
     return jnp.where(setting.equal, even, times), fractions
 
 
@@ -51,7 +51,7 @@ def _measures(x: Array, setting: Setting) -> tuple[Array, Array]:
     starting, surviving = guess.each(lambda dist: running_shares(dist, times, fractions))
     goes_on = -jnp.expm1(setting.n * jnp.log1p(-jnp.minimum(starting, 1 - 1e-15)))
     duration = mean_of(guess, goes_on) @ jnp.diff(times, prepend=0.0)
-    early = jnp.arange(len(times)) < setting.count - 1
+    early = jnp.arange(len(times)) < setting.inspections - 1
     withdrawn = mean_of(guess, surviving) @ (fractions * early)
     overrun = jnp.where(setting.limit < jnp.inf, jnp.arcsinh(duration / setting.limit - 1), -1.0)
     return setting.score.height(informations, guess.weights), jnp.stack([overrun, setting.withdraw - withdrawn])
@@ -83,7 +83,7 @@ class Timetable:
     def __init__(self, setting: Setting, fractions: np.ndarray | None, duration: float, seed: int) -> None:
         """With no ``fractions``, they are searched for too."""
         self.setting, self.rng, self.unit = setting, np.random.default_rng(seed), 1.0
-        self.count, self.size = setting.count, bucket(setting.count, least=8)
+        self.count, self.size = setting.inspections, bucket(setting.inspections, least=8)
         top = min(_MOST_HAZARD, setting.typical.cumhazard(duration), 0.999 * setting.typical.cumhazard(np.inf))
         gaps, ones = np.full(self.count - 1, not setting.equal), np.ones(self.count - 1)
         least, most = (0 * ones, 0.999 * ones) if fractions is None else (fractions[:-1], fractions[:-1])

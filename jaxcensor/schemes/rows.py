@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
+from jaxcensor.numerics.derivatives import total
 from jaxcensor.numerics.sizes import bucket
 from jaxcensor.numerics.special import complement, log1mexp
 
@@ -123,8 +124,8 @@ class Rows(NamedTuple):
     def loglik(self, dist: Family) -> Array:
         # Where the origin lies past every row, any later time serves.
         safe = self.latest.where(self.latest.time > dist._origin, jax.lax.stop_gradient(dist._place(jnp.zeros(()))))
-        total = sum(part.within(dist._origin, safe).terms(dist).sum() for part in self.parts())
-        return jnp.where(self.impossible(dist._origin), -jnp.inf, total + self.constant)
+        summed = sum(total(part.within(dist._origin, safe).terms(dist)) for part in self.parts())
+        return jnp.where(self.impossible(dist._origin), -jnp.inf, summed + self.constant)
 
     def padded(self, least: int = 128) -> "Rows":
         """Lengthened on the host with empty rows, so that samples of a similar size share compiled code."""

@@ -28,7 +28,7 @@ from jaxcensor.studies.setting import Column, Row, Setting
 
 _PILOT = 128
 _CALM = 0.25  # while every pressure in the pilot is below this, only unusual replications have their tails examined
-_NODES = {1: 512, 2: 1024, 3: 4096, 4: 16384}
+_NODES = {1: 256, 2: 256, 3: 4096, 4: 16384}
 _MOST_NODES, _CACHED_TERMS = 2**18, 2**18
 _TURNS = 3
 
@@ -172,10 +172,10 @@ class Bayesian:
                 if isinstance(loss, Balanced) and loss.omega > 0:
                     fit = mle["mle", name]
                     estimate, own = loss._blend(fit.estimate, estimate), np.where(own == 0, fit.status, own)
-                columns[label, name] = Column.of(estimate, *answers.ends[:, i, kind].T, own)
+                columns[label, name] = Column.of((estimate, *answers.ends[:, i, kind].T), own)
             for i, (name, scene) in enumerate(scenes.items()):
                 own = np.where(scene.case < 0, Status.UNDEFINED, status)
-                columns[label, name] = Column.of(*answers.predictions[:, i].T, own)
+                columns[label, name] = Column.of(answers.predictions[:, i].T, own)
         return columns
 
 

@@ -96,7 +96,7 @@ class Custom:
         def column(name: str) -> Column:
             if isinstance(results, dict):
                 absent = scenes[name].case < 0 if name in scenes else False
-                return Column.of(*results[name].T, np.where(absent, Status.UNDEFINED, Status.CONVERGED))
+                return Column.of(results[name].T, np.where(absent, Status.UNDEFINED, Status.CONVERGED))
             if name in scenes:
                 return target_column(self.setting, scenes[name], results)
             return quantity_column(self.setting, self.setting.quantities[name], results)

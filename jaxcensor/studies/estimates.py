@@ -62,14 +62,14 @@ def quantity_column(setting: Setting, quantity: Callable[[Family], Any], fits: E
     z = np.float64(intervals.critical_value(setting.level))
     if not isinstance(quantity, Parameter):
         static = quantity, tuple(name for name in setting.fixed if name in family._kinds), plain
-        return Column.of(*over_lanes(derived, static, fits.usable(), z, lanes=LANES * breadth()).T, fits.status)
+        return Column.of(over_lanes(derived, static, fits.usable(), z, lanes=LANES * breadth()).T, fits.status)
     name = quantity.name
     value, se = fits.dists.params[name], fits.se[list(family._kinds).index(name)]
     if name == family._threshold:
         se = np.where(fits.pinned, np.nan, se)
     with np.errstate(all="ignore"):
         ends = intervals.wald(np, value, z * se, intervals.scale_of_parameter(family._kinds[name], plain))
-    return Column.of(value, *ends, fits.status)
+    return Column.of((value, *ends), fits.status)
 
 
 def plugged_in(given: tuple[Family, Array, Array]) -> Array:
@@ -80,4 +80,4 @@ def target_column(setting: Setting, scene: Scene, fits: Estimates) -> Column:
     """The median and the equal-tailed interval, taking each fit for the truth."""
     given = fits.usable().dists, scene.start, np.nan_to_num(scene.rises(setting.odds), nan=1.0)
     times = over_lanes(plugged_in, (), given, lanes=LANES * breadth())
-    return Column.of(*times.T, np.where(scene.case < 0, Status.UNDEFINED, fits.status))
+    return Column.of(times.T, np.where(scene.case < 0, Status.UNDEFINED, fits.status))

@@ -1,6 +1,6 @@
 """Hand the cells' work to threads, to another ``Executor`` or to a Dask cluster."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache, lru_cache
@@ -59,7 +59,7 @@ class Runner:
             return self._executor.submit(getattr(self._cells[job.cell], job.method), next(self._turns), *job.args)
         return self._executor.submit(_elsewhere, self._packed(job.cell), job.method, next(self._turns), *job.args)
 
-    def run(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Any]]:
+    def run(self, jobs: Iterable[Job]) -> Generator[tuple[Job, Any], None, None]:
         return as_finished(self._submit, jobs, self._window)
 
 

@@ -149,5 +149,5 @@ class Predicting:
                 if self.predictor.point != "median":
                     values[0, some] = self._points(scene, case, indices[some], own.usable().dists, part.start)
             values[0, np.isinf(values[0])] = np.nan  # a mean that does not exist
-            columns[self.label, name] = Column.of(*values, status)
+            columns[self.label, name] = Column.of(values, status)
         return columns

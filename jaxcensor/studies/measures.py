@@ -32,7 +32,7 @@ def tally(column: Column) -> list[float]:
         error = estimate - true
         means = [each.mean() if each.size else np.nan for each in (np.asarray(true), estimate)]
         moments = [*_moments(error), *_moments(error * error), *_moments(upper - lower)]
-    return [*counts, np.count_nonzero((lower <= true) & (true <= upper)), *means, *moments]
+    return [*counts, int(np.count_nonzero((lower <= true) & (true <= upper))), *means, *moments]
 
 
 def _merged(sizes: np.ndarray, means: np.ndarray, roots: np.ndarray) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from jaxcensor.bayes import conjugate, quadrature, sampling, tails
 from jaxcensor.bayes.cloud import Cloud, Values, evaluate
 from jaxcensor.bayes.density import Density, begin
 from jaxcensor.bayes.losses import AbsoluteError, Loss
-from jaxcensor.bayes.method import credible_interval
+from jaxcensor.bayes.method import credible_levels
 from jaxcensor.bayes.peaks import Crest, climb, follow
 from jaxcensor.bayes.priors import Prior
 from jaxcensor.bayes.settings import Settings
@@ -21,7 +21,7 @@ from jaxcensor.bayes.soland import SolandPrior
 from jaxcensor.bayes.tails import Paths
 from jaxcensor.estimation.refits import Cell
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.weighted import log_sum, quantile_function
+from jaxcensor.numerics.weighted import evened, log_sum, quantile_function
 from jaxcensor.prediction.law import Law
 from jaxcensor.prediction.mixture import Mixture
 
@@ -61,9 +61,9 @@ class Findings(NamedTuple):
 
 
 def _answer(
-    asked: Asked, cloud: Cloud, sound: Array, sampled: bool, targets: Targets | None, laws: Law | None, odds: Array
+    asked: Asked, cloud: Cloud, sound: Array, method: str, targets: Targets | None, laws: Law | None, odds: Array
 ) -> Answers:
-    weights, size = cloud.weights, len(cloud.log_weights)
+    weights, size, sampled = cloud.weights, len(cloud.log_weights), method == "chains"
     first = np.arange(size) < size // 2 if sampled else np.arange(size) % 2 == 0
     halves = [jnp.where(half, cloud.log_weights - jnp.log(weights @ half), -jnp.inf) for half in (first, ~first)]
     estimates, steady, ends = [], [], []
@@ -72,8 +72,9 @@ def _answer(
         lost = jnp.isnan(values)
         spoilt, values = weights @ lost > 1e-9, jnp.where(lost, values[jnp.argmax(weights * ~lost)], values)
         quantile = quantile_function(values, weights)
-        ends += [jnp.where(spoilt, jnp.nan, credible_interval(quantile, asked.level, k)) for k in asked.intervals]
-        low, median, high = quantile(np.array([0.16, 0.5, 0.84]))
+        final = partial(evened, quantile) if method == "quadrature" else quantile
+        ends += [jnp.where(spoilt, jnp.nan, final(credible_levels(quantile, asked.level, k))) for k in asked.intervals]
+        low, median, high = final(np.array([0.16, 0.5, 0.84]))
         for loss in asked.losses:
             estimate, doubt = median, jnp.zeros(())
             if not isinstance(loss, AbsoluteError):
@@ -119,7 +120,9 @@ def locate(index: Array, cell: Cell, prior: Prior | None) -> tuple[Density, Cres
 def examine(asked: Asked, located: tuple[Density, Crest]) -> Findings:
     density, peak = located
     steps = jnp.array(tails.RIDGE_STEPS)
-    ridges = jax.vmap(lambda *plan: follow(density, peak.x, *plan, steps))(*tails.ridge_plan(density, peak))
+    ridges = jax.vmap(lambda held, places: follow(density, peak.x, held, places, steps))(
+        *tails.ridge_plan(density, peak)
+    )
     paths = tails.lay_paths(density, peak, ridges)
     rising = tails.rising(paths).any()
     cut, paths, unbounded = tails.cut(density, paths)
@@ -133,7 +136,8 @@ def by_quadrature(asked: Asked, size: int, members: int, given: Any, rounds: Arr
     frames = quadrature.adapt(density, peak.frame, min(size, 2**14), members, rounds)
     grid = quadrature.integrate(partial(quadrature.evaluate, density), frames, size)
     cloud = Cloud(grid.dists, grid.log_weights)
-    return _answer(asked, cloud, grid.error <= quadrature.TRUSTED, False, targets, laws, odds)
+    sound = (grid.error <= quadrature.TRUSTED) & ~density.crowded(cloud.dists, cloud.weights)
+    return _answer(asked, cloud, sound, "quadrature", targets, laws, odds)
 
 
 def _split_r_hat(u: Array) -> Array:
@@ -159,7 +163,7 @@ def by_chains(asked: Asked, settings: Settings, given: Any, key: Array, turn: Ar
     sound = (_split_r_hat(draws.u) <= _MOST_R_HAT) & ~draws.diverging.any()
     size = settings.chains * settings.draws
     cloud = Cloud(jax.tree.map(jnp.ravel, draws.dists), jnp.full(size, -np.log(size)))
-    return _answer(asked, cloud, sound, True, targets, laws, odds)
+    return _answer(asked, cloud, sound & ~density.crowded(cloud.dists, cloud.weights), "chains", targets, laws, odds)
 
 
 def exactly(asked: Asked, given: Any, cell: Cell, prior: SolandPrior, laws: Any, odds: Array) -> tuple[Answers, Array]:
@@ -167,5 +171,5 @@ def exactly(asked: Asked, given: Any, cell: Cell, prior: SolandPrior, laws: Any,
     lines = conjugate.update(cell.task.family, EXACT_NODES, prior, cell.task.fixed, cell.observe(index)[0])
     centre = jax.tree.map(lambda leaf: leaf[jnp.argmax(lines.log_weights)][None], lines.dists)
     cloud = Cloud(lines.dists, lines.log_weights - log_sum(lines.log_weights))
-    answers = _answer(asked, cloud, jnp.isfinite(lines.log_evidence), False, targets, laws, odds)
+    answers = _answer(asked, cloud, jnp.isfinite(lines.log_evidence), "exact", targets, laws, odds)
     return answers, _pressures(asked, centre, lines.paths)

@@ -57,6 +57,7 @@ def _name_of(function: Any, otherwise: str) -> str:
 def methods_of(given: Any) -> dict[str, Any]:
     """By label. A ``Bayes`` with several losses becomes one for each."""
     methods: dict[str, Any] = {}
+    named: list[tuple[str, Any]]
     for label, method in _labelled(given) or [(None, given)]:
         if isinstance(method, Bayes):
             named = method._split(label)

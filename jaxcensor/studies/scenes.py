@@ -100,7 +100,7 @@ def scene_of(setting: Setting, target: Target, indices: np.ndarray) -> Scene:
     kinds, kind = np.unique(seen * isinstance(target, Next) + 1j * removed, return_inverse=True)
     found = [_rates(target, setting.scheme, int(each.real), each.imag) for each in kinds]
     valid = np.array([rates is not None for rates, _ in found])
-    rates, sequels = ([each[k] for each in found if each[0] is not None] for k in (0, 1))
+    rates, sequels = [r for r, _ in found if r is not None], [later for r, later in found if r is not None]
     case = np.where(valid, np.cumsum(valid) - 1, -1)[kind]
     scene = Scene(start, case, [law_of(each) for each in rates], rates, sequels, np.full(len(indices), np.nan))
 

@@ -38,7 +38,7 @@ def _errors(setting: Setting, fits: Estimates) -> dict[str, tuple[np.ndarray, np
         return {name: (column.estimate, (column.upper - column.lower) / (2 * z)) for name, column in columns.items()}
 
 
-def _dist(fits: Estimates, i: int) -> Family:
+def _dist(fits: Estimates, i: int | np.integer) -> Family:
     return jax.tree.map(lambda leaf: leaf[i], fits.dists)
 
 
@@ -98,4 +98,4 @@ def with_intervals(
         ends = _profiles(setting, cell, indices, best)
     else:
         ends = _bootstraps(setting, cell, indices, best, thorough)
-    return {name: Column.of(column.estimate, *ends[name].T, column.status) for name, column in columns.items()}
+    return {name: Column.of((column.estimate, *ends[name].T), column.status) for name, column in columns.items()}

@@ -34,8 +34,9 @@ class Column(NamedTuple):
     true: Any = None  # one number for a quantity, and one for each replication for a target
 
     @classmethod
-    def of(cls, estimate: Any, lower: Any, upper: Any, status: Any) -> "Column":
-        """An estimate that is NaN for no known cause is counted as undefined."""
+    def of(cls, values: Any, status: Any) -> "Column":
+        """From the estimates and the two ends. An estimate that is NaN for no known cause is counted as undefined."""
+        estimate, lower, upper = values
         status = np.where((status == Status.CONVERGED) & np.isnan(estimate), Status.UNDEFINED, status).astype(np.int8)
         if status.any():
             estimate, lower, upper = (np.where(status == 0, x, np.nan) for x in (estimate, lower, upper))

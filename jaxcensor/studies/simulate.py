@@ -94,7 +94,7 @@ def simulate(
         raise DataError(f"store takes the path of a folder, not {store!r}.")
     check_executor(executor)
 
-    options = {"seed": seed, "level": float(level), "interval": interval, "resamples": resamples}
+    options: dict[str, Any] = {"seed": seed, "level": float(level), "interval": interval, "resamples": resamples}
     with float64(), ExitStack() as stack:
         asked = methods, fitted, fixed, quantities, targets, reps
         cells, caveats = request.cells_of(truths, schemes, *asked, precision=precision, **options)

@@ -119,7 +119,9 @@ class Store:
             return None
         rows, targets = self.cells[cell]["rows"], self.cells[cell]["targets"]
         split = zip(rows, *(each.reshape(len(rows), -1) for each in (*numbers, status)), strict=True)
-        return [Column(*values, codes, true if row[1] in targets else true[0]) for row, *values, true, codes in split]
+        return [
+            Column._make([*ends, codes, true if row[1] in targets else true[0]]) for row, *ends, true, codes in split
+        ]
 
     def firsts(self, cell: int, reps: int) -> range:
         return range(0, reps if self.cells[cell]["rows"] else 0, self.cells[cell]["block_size"])

@@ -43,7 +43,7 @@ def rounded(value: float, error: float) -> str:
 
 def widened(summary: list[dict[str, Any]], measures: Sequence[str] | str) -> Wide:
     measures = [measures] if isinstance(measures, str) else list(measures)
-    for name in measures or [None]:
+    for name in measures or [""]:
         if name not in MEASURES:
             raise unknown("measure", name, MEASURES)
     failing = {row["method"] for row in summary if row["failed"]}

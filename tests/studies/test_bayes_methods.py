@@ -30,7 +30,7 @@ def test_conjugate_posteriors_under_each_loss():
 
 def by_grid(sample):
     """The mean, the two ends and the sd of each Weibull parameter."""
-    axes = np.geomspace(0.2, 8, 500), np.geomspace(4, 200, 500)
+    axes = np.geomspace(0.2, 8, 500), np.geomspace(4, 400, 600)
     shape, scale = axes[0][:, None, None], axes[1][:, None]
     z = shape * np.log(sample.times / scale)
     logs = np.sum(np.log(shape) + z - np.r_[np.ones(9), 6] * np.exp(z), axis=-1)
@@ -44,7 +44,7 @@ def by_grid(sample):
 @pytest.mark.parametrize(
     ("method", "tolerances"),
     [
-        ("quadrature", [0.005, 0.05, 0.1]),
+        ("quadrature", [0.005, 0.02, 0.05]),
         pytest.param("nuts", [0.2, 0.4, 1.2], marks=exhaustive),
         pytest.param("gibbs", [0.2, 0.4, 1.2], marks=exhaustive),
     ],
