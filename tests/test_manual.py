@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import w1
+from benchmarks.__main__ import main as benchmark
 from jaxcensor.cli.main import main
 
 TOP = Path(__file__).parents[1]
@@ -38,9 +38,10 @@ def test_the_demo():
     assert names["summary"]["used"].tolist() == [100_000] * 2
 
 
-def test_the_benchmark_compares_answers_and_skips_a_missing_peer(capsys, monkeypatch):
+def test_the_benchmark_compares_answers_and_skips_a_missing_peer(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(shutil, "which", lambda name: None)
-    w1.main(["--reps", "5000", "--rounds", "1"])
-    out = capsys.readouterr().out
-    assert re.search(r"jaxopt.*answers agree", out)
-    assert re.search(r"survreg.*skipped", out)
+    benchmark(["W1", "--share", "0.005", "--rounds", "1", "--json", str(path := tmp_path / "out.json")])
+    assert re.search(r"jaxopt.* agree", capsys.readouterr().out)
+    survreg, jaxopt = json.loads(path.read_text())["results"]
+    assert survreg["skipped"] == "Rscript is not installed"
+    assert 0 < jaxopt["difference"] < jaxopt["tolerance"]

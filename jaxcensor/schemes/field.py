@@ -17,7 +17,7 @@ from jaxcensor.schemes.sample import Extent, Lives, Sample
 from jaxcensor.schemes.scheme import Watch
 
 _NARROW = 1e-6
-_MOST_LISTED = 10**7
+_MOST_LISTED, _MOST_PLOTTED = 10**7, 2**13
 
 
 def _only(keep: Any, part: Any) -> Any:
@@ -35,25 +35,35 @@ class FieldSample(Sample):
     scheme = None
     _may_have_spans: ClassVar[bool]
 
+    @property
+    def _failed(self) -> Any:
+        return self.upper < np.inf
+
+    @property
+    def _left_by(self) -> Any:
+        return namespace(self).where(self._failed, self.upper, self.lower)
+
     def _units(self) -> Any:
         return self.count.sum(axis=-1)
 
     def _failures(self) -> Any:
-        return (self.count * (self.upper < np.inf)).sum(axis=-1)
+        return (self.count * self._failed).sum(axis=-1)
 
     def _last_seen(self) -> Any:
         """The time by which each row's units had left, or the latest of these for a row that tells nothing."""
-        xp = namespace(self)
-        times = xp.where(self.upper < np.inf, self.upper, self.lower)
+        xp, times = namespace(self), self._left_by
         telling = (self.count > 0) & (times > -np.inf)
+        if xp is np and telling.all():
+            return times
         return xp.where(telling, times, xp.max(xp.where(telling, times, -np.inf)))
 
     def _rows(self) -> Rows:
         xp = namespace(self)
-        lower, upper, count, times = self.lower, self.upper, self.count, self._last_seen()
+        lower, count, times = self.lower, self.count, self._last_seen()
         latest, constant, spans, entries = Instant.of(xp.max(times)), 0.0, None, None
         bracketed = np.zeros(len(count), bool)
         if self._may_have_spans:
+            upper = self.upper
             bracketed = (lower < upper) & (upper < np.inf) & (count > 0)
             # H(upper) - H(lower) loses its digits in a very narrow interval, where density times width is exact.
             width = xp.where(bracketed, upper, 1.0) - xp.where(bracketed, lower, 0.0)
@@ -64,16 +74,31 @@ class FieldSample(Sample):
             spans = Spans(Instant.of(begins), Instant.of(times), count * bracketed, 0 * count, begins > -np.inf)
             spans = _only(bracketed, spans)
         leaving = count * (~bracketed & (lower > -np.inf))
-        points = _only(leaving > 0, Points(Instant.of(times), leaving * (upper < np.inf), leaving))
+        points = _only(leaving > 0, Points(Instant.of(times), leaving * self._failed, leaving))
         if self.entry is not None:
             late = (self.entry > -np.inf) & (count > 0)
             entries = _only(late, Entries(Instant.of(xp.where(late, self.entry, times)), count * late))
         return Rows(latest, points, spans, entries, constant)
 
+    def _sketch(self) -> "FieldSample":
+        """A few of the failed rows and of the others, each standing for those passed over, and the two extremes."""
+        times, failed, some = self._last_seen(), self._failed, self.count > 0
+        groups = [np.flatnonzero(some & failed), np.flatnonzero(some & ~failed)]
+        picks, counts = [], []
+        for rows in filter(len, groups):
+            own = times[rows]
+            chosen = np.unique(np.r_[own.argmin(), own.argmax(), 0 : len(rows) : len(rows) // _MOST_PLOTTED + 1])
+            picks.append(rows[chosen])
+            counts.append(self.count[rows[chosen]] * (self.count[rows].sum() / self.count[rows[chosen]].sum()))
+        fewer = jax.tree.map(lambda column: column[np.concatenate(picks)], self)
+        return self._of(**{**vars(fewer), "count": np.concatenate(counts)})
+
     def _plot(self) -> Plot:
         xp = namespace(self)
+        if xp is np and len(self.count) > 4 * _MOST_PLOTTED:  # sorting them all would take longer than the fit
+            return self._sketch()._plot()
         times, exact = self._last_seen(), self.lower == self.upper
-        failed, leaving = self.count * (self.upper < np.inf), self.count
+        failed, leaving = self.count * self._failed, self.count
         if self.entry is not None:  # counting back from the end, an entry takes its units off the risk set
             entry = xp.minimum(self.entry, xp.max(times))
             extra = (entry, exact, 0 * failed, -leaving)
@@ -125,6 +150,19 @@ class RightCensoredSample(FieldSample):
     @property
     def upper(self) -> Any:
         return namespace(self).where(self.event, self.times, np.inf)
+
+    @property
+    def _failed(self) -> Any:
+        return self.event
+
+    @property
+    def _left_by(self) -> Any:
+        return self.times
+
+    def _extent(self) -> Extent:
+        if self.entry is not None:
+            return super()._extent()
+        return Extent(self.times, np.where(self.event & (self.count > 0), self.times, np.inf), self.event)
 
 
 class IntervalSample(FieldSample):

@@ -274,3 +274,12 @@ def test_a_new_sample_size_is_not_traced_again():
     before = len(traces)
     assert values(jc.fit(Counted, Sample.right_censored(np.arange(1, 100), np.ones(99)))) == pytest.approx([1 / 50])
     assert len(traces) == before > 0
+
+
+def test_many_rows_with_few_failures_keep_the_first_as_the_threshold():
+    rng = np.random.default_rng(0)
+    lives, ends = 5 + rng.exponential(300, 40_000), rng.uniform(1, 9, 40_000)
+    times, event = np.minimum(lives, ends), lives <= ends
+    fit, first = jc.fit(jc.ShiftedExponential, jc.Sample.right_censored(times, event)), times[event].min()
+    assert fit.params["loc"] == first
+    assert fit.params["scale"] == pytest.approx(np.maximum(times - first, 0).sum() / event.sum(), rel=1e-9)

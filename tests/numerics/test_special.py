@@ -8,6 +8,7 @@ from jaxcensor.numerics import special
 from jaxcensor.numerics.gamma import gamma_tail
 from jaxcensor.numerics.ldl import solve
 from jaxcensor.numerics.sizes import CHUNK, bucket
+from jaxcensor.numerics.threefry import open_uniform
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -73,3 +74,16 @@ def test_buckets_hold_their_size_and_are_few():
     assert all(size <= length <= max(16, 2 * size) for size, length in zip(sizes, padded, strict=True))
     assert all(length % CHUNK == 0 for length in padded if length > CHUNK)
     assert len(set(padded)) < 60
+
+
+def test_log1p_matches_numpy(x64):
+    size = np.geomspace(1e-300, 1e300, 20_001)
+    x = np.concatenate([size, -size[size < 1], np.linspace(-1, 2, 3001), [-2, np.inf, np.nan]])
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(special.log1p(x), np.log1p(x), rtol=1e-15)
+
+
+@pytest.mark.parametrize("make", [jax.random.key, jax.random.PRNGKey, lambda seed: jax.random.key(seed, impl="rbg")])
+def test_the_unrolled_generator_gives_jaxs_own_numbers(make, x64):
+    key = make(2**40 + 12345)
+    np.testing.assert_array_equal(open_uniform(key, 1000), jax.random.uniform(key, (1000,)) + 2.0**-53)
