@@ -56,8 +56,11 @@ def predictions(
         places, names = np.append(-1, places), ["seen", *names]
     ax.set_yticks(places, names, fontsize="small")
     ax.set_ylim(places[-1] + 0.7, places[0] - 0.7)
-    if ax.dataLim.xmin > 0 and ax.dataLim.xmax > 30 * np.nanmedian(median):
-        ax.set_xscale("log")
+    if ax.dataLim.xmin >= 0 and ax.dataLim.xmax > 30 * np.nanmedian(median):
+        if ax.dataLim.xmin > 0:
+            ax.set_xscale("log")
+        else:  # a failure at time 0 needs a linear stretch
+            ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmin(median))))
     return finished(ax, "time", "", **_ABOVE)
 
 

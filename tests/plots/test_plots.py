@@ -169,6 +169,13 @@ def test_predictions(fit, ax):
     assert [tick.get_text() for tick in ax.get_yticklabels()] == ["seen", "stage 2, order 1", "stage 4, order 1"]
 
 
+def test_predictions_far_beyond_a_failure_at_time_0_get_a_logarithmic_axis(ax):
+    sample = jc.Sample.progressive([0.0, 1.0], removed=[1, 0])
+    plots.predictions(jc.Exponential(scale=SCALE), sample=sample, level=1 - 1e-12, ax=ax)
+    assert ax.get_xscale() == "symlog"
+    assert -1 < ax.get_xlim()[0] <= 0
+
+
 def test_a_plan(ax):
     table = pd.DataFrame({"stage": [1, 2], "time": [1, 3], "at_risk": [10, 4], "failed": [2, 3], "removed": [4, 1]})
     scheme = jc.ProgressiveInterval(10, [1, 3], [0.5, 1])
