@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import jaxcensor as jc
 from benchmarks.__main__ import main as benchmark
 from jaxcensor.cli.main import main
 
@@ -45,3 +46,18 @@ def test_the_benchmark_compares_answers_and_skips_a_missing_peer(capsys, monkeyp
     survreg, jaxopt = json.loads(path.read_text())["results"]
     assert survreg["skipped"] == "Rscript is not installed"
     assert 0 < jaxopt["difference"] < jaxopt["tolerance"]
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", (TOP / "docs/api.md").read_text()))
+    assert listed - {"ValueError"} == set(jc.__all__)
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in (TOP / "README.md", *TOP.glob("docs/*.md")):
+        for name, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], (name, anchor)

@@ -10,6 +10,7 @@ from jaxcensor.bayes import conjugate
 from jaxcensor.bayes.cloud import Cloud, Values
 from jaxcensor.bayes.losses import AbsoluteError, Balanced, Loss, SquaredError, checked_loss
 from jaxcensor.bayes.method import INTERVALS, credible_levels
+from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.intervals import critical_value
@@ -30,7 +31,7 @@ _RESAMPLED = (4, 1000)
 _HIDDEN_VARIANCE = np.log(0.1)
 
 
-class Posterior(Frozen):
+class Posterior(Frozen, Tabled):
     """The result of ``jc.posterior``: the distributions ``dists`` with their ``weights``, as an immutable pytree.
 
     ``method`` is "nuts", "gibbs", "quadrature" or "exact".

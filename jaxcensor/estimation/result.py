@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, FitWarning
 from jaxcensor.estimation import intervals, uncertainty
 from jaxcensor.estimation.messages import BRIEF
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 Quantity = str | Callable[[Family], Any]
 
 
-class Fit(Frozen):
+class Fit(Frozen, Tabled):
     """The result of ``jc.fit``, as an immutable pytree.
 
     Unless it has converged, ``dist``, ``params`` and ``loglik`` are only where the search stopped, and every estimate,

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from scipy.optimize import brentq
 
+from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.expected import expected_information, gradient
 from jaxcensor.estimation.result import Quantity
@@ -50,7 +51,7 @@ def _resized(scheme: Planned, n: int) -> Planned:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Plan:
+class Plan(Tabled):
     """The result of ``jc.optimal_inspections`` or ``jc.optimal_removals``.
 
     ``scheme`` goes straight into ``jc.simulate``. ``search`` is "gradient", "exhaustive", "local" or "resized".

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.catalogue import family_named
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Study:
+class Study(Tabled):
     """The result of ``jc.simulate``, or of ``Study.open``."""
 
     def __init__(self, source: Memory | Store, reps: int, seed: int, families: Sequence[type[Family]] = ()) -> None:
@@ -149,6 +150,10 @@ class Study:
         with float64():
             key = replication_key(self._seed, cell, replication)
             return SCHEMES[design.pop("kind")](**design).draw(key, family(**own["params"]))
+
+    def _table(self) -> "pd.DataFrame":
+        shown = ["true", "bias", "mse", "coverage", "width", "failed"]
+        return self.summary().set_index(["cell", "method", "quantity"])[shown]
 
     @property
     def _has_targets(self) -> bool:

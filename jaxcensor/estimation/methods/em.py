@@ -57,7 +57,6 @@ def em_step(chart: Chart, rows: Rows, u: Array) -> Array:
 
 class Climb(NamedTuple):
     point: Array
-    height: Array
     gain: Array
     reach: Array  # the longest extrapolation to try
     cycles: Array
@@ -76,11 +75,11 @@ def cycle(chart: Chart, rows: Rows, s: Climb) -> Climb:
     heights = lax.map(lambda u: Objective.likelihood(rows).value(chart.dist(tuple(u))), trail)
     best = jnp.argmax(jnp.where(jnp.isfinite(heights), heights, -jnp.inf))
     reach = jnp.where(best == 3, 4 * s.reach, jnp.maximum(s.reach / 4, 1.0))
-    return Climb(trail[best], heights[best], heights[best] - heights[0], jnp.minimum(reach, 1e6), s.cycles + 1)
+    return Climb(trail[best], heights[best] - heights[0], jnp.minimum(reach, 1e6), s.cycles + 1)
 
 
 def begin(start: Vector) -> Climb:
-    return Climb(jnp.stack(start), jnp.array(-np.inf), jnp.array(np.inf), jnp.array(4.0, float), jnp.array(0))
+    return Climb(jnp.stack(start), jnp.array(np.inf), jnp.array(4.0, float), jnp.array(0))
 
 
 class ExpectationMaximisation(Estimator):
