@@ -61,11 +61,11 @@ def survival(
     return finished(ax, "time", "survival", loc="upper right" if steps.outline()[1][-1] < 0.5 else "lower left")
 
 
-def _edges(sample: Sample, steps: Steps, bins: int | Sequence[float] | None) -> np.ndarray:
+def _edges(sample: Sample, steps: Steps, origin: float, bins: int | Sequence[float] | None) -> np.ndarray:
     if bins is None and isinstance(sample, InspectedSample):
         return np.unique(np.append(steps.left, sample.times[sample.times <= steps.end]))
     first = steps.starts.min(initial=steps.end)
-    low = first if first - steps.left > (steps.end - first) / 5 > 0 else steps.left
+    low = first if first - steps.left > (steps.end - first) / 5 > 0 else max(steps.left, min(origin, first))
     if bins is None:
         failures = sample.failures if steps.exact.all() else len(steps.times)
         bins = int(np.clip(np.ceil(2 * np.cbrt(failures)), 1, _MOST_BINS))
@@ -101,7 +101,7 @@ def density(
     """
     model = Model(result, "density", level, label)
     steps = model.steps()
-    edges = _edges(result.sample, steps, bins)
+    edges = _edges(result.sample, steps, float(np.min(model.dists._origin)), bins)
     times, heights = model.times(min(steps.left, edges[0]), max(steps.end, edges[-1])), _heights(steps, edges)
     model.draw(ax := axes(ax), times, band := model.band(lambda dist: dist.pdf(times), level))
     if data:

@@ -61,6 +61,7 @@ def predictions(
             ax.set_xscale("log")
         else:  # a failure at time 0 needs a linear stretch
             ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmin(median))))
+            ax.autoscale(axis="x")
     return finished(ax, "time", "", **_ABOVE)
 
 

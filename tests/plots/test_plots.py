@@ -106,6 +106,11 @@ def test_the_histogram_allows_for_censoring(fit, ax):
     assert_allclose(f, stats.expon(scale=SCALE).pdf(t))
 
 
+def test_a_histogram_starts_at_the_threshold(ax):
+    plots.density(jc.fit(jc.ShiftedExponential, SAMPLE), ax=ax)
+    assert ax.patches[0].get_x() == pytest.approx(1.0)
+
+
 def test_hazard(fit, ax):
     plots.hazard(fit, ax=ax)
     assert_allclose(line(ax, "Exponential")[1], 1 / SCALE)
