@@ -1,51 +1,99 @@
-"""Fit as the flags ask, for the commands that start from a sample."""
+"""Read and fit as the flags ask, for the commands that start from a sample."""
 
-import warnings
+import os
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import jaxcensor as jc
-from jaxcensor.cli.output import warn
-from jaxcensor.estimation.methods import estimator_named
-from jaxcensor.families.catalogue import family_named, kebab_name
+from jaxcensor.cli.advice import in_flags
+from jaxcensor.errors import unknown
+from jaxcensor.estimation.methods import ESTIMATORS
+from jaxcensor.families.catalogue import kebab_name
+from jaxcensor.files.names import ROLES
+from jaxcensor.files.samples import Reading, read_described
+from jaxcensor.files.vocabulary import family_of
+
+Value = TypeVar("Value")
+POSTERIORS = {"nuts": "NUTS", "gibbs": "Gibbs sampling", "quadrature": "quadrature"}
+_FOR_BAYES = ("prior", "loss", "chains", "draws", "warmup")
 
 
-def _once(assignments: list[tuple[str, float]]) -> dict[str, float]:
-    if len(values := dict(assignments)) < len(assignments):
-        raise jc.DataError("a parameter is given two values.")
+def once(assignments: list[tuple[str, Value]]) -> dict[str, Value]:
+    values: dict[str, Value] = {}
+    for name, value in assignments:
+        if name in values:
+            raise jc.DataError(f"the parameter {name} is given two values.")
+        values[name] = value
     return values
 
 
-def fitted(arguments: Namespace) -> jc.Fit:
-    """Its warnings go to standard error."""
-    family, sample = family_named(arguments.family), jc.read(arguments.file)
-    with relaying_warnings():
-        return jc.fit(family, sample, arguments.method, fixed=_once(arguments.fixed), start=_once(arguments.start))
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the flags that were used."""
+    return {name: value for name in names if (value := getattr(arguments, name)) not in (None, [])}
 
 
-@contextmanager
-def relaying_warnings() -> Iterator[None]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", jc.FitWarning)
-        yield
-    warn(str(warning.message) for warning in caught)
+def method_of(arguments: Namespace) -> str:
+    bayesian = list(given(arguments, *_FOR_BAYES))
+    method = arguments.method if arguments.method is not None else "bayes" if bayesian else "mle"
+    if method not in (known := [*ESTIMATORS, "bayes", *POSTERIORS]):
+        raise unknown("method", method, known)
+    if method in ESTIMATORS and bayesian:
+        raise jc.DataError(f"--{bayesian[0]} is for a posterior, and does not go with --method {method}.")
+    if method not in ESTIMATORS and arguments.start:
+        raise jc.DataError("--start is for a search, and a posterior takes none.")
+    return method
 
 
-def heading(fit: jc.Fit) -> str:
-    title, sample = estimator_named(fit.method).title, fit.sample
-    return f"{type(fit.dist).__name__} by {title}: {sample.units} units, {sample.failures} failed"
+def is_bayesian(arguments: Namespace) -> bool:
+    return method_of(arguments) not in ESTIMATORS
 
 
-def described(fit: jc.Fit, arguments: Namespace) -> dict[str, Any]:
+def read(arguments: Namespace) -> Reading:
+    options = given(arguments, *ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding")
+    sample, sentence = read_described(arguments.file, **options)
+    return Reading(sample, sentence.replace(f"Read {arguments.file}", f"Read {os.path.basename(arguments.file)}", 1))
+
+
+def fitted(arguments: Namespace) -> tuple[Any, str]:
+    """A ``Fit`` or a ``Posterior``, and how the data were read."""
+    family, method, fixed = family_of(arguments.family), method_of(arguments), once(arguments.fixed)
+    sample, reading = read(arguments)
+    if method in ESTIMATORS:
+        return jc.fit(family, sample, method, fixed=fixed, start=once(arguments.start)), reading
+
+    from jaxcensor.files.beliefs import prior_of
+
+    prior = prior_of(once(arguments.prior)) if arguments.prior else None
+    options = given(arguments, "seed", "chains", "draws", "warmup")
+    return jc.posterior(family, sample, prior, None if method == "bayes" else method, fixed=fixed, **options), reading
+
+
+def _family(result: Any) -> type[jc.Family]:
+    return type(result.dist if isinstance(result, jc.Fit) else result.dists)
+
+
+def heading(result: Any) -> str:
+    name = _family(result).__name__
+    if isinstance(result, jc.Fit):
+        return f"{name} by {ESTIMATORS[result.method].title}"
+    return (
+        f"Exact posterior of {name}"
+        if result.method == "exact"
+        else f"Posterior of {name} by {POSTERIORS[result.method]}"
+    )
+
+
+def described(result: Any, reading: str, params: dict[str, float]) -> dict[str, Any]:
     """The first keys of the JSON."""
+    is_fit = isinstance(result, jc.Fit)
     return {
-        "family": kebab_name(type(fit.dist)),
-        "method": arguments.method,
-        "status": str(fit.status),
-        "message": fit.message,
-        "units": fit.sample.units,
-        "failures": fit.sample.failures,
-        "params": {name: fit.estimate(name) for name in fit.params},
+        "reading": reading,
+        "family": kebab_name(_family(result)),
+        "method": result.method,
+        "status": str(result.status) if is_fit else "converged" if result.converged else "not_converged",
+        "message": in_flags(result.message),
+        "units": result.sample.units,
+        "failures": result.sample.failures,
+        "params": params,
+        **({} if is_fit else {"prior": result.prior}),
     }

@@ -1,11 +1,15 @@
 """``jaxcensor predict``: a table of the failures that a test did not see."""
 
+import math
 from argparse import Namespace
 from typing import Any
 
 import jaxcensor as jc
-from jaxcensor.cli.fitting import described, fitted, heading
-from jaxcensor.cli.output import NO_ESTIMATE, in_flags, number, print_json, print_table, warn
+from jaxcensor.cli.advice import in_flags
+from jaxcensor.cli.fitting import described, fitted, heading, is_bayesian
+from jaxcensor.cli.output import NO_ESTIMATE, listed, print_json, print_records, printable, warn
+from jaxcensor.cli.reports import check_report, write_report
+from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals import critical_value
 from jaxcensor.prediction.predict import tabulate
 from jaxcensor.prediction.result import INTERVALS
@@ -32,32 +36,41 @@ def _target(arguments: Namespace) -> Target:
     return jc.Future(scheme, arguments.order)
 
 
-def _print(rows: list[dict[str, Any]], message: str, arguments: Namespace) -> None:
-    cells = ([str(x) if isinstance(x, int) else number(x) for x in row.values()] for row in rows)
-    print_table([list(rows[0]), *cells])
-    print(f"\n{100 * arguments.level:.10g}% {arguments.interval} prediction intervals.", end="")
-    plug_in = " They take the estimates as exact; --interval calibrated allows for their error."
-    print(plug_in * (arguments.interval != "calibrated"))
-    if message:
-        print(message)
+def _params(result: Any) -> dict[str, float]:
+    """For a posterior these are the medians, which always exist."""
+    if isinstance(result, jc.Fit):
+        return {name: result.estimate(name) for name in result.params}
+    names = result.dists.params
+    return {name: result.estimate(name, jc.AbsoluteError()) if result.converged else math.nan for name in names}
 
 
 def run(arguments: Namespace) -> int:
-    critical_value(arguments.level, arguments.interval, INTERVALS)
-    target, fit = _target(arguments), fitted(arguments)
-    kind = type(target).__name__.lower()
+    level, interval = arguments.level, "equal-tailed" if arguments.interval is None else arguments.interval
+    critical_value(level, interval, INTERVALS)
+    if (bayesian := is_bayesian(arguments)) and interval == "calibrated":
+        raise jc.DataError("--interval calibrated is for a fit. A posterior allows for the parameters' error already.")
+    check_report(arguments)
+    target, (result, reading) = _target(arguments), fitted(arguments)
+    kind, params = type(target).__name__.lower(), _params(result)
     rows: list[dict[str, Any]] = []
     message = ""
-    if fit.converged:
-        rows, message, caveats = tabulate(fit, target, None, arguments.level, arguments.interval)
+    if result.converged:
+        rows, message, caveats = tabulate(result, target, None, level, interval)
         message = in_flags(message)
-        warn(caveats)
+        announce(caveats)
 
     if arguments.json:
-        asked = {"fixed": list(dict(arguments.fixed)), "level": arguments.level, "interval": arguments.interval}
-        print_json({**described(fit, arguments), **asked, "target": kind, "predictions": rows, "mean_message": message})
-    elif fit.converged:
-        values = ", ".join(f"{name} {number(value)}" for name, value in fit.params.items())
-        print(f"{heading(fit)}; {values}\n{_TITLES[kind]}\n")
-        _print(rows, message, arguments)
-    return 0 if fit.converged else NO_ESTIMATE
+        asked = {"fixed": list(dict(arguments.fixed)), "level": level, "interval": interval, "target": kind}
+        print_json({**described(result, reading, params), **asked, "predictions": rows, "mean_message": message})
+    elif result.converged:
+        print(f"{printable(reading)}\n{heading(result)}: {'medians ' * bayesian}{listed(params)}\n{_TITLES[kind]}\n")
+        print_records(rows)
+        plug_in = " They take the estimates as exact; --interval calibrated allows for their error."
+        caution = "" if bayesian or interval == "calibrated" else plug_in
+        print(f"\n{100 * level:.10g}% {interval} prediction intervals.{caution}")
+        if message:
+            print(message)
+    else:
+        warn(reading)
+    write_report(result, arguments, reading=reading, level=level)
+    return 0 if result.converged else NO_ESTIMATE

@@ -1,0 +1,32 @@
+"""``--scheduler``: connect to a Dask cluster that is already running."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from jaxcensor.cli.output import warn
+from jaxcensor.errors import DataError
+
+_PATIENCE = 10  # seconds
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """A Dask ``Client``, or None for no address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DataError("--scheduler needs Dask. Install it with: pip install 'jaxcensor[cluster]'") from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except OSError:
+        raise DataError(f"no Dask scheduler answered at {address!r}. Check the address, and that it runs.") from None
+    except (ValueError, TypeError) as error:
+        raise DataError(f"cannot use {address!r} as a scheduler's address, such as tcp://host:8786: {error}") from None
+    with closing(client):
+        if not client.nthreads():
+            warn("the scheduler has no workers yet, so the study waits for one.")
+        yield client

@@ -1,0 +1,93 @@
+"""``jaxcensor plan``: the best inspection times, or the best removals."""
+
+import math
+from argparse import Namespace
+from typing import Any
+
+import jaxcensor as jc
+from jaxcensor.cli.fitting import given, once
+from jaxcensor.cli.output import listed, number, print_json, print_records
+from jaxcensor.families.catalogue import kebab_name
+from jaxcensor.files.beliefs import prior_of
+from jaxcensor.files.terms import Builders, built
+from jaxcensor.files.vocabulary import family_of, quantity_of
+from jaxcensor.schemes.catalogue import described
+from jaxcensor.schemes.notation import write_removals
+
+_CRITERIA: Builders = {
+    "D": lambda: "D",
+    "A": lambda: "A",
+    "quantile": lambda p, high=None: jc.QuantileVariance(p if high is None else (p, high)),
+    "log-quantile": lambda p, high=None: jc.QuantileVariance(p if high is None else (p, high), log=True),
+}
+
+
+def _searched(arguments: Namespace, family: type[jc.Family]) -> jc.Plan:
+    inspecting = given(arguments, "inspections", "fractions", "withdraw", "spacing", "duration")
+    removing = given(arguments, "failures", "search")
+    if inspecting and removing:
+        first, second = next(iter(inspecting)), next(iter(removing))
+        raise jc.DataError(f"--{first} plans inspections and --{second} plans removals. Choose one.")
+    if not given(arguments, "inspections", "fractions", "failures"):
+        raise jc.DataError("give --inspections or --fractions to plan inspections, or --failures to plan removals.")
+    options = given(arguments, "expected_duration", "seed")
+    options |= {"criterion": built("criterion", arguments.criterion, _CRITERIA), "fixed": once(arguments.fixed)}
+    guess: Any = family
+    if arguments.prior:
+        options["prior"] = prior_of(once(arguments.prior))
+    else:
+        guess = family(**once(list(dict.fromkeys(arguments.params + arguments.fixed))))
+    if removing:
+        return jc.optimal_removals(guess, arguments.n, removing.pop("failures"), **removing, **options)
+    return jc.optimal_inspections(guess, arguments.n, **inspecting, **options)
+
+
+def _stages(plan: jc.Plan) -> list[dict[str, float]]:
+    columns = {name: column.tolist() for name, column in plan._stages().items()}
+    if isinstance(plan.scheme, jc.ProgressiveInterval):
+        columns["fraction"] = plan.scheme.fractions.tolist()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _print(plan: jc.Plan, guess: str, criterion: str) -> None:
+    if isinstance(plan.scheme, jc.ProgressiveInterval):
+        title, baseline = f"{len(plan.scheme.times)} inspection{'s' * (len(plan.scheme.times) > 1)}", "Equal spacing"
+        note = "At each time, withdraw that fraction of the survivors. The counts are expected values."
+    else:
+        title, baseline = f"removals {write_removals(plan.scheme.removed)}", "Plain Type-II"
+        note = "The times are expected values."
+    print(f"Plan for {guess}\n{plan.scheme.units:,} units, {title}\n")
+    print_records(_stages(plan))
+    print(f"\n{note}\nCriterion {criterion}: {number(plan.value)} (search: {plan.search}).")
+    print(f"Expected failures {number(plan.failures)}, duration {number(plan.duration)}.")
+    print(f"Standard errors: {listed(plan.se)}.")
+    if plan.baseline is not None and plan.baseline != plan.scheme and math.isfinite(plan.efficiency):
+        print(f"{baseline} would need {number(plan.efficiency, 4)} times the units to do as well.")
+
+
+def run(arguments: Namespace) -> int:
+    family = family_of(arguments.family)
+    quantity = arguments.se and quantity_of(arguments.se[0], family._kinds)
+    plan = _searched(arguments, family)
+    if quantity:
+        plan = plan.for_precision(quantity, arguments.se[1])
+    params, prior = dict(arguments.params + arguments.fixed), dict(arguments.prior)
+    if not arguments.json:
+        beliefs = [f"{name} ~ {term.strip()}" for name, term in prior.items()] + [listed(params)] * bool(params)
+        _print(plan, f"{family.__name__} with {', '.join(beliefs)}", arguments.criterion)
+        return 0
+    print_json(
+        {
+            "family": kebab_name(family),
+            "params": params,
+            "prior": prior or None,
+            "fixed": list(dict(arguments.fixed)),
+            "criterion": arguments.criterion,
+            "units": plan.scheme.units,
+            "scheme": described(plan.scheme),
+            **{name: getattr(plan, name) for name in ("value", "search", "failures", "duration", "se", "efficiency")},
+            "baseline": None if plan.baseline is None else described(plan.baseline),
+            "stages": _stages(plan),
+        }
+    )
+    return 0

@@ -1,0 +1,73 @@
+"""``jaxcensor fit`` by Bayes: estimates under a loss, with credible intervals."""
+
+import math
+from argparse import Namespace
+from typing import Any
+
+import jaxcensor as jc
+from jaxcensor.bayes.losses import Loss
+from jaxcensor.bayes.method import INTERVALS
+from jaxcensor.cli.fitting import described, fitted, heading
+from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
+from jaxcensor.cli.reports import write_report
+from jaxcensor.estimation.intervals import critical_value
+from jaxcensor.files.beliefs import loss_of
+
+_COLUMNS = ("estimate", "sd", "median", "lower", "upper")
+
+
+def _row(post: jc.Posterior, name: str, loss: Loss, level: float, interval: str) -> dict[str, Any]:
+    """Unlike ``Posterior.summary``, this is silent about a mean that was not asked for."""
+    if not post.converged:
+        return dict.fromkeys(_COLUMNS, math.nan)
+    if name in post._fixed:
+        return {**dict.fromkeys(_COLUMNS, float(post._fixed[name])), "sd": 0.0}
+    sd, median = post._sd(name, post._estimates(name, jc.SquaredError())[0]), post.estimate(name, jc.AbsoluteError())
+    values = post.estimate(name, loss), sd, median, *post.interval(name, level, interval)
+    return dict(zip(_COLUMNS, values, strict=True))
+
+
+def _print(post: jc.Posterior, rows: dict[str, dict[str, Any]], checks: dict[str, dict[str, float]]) -> None:
+    shown = list(next(iter(checks.values()))) if post._sampled else []
+    table = [["parameter", *_COLUMNS, *shown]]
+    for name, row in rows.items():
+        if name in checks:
+            table.append([name, *map(number, row.values()), *(number(checks[name][each], 5) for each in shown)])
+        else:
+            table.append([name, number(row["estimate"]), "fixed", *["-"] * (len(table[0]) - 3)])
+    print_table(table)
+
+
+def run(arguments: Namespace) -> int:
+    level, interval = arguments.level, "equal-tailed" if arguments.interval is None else arguments.interval
+    critical_value(level, interval, INTERVALS)
+    loss = jc.SquaredError() if arguments.loss is None else loss_of(arguments.loss)
+    post, reading = fitted(arguments)
+    rows = {name: _row(post, name, loss, level, interval) for name in post.dists.params}
+    checks = {name: post._checks(name) for name in rows if name not in post._fixed}
+
+    if arguments.json:
+        params, sd, medians = ({name: row[column] for name, row in rows.items()} for column in _COLUMNS[:3])
+        print_json(
+            {
+                **described(post, reading, params),
+                "loss": loss._name(),
+                "se": sd,
+                "medians": medians,
+                "fixed": list(post._fixed),
+                "level": level,
+                "interval": interval,
+                "intervals": {name: [row["lower"], row["upper"]] for name, row in rows.items()},
+                **dict.fromkeys(("loglik", "aic", "bic")),
+                "log_marginal_likelihood": post._log_evidence if post.converged else None,
+                "checks": checks,
+            }
+        )
+    elif post.converged:
+        print(f"{printable(reading)}\n{heading(post)}\nPrior: {post.prior}\n")
+        _print(post, rows, checks)
+        print(f"\nEstimates under {loss._name()} loss. {100 * level:.10g}% {interval} credible intervals.")
+    else:
+        warn(reading)
+    write_report(post, arguments, reading=reading, level=level, interval=interval)
+    return 0 if any(math.isfinite(rows[name]["estimate"]) for name in checks) else NO_ESTIMATE
