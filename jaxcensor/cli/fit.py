@@ -47,7 +47,7 @@ def _fit(arguments: Namespace, interval: str) -> int:
     if arguments.json:
         asked = {"fixed": list(fixed), "level": arguments.level, "interval": interval}
         scores = {"loglik": fit.loglik if fit.converged else None, "aic": fit.aic, "bic": fit.bic}
-        print_json({**described(fit, reading, params), "se": se, **asked, "intervals": intervals, **scores})
+        print_json({**described(fit, arguments, reading, params), "se": se, **asked, "intervals": intervals, **scores})
     elif fit.converged:
         print(f"{printable(reading)}\n{heading(fit)}\n")
         rows = [["parameter", "estimate", "se", "lower", "upper"]]

@@ -83,7 +83,12 @@ def heading(result: Any) -> str:
     )
 
 
-def described(result: Any, reading: str, params: dict[str, float]) -> dict[str, Any]:
+def prior_in_words(post: "jc.Posterior", arguments: Namespace) -> str:
+    """As the flags gave it, since the library restates a conjugate prior in its own terms."""
+    return ", ".join(f"{name} ~ {term.strip()}" for name, term in arguments.prior) or post.prior
+
+
+def described(result: Any, arguments: Namespace, reading: str, params: dict[str, float]) -> dict[str, Any]:
     """The first keys of the JSON."""
     is_fit = isinstance(result, jc.Fit)
     return {
@@ -95,5 +100,5 @@ def described(result: Any, reading: str, params: dict[str, float]) -> dict[str, 
         "units": result.sample.units,
         "failures": result.sample.failures,
         "params": params,
-        **({} if is_fit else {"prior": result.prior}),
+        **({} if is_fit else {"prior": prior_in_words(result, arguments)}),
     }

@@ -7,7 +7,7 @@ from typing import Any
 import jaxcensor as jc
 from jaxcensor.bayes.losses import Loss
 from jaxcensor.bayes.method import INTERVALS
-from jaxcensor.cli.fitting import described, fitted, heading
+from jaxcensor.cli.fitting import described, fitted, heading, prior_in_words
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import write_report
 from jaxcensor.estimation.intervals import critical_value
@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> int:
         params, sd, medians = ({name: row[column] for name, row in rows.items()} for column in _COLUMNS[:3])
         print_json(
             {
-                **described(post, reading, params),
+                **described(post, arguments, reading, params),
                 "loss": loss._name(),
                 "se": sd,
                 "medians": medians,
@@ -64,7 +64,7 @@ def run(arguments: Namespace) -> int:
             }
         )
     elif post.converged:
-        print(f"{printable(reading)}\n{heading(post)}\nPrior: {post.prior}\n")
+        print(f"{printable(reading)}\n{heading(post)}\nPrior: {printable(prior_in_words(post, arguments))}\n")
         _print(post, rows, checks)
         print(f"\nEstimates under {loss._name()} loss. {100 * level:.10g}% {interval} credible intervals.")
     else:

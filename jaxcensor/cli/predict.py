@@ -61,7 +61,9 @@ def run(arguments: Namespace) -> int:
 
     if arguments.json:
         asked = {"fixed": list(dict(arguments.fixed)), "level": level, "interval": interval, "target": kind}
-        print_json({**described(result, reading, params), **asked, "predictions": rows, "mean_message": message})
+        print_json(
+            {**described(result, arguments, reading, params), **asked, "predictions": rows, "mean_message": message}
+        )
     elif result.converged:
         print(f"{printable(reading)}\n{heading(result)}: {'medians ' * bayesian}{listed(params)}\n{_TITLES[kind]}\n")
         print_records(rows)

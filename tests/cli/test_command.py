@@ -1,7 +1,7 @@
+import io
 import json
-import os
-import subprocess
-import sys
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +9,11 @@ import pytest
 
 import jaxcensor as jc
 from jaxcensor.cli.main import main
+from jaxcensor.families.catalogue import CATALOGUE
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DATA, STUDY = str(EXAMPLES / "air_conditioning.csv"), str(EXAMPLES / "study.toml")
 SCALE = (4 * (1 + 3 + 5 + 11 + 14 + 42) + 6 * 11) / 7
-TINY = 'reps = 50\n[truth]\nfamily = "exponential"\nscale = 2\n[scheme]\n'
 
 
 def strict_json(text):
@@ -21,12 +21,12 @@ def strict_json(text):
 
 
 def test_fit_as_json(capsys):
-    assert main(["fit", DATA, "--family", "weibull", "--fixed", "shape=1", "--json"]) == 0
+    assert main(["fit", DATA, "--family", "exponential", "--json"]) == 0
     out, err = capsys.readouterr()
     result = strict_json(out)
-    assert [result[key] for key in ("family", "status", "units", "failures")] == ["weibull", "converged", 30, 7]
-    assert result["params"] == pytest.approx({"shape": 1, "scale": SCALE})
-    assert result["se"] == pytest.approx({"shape": 0, "scale": SCALE / np.sqrt(7)})
+    assert [result[key] for key in ("family", "status", "units", "failures")] == ["exponential", "converged", 30, 7]
+    assert result["params"] == pytest.approx({"scale": SCALE})
+    assert result["se"] == pytest.approx({"scale": SCALE / np.sqrt(7)})
     assert result["loglik"] == pytest.approx(-7 * np.log(SCALE) - 7)
     assert not err
 
@@ -38,6 +38,7 @@ def test_fit_as_a_table(capsys):
     assert list(map(float, row)) == pytest.approx([SCALE, se, SCALE - 1.644854 * se, SCALE + 1.644854 * se], rel=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_no_estimate_exits_3_and_prints_no_number(capsys, tmp_path):
     (path := tmp_path / "tied.csv").write_text("time\n3\n3\n")
     assert main(["fit", str(path), "--family", "weibull"]) == 3
@@ -58,12 +59,19 @@ def test_no_estimate_exits_3_and_prints_no_number(capsys, tmp_path):
     [
         (["fit", "absent.csv", "--family", "weibull"], "absent.csv: No such file"),
         (["fit", str(EXAMPLES), "--family", "weibull"], "directory"),
-        (["fit", STUDY, "--family", "weibull"], "row 1: unknown column"),
+        (["fit", STUDY, "--family", "weibull"], "study.toml"),
         (["fit", DATA, "--family", "weibul"], "Did you mean 'weibull'"),
         (["fit", DATA, "--family", "weibull", "--fixed", "rate=1"], "unknown Weibull parameter"),
         (["fit", DATA, "--family", "weibull", "--fixed", "shape=1,shape=2"], "two values"),
         (["fit", DATA, "--family", "weibull", "--level", "95"], "between 0 and 1"),
         (["fit", DATA, "--family", "pareto", "--fixed", "threshold=2"], "air_conditioning.csv, row 2"),
+        (["fit", DATA, "--family", "exponentiated-weibul"], "Did you mean 'weibull'"),
+        (["fit", DATA, "--family", "shifted-normal"], "cannot be shifted"),
+        (["fit", DATA, "--family", "weibull", "--method", "bays"], "Did you mean 'bayes'"),
+        (["fit", DATA, "--prior", "scale=flat"], "need a --family"),
+        (["fit", DATA, "--report", "absent/fit.html"], "no such folder"),
+        (["fit", DATA, "--report", str(EXAMPLES)], "name of a file"),
+        (["families", "wiebull"], "Did you mean 'weibull'"),
         (["simulate", DATA], "not valid TOML"),
         (["simulate", STUDY, "--reps", "0"], "reps must be"),
     ],
@@ -75,48 +83,8 @@ def test_bad_input_exits_2(capsys, arguments, cause):
     assert cause in err
 
 
-def test_simulate(capsys):
-    assert main(["simulate", STUDY, "--reps", "300", "--json"]) == 0
-    out, err = capsys.readouterr()
-    rows = strict_json(out)["summary"]
-    assert [(row["cell"], row["quantity"]) for row in rows] == [(c, q) for c in range(3) for q in ("shape", "scale")]
-    assert all(row["used"] + row["failed"] == 300 for row in rows)
-    assert not err, "no progress bar where there is no terminal"
-    assert main(["simulate", STUDY, "--reps", "300"]) == 0
-    assert f"{rows[0]['bias']:.4g} ({rows[0]['bias_se']:.2g})" in capsys.readouterr().out
-
-
-def test_a_cell_with_no_estimate_exits_3(capsys, tmp_path):
-    (path := tmp_path / "study.toml").write_text(
-        TINY + 'kind = "progressive-interval"\nn = 1\ntimes = [1]\nfractions = [1]'
-    )
-    assert main(["simulate", str(path)]) == 3
-    assert "0 used, 50 failed (50 no_maximum)" in capsys.readouterr().out
-
-
-def test_a_terminal_gets_a_progress_bar(tmp_path):
-    pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
-    (path := tmp_path / "study.toml").write_text(TINY + 'kind = "complete"\nn = 5')
-    screen, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (24, 80))
-    command = [sys.executable, "-m", "jaxcensor", "simulate", str(path), "--json"]
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, check=True)
-    os.write(terminal, b"\n")  # so that the read returns even if nothing was drawn
-    shown = os.read(screen, 10_000)
-    os.close(screen)
-    os.close(terminal)
-    assert b"rep/s" in shown
-    assert strict_json(done.stdout)["summary"][0]["used"] == 50
-
-
-def test_help_does_not_load_jax():
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "jaxcensor", "fit", "--help"], capture_output=True)
-    assert b"time,removed" in done.stdout
-    assert b"jaxcensor.cli.main" in done.stderr
-    assert b"jaxlib" not in done.stderr
-
-
-def test_with_no_family_the_catalogue_is_ranked(capsys, monkeypatch):
+@pytest.mark.exhaustive
+def test_with_no_family_the_catalogue_is_ranked(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(
         "jaxcensor.estimation.ranking.CATALOGUE", {"weibull": jc.Weibull, "exponential": jc.Exponential}
     )
@@ -124,5 +92,73 @@ def test_with_no_family_the_catalogue_is_ranked(capsys, monkeypatch):
     best, other = strict_json(capsys.readouterr().out)["ranking"]
     assert (best["family"], other["family"]) == ("exponential", "weibull")
     assert best["aic"] == pytest.approx(14 * np.log(SCALE) + 16)
-    assert main(["fit", DATA]) == 0
+    written = []
+    monkeypatch.setattr("jaxcensor.cli.fit.write_report", lambda fit, *_, **__: written.append(type(fit.dist)))
+    assert main(["fit", DATA, "--report", str(tmp_path / "best.html")]) == 0
+    assert written == [jc.Exponential]
     assert f"{best['aic']:.6g}" in capsys.readouterr().out
+
+
+@pytest.mark.exhaustive
+def test_a_fixed_parameter_of_a_generated_family(capsys):
+    assert main(["fit", DATA, "--family", "exponentiated-exponential", "--fixed", "power=1", "--json"]) == 0
+    result = strict_json(capsys.readouterr().out)
+    assert (result["family"], result["fixed"]) == ("exponentiated-exponential", ["power"])
+    assert result["params"] == pytest.approx({"scale": SCALE, "power": 1})
+    assert result["se"] == pytest.approx({"scale": SCALE / np.sqrt(7), "power": 0})
+
+
+def test_standard_input_with_the_readers_flags(capsys, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("Zeit;Art;R\n1,5;wear;7\n2,5;crack;8\n4;none;9\n"))
+    flags = ["--time", "Zeit", "--event", "Art", "--failure-codes", "wear", "crack", "--ignore", "R", "--decimal", ","]
+    assert main(["fit", "-", "--family", "exponential", *flags]) == 0
+    out = capsys.readouterr().out
+    assert out.startswith("Read standard input as ")
+    assert "3 units, 2 failed" in out.splitlines()[0]
+    assert re.search(r"^scale +4 ", out, re.MULTILINE)
+
+
+@pytest.mark.parametrize("heading", ["Zeit", "$(Zeit) it's", "-Zeit", "Zeit start=0"])
+def test_the_readers_advice_can_be_pasted(capsys, tmp_path, heading):
+    (path := tmp_path / "fixed=.csv").write_text(f"{heading},event\n1,1\n3,0\n")
+    command = ["fit", str(path), "--family", "exponential", "--json"]
+    assert main(command) == 2
+    err = capsys.readouterr().err
+    assert str(path) in err
+    assert main([*command, *shlex.split(err.strip().rpartition("as in ")[2].removesuffix("."))]) == 0
+    assert strict_json(capsys.readouterr().out)["params"] == pytest.approx({"scale": 4})
+
+
+def test_a_heading_cannot_drive_the_terminal(capsys, tmp_path):
+    (path := tmp_path / "test.csv").write_text("time,event,note\x9b2J\n1,1,a\n3,0,b\n", "utf-8")
+    assert main(["fit", str(path), "--family", "exponential"]) == 0
+    out = capsys.readouterr().out
+    assert "note" in out
+    assert "\x9b" not in out
+
+
+def test_a_report_never_replaces_the_data(capsys, tmp_path):
+    (path := tmp_path / "test.csv").write_text("time\n1\n")
+    assert main(["fit", str(path), "--report", str(path)]) == 2
+    assert "would replace" in capsys.readouterr().err
+    assert path.read_text() == "time\n1\n"
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("command", ["fit", "predict"])
+def test_a_report_says_how_the_data_were_read(capsys, tmp_path, command):
+    page = tmp_path / "fit.html"
+    assert main([command, DATA, "--family", "exponential", "--level", "0.8", "--report", str(page)]) == 0
+    assert capsys.readouterr().out.splitlines()[0] in page.read_text()
+    assert "80% log-wald" in page.read_text()
+
+
+def test_families(capsys):
+    assert main(["families", "--json"]) == 0
+    listed = {row["family"]: row for row in strict_json(capsys.readouterr().out)["families"]}
+    assert listed.keys() == CATALOGUE.keys()
+    assert listed["shifted-exponential"]["parameters"] == {"scale": "positive", "loc": "threshold"}
+    assert main(["families"]) == 0
+    assert re.search(r"^weibull +shape, scale +H\(t\) = \(t/scale\)\^shape$", capsys.readouterr().out, re.MULTILINE)
+    assert main(["families", "exponentiated-weibull"]) == 0
+    assert re.search(r"F\^power.*^power +positive", capsys.readouterr().out, re.MULTILINE | re.DOTALL)

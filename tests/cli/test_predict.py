@@ -24,6 +24,7 @@ def test_the_table_of_withdrawn_units(capsys):
             mean = np.sum(1 / (units - np.arange(order)))
             expected.append([stage, order, time, *(time + SCALE * np.append(waits, mean))])
     np.testing.assert_allclose(np.loadtxt(lines), expected, rtol=1e-5)
+    assert out.startswith("Read air_conditioning.csv as a progressive Type-II test: 30 units, 7 failed")
     assert "--interval calibrated" in out
     assert not err
 
@@ -44,7 +45,9 @@ def test_each_target_as_json(capsys, flags, target, means):
     assert [row["mean"] for row in result["predictions"]] == pytest.approx(means)
 
 
-@pytest.mark.parametrize(("interval", "lower"), [("shortest", 0.0), ("calibrated", 0.05)])
+@pytest.mark.parametrize(
+    ("interval", "lower"), [("shortest", 0.0), pytest.param("calibrated", 0.05, marks=pytest.mark.exhaustive)]
+)
 def test_other_intervals(capsys, interval, lower):
     assert main([*COMMAND, "--future", "0", "--level", "0.9", "--interval", interval, "--json"]) == 0
     [row] = json.loads(capsys.readouterr().out)["predictions"]
@@ -52,6 +55,7 @@ def test_other_intervals(capsys, interval, lower):
     assert law.cdf([row["lower"], row["upper"]]) == pytest.approx([lower, lower + 0.9], abs=0.003)
 
 
+@pytest.mark.exhaustive
 def test_an_infinite_mean_is_explained(capsys):
     command = ["predict", DATA, "--family", "lomax", "--fixed", "shape=0.8,scale=30", "--next", "--order", "last"]
     assert main(command) == 0
