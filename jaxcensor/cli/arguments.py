@@ -233,7 +233,7 @@ def parser() -> argparse.ArgumentParser:
         ("simulate", "file", "run a simulation study", _add_simulate, [_SIMULATE]),
         ("families", "[family]", "list the families and their parameters", _add_families, [_FAMILIES]),
     ):
-        shown = {"usage": f"%(prog)s {usage} [options]", "epilog": "\n\n".join(notes)}
+        shown: dict[str, Any] = {"usage": f"%(prog)s {usage} [options]", "epilog": "\n\n".join(notes)}
         add(sub := commands.add_parser(name, help=purpose, description=purpose, **shown, **style))
         sub.add_argument("--json", action="store_true", help="print one JSON object")
     return top

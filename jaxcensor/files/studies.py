@@ -142,6 +142,7 @@ def _arguments(study: dict[str, Any]) -> dict[str, Any]:
     read["scheme"] = _tables("scheme", study["scheme"], _scheme)
     if "family" in study:
         read["family"] = family_of(study["family"])
+    families: list[type[Family]]
     families = [read["family"]] if "family" in read else list(dict.fromkeys(map(type, read["truth"])))
     if "methods" in study:
         read["methods"] = _entries("method", study["methods"], lambda x: _method(x, families, study.get("fixed")))
