@@ -1,6 +1,7 @@
 """``--scheduler``: connect to a Dask cluster that is already running."""
 
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -29,4 +30,8 @@ def connected(address: str | None) -> Iterator[Any]:
     with closing(client):
         if not client.nthreads():
             warn("the scheduler has no workers yet, so the study waits for one.")
-        yield client
+        try:
+            yield client
+        except CancelledError:
+            remedy = "With --out, the same command goes on from where it stopped."
+            raise DataError(f"the scheduler at {address!r} dropped the work, or went away. {remedy}") from None

@@ -5,25 +5,26 @@ from argparse import Namespace
 from typing import Any
 
 import jaxcensor as jc
-from jaxcensor.bayes.losses import Loss
 from jaxcensor.bayes.method import INTERVALS
+from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.fitting import described, fitted, heading, prior_in_words
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import write_report
+from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals import critical_value
 from jaxcensor.files.beliefs import loss_of
 
 _COLUMNS = ("estimate", "sd", "median", "lower", "upper")
 
 
-def _row(post: jc.Posterior, name: str, loss: Loss, level: float, interval: str) -> dict[str, Any]:
+def _row(post: jc.Posterior, name: str, estimate: float, level: float, interval: str) -> dict[str, Any]:
     """Unlike ``Posterior.summary``, this is silent about a mean that was not asked for."""
     if not post.converged:
         return dict.fromkeys(_COLUMNS, math.nan)
     if name in post._fixed:
         return {**dict.fromkeys(_COLUMNS, float(post._fixed[name])), "sd": 0.0}
     sd, median = post._sd(name, post._estimates(name, jc.SquaredError())[0]), post.estimate(name, jc.AbsoluteError())
-    values = post.estimate(name, loss), sd, median, *post.interval(name, level, interval)
+    values = estimate, sd, median, *post.interval(name, level, interval)
     return dict(zip(_COLUMNS, values, strict=True))
 
 
@@ -43,14 +44,19 @@ def run(arguments: Namespace) -> int:
     critical_value(level, interval, INTERVALS)
     loss = jc.SquaredError() if arguments.loss is None else loss_of(arguments.loss)
     post, reading = fitted(arguments)
-    rows = {name: _row(post, name, loss, level, interval) for name in post.dists.params}
-    checks = {name: post._checks(name) for name in rows if name not in post._fixed}
+    checks = {name: post._checks(name) for name in post.dists.params if name not in post._fixed}
+    estimates, doubts = dict.fromkeys(post.dists.params, math.nan), dict[str, list[str]]()
+    for name in checks if post.converged else ():
+        estimates[name], doubts[name] = post._estimates(name, loss)
+    announce(caveats := list(dict.fromkeys(caveat for said in doubts.values() for caveat in said)))
+    rows = {name: _row(post, name, estimate, level, interval) for name, estimate in estimates.items()}
 
     if arguments.json:
         params, sd, medians = ({name: row[column] for name, row in rows.items()} for column in _COLUMNS[:3])
         print_json(
             {
                 **described(post, arguments, reading, params),
+                "message": in_flags(" ".join([post.message, *caveats])),
                 "loss": loss._name(),
                 "se": sd,
                 "medians": medians,
@@ -70,4 +76,4 @@ def run(arguments: Namespace) -> int:
     else:
         warn(reading)
     write_report(post, arguments, reading=reading, level=level, interval=interval)
-    return 0 if any(math.isfinite(rows[name]["estimate"]) for name in checks) else NO_ESTIMATE
+    return NO_ESTIMATE if all(doubts.values()) else 0

@@ -1,7 +1,6 @@
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 from scipy import stats
 
@@ -46,6 +45,7 @@ def test_a_loss_with_no_expectation_exits_3(capsys):
     out, err = capsys.readouterr()
     assert json.loads(out)["params"] == {"scale": None}
     assert "--loss absolute-error" in err
+    assert "does not exist" in json.loads(out)["message"]
 
 
 def test_a_new_unit_follows_the_lomax_law(capsys):
@@ -72,7 +72,7 @@ def test_a_flat_prior_beside_a_fixed_parameter(capsys):
     flags = ["--family", "weibull", "--fixed", "shape=1", "--prior", "scale=flat", "--method", "quadrature"]
     result = result_of(capsys, "fit", DATA, *flags)
     assert result["params"] == pytest.approx({"shape": 1, "scale": (SCALE - 100) / 5}, rel=1e-4)
-    assert np.isnan(np.float64(result["log_marginal_likelihood"]))
+    assert result["log_marginal_likelihood"] is None
 
 
 @pytest.mark.parametrize(

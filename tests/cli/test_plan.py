@@ -33,10 +33,11 @@ def test_one_inspection_for_a_wanted_precision(capsys):
 
 @pytest.mark.exhaustive
 def test_equal_spacing_under_a_limit(capsys):
-    assert main([*PLAN, "--fractions", "0.2,1", "--spacing", "equal", "--duration", "1"]) == 0
+    assert main([*PLAN, "--fractions", "0,0.2,1", "--spacing", "equal", "--duration", "1.5"]) == 0
     header, *lines = capsys.readouterr().out.split("\n\n")[1].splitlines()
     columns = dict(zip(header.split(), np.loadtxt(lines).T, strict=True))
-    np.testing.assert_allclose([columns["time"], columns["fraction"]], [[0.5, 1], [0.2, 1]], rtol=1e-4)
+    np.testing.assert_allclose([columns["time"], columns["fraction"]], [[0.5, 1, 1.5], [0, 0.2, 1]], rtol=1e-4)
+    assert columns["removed"][0] == 0
 
 
 @pytest.mark.exhaustive

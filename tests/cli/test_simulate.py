@@ -1,7 +1,7 @@
 import csv
 import json
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
@@ -73,6 +73,15 @@ def test_a_scheduler_that_is_not_there(capsys, study, client_class, error, cause
     client_class.side_effect = error
     assert main(["simulate", study, "--scheduler", ADDRESS]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_scheduler_that_goes_away(capsys, study, client_class):
+    client = client_class.return_value
+    client.nthreads.return_value, client.get_executor.return_value.submit.side_effect = {}, CancelledError
+    assert main(["simulate", study, "--scheduler", ADDRESS]) == 2
+    waiting, lost = capsys.readouterr().err.splitlines()
+    assert "no workers yet" in waiting
+    assert "dropped the work" in lost
 
 
 def test_a_scheduler_needs_the_extra(capsys, study, monkeypatch):
