@@ -46,8 +46,6 @@ def _stages(plan: jc.Plan) -> list[dict[str, float]]:
     columns = {name: column.tolist() for name, column in plan._stages().items()}
     if isinstance(plan.scheme, jc.ProgressiveInterval):
         columns["fraction"] = plan.scheme.fractions.tolist()
-        # The expected removals are differences, which leave rounding errors where nobody is withdrawn.
-        columns["removed"] = [x if f else 0.0 for x, f in zip(columns["removed"], columns["fraction"], strict=True)]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 

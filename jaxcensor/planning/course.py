@@ -76,13 +76,8 @@ def _of_inspections(guess: Guess, scheme: ProgressiveInterval) -> Course:
     rows = _counted if 100 * scheme.units * h.size <= _MOST_COUNTED else _uncounted
     starting, surviving, goes_on = np.tensordot(guess.weights, [rows(scheme, each) for each in survivals], axes=1)
     duration = float(goes_on @ np.diff(scheme.times, prepend=0.0))
-    return Course(
-        scheme.times,
-        starting,
-        starting - surviving,
-        np.maximum(surviving - np.append(starting[1:], 0.0), 0.0),
-        duration,
-    )
+    removed = np.maximum(surviving - np.append(starting[1:], 0.0), 0.0) * (scheme.fractions > 0)
+    return Course(scheme.times, starting, starting - surviving, removed, duration)
 
 
 def course_of(guess: Guess, scheme: ProgressiveInterval | Progressive) -> Course:
