@@ -11,7 +11,7 @@ test: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(PYTEST) -m "not exhaustive"
+	$(PYTEST) --quick-compile -m "not exhaustive"
 
 test-all: test
 	$(PYTEST) -m exhaustive

@@ -22,6 +22,7 @@ from jaxcensor.estimation.task import Task, checked_values
 from jaxcensor.families import sanity
 from jaxcensor.families.catalogue import family_named
 from jaxcensor.families.family import Family
+from jaxcensor.families.kinds import Kind
 from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.precision import as_float64, float64, namespace, tracing
 from jaxcensor.schemes.checks import show
@@ -79,7 +80,11 @@ def _search(task: Task, sample: Sample, unseen: Any) -> Attempt:
     thorough = not task.has_one_peak or rows.entries is not None
     best = jax.tree.map(lambda column: column[0], best_attempt(task, run, 1, thorough, _corners(task, rows, plot)))
     # Where parameters have run away, a sound formula may be noisy, so only a gross fault counts.
-    dist = task.family._of(**dict(zip(task.family._kinds, best.values, strict=True)))
+    kinds = task.family._kinds
+    ends = [
+        np.maximum(x, 1e-300) if k is Kind.POSITIVE else x for k, x in zip(kinds.values(), best.values, strict=True)
+    ]
+    dist = task.family._of(**dict(zip(kinds, ends, strict=True)))
     sanity.check(dist, until=plot.at.time[-1], noise=0.1 if best.status and np.isfinite(best.height) else 1e-9)
     return best
 

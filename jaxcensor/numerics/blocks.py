@@ -69,7 +69,7 @@ class _Slot:
         self.lock, self.executable = threading.Lock(), None
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=96)  # each kernel holds hundreds of memory maps, and Linux allows a process 65,530
 def _slot(*key: Any) -> _Slot:
     return _Slot()
 

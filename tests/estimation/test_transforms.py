@@ -92,7 +92,7 @@ def test_the_kernels_of_every_method_lower_for_cuda(method, scheme):
         single = jc.fit(jc.Weibull, scheme.draw(cell.key, truth), method)
         return (
             single.cov,
-            refits.block(cell, 0, 0, jnp.array(lanes), jnp.array(1.0 * lanes), 2).status,
+            refits.block(cell, 0, refits.Searches(*map(jnp.array, (lanes, lanes, 1.0 * lanes))), 2).status,
             goodness._redrawn(cell, lanes[0], jc.Weibull(np.ones(4), np.ones(4))),
         )
 

@@ -1,0 +1,37 @@
+"""Settings for the tests and the doctests alike."""
+
+import gc
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+QUICK_COMPILING = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+MAPS = Path("/proc/self/maps")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick-compile", action="store_true", help="compile in a quarter of the time, to slower code")
+
+
+def pytest_configure(config):
+    if config.getoption("--quick-compile") and "XLA_FLAGS" not in os.environ:
+        # XLA's flags come and go, and one that it does not know ends the process.
+        probe = [sys.executable, "-c", "import jax; jax.numpy.ones(2) + 1"]
+        if not subprocess.run(probe, env=os.environ | {"XLA_FLAGS": QUICK_COMPILING}, capture_output=True).returncode:
+            os.environ["XLA_FLAGS"] = QUICK_COMPILING
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _room_for_compiled_code():
+    """Each compiled kernel holds hundreds of memory maps, and Linux allows a process 65,530."""
+    if MAPS.exists() and MAPS.read_bytes().count(b"\n") > 30_000:
+        import jax
+
+        from jaxcensor.numerics import blocks
+
+        blocks._slot.cache_clear()
+        jax.clear_caches()
+        gc.collect()
