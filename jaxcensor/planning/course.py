@@ -1,6 +1,6 @@
 """How a test is expected to unfold: when each stage comes, and how many units run, fail and leave."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -51,7 +51,7 @@ def _of_removals(guess: Guess, scheme: Progressive) -> Course:
 def _counted(scheme: ProgressiveInterval, survival: np.ndarray) -> np.ndarray:
     """For each interval, the units that start it, those that survive it, and the chance that any start it."""
     chances: np.ndarray
-    counts, chances, rows = np.array([scheme.units]), np.ones(1), list[list[float]]()
+    counts, chances, rows = np.array([scheme.units]), np.ones(1), list[list[Any]]()
     for stays, fraction in zip(survival, scheme.fractions, strict=True):
         rows.append([chances @ counts, stays * (chances @ counts), chances @ (counts > 0)])
         reach = 9 * np.sqrt(counts[-1] * stays * (1 - stays)) + 9
