@@ -16,7 +16,7 @@ from jaxcensor.families.kinds import Kind, declared_kinds
 from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.precision import as_float64, entry_point, traced
 from jaxcensor.numerics.pytree import Frozen
-from jaxcensor.numerics.special import log
+from jaxcensor.numerics.special import kept, log
 
 
 class Observed(Protocol):
@@ -258,6 +258,11 @@ class Family(Frozen):
         return False
 
     # The plumbing.
+
+    def _drawn(self, h: Array) -> Instant:
+        """Failure times. A threshold may rest on the first, so XLA must not make copies that round differently."""
+        at = self._inverse(h)
+        return at if self._threshold is None else Instant.of(kept(at.time))
 
     @classmethod
     def _knows_start(cls) -> bool:

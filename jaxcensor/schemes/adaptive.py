@@ -55,7 +55,7 @@ class AdaptiveProgressive(Scheme):
         z, planned = exponentials(key, len(self.removed)), Progressive._of(removed=self.removed)
         made = jnp.where(jnp.cumsum(z / planned._rates) <= dist.cumhazard(self.time), self.removed, 0.0)
         made = made.at[-1].add(jnp.sum(self.removed - made))
-        times = dist._inverse(jnp.cumsum(z / Progressive._of(removed=made)._rates)).time
+        times = dist._drawn(jnp.cumsum(z / Progressive._of(removed=made)._rates)).time
         return AdaptedSample._of(times=times, _made=made, scheme=self)
 
     def _censor(self, rack: Rack) -> AdaptedSample:

@@ -33,7 +33,7 @@ def _failure_times(key: Array, dist: Family, pace: Array) -> Instant:
     z = exponentials(key, size)
     # For a short row, a product with a triangle is several times faster than XLA's running sum.
     h = z @ jnp.triu(jnp.broadcast_to(pace[:, None], (size, size))) if size <= 256 else jnp.cumsum(z * pace)
-    return dist._inverse(h)
+    return dist._drawn(h)
 
 
 def _rows(at: Instant, failed: Any, leaving: Any, unseen: Any) -> Rows:

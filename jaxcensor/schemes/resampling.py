@@ -86,7 +86,7 @@ class Relived(NamedTuple):
 
     def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
         z, wait = exponentials(key, 2 * self.size).reshape(2, -1)
-        life = dist._inverse(z if self.entry is None else z + dist.cumhazard(self.entry)).time
+        life = dist._drawn(z if self.entry is None else z + dist.cumhazard(self.entry)).time
         endured = jnp.append(0.0, self.exit_hazard)[jnp.searchsorted(self.exits, self.times)]
         leaves = jnp.where(self.event, self.exits[jnp.searchsorted(self.exit_hazard, endured + wait)], self.times)
         times, event = jnp.minimum(life, leaves), life <= leaves

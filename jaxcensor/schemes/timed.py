@@ -156,7 +156,7 @@ class ProgressiveTypeI(TimedScheme):
         first = jnp.float64(0), jnp.float64(self.n), jnp.int32(0)
         h, fails, count, stage = lax.scan(event, first, exponentials(key, self.n + len(limits)))[1]
         ends = jnp.asarray(self.times)[stage]
-        return self._sample(jnp.where(fails, jnp.minimum(dist._inverse(h).time, ends), ends), fails, count)
+        return self._sample(jnp.where(fails, jnp.minimum(dist._drawn(h).time, ends), ends), fails, count)
 
     def _censor(self, rack: Rack) -> TimedSample:
         rack.expect(self.n)
