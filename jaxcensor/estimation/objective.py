@@ -11,8 +11,8 @@ from jax import Array
 from jaxcensor.estimation.chart import Chart
 from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
-from jaxcensor.numerics.derivatives import Quadratic, Triangle, Vector, expand
-from jaxcensor.schemes.rows import Rows
+from jaxcensor.numerics.derivatives import Quadratic, Triangle, Vector, expand, expand_chain
+from jaxcensor.schemes.rows import Chain, Rows
 
 Expansion = Callable[[Vector], Quadratic]
 
@@ -48,14 +48,24 @@ class Objective(NamedTuple):
         if self.single:
             parts = _halved(parts)
 
-        def terms(u: Vector, part: Any) -> Array:
+        def dist_at(u: Vector) -> Family:
             dist = chart.dist(u)
-            if self.single:
-                dist = dist._of(**_halved(vars(dist)))
-            return (part.within(dist._origin, self.latest) if moving else part).terms(dist)
+            return dist._of(**_halved(vars(dist))) if self.single else dist
+
+        def summed(u: Vector, part: Any) -> Quadratic:
+            def inside(dist: Family, part: Any) -> Any:
+                return part.within(dist._origin, self.latest) if moving else part
+
+            def terms(v: Vector, part: Any) -> Array:
+                return inside(dist := dist_at(v), part).terms(dist)
+
+            if not isinstance(part, Chain):
+                return expand(terms, u, part)
+            part = inside(dist_at(u), part)
+            return expand_chain(lambda v, row: dist_at(v)._log_cumhazard(row.upper), Chain.between, u, part)
 
         def about(u: Vector) -> Quadratic:
-            sums = [expand(terms, u, part) for part in parts]
+            sums = [summed(u, part) for part in parts]
             if extra is not None:
                 sums.append(expand(lambda v, _: extra(chart.dist(v)), u, jnp.zeros(1)))
             value, gradient, curvature = reduce(Quadratic.plus, sums)

@@ -40,7 +40,7 @@ class Cell(NamedTuple):
     @property
     def lanes(self) -> int:
         """Few, where they would mostly wait: in a library's solver, and over rows that are too short to vectorise."""
-        most = 4 if self.task.solver is not None else 32 if self.design.size <= SHORT else _MOST_LANES
+        most = 4 if self.task.solver is not None else _MOST_LANES
         return max(1, min(most, _CACHED_ROWS // self.design.size) * breadth())
 
     @property

@@ -6,6 +6,7 @@ is one contiguous array over the batch.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcensor.numerics.sizes import CHUNK
+from jaxcensor.numerics.special import kept
 
 Vector = tuple[Array, ...]
 Triangle = tuple[Vector, ...]  # row i holds columns 0 to i of a symmetric or lower triangular matrix
@@ -39,16 +41,16 @@ def total(terms: Array) -> Array:
     return (terms @ jnp.ones(terms.shape[-1], terms.dtype)).astype(jnp.float64)
 
 
-def _expand(terms: Callable[[Vector], Array], u: Vector) -> Quadratic:
+def _expand(terms: Callable[[Vector], Array], u: Vector, summed: Callable[[Array], Array] = total) -> Quadratic:
     gradient, curvature = [], []
     for i in range(len(u)):
         row = []
         for j in range(i + 1):
             (value, first), (_, second) = along(along(terms, i), j)(u)
-            row.append(-total(second))
-        gradient.append(total(first))
+            row.append(-summed(second))
+        gradient.append(summed(first))
         curvature.append(tuple(row))
-    return Quadratic(total(value), tuple(gradient), tuple(curvature))
+    return Quadratic(summed(value), tuple(gradient), tuple(curvature))
 
 
 def expand(terms: Callable[[Vector, Any], Array], u: Vector, rows: Any) -> Quadratic:
@@ -59,3 +61,40 @@ def expand(terms: Callable[[Vector, Any], Array], u: Vector, rows: Any) -> Quadr
     chunks = jax.tree.map(lambda leaf: leaf.reshape(-1, CHUNK), rows)
     parts = lax.map(lambda chunk: _expand(lambda v: terms(v, chunk), u), chunks)
     return jax.tree.map(jnp.sum, parts)
+
+
+def _composed(f: Callable[..., Array], *inner: Quadratic) -> Quadratic:
+    """The expansion of f at arguments whose own expansions are known."""
+    values, slopes = tuple(q.value for q in inner), list(zip(*(q.gradient for q in inner), strict=True))
+    gradient, curvature = [], []
+    for i in range(len(slopes)):
+        row = []
+        for j in range(i + 1):
+            bends = tuple(-q.curvature[i][j] for q in inner)
+            (value, first), (_, second) = jax.jvp(partial(jax.jvp, f), (values, slopes[i]), (slopes[j], bends))
+            row.append(-second)
+        gradient.append(first)
+        curvature.append(tuple(row))
+    return Quadratic(value, tuple(gradient), tuple(curvature))
+
+
+def expand_chain(
+    height: Callable[[Vector, Any], Array], term: Callable[[Any, Array, Array], Array], u: Vector, rows: Any
+) -> Quadratic:
+    """Expand the sum of ``term(row, before, after)``, given the heights of the previous row and of this one.
+
+    The rows are taken in turn. So under vmap every array runs over the batch alone, and is vectorised however few
+    the rows are. The first term must not depend on ``before``.
+    """
+
+    def add(state: tuple[Quadratic, Quadratic], row: Any) -> tuple[tuple[Quadratic, Quadratic], None]:
+        summed, before = state
+        after = _expand(lambda v: height(v, row), u, kept)
+        summed = summed.plus(_composed(partial(term, row), before, after))
+        return (summed, jax.tree.map(lambda new, old: new.astype(old.dtype), after, before)), None
+
+    def zeros(dtype: Any) -> Quadratic:
+        vector = (jnp.zeros((), dtype),) * len(u)
+        return Quadratic(vector[0], vector, tuple(vector[: i + 1] for i in range(len(u))))
+
+    return lax.scan(add, (zeros(jnp.float64), zeros(jax.tree.leaves(rows)[0].dtype)), rows)[0][0]

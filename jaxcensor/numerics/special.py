@@ -1,10 +1,11 @@
 """Elementary functions that keep their digits in both tails.
 
-Each branch of a ``where`` gets a harmless input where it is unused: an infinity there would turn the gradient to NaN.
+In a slope, an unused branch of a ``where`` must stay finite: an infinity there would turn its gradient to NaN.
 """
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,8 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _SMALLEST_NORMAL = 2.0**-1022
 # exp(-2 * _FAR) is below the rounding error, so past it two terms of a series in exp(-|x|) are exact.
 _FAR = 20.0
+
+Function = Callable[[Array], Array]
 
 
 @jax.custom_jvp
@@ -45,7 +48,7 @@ def _polynomial_log(x: Array, excess: Array | None = None) -> Array:
     return jnp.where(inside, usual, jnp.where(x < 0, jnp.nan, x - 1)) / jnp.where(inside, 1.0, 0.0)  # see kept
 
 
-def _on_the_cpu(x: ArrayLike, own: Callable[[Array], Array], native: Callable[[Array], Array]) -> Array:
+def _on_the_cpu(x: ArrayLike, own: Function, native: Function) -> Array:
     if jnp.result_type(x) == jnp.float32:
         return native(jnp.asarray(x))
     return lax.platform_dependent(jnp.asarray(x, dtype=jnp.float64), cpu=own, default=native)
@@ -75,53 +78,132 @@ def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
     return log1p(primals[0]), tangents[0] / (1 + primals[0])
 
 
+def _polynomial_expm1(x: Array) -> Array:
+    series = jnp.full_like(x, 1 / math.factorial(15))
+    for power in range(14, 0, -1):
+        series = series * x + 1 / math.factorial(power)
+    return kept(jnp.where(abs(x) < 0.5, x * series, jnp.exp(x) - 1))
+
+
+@jax.custom_jvp
+@jax.jit
+def expm1(x: ArrayLike) -> Array:
+    """exp(x) - 1. On the CPU, XLA's own pays for a hyperbolic tangent."""
+    return _on_the_cpu(x, _polynomial_expm1, jnp.expm1)
+
+
+@expm1.defjvp
+def _expm1_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return expm1(primals[0]), tangents[0] * jnp.exp(primals[0])
+
+
+def _smooth(f: Function, slope: Function | None = None) -> Function:
+    """f, with each derivative computed once. Forward mode alone would go through f again for every parameter."""
+
+    @cache
+    def derivative() -> Function:
+        return _smooth(slope or (lambda x: kept(jax.jvp(f, (x,), (jnp.ones_like(x),))[1])))
+
+    once = jax.custom_jvp(jax.jit(f))
+    once.defjvp(lambda primals, tangents: (once(primals[0]), derivative()(primals[0]) * tangents[0]))
+    return once
+
+
+def _with_slope(slope: Function) -> Callable[[Function], Function]:
+    """Only the slope is ever differentiated, so the function itself need not guard its unused branches."""
+    return lambda f: _smooth(f, slope)
+
+
+@_with_slope(lambda x: -jnp.exp(-x) / expm1(-x))
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(-x)) for x >= 0."""
-    small = x < LOG_2
-    near = log(-jnp.expm1(-jnp.where(small, x, 1.0)))
-    return jnp.where(small, near, log1p(-jnp.exp(-jnp.where(small, 1.0, x))))
+
+    def native(x: Array) -> Array:
+        return jnp.where(x < LOG_2, jnp.log(-jnp.expm1(-x)), jnp.log1p(-jnp.exp(-x)))
+
+    return _on_the_cpu(x, lambda x: _polynomial_log(-expm1(-x), -jnp.exp(-x)), native)
 
 
 def log_expm1(x: Array) -> Array:
     """log(exp(x) - 1) for x >= 0, the inverse of softplus."""
-    return x + log(-jnp.expm1(-x))
+    return x + log1mexp(x)
 
 
+def _minus_abs(x: Array) -> Array:
+    # One test for both halves keeps every derivative right at 0, where abs and maximum each pick a side of their own.
+    return jnp.where(x > 0, -x, x)
+
+
+def _sigmoid(x: Array) -> Array:
+    small = jnp.exp(_minus_abs(x))
+    return jnp.where(x > 0, 1.0, small) / (1 + small)
+
+
+@_with_slope(_sigmoid)
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
-    # One test for both halves keeps every derivative right at 0, where abs and maximum each pick a side of their own.
-    positive = x > 0
-    return jnp.where(positive, x, 0.0) + log1p(jnp.exp(jnp.where(positive, -x, x)))
+    return jnp.maximum(x, 0.0) + log1p(jnp.exp(_minus_abs(x)))
 
 
+def _log_softplus_slope(x: Array) -> Array:
+    far = x < -_FAR
+    return kept(jnp.where(far, 1 - jnp.exp(_minus_abs(x)) / 2, _sigmoid(x) / jnp.where(far, 1.0, softplus(x))))
+
+
+@_with_slope(_log_softplus_slope)
 def log_softplus(x: Array) -> Array:
     """log(log(1 + exp(x))), also where the softplus underflows."""
-    far = x < -_FAR
-    return jnp.where(far, x - jnp.exp(jnp.where(far, x, 0.0)) / 2, log(softplus(jnp.where(far, 0.0, x))))
+    return jnp.where(x < -_FAR, x - jnp.exp(_minus_abs(x)) / 2, log(softplus(x)))
 
 
+def _log_expm1_exp_slope(x: Array) -> Array:
+    far, g = x < -_FAR, jnp.exp(x)
+    return jnp.where(far, 1 + g / 2, g) / jnp.where(far, 1.0, -expm1(-g))
+
+
+@_with_slope(_log_expm1_exp_slope)
 def log_expm1_exp(x: Array) -> Array:
     """log(exp(exp(x)) - 1), the inverse of ``log_softplus``."""
-    far = x < -_FAR
-    return jnp.where(far, x + jnp.exp(x) / 2, log_expm1(jnp.exp(jnp.where(far, 0.0, x))))
+    g = jnp.exp(x)
+    return jnp.where(x < -_FAR, x + g / 2, log_expm1(g))
 
 
+def _capped_exp(x: Array) -> Array:
+    return jnp.exp(jnp.minimum(x, 7.0))  # exp(-exp(7)) is already 0
+
+
+def _complement_slope(log_g: Array) -> Array:
+    far, g = log_g < -_FAR, _capped_exp(log_g)
+    return jnp.where(far, g / 2 - 1, g * jnp.exp(-g)) / jnp.where(far, 1.0, expm1(-g))
+
+
+@_with_slope(_complement_slope)
 def complement(log_g: Array) -> Array:
     """The h with exp(-h) + exp(-g) = 1, given log g so that g may underflow."""
-    far = log_g < -_FAR
-    g = jnp.exp(jnp.minimum(log_g, 7.0))  # exp(-exp(7)) is already 0
-    return jnp.where(far, g / 2 - log_g, -log1mexp(jnp.where(far, 1.0, g)))
+    g = _capped_exp(log_g)
+    return jnp.where(log_g < -_FAR, g / 2 - log_g, -log1mexp(g))
 
 
+def _log_complement_slope(h: Array) -> Array:
+    far, small = h > _FAR, jnp.exp(-h)
+    return jnp.where(far, -small / 2 - 1, -small) / jnp.where(far, 1.0, expm1(-h) * log1mexp(h))
+
+
+@_with_slope(_log_complement_slope)
 def log_complement(h: Array) -> Array:
     """The log g with exp(-h) + exp(-g) = 1, the inverse of ``complement``."""
-    far = h > _FAR
-    return jnp.where(far, jnp.exp(-h) / 2 - h, log(-log1mexp(jnp.where(far, 1.0, h))))
+    return jnp.where(h > _FAR, jnp.exp(-h) / 2 - h, log(-log1mexp(h)))
 
 
+def _log_complement_exp_slope(log_g: Array) -> Array:
+    g = _capped_exp(log_g)
+    far = g > _FAR
+    tail = -jnp.exp(log_g) * (1 + jnp.exp(-g) / 2)
+    return jnp.where(far, tail, _complement_slope(log_g)) / jnp.where(far, 1.0, complement(log_g))
+
+
+@_with_slope(_log_complement_exp_slope)
 def log_complement_exp(log_g: Array) -> Array:
     """The logarithm of ``complement``, also where that underflows."""
-    large = log_g > 0
-    return jnp.where(
-        large, log_complement(jnp.exp(jnp.where(large, log_g, 0.0))), log(complement(jnp.where(large, 0.0, log_g)))
-    )
+    g = _capped_exp(log_g)
+    return jnp.where(g > _FAR, jnp.exp(-g) / 2 - jnp.exp(log_g), log(complement(log_g)))

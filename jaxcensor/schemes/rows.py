@@ -52,7 +52,10 @@ class Spans(NamedTuple):
         return dist._log_cumhazard(self.lower), dist._log_cumhazard(self.upper)
 
     def terms(self, dist: Family) -> Array:
-        before, after = self._ends(dist)  # in logarithms, since an early failure may lie where H itself underflows
+        return self.between(*self._ends(dist))
+
+    def between(self, before: Array, after: Array) -> Array:
+        """The terms, given H at both ends. In logarithms, since an early failure may lie where H itself underflows."""
         some, removed = self.failed > 0, self.removed > 0
         counts = some & self.begun & (before > -jnp.inf) & ((before > -_FAR) | (after - before < _FAR))
         certain = after - jnp.where(counts, jnp.maximum(before, 0.0), 0.0) > _FAR  # and H(upper) may overflow

@@ -14,6 +14,7 @@ from jaxcensor.families.instant import Instant
 from jaxcensor.numerics.derivatives import Triangle, Vector, along
 from jaxcensor.numerics.ldl import conjugate, dot
 from jaxcensor.numerics.precision import namespace
+from jaxcensor.numerics.special import expm1
 from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.scheme import Watch
 
@@ -45,7 +46,7 @@ class ProbabilitySquares(HazardSquares):
     """With exp(-centre) = 1 - E U, a residual is (F(t) - E U)/(1 - E U), which keeps its digits in both tails."""
 
     def residuals(self, dist: Family) -> Array:
-        return -jnp.expm1(-self.excess(dist))
+        return -expm1(-self.excess(dist))
 
 
 @dataclass(frozen=True)
