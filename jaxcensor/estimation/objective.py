@@ -29,10 +29,11 @@ class Objective(NamedTuple):
     constant: Any = 0.0
     inside: bool = False  # every row lies at a failure, and so in the support
     single: bool = False  # the terms are computed in float32
+    used: Any = None  # as in ``Rows``
 
     @classmethod
     def likelihood(cls, rows: Rows) -> "Objective":
-        return cls(tuple(rows.parts()), rows.latest, rows.constant, inside=rows.unseen is not None)
+        return cls(tuple(rows.parts()), rows.latest, rows.constant, inside=rows.unseen is not None, used=rows.used)
 
     def value(self, dist: Family) -> Array:
         return sum((part.within(dist._origin, self.latest).terms(dist).sum() for part in self.parts), self.constant)
@@ -60,7 +61,7 @@ class Objective(NamedTuple):
                 return inside(dist := dist_at(v), part).terms(dist)
 
             if not isinstance(part, Chain):
-                return expand(terms, u, part)
+                return expand(terms, u, part, self.used)
             part = inside(dist_at(u), part)
             return expand_chain(lambda v, row: dist_at(v)._log_cumhazard(row.upper), Chain.between, u, part)
 

@@ -18,7 +18,6 @@ from jaxcensor.families.plot import Plot
 from jaxcensor.numerics import newton
 from jaxcensor.numerics.blocks import breadth, compiled, run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
-from jaxcensor.numerics.sizes import SHORT
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.positions import thinned
 from jaxcensor.schemes.rows import Rows

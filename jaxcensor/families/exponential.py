@@ -4,7 +4,7 @@ from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import digamma
 
 from jaxcensor.families.family import Anchor, Family
@@ -13,6 +13,7 @@ from jaxcensor.families.kinds import Positive, Threshold
 from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.special import (
     complement,
+    exp,
     log,
     log1mexp,
     log_complement,
@@ -138,7 +139,7 @@ class ModifiedKiesExponential(Family):
 
     def _log_hazard(self, at: Instant) -> Array:
         log_x = at.log - self._log("sigma")
-        return self._log("alpha") - self._log("sigma") + jnp.exp(log_x) + (self.alpha - 1) * log_expm1_exp(log_x)
+        return self._log("alpha") - self._log("sigma") + exp(log_x) + (self.alpha - 1) * log_expm1_exp(log_x)
 
     def _inverse(self, h: Array) -> Instant:
         return Instant.of_log(self._log("sigma") + log_softplus(log(h) / self.alpha))
@@ -146,9 +147,11 @@ class ModifiedKiesExponential(Family):
     @classmethod
     def _start(cls, plot: Plot, tilt: Array) -> Self:
         # H grows so fast that only a scale matched at the latest time is safe from overflow.
-        y = plot.log_cumhazard
-        alpha, _ = plot.line(plot.at.log, y)
-        for _ in range(2):
-            log_sigma = plot.at.log[-1] - log_softplus(y[-1] / alpha)
-            alpha, _ = plot.line(log_expm1_exp(plot.at.log - log_sigma), y)
-        return cls._from_logs({"sigma": plot.at.log[-1] - log_softplus(y[-1] / alpha)}, alpha=alpha)
+        y, latest = plot.log_cumhazard, plot.at.log[-1]
+
+        def refine(_: Array, guess: tuple[Array, Array]) -> tuple[Array, Array]:
+            alpha, _ = plot.line(log_expm1_exp(plot.at.log - guess[1]), y)
+            return alpha, latest - log_softplus(y[-1] / alpha)
+
+        alpha, log_sigma = lax.fori_loop(0, 3, refine, (jnp.ones(()), latest + 40))  # at first, a Weibull
+        return cls._from_logs({"sigma": log_sigma}, alpha=alpha)

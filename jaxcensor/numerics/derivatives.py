@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcensor.numerics.sizes import CHUNK
+from jaxcensor.numerics.sizes import CHUNK, tile
 from jaxcensor.numerics.special import kept
 
 Vector = tuple[Array, ...]
@@ -53,9 +53,27 @@ def _expand(terms: Callable[[Vector], Array], u: Vector, summed: Callable[[Array
     return Quadratic(summed(value), tuple(gradient), tuple(curvature))
 
 
-def expand(terms: Callable[[Vector, Any], Array], u: Vector, rows: Any) -> Quadratic:
-    """Expand the sum of ``terms(u, rows)`` about u, where every leaf of ``rows`` has one entry per term."""
+def _filled(value: Array, variables: int) -> Quadratic:
+    vector = (value,) * variables
+    return Quadratic(value, vector, tuple(vector[: i + 1] for i in range(variables)))
+
+
+def _expand_tiles(terms: Callable[[Vector, Any], Array], u: Vector, rows: Any, width: int, used: Array) -> Quadratic:
+    def add(i: Array, summed: Quadratic) -> Quadratic:
+        some = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, i * width, width), rows)
+        return summed.plus(_expand(lambda v: terms(v, some), u, lambda each: each))
+
+    return jax.tree.map(total, lax.fori_loop(0, -(-used // width), add, _filled(jnp.zeros(width), len(u))))
+
+
+def expand(terms: Callable[[Vector, Any], Array], u: Vector, rows: Any, used: Array | None = None) -> Quadratic:
+    """Expand the sum of ``terms(u, rows)`` about u, where every leaf of ``rows`` has one entry per term.
+
+    Terms after the first ``used`` are 0, and may be skipped.
+    """
     size = len(jax.tree.leaves(rows)[0])
+    if used is not None and size % tile(size) == 0:
+        return _expand_tiles(terms, u, rows, tile(size), used)
     if size <= CHUNK or size % CHUNK:
         return _expand(lambda v: terms(v, rows), u)
     chunks = jax.tree.map(lambda leaf: leaf.reshape(-1, CHUNK), rows)
@@ -93,8 +111,5 @@ def expand_chain(
         summed = summed.plus(_composed(partial(term, row), before, after))
         return (summed, jax.tree.map(lambda new, old: new.astype(old.dtype), after, before)), None
 
-    def zeros(dtype: Any) -> Quadratic:
-        vector = (jnp.zeros((), dtype),) * len(u)
-        return Quadratic(vector[0], vector, tuple(vector[: i + 1] for i in range(len(u))))
-
-    return lax.scan(add, (zeros(jnp.float64), zeros(jax.tree.leaves(rows)[0].dtype)), rows)[0][0]
+    nothing = _filled(jnp.zeros((), jax.tree.leaves(rows)[0].dtype), len(u))
+    return lax.scan(add, (_filled(jnp.zeros(()), len(u)), nothing), rows)[0][0]

@@ -11,3 +11,8 @@ def bucket(size: int, least: int) -> int:
     power = max(least, 1 << (size - 1).bit_length())
     grain = max(CHUNK, power // 8)
     return min(power, -(-size // grain) * grain)
+
+
+def tile(size: int) -> int:
+    """How many rows to take at a time, so that a sum can stop where the padding of a much shorter sample begins."""
+    return max(32, (1 << (size - 1).bit_length()) // 8)

@@ -78,11 +78,23 @@ def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
     return log1p(primals[0]), tangents[0] / (1 + primals[0])
 
 
+@jax.custom_jvp
+@jax.jit
+def exp(x: Array) -> Array:
+    """exp(x), computed once. See ``kept``."""
+    return jnp.exp(x) / jnp.where(x == x, 1.0, 0.0)
+
+
+@exp.defjvp
+def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return (value := exp(primals[0])), tangents[0] * value
+
+
 def _polynomial_expm1(x: Array) -> Array:
-    series = jnp.full_like(x, 1 / math.factorial(15))
-    for power in range(14, 0, -1):
-        series = series * x + 1 / math.factorial(power)
-    return kept(jnp.where(abs(x) < 0.5, x * series, jnp.exp(x) - 1))
+    square, even, odd = x * x, jnp.zeros_like(x), jnp.zeros_like(x)
+    for power in range(14, 0, -2):  # two short chains run side by side
+        even, odd = even * square + 1 / math.factorial(power), odd * square + 1 / math.factorial(power + 1)
+    return kept(jnp.where(abs(x) < 0.5, x + square * (even + x * odd), exp(x) - 1))
 
 
 @jax.custom_jvp
@@ -94,7 +106,7 @@ def expm1(x: ArrayLike) -> Array:
 
 @expm1.defjvp
 def _expm1_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return expm1(primals[0]), tangents[0] * jnp.exp(primals[0])
+    return expm1(primals[0]), tangents[0] * exp(primals[0])
 
 
 def _smooth(f: Function, slope: Function | None = None) -> Function:
@@ -114,14 +126,14 @@ def _with_slope(slope: Function) -> Callable[[Function], Function]:
     return lambda f: _smooth(f, slope)
 
 
-@_with_slope(lambda x: -jnp.exp(-x) / expm1(-x))
+@_with_slope(lambda x: -exp(-x) / expm1(-x))
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(-x)) for x >= 0."""
 
     def native(x: Array) -> Array:
-        return jnp.where(x < LOG_2, jnp.log(-jnp.expm1(-x)), jnp.log1p(-jnp.exp(-x)))
+        return jnp.where(x < LOG_2, jnp.log(-jnp.expm1(-x)), jnp.log1p(-exp(-x)))
 
-    return _on_the_cpu(x, lambda x: _polynomial_log(-expm1(-x), -jnp.exp(-x)), native)
+    return _on_the_cpu(x, lambda x: _polynomial_log(-expm1(-x), -exp(-x)), native)
 
 
 def log_expm1(x: Array) -> Array:
@@ -135,46 +147,46 @@ def _minus_abs(x: Array) -> Array:
 
 
 def _sigmoid(x: Array) -> Array:
-    small = jnp.exp(_minus_abs(x))
+    small = exp(_minus_abs(x))
     return jnp.where(x > 0, 1.0, small) / (1 + small)
 
 
 @_with_slope(_sigmoid)
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
-    return jnp.maximum(x, 0.0) + log1p(jnp.exp(_minus_abs(x)))
+    return jnp.maximum(x, 0.0) + log1p(exp(_minus_abs(x)))
 
 
 def _log_softplus_slope(x: Array) -> Array:
     far = x < -_FAR
-    return kept(jnp.where(far, 1 - jnp.exp(_minus_abs(x)) / 2, _sigmoid(x) / jnp.where(far, 1.0, softplus(x))))
+    return kept(jnp.where(far, 1 - exp(_minus_abs(x)) / 2, _sigmoid(x) / jnp.where(far, 1.0, softplus(x))))
 
 
 @_with_slope(_log_softplus_slope)
 def log_softplus(x: Array) -> Array:
     """log(log(1 + exp(x))), also where the softplus underflows."""
-    return jnp.where(x < -_FAR, x - jnp.exp(_minus_abs(x)) / 2, log(softplus(x)))
+    return jnp.where(x < -_FAR, x - exp(_minus_abs(x)) / 2, log(softplus(x)))
 
 
 def _log_expm1_exp_slope(x: Array) -> Array:
-    far, g = x < -_FAR, jnp.exp(x)
+    far, g = x < -_FAR, exp(x)
     return jnp.where(far, 1 + g / 2, g) / jnp.where(far, 1.0, -expm1(-g))
 
 
 @_with_slope(_log_expm1_exp_slope)
 def log_expm1_exp(x: Array) -> Array:
     """log(exp(exp(x)) - 1), the inverse of ``log_softplus``."""
-    g = jnp.exp(x)
+    g = exp(x)
     return jnp.where(x < -_FAR, x + g / 2, log_expm1(g))
 
 
 def _capped_exp(x: Array) -> Array:
-    return jnp.exp(jnp.minimum(x, 7.0))  # exp(-exp(7)) is already 0
+    return exp(jnp.minimum(x, 7.0))  # exp(-exp(7)) is already 0
 
 
 def _complement_slope(log_g: Array) -> Array:
     far, g = log_g < -_FAR, _capped_exp(log_g)
-    return jnp.where(far, g / 2 - 1, g * jnp.exp(-g)) / jnp.where(far, 1.0, expm1(-g))
+    return jnp.where(far, g / 2 - 1, g * exp(-g)) / jnp.where(far, 1.0, expm1(-g))
 
 
 @_with_slope(_complement_slope)
@@ -185,20 +197,20 @@ def complement(log_g: Array) -> Array:
 
 
 def _log_complement_slope(h: Array) -> Array:
-    far, small = h > _FAR, jnp.exp(-h)
+    far, small = h > _FAR, exp(-h)
     return jnp.where(far, -small / 2 - 1, -small) / jnp.where(far, 1.0, expm1(-h) * log1mexp(h))
 
 
 @_with_slope(_log_complement_slope)
 def log_complement(h: Array) -> Array:
     """The log g with exp(-h) + exp(-g) = 1, the inverse of ``complement``."""
-    return jnp.where(h > _FAR, jnp.exp(-h) / 2 - h, log(-log1mexp(h)))
+    return jnp.where(h > _FAR, exp(-h) / 2 - h, log(-log1mexp(h)))
 
 
 def _log_complement_exp_slope(log_g: Array) -> Array:
     g = _capped_exp(log_g)
     far = g > _FAR
-    tail = -jnp.exp(log_g) * (1 + jnp.exp(-g) / 2)
+    tail = -exp(log_g) * (1 + exp(-g) / 2)
     return jnp.where(far, tail, _complement_slope(log_g)) / jnp.where(far, 1.0, complement(log_g))
 
 
@@ -206,4 +218,4 @@ def _log_complement_exp_slope(log_g: Array) -> Array:
 def log_complement_exp(log_g: Array) -> Array:
     """The logarithm of ``complement``, also where that underflows."""
     g = _capped_exp(log_g)
-    return jnp.where(g > _FAR, jnp.exp(-g) / 2 - jnp.exp(log_g), log(complement(log_g)))
+    return jnp.where(g > _FAR, exp(-g) / 2 - exp(log_g), log(complement(log_g)))

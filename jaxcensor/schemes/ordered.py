@@ -13,6 +13,7 @@ from jaxcensor.families.plot import Plot
 from jaxcensor.numerics.precision import namespace, traced
 from jaxcensor.numerics.sizes import bucket
 from jaxcensor.numerics.special import log
+from jaxcensor.numerics.sums import running_sum
 from jaxcensor.numerics.threefry import open_uniform
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.checks import show
@@ -29,11 +30,7 @@ def exponentials(key: Array, size: int) -> Array:
 
 def _failure_times(key: Array, dist: Family, pace: Array) -> Instant:
     """Draw in order with no sort. ``pace`` is 1/gamma."""
-    size = len(pace)
-    z = exponentials(key, size)
-    # For a short row, a product with a triangle is several times faster than XLA's running sum.
-    h = z @ jnp.triu(jnp.broadcast_to(pace[:, None], (size, size))) if size <= 256 else jnp.cumsum(z * pace)
-    return dist._drawn(h)
+    return dist._drawn(running_sum(exponentials(key, len(pace)) * pace))
 
 
 def _rows(at: Instant, failed: Any, leaving: Any, unseen: Any) -> Rows:
@@ -47,6 +44,7 @@ class OrderedDesign(NamedTuple):
     unseen: Array
     cumhazard: Array  # the plot's heights and weights are the same for every sample
     weight: Array
+    used: Array | None
 
     @property
     def size(self) -> int:
@@ -54,7 +52,8 @@ class OrderedDesign(NamedTuple):
 
     def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
         at = _failure_times(key, dist, self.pace)
-        return _rows(at, self.failed, self.leaving, self.unseen), Plot(at, self.cumhazard, self.weight, at.time[0])
+        rows = _rows(at, self.failed, self.leaving, self.unseen)._replace(used=self.used)
+        return rows, Plot(at, self.cumhazard, self.weight, at.time[0])
 
 
 class OrderedScheme(Scheme):
@@ -90,12 +89,13 @@ class OrderedScheme(Scheme):
             rack.withdraw(leaving - 1)
         return OrderedSample._of(times=np.array(times), scheme=self)
 
-    def _design(self, least: int = 16) -> OrderedDesign:
+    def _design(self, shared_size: int | None = None) -> OrderedDesign:
         rates = self._rates
-        padding = (0, bucket(len(rates), least) - len(rates))
+        padding = (0, (shared_size or bucket(len(rates), 16)) - len(rates))
         pace, failed, leaving = (np.pad(column, padding) for column in (1 / rates, np.ones(len(rates)), self._leaving))
         plot = probability_plot(Instant.of(pace), failed, leaving, exact=True)  # type: ignore[arg-type]
-        return OrderedDesign._make([pace, failed, leaving, np.float64(self._unseen), plot.cumhazard, plot.weight])
+        unseen, used = np.float64(self._unseen), np.int64(len(rates)) if shared_size and shared_size > 64 else None
+        return OrderedDesign._make([pace, failed, leaving, unseen, plot.cumhazard, plot.weight, used])
 
 
 class TypeII(OrderedScheme):

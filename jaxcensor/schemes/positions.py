@@ -29,7 +29,7 @@ def probability_plot(at: Instant, failed: Any, leaving: Any, exact: Any) -> Plot
 def thinned(plot: Plot) -> Plot:
     """The same plot in 32 points, whatever the size of the sample: the first failure, 30 others, and the end."""
     xp = namespace(plot)
-    picks = xp.searchsorted(xp.cumsum(plot.weight), _LEVELS)
+    picks = xp.searchsorted(xp.cumsum(plot.weight), _LEVELS, **({} if xp is np else {"method": "compare_all"}))
     picks = xp.concatenate([xp.argmax(plot.weight > 0)[None], picks, np.array([len(plot.weight) - 1])])
     weight = np.concatenate([[0.0], np.full(len(_LEVELS), 1 / len(_LEVELS)), [0.0]])
     time, log_time, cumhazard = (xp.asarray(column)[picks] for column in (*plot.at, plot.cumhazard))

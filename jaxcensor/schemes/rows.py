@@ -111,6 +111,7 @@ class Rows(NamedTuple):
     entries: Entries | None = None
     constant: Any = 0.0
     unseen: Any = None  # if the points are order statistics, in order: how many later ones were not seen
+    used: Any = None  # if a study has padded the points far beyond their number: that number
 
     def parts(self) -> Iterator[Part]:
         return (part for part in (self.points, self.spans, self.entries) if part is not None)

@@ -17,6 +17,7 @@ from jaxcensor.estimation.uncertainty import Parameter, function_of
 from jaxcensor.families.family import Family
 from jaxcensor.numerics.blocks import Fingerprinted
 from jaxcensor.numerics.precision import to_host
+from jaxcensor.numerics.sizes import bucket, tile
 from jaxcensor.prediction.targets import Future, Target, checked_target
 from jaxcensor.schemes.ordered import OrderedScheme
 from jaxcensor.schemes.scheme import Scheme
@@ -28,7 +29,7 @@ from jaxcensor.studies.setting import Arm, Setting
 from jaxcensor.studies.work import Work
 
 Labelled = list[tuple[str | None, Any]]
-_ROWS_OF_A_COMPILATION, _PILOT_FITS = 2e7, 5000
+_ROWS_OF_A_COMPILATION, _PILOT_FITS = 1e8, 5000
 
 
 def listed(given: Any, kind: type, example: str) -> list[Any]:
@@ -156,11 +157,16 @@ def _arms(setting: Setting, methods: dict[str, Any], priors: dict[Any, Any]) -> 
 
 def _shared_sizes(schemes: list[Scheme], fits: int) -> list[int | None]:
     """Pad short samples to the size of longer ones in the study, wherever that costs less than compiling again."""
-    sizes = [scheme._design().size if isinstance(scheme, OrderedScheme) else None for scheme in schemes]
+    lengths = [len(scheme._rates) if isinstance(scheme, OrderedScheme) else 0 for scheme in schemes]
+    sizes = own = [length and bucket(length, 16) for length in lengths]
     for size, larger in pairwise(sorted(set(filter(None, sizes)))):
         if sizes.count(size) * (fits + _PILOT_FITS) * (larger - size) < _ROWS_OF_A_COMPILATION:
             sizes = [larger if each == size else each for each in sizes]
-    return sizes
+    shared = {}
+    for size in {size for size, before in zip(sizes, own, strict=True) if size != before}:
+        longest = max(length for length in lengths if length <= size)
+        shared[size] = -(-longest // tile(longest)) * tile(longest)
+    return [shared.get(size) for size in sizes]
 
 
 def cells_of(

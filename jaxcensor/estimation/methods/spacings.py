@@ -42,4 +42,4 @@ class Spacings(Estimator):
         )
 
         spans = Spans(lower, at, 1.0 * spaced, leaving - failed + (index == latest[-1]), previous >= 0)
-        return Objective((spans, Points(at, failed - spaced, failed - spaced)), rows.latest)
+        return Objective((spans, Points(at, failed - spaced, failed - spaced)), rows.latest, used=rows.used)

@@ -11,10 +11,11 @@ from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.objective import Objective, held
 from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
-from jaxcensor.numerics.derivatives import Triangle, Vector, along
+from jaxcensor.numerics.derivatives import Triangle, Vector, along, total
 from jaxcensor.numerics.ldl import conjugate, dot
 from jaxcensor.numerics.precision import namespace
-from jaxcensor.numerics.special import expm1
+from jaxcensor.numerics.special import expm1, kept
+from jaxcensor.numerics.sums import running_sum
 from jaxcensor.schemes.rows import Rows
 from jaxcensor.schemes.scheme import Watch
 
@@ -29,7 +30,7 @@ class HazardSquares(NamedTuple):
     begun: Array
 
     def excess(self, dist: Family) -> Array:
-        return jnp.where(self.begun, dist._cumhazard(self.at), 0.0) - self.centre
+        return kept(jnp.where(self.begun, dist._cumhazard(self.at), 0.0) - self.centre)
 
     def residuals(self, dist: Family) -> Array:
         return self.excess(dist)
@@ -93,7 +94,7 @@ class LeastSquares(Estimator):
         weight = weight * (seen + last * rows.unseen)
         # Scaled to the size of a log-likelihood, which the search's tolerances assume.
         weight = weight * seen.sum() / (weight @ variance)
-        return Objective((self.kind(at, centre, weight, pace, seen > 0),), rows.latest)
+        return Objective((self.kind(at, centre, weight, pace, seen > 0),), rows.latest, used=rows.used)
 
     def precision(self, chart: Chart, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
         """The sandwich. The sum's gradient is linear in H(X_i) = sum of Z_j/gamma_j, and the Z_j are independent."""
@@ -104,10 +105,12 @@ class LeastSquares(Estimator):
             return part.within(dist._origin, objective.latest).excess(dist)
 
         slopes = [along(excess, i)(u)[1] for i in range(len(u))]
-        shares = [part.pace * lax.cumsum(part.weight * slope, reverse=True) for slope in slopes]
+        shares = [part.pace * running_sum(part.weight * slope, reverse=True) for slope in slopes]
         axes = range(len(u))
-        bread = held(chart, tuple(tuple(slopes[i] @ (part.weight * slopes[j]) for j in axes[: i + 1]) for i in axes))
-        meat = held(chart, tuple(tuple(shares[i] @ shares[j] for j in axes[: i + 1]) for i in axes))
+        bread = held(
+            chart, tuple(tuple(total(part.weight * slopes[i] * slopes[j]) for j in axes[: i + 1]) for i in axes)
+        )
+        meat = held(chart, tuple(tuple(total(shares[i] * shares[j]) for j in axes[: i + 1]) for i in axes))
 
         directions, pivots = conjugate(meat)
         full = [tuple(bread[max(i, j)][min(i, j)] for j in axes) for i in axes]
