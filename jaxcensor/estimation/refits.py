@@ -18,6 +18,7 @@ from jaxcensor.families.plot import Plot
 from jaxcensor.numerics import newton
 from jaxcensor.numerics.blocks import breadth, compiled, run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
+from jaxcensor.numerics.threefry import unrolled
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.positions import thinned
 from jaxcensor.schemes.rows import Rows
@@ -47,7 +48,7 @@ class Cell(NamedTuple):
         return max(1, min(512, _CACHED_ROWS // self.design.size) * breadth()) * _CHUNKS
 
     def observe(self, index: Array) -> tuple[Rows, Plot]:
-        return self.design.observe(jax.random.fold_in(self.key, index), self.truth)
+        return self.design.observe(jax.random.fold_in(unrolled(self.key), index), self.truth)
 
     def blocks(self, reps: int) -> list[range]:
         return [range(first, min(first + self.block_size, reps)) for first in range(0, reps, self.block_size)]

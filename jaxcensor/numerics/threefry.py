@@ -1,12 +1,15 @@
-"""JAX's own uniform numbers, bit for bit, from a Threefry that is unrolled.
+"""JAX's own random numbers, bit for bit, from a Threefry that is unrolled.
 
 On the CPU, JAX runs the cipher's rounds as a loop over whole arrays, which is a third of the time of a Weibull study.
 """
+
+import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.extend.random import define_prng_impl, threefry_prng_impl
 
 from jaxcensor.numerics.special import kept
 
@@ -26,6 +29,40 @@ def _cipher(key: Array, counts: Array) -> tuple[Array, Array]:
 
 
 @jax.jit
+def _fold_in(key: Array, data: Array) -> Array:
+    return jnp.stack(_cipher(key, data.astype(jnp.uint32)), axis=-1)
+
+
+def _counts(shape: tuple[int, ...]) -> Array:
+    return jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
+
+
+def _bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
+    high, low = _cipher(key, _counts(shape))
+    return high.astype(jnp.uint64) << 32 | low if width == 64 else (high ^ low).astype(f"uint{width}")
+
+
+_UNROLLED = define_prng_impl(
+    key_shape=(2,),
+    seed=threefry_prng_impl.seed,
+    split=lambda key, shape: _fold_in(key, _counts(shape)),
+    random_bits=_bits,
+    fold_in=_fold_in,
+    name="threefry2x32-unrolled",
+    tag="fry-unrolled",
+)
+
+
+def _is_usual(key: Array) -> bool:
+    return str(jax.random.key_impl(key)) in ("threefry2x32", str(_UNROLLED)) and jax.threefry_partitionable.value
+
+
+def unrolled(key: Array) -> Array:
+    """A key from which ``jax.random`` draws the same numbers, sooner."""
+    return jax.random.wrap_key_data(jax.random.key_data(key), impl=_UNROLLED) if _is_usual(key) else key
+
+
+@jax.jit
 def _open_uniform(key: Array, counts: Array) -> Array:
     high, low = (word.astype(jnp.uint64) for word in _cipher(key, counts))
     between_1_and_2 = lax.bitcast_convert_type((high << 20 | low >> 12) | np.uint64(0x3FF << 52), jnp.float64)
@@ -34,6 +71,6 @@ def _open_uniform(key: Array, counts: Array) -> Array:
 
 def open_uniform(key: Array, size: int) -> Array:
     """``jax.random.uniform``, whose numbers are multiples of 2^-52, moved by half a step so that none is 0."""
-    if str(jax.random.key_impl(key)) == "threefry2x32" and jax.threefry_partitionable.value:
+    if _is_usual(key):
         return _open_uniform(jax.random.key_data(key), jnp.arange(size, dtype=jnp.uint32))
     return jax.random.uniform(key, (size,), dtype=jnp.float64) + 2.0**-53

@@ -107,10 +107,11 @@ class LeastSquares(Estimator):
         slopes = [along(excess, i)(u)[1] for i in range(len(u))]
         shares = [part.pace * running_sum(part.weight * slope, reverse=True) for slope in slopes]
         axes = range(len(u))
-        bread = held(
-            chart, tuple(tuple(total(part.weight * slopes[i] * slopes[j]) for j in axes[: i + 1]) for i in axes)
-        )
-        meat = held(chart, tuple(tuple(total(shares[i] * shares[j]) for j in axes[: i + 1]) for i in axes))
+
+        def products(x: list[Array], weight: Array | float) -> Triangle:
+            return held(chart, tuple(tuple(total(weight * x[i] * x[j]) for j in axes[: i + 1]) for i in axes))
+
+        bread, meat = products(slopes, part.weight), products(shares, 1.0)
 
         directions, pivots = conjugate(meat)
         full = [tuple(bread[max(i, j)][min(i, j)] for j in axes) for i in axes]
