@@ -11,7 +11,7 @@ from jax import Array
 from jaxcensor.estimation.chart import Chart
 from jaxcensor.families.family import Family
 from jaxcensor.families.instant import Instant
-from jaxcensor.numerics.derivatives import Quadratic, Triangle, Vector, expand, expand_chain
+from jaxcensor.numerics.derivatives import Quadratic, Triangle, Vector, expand, expand_chain, known_as
 from jaxcensor.schemes.rows import Chain, Rows
 
 Expansion = Callable[[Vector], Quadratic]
@@ -54,16 +54,19 @@ class Objective(NamedTuple):
             return dist._of(**_halved(vars(dist))) if self.single else dist
 
         def summed(u: Vector, part: Any) -> Quadratic:
+            here = dist_at(u) if isinstance(part, Chain) or self.used is not None else None
+
+            def near(v: Vector) -> Family:
+                dist = dist_at(v)
+                return dist if here is None else dist._of(**jax.tree.map(known_as, vars(dist), vars(here)))
+
             def inside(dist: Family, part: Any) -> Any:
                 return part.within(dist._origin, self.latest) if moving else part
 
-            def terms(v: Vector, part: Any) -> Array:
-                return inside(dist := dist_at(v), part).terms(dist)
-
-            if not isinstance(part, Chain):
-                return expand(terms, u, part, self.used)
-            part = inside(dist_at(u), part)
-            return expand_chain(lambda v, row: dist_at(v)._log_cumhazard(row.upper), Chain.between, u, part)
+            if isinstance(part, Chain):
+                rows = inside(near(u), part)
+                return expand_chain(lambda v, row: near(v)._log_cumhazard(row.upper), Chain.between, u, rows)
+            return expand(lambda v, rows: inside(dist := near(v), rows).terms(dist), u, part, self.used)
 
         def about(u: Vector) -> Quadratic:
             sums = [summed(u, part) for part in parts]

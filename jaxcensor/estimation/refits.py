@@ -18,6 +18,7 @@ from jaxcensor.families.plot import Plot
 from jaxcensor.numerics import newton
 from jaxcensor.numerics.blocks import breadth, compiled, run_blocks
 from jaxcensor.numerics.derivatives import Quadratic, Vector
+from jaxcensor.numerics.sizes import bucket
 from jaxcensor.numerics.threefry import unrolled
 from jaxcensor.schemes import checks
 from jaxcensor.schemes.positions import thinned
@@ -37,15 +38,17 @@ class Cell(NamedTuple):
     task: Task
     key: Array
 
+    def _cached(self, most: int) -> int:
+        return min(most, bucket(max(1, _CACHED_ROWS // self.design.size), 1)) * breadth()
+
     @property
     def lanes(self) -> int:
-        """Few, where they would mostly wait: in a library's solver, and over rows that are too short to vectorise."""
-        most = 4 if self.task.solver is not None else _MOST_LANES
-        return max(1, min(most, _CACHED_ROWS // self.design.size) * breadth())
+        """Few in a library's solver, where they would mostly wait."""
+        return self._cached(_MOST_LANES if self.task.solver is None else 4)
 
     @property
     def block_size(self) -> int:
-        return max(1, min(512, _CACHED_ROWS // self.design.size) * breadth()) * _CHUNKS
+        return self._cached(512) * _CHUNKS
 
     def observe(self, index: Array) -> tuple[Rows, Plot]:
         return self.design.observe(jax.random.fold_in(unrolled(self.key), index), self.truth)

@@ -36,6 +36,17 @@ def along(f: Callable[[Vector], Any], i: int) -> Callable[[Vector], tuple[Any, A
     return lambda u: jax.jvp(lambda v: f((*u[:i], v, *u[i + 1 :])), (u[i],), (jnp.ones_like(u[i]),))
 
 
+@jax.custom_jvp
+def known_as(x: Array, value: Array) -> Array:
+    """x, whose value was computed before a loop. XLA hoists equal expressions from a loop one by one, and then
+    repeats all that depends on them.
+    """
+    return value
+
+
+known_as.defjvp(lambda primals, tangents: (known_as(*primals), tangents[0]))
+
+
 def total(terms: Array) -> Array:
     """The sum of a vector. On the CPU, XLA's product with ones is twice as fast as its reduction under vmap."""
     return (terms @ jnp.ones(terms.shape[-1], terms.dtype)).astype(jnp.float64)
