@@ -68,11 +68,12 @@ def test_least_squares_keeps_a_threshold_below_the_first_failure():
 
 
 @pytest.mark.xdist_group("squares")
-def test_standard_errors_are_valid():
+@pytest.mark.parametrize(
+    "methods", [["wls"], pytest.param(["ls", "ls-hazard", "wls-hazard", "mps"], marks=pytest.mark.exhaustive)]
+)
+def test_standard_errors_are_valid(methods):
     """They match the spread of the estimates, and their intervals cover."""
-    study = jc.simulate(
-        jc.Weibull(1.5, 20.0), jc.Progressive([1, 0] * 100), [*SQUARES, "mps"], reps=8000, interval="wald"
-    )
+    study = jc.simulate(jc.Weibull(1.5, 20.0), jc.Progressive([1, 0] * 100), methods, reps=8000, interval="wald")
     summary = study.summary()
     assert not summary["failed"].any()
     assert_allclose(summary["width"] / (2 * 1.96), np.sqrt(summary["mse"] - summary["bias"] ** 2), rtol=0.05)

@@ -8,7 +8,8 @@ from jaxcensor.numerics import special
 from jaxcensor.numerics.gamma import gamma_tail
 from jaxcensor.numerics.ldl import solve
 from jaxcensor.numerics.sizes import CHUNK, bucket
-from jaxcensor.numerics.threefry import open_uniform
+from jaxcensor.numerics.sums import running_sum
+from jaxcensor.numerics.threefry import open_uniform, unrolled
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -35,13 +36,26 @@ def test_the_polynomial_log_is_good_to_two_roundings():
         ("log_softplus", lambda x: mp.log(mp.log(1 + mp.exp(x))), REAL),
         ("log_expm1_exp", lambda x: mp.log(mp.exp(mp.exp(x)) - 1), REAL),
         ("complement", lambda x: -mp.log(1 - mp.exp(-mp.exp(x))), REAL),
+        ("log_complement_exp", lambda x: mp.log(-mp.log(1 - mp.exp(-mp.exp(x)))), [*REAL, 2.99]),
+        ("expm1", mp.expm1, [*REAL, *POSITIVE, -0.5, -0.499, 0.499]),
     ],
 )
-def test_values_and_slopes_match_mpmath(name, exact, points):
+def test_values_and_derivatives_match_mpmath(name, exact, points):
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(getattr(special, name))))(np.array(points))
     with mp.workdps(800):
         assert_allclose(values, [float(exact(mp.mpf(x))) for x in points], rtol=1e-13)
         assert_allclose(slopes, [float(mp.diff(exact, mp.mpf(x), h=mp.mpf(10) ** -350)) for x in points], rtol=1e-12)
+        points = [x for x in points if x != 1e-300]  # where 1/x^2 overflows
+        bends = jax.jit(jax.vmap(jax.grad(jax.grad(getattr(special, name)))))(np.array(points))
+        exactly = [float(mp.diff(exact, mp.mpf(x), 2, h=mp.mpf(10) ** -100)) for x in points]
+        assert_allclose(bends, exactly, rtol=1e-10, atol=1e-14)
+
+
+@pytest.mark.parametrize("size", [1, 32, 40, 48, 1024, 2048])
+def test_running_sums(size):
+    x = np.random.default_rng(size).exponential(size=size)
+    assert_allclose(running_sum(jax.numpy.asarray(x)), np.cumsum(x), rtol=1e-14)
+    assert_allclose(running_sum(jax.numpy.asarray(x), reverse=True), np.cumsum(x[::-1])[::-1], rtol=1e-14)
 
 
 @pytest.mark.parametrize("shape", [1e-3, 0.16, 1.0, 1.6, 19.0, 21.0, 400.0, 1e5])
@@ -87,3 +101,11 @@ def test_log1p_matches_numpy(x64):
 def test_the_unrolled_generator_gives_jaxs_own_numbers(make, x64):
     key = make(2**40 + 12345)
     np.testing.assert_array_equal(open_uniform(key, 1000), jax.random.uniform(key, (1000,)) + 2.0**-53)
+
+    @jax.jit
+    def draws(key):
+        first, second = jax.random.split(jax.random.fold_in(key, 7))
+        counts = jax.random.binomial(first, np.array([5.0, 500.0]), 0.3, (20, 2))
+        return counts, jax.random.bits(second, (3, 2), "uint32"), open_uniform(second, 5)
+
+    jax.tree.map(assert_array_equal, draws(unrolled(key)), draws(key))

@@ -28,7 +28,7 @@ def assert_matches_single_fits(truth, scheme, reps, checked, **options):
     return table
 
 
-@each([*CASES, CHEN], usually="ShiftedExponential WeibullPH BurrXII GompertzMakeham Normal Chen")
+@each([*CASES, CHEN], usually="ShiftedExponential WeibullPH BurrXII GompertzMakeham Chen")
 def test_every_family(case):
     table = assert_matches_single_fits(case.dist, jc.Progressive("1*8,0*52"), 64, lambda _: range(8))
     assert (table["status"] == "converged").mean() > 0.6
@@ -122,6 +122,14 @@ def test_cells_of_a_similar_size_share_one_compilation():
     summary = jc.simulate([jc.Rayleigh(1.0), jc.Rayleigh(7.0)], schemes, {"ML": "mle"}, reps=100).summary()
     assert summary["method"].tolist() == ["ML"] * 6
     assert blocks._slot.cache_info().misses == before + 1
+
+
+@pytest.mark.parametrize("method", ["mle", "wls", pytest.param("mps", marks=pytest.mark.exhaustive)])
+def test_sharing_a_compilation_changes_no_answer(method):
+    study = jc.simulate(WEIBULL, [jc.TypeII(200, m) for m in (5, 32, 33, 129, 160)], method, reps=3)
+    for (cell, index), rows in study.replications().groupby(["cell", "replication"]):
+        columns = ["estimate", "lower", "upper"]
+        assert_allclose(rows[columns], jc.fit(jc.Weibull, study.sample(cell, index), method).summary()[columns], 1e-5)
 
 
 @pytest.mark.parametrize(

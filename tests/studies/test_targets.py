@@ -54,10 +54,10 @@ def test_a_target_that_only_some_samples_have(scheme, target):
 @pytest.mark.parametrize(
     ("method", "point"),
     [
-        ("mle", "joint"),
+        ("wls", "joint"),
         *(
             pytest.param(*case, marks=pytest.mark.exhaustive)
-            for case in [("wls", "joint"), ("mle", "two-stage"), ("ls-hazard", "two-stage")]
+            for case in [("mle", "joint"), ("mle", "two-stage"), ("ls-hazard", "two-stage")]
         ),
     ],
 )
