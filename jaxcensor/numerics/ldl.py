@@ -21,8 +21,13 @@ def dot(a: Vector, b: Vector) -> Array:
     return sum(products[1:], products[0])
 
 
-def conjugate(matrix: Triangle) -> Conjugate:
-    """Factorise a matrix that need not be definite. A pivot lost in rounding is raised to the rounding's size."""
+def conjugate(matrix: Triangle, flat: float = 0.0) -> Conjugate:
+    """Factorise a matrix that need not be definite. A pivot lost in rounding is raised to the rounding's size.
+
+    A variable with no effect has a whole row of rounding noise, whose ratios would spoil every direction. So where
+    the variables are scaled, ``flat`` is a pivot that counts as no curvature: a faint overlap with such a direction
+    is dropped, and no pivot falls far below it.
+    """
     directions: list[Vector] = []
     pivots: list[Array] = []
     for row in matrix:
@@ -30,10 +35,12 @@ def conjugate(matrix: Triangle) -> Conjugate:
         for earlier, earlier_pivot in zip(directions, pivots, strict=True):
             overlap = dot(earlier, row)
             share = overlap / earlier_pivot
+            if flat:
+                share = jnp.where((abs(earlier_pivot) < flat) & (abs(overlap) < 1e-10 * abs(row[-1])), 0.0, share)
             pivot = pivot - share * overlap
             for k, entry in enumerate(earlier):
                 direction[k] = direction[k] - share * entry
-        floor = 1e-14 * abs(row[-1]) + 1e-60
+        floor = 1e-14 * abs(row[-1]) + max(1e-8 * flat, 1e-60)
         directions.append(tuple(direction))
         pivots.append(jnp.where(abs(pivot) < floor, floor, pivot))
     return Conjugate(tuple(directions), tuple(pivots))

@@ -78,7 +78,7 @@ def begin(start: Vector) -> Search:
 
 def _propose(model: Quadratic, radius: Array, limits: Limits) -> tuple[Vector, Array, Array, Array, Array]:
     """The step and its promised gain, then the Newton decrement, the determinant and whether it all curves down."""
-    directions, pivots = conjugate(model.curvature)
+    directions, pivots = conjugate(model.curvature, limits.curvature)
     step = [jnp.zeros(())] * len(pivots)
     gain = decrement = jnp.zeros(())
     definite = jnp.array(True)

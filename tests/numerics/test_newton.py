@@ -1,9 +1,10 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from jaxcensor.numerics import newton
-from jaxcensor.numerics.derivatives import expand
+from jaxcensor.numerics.derivatives import Quadratic, expand
 from jaxcensor.numerics.newton import Outcome
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -39,3 +40,25 @@ def test_what_is_no_maximum_is_not_called_one(f, expected):
 
 def test_nor_is_a_saddle():
     assert search(lambda x, y: x**2 - y**2, (0.0, 0.4))[1] != Outcome.MAXIMUM
+
+
+@pytest.mark.parametrize(
+    ("f", "expected", "height"),
+    [(lambda y: -jnp.exp(-y), Outcome.RISING, 0.0), (lambda y: y - jnp.exp(y), Outcome.FLAT, -1.0)],
+    ids=["limit", "ridge"],
+)
+def test_rounding_in_a_variable_with_no_effect_changes_nothing(f, expected, height):
+    def one(noise):
+        def expansion(u):
+            value, slope, bend = f(u[1]), jax.grad(f)(u[1]), -jax.hessian(f)(u[1])
+            return Quadratic(value, (noise[0] * slope, slope), ((noise[1] * bend,), (noise[2] * bend, bend)))
+
+        start = (jnp.array(0.3), jnp.array(0.4))
+        found = newton.maximise(expansion, start)
+        return newton.outcome(found, start), found.model.value, found.point[0]
+
+    sizes = [0.0, 1e-32, -1e-32, 3e-17, -1e-16]
+    outcomes, heights, idle = jax.vmap(one)(np.stack(np.meshgrid(sizes, sizes, sizes), axis=-1).reshape(-1, 3))
+    np.testing.assert_array_equal(outcomes, expected)
+    np.testing.assert_allclose(heights, height, atol=1e-10)
+    np.testing.assert_array_equal(idle, 0.3)
