@@ -3,7 +3,7 @@
 CHUNK = 4096
 """A longer sum is taken this many terms at a time, which keeps its intermediate arrays in cache."""
 SHORT = 8
-"""XLA does not vectorise a row this short, so each term of padding costs as much as a real one."""
+"""Up to this many inspections are padded only to an even count: summed in turn, padding costs as much as data."""
 
 
 def bucket(size: int, least: int) -> int:
