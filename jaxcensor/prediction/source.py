@@ -97,8 +97,6 @@ class Uncertain:
         values = self._everywhere(means.conditional_mean, start, law.rates, law.quantile(means.ODDS))
         loss = SquaredError()
         mean = loss._estimate(values.near, self.cloud.log_weights)
-        if values.far is None:
-            return mean, f"The mean may be infinite: this posterior has lost its prior's support. {_INSTEAD}", True
         if (diverges := self.cloud.pressure(loss, values) >= 1).any():
             where = f" as {self.posterior._headings[np.argmax(diverges)]}" if self.posterior._headings else ""
             return np.inf, f"The mean appears to be infinite: it outgrows the posterior{where}. {_INSTEAD}", True

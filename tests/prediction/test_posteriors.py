@@ -168,7 +168,7 @@ def test_an_unknown_threshold_lets_a_new_unit_fail_before_the_first_seen():
 
 @pytest.mark.exhaustive
 @pytest.mark.usefixtures("x64")
-def test_a_compiled_posterior_predicts_but_cannot_vouch_for_its_mean():
+def test_a_compiled_posterior_has_its_mean_judged_outside_jit():
     def posterior(times):
         return jc.posterior(
             jc.Exponential, jc.Sample.progressive(times, REMOVED), {"scale": nd.InverseGamma(2.0, 30.0)}
@@ -178,5 +178,11 @@ def test_a_compiled_posterior_predicts_but_cannot_vouch_for_its_mean():
     assert jax.jit(lambda times: jc.predict(posterior(times), jc.Next(9)).median)(TIMES) == pytest.approx(wait.median())
     with pytest.raises(jc.DataError, match="cannot be told under jit"):
         jax.jit(lambda times: jc.predict(posterior(times), jc.Next(9)).mean)(TIMES)
-    with pytest.warns(jc.FitWarning, match="may be infinite"):
-        assert jc.predict(jax.jit(posterior)(TIMES), jc.Next(9)).mean == pytest.approx(wait.mean())
+    assert jc.predict(jax.jit(posterior)(TIMES), jc.Next(9)).mean == pytest.approx(wait.mean())
+
+    @jax.jit
+    def heavy(times):
+        prior = {"shape": nd.Gamma(50.0, 10.0), "scale": nd.Gamma(2.0, 0.02)}
+        return jc.posterior(jc.Lomax, jc.Sample.progressive(times, REMOVED), prior, "quadrature")
+
+    assert jc.predict(heavy(TIMES), jc.Next(9)).mean == np.inf
