@@ -49,7 +49,7 @@ def evaluate(quantity: Callable[[Family], Any], dists: Family) -> Any:
 class Cloud(NamedTuple):
     dists: Family
     log_weights: Any
-    paths: Paths | None = None
+    paths: Paths | None = None  # every Posterior has them; a study examines the tails in a step of its own
     unreached: Any = None  # the points of the paths that lie beyond the nodes
 
     @property
@@ -58,10 +58,8 @@ class Cloud(NamedTuple):
 
     def values(self, quantity: Callable[[Family], Any], mapped: bool = False) -> tuple[tuple[int, ...], list[Values]]:
         """The shape of a quantity, and the values of each number in it. One that is ``mapped`` takes arrays."""
+        assert self.paths is not None
         count, at = len(self.log_weights), quantity if mapped else partial(evaluate, quantity)
-        if self.paths is None:
-            near = at(self.dists)
-            return near.shape[:-1], [Values(row, None) for row in near.reshape(-1, count)]
         alive = self.paths.log_mass > -np.inf
         xp = namespace(self)
         outer = jax.tree.map(lambda a, b: xp.where(alive, b, a[0]).ravel(), self.dists, self.paths.dists)
@@ -89,7 +87,7 @@ class Cloud(NamedTuple):
 
     def exists(self, loss: Loss, values: Values) -> Any:
         """Whether there is an estimate under this loss, as far as the paths can tell."""
-        return self.admitted(loss, values) & (self.paths is None or (self.pressure(loss, values) < 1).all())
+        return self.admitted(loss, values) & (self.pressure(loss, values) < 1).all()
 
     def hidden(self, loss: Loss, values: Values) -> float:
         """The largest part of an expectation that a stretch of ridge beyond the nodes holds, as a logarithm."""
@@ -102,7 +100,7 @@ class Cloud(NamedTuple):
 
     def unsteady(self, loss: Loss, values: Values, slack: float, interleaved: bool) -> bool:
         """Whether a finite expectation depends on which half of the nodes is used, or on a tail that they miss."""
-        if traced(values) or self.paths is None:
+        if traced(values):
             return False
         with np.errstate(all="ignore"):
             if self.hidden(loss, values) > _HIDDEN:

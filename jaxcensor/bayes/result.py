@@ -187,9 +187,7 @@ class Posterior(Frozen, Tabled):
         cloud, loss, unit = self._cloud, SquaredError(), abs(mean) or 1.0
         with np.errstate(over="ignore"):
             (values,) = cloud.values(lambda dists: ((dists.params[name] - mean) / unit) ** 2, mapped=True)[1]
-        if cloud.paths is not None and (
-            (cloud.pressure(loss, values) >= 1).any() or cloud.hidden(loss, values) > _HIDDEN_VARIANCE
-        ):
+        if (cloud.pressure(loss, values) >= 1).any() or cloud.hidden(loss, values) > _HIDDEN_VARIANCE:
             return np.nan
         return unit * np.sqrt(loss._estimate(values.near, cloud.log_weights))
 
@@ -226,7 +224,7 @@ class Posterior(Frozen, Tabled):
             estimate = (exact or quick)(0.5)
         else:
             estimate = loss._estimate(values.near, cloud.log_weights)
-        if values.far is None or tracing():
+        if tracing():
             return xp.where(cloud.exists(loss, values), estimate, np.nan), ""
         lead, remedy = f"No estimate under {loss!r}", "The median, from jc.AbsoluteError(), always exists."
         if not cloud.admitted(loss, values):

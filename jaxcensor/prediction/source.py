@@ -82,7 +82,7 @@ class Uncertain:
     def _indices(self) -> tuple[float, float]:
         """The tail index of the heaviest distribution, and the least that the prior allows."""
         indices = self._everywhere(means.tail_index)
-        least = min(np.nanmin(values) for values in indices if values is not None)
+        least = min(np.nanmin(values) for values in indices)
         return float(indices.near[np.argmax(self.cloud.log_weights)]), float(least)
 
     def mean(self, start: Any, law: Law) -> tuple[Any, str, bool]:
