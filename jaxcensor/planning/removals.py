@@ -31,7 +31,7 @@ from jaxcensor.schemes.ordered import Progressive
 _SEARCHES = ("auto", "exhaustive", "local")
 _MOST_UNITS = 2000
 _SECONDS_OF_WORK, _HOURS_OF_WORK = 4e9, 1e13  # in steps of the recursion
-_BATCH, _STARTS, _PATIENCE = 65_536, 12, 32
+_BATCH, _STARTS, _LAST_DESCENTS = 65_536, 12, 32
 
 
 class _Bench(NamedTuple):
@@ -125,7 +125,7 @@ class _Search:
             starts += islice(zip(*self.ranked(pool), strict=True), _STARTS // 2)
         best = min((self.descend(*start, visited) for start in starts), key=lambda end: end[1])
         # The longer moves are a sample, and along a flat ridge only a rare one gains.
-        for _ in range(_PATIENCE):
+        for _ in range(_LAST_DESCENTS):
             best = self.descend(*best, set())
         return best
 
