@@ -30,8 +30,8 @@ def _room_for_compiled_code():
     if MAPS.exists() and MAPS.read_bytes().count(b"\n") > 30_000:
         import jax
 
-        from jaxcensor.numerics import blocks
+        from jaxcensor.runtime import compiling
 
-        blocks._slot.cache_clear()
+        compiling._cache_entry.cache_clear()
         jax.clear_caches()
         gc.collect()

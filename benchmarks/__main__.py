@@ -12,7 +12,7 @@ import jax
 
 from benchmarks.contest import hold
 from jaxcensor.cli.output import print_table
-from jaxcensor.numerics.blocks import cores
+from jaxcensor.runtime.parallel import cores
 
 WORKLOADS = {
     "W1": "weibull.built_in",

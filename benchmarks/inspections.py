@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 import jaxcensor as jc
 from benchmarks.contest import Contest, Entry, Peer, timed
 from jaxcensor.estimation.methods import estimator_named
-from jaxcensor.estimation.refits import Cell, refit_all
-from jaxcensor.estimation.task import Task
-from jaxcensor.studies.setting import replication_key
+from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.estimation.search.replications import Experiment, refit_all
+from jaxcensor.studies.cell import replication_key
 
 TRUTH = jc.Dagum(3.0, 0.8, 2.0)
 SCHEME = jc.ProgressiveInterval(100, [0.5, 0.9, 1.3, 1.9, 3], [0, 0.1, 0.1, 0.2, 1])
@@ -27,8 +27,8 @@ def _entry(reps: int) -> Entry:
     study = jc.simulate(TRUTH, SCHEME, reps=reps)
     samples: list[Any] = [study.sample(0, i) for i in range(reps)]
     with jax.enable_x64(True):
-        task = Task.near(TRUTH, estimator_named("mle"), {})
-        best = refit_all(Cell(TRUTH, SCHEME._design(), task, replication_key(0, 0)), reps)
+        task = FitProblem.near(TRUTH, estimator_named("mle"), {})
+        best = refit_all(Experiment(TRUTH, SCHEME._design(), task, replication_key(0, 0)), reps)
     reported = study.replications()["estimate"].to_numpy().reshape(reps, 3)
     np.testing.assert_allclose(reported, np.where(best.status == 0, best.values, np.nan).T, rtol=1e-6)
 

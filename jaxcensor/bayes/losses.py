@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError
-from jaxcensor.numerics.precision import namespace
-from jaxcensor.numerics.weighted import log_sum, quantile_function
-from jaxcensor.schemes import checks
+from jaxcensor.numerics.weighted import logsumexp, quantile_function
+from jaxcensor.runtime.precision import namespace
 
 _NEGLIGIBLE = -50.0  # a node of this log weight that overflows is left out; the paths judge what lies out there
 
@@ -49,7 +49,7 @@ def _exponential_mean(c: float, values: Any, log_weights: Any) -> Any:
     with np.errstate(all="ignore"):
         y = -c * (values - centre)
         y = xp.where((y < np.inf) | (log_weights > _NEGLIGIBLE), y, 0.0)
-        whole = log_sum(log_weights + y)
+        whole = logsumexp(log_weights + y)
         excess = xp.where(
             y < 1, xp.exp(log_weights) * xp.expm1(xp.minimum(y, 1.0)), xp.exp(log_weights + y) - xp.exp(log_weights)
         )

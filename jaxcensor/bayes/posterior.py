@@ -9,36 +9,38 @@ import jax.numpy as jnp
 import numpy as np
 from tqdm import tqdm
 
-from jaxcensor.bayes import conjugate, quadrature, sampling, tails
-from jaxcensor.bayes.choice import chosen_prior
-from jaxcensor.bayes.cloud import Cloud
-from jaxcensor.bayes.density import begin
-from jaxcensor.bayes.priors import Prior
+from jaxcensor import checks
+from jaxcensor.bayes.geometry import tails
+from jaxcensor.bayes.geometry.density import begin
+from jaxcensor.bayes.geometry.exploration import survey, traced_survey
+from jaxcensor.bayes.integration import chains as sampling
+from jaxcensor.bayes.integration import conjugate, quadrature
+from jaxcensor.bayes.priors.choice import chosen_prior
+from jaxcensor.bayes.priors.prior import Prior
+from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.bayes.settings import Settings
-from jaxcensor.bayes.soland import SolandPrior
-from jaxcensor.bayes.survey import survey, traced_survey
+from jaxcensor.bayes.weighted_sample import WeightedSample
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.fit import checked_family
 from jaxcensor.estimation.methods import estimator_named
-from jaxcensor.estimation.task import Task, checked_values
-from jaxcensor.families import sanity
+from jaxcensor.estimation.problem import FitProblem, checked_values
+from jaxcensor.families import validity as sanity
+from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.precision import float64, to_host, tracing
-from jaxcensor.schemes import checks
-from jaxcensor.schemes.positions import thinned
-from jaxcensor.schemes.rows import Rows
+from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.runtime.precision import float64, to_host, tracing
+from jaxcensor.schemes.nelson_aalen import thinned
 from jaxcensor.schemes.sample import Sample
 
 _update = jax.jit(conjugate.update, static_argnums=(0, 1))
 
 
-def _exact(task: Task, prior: SolandPrior, rows: Rows) -> dict[str, Any]:
+def _exact(task: FitProblem, prior: SolandPrior, rows: Likelihood) -> dict[str, Any]:
     lines = _update(task.family, conjugate.NODES, prior, task.fixed, rows)
     fields = {"method": "exact", "_log_evidence": lines.log_evidence, "_error": 0.0}
     if tracing():
-        cloud = Cloud(
+        cloud = WeightedSample(
             lines.dists, lines.log_weights, jax.lax.stop_gradient(lines.paths), jnp.zeros_like(lines.paths.far)
         )
         return {**fields, "_cloud": cloud, "_sound": jnp.isfinite(lines.log_evidence)}
@@ -47,24 +49,26 @@ def _exact(task: Task, prior: SolandPrior, rows: Rows) -> dict[str, Any]:
         names = " and ".join(prior.grid or [prior.conjugate])
         raise DataError(f"the prior for {names} has no mass where the likelihood lives: it is zero at every point.")
     sanity.check(jax.tree.map(lambda leaf: leaf[np.argmax(lines.log_weights)], lines.dists), until=rows.latest.time)
-    cloud = Cloud(lines.dists, lines.log_weights, lines.paths, np.zeros_like(lines.paths.far))
+    cloud = WeightedSample(lines.dists, lines.log_weights, lines.paths, np.zeros_like(lines.paths.far))
     headings = conjugate.headings(task.family, prior)
     return {**fields, "_cloud": cloud, "_sound": True, "_headings": headings, "_prior": repr(prior)}
 
 
 @jax.jit
-def _traced(task: Task, prior: Prior | None, rows: Rows, plot: Plot) -> dict[str, Any]:
+def _traced(task: FitProblem, prior: Prior | None, rows: Likelihood, plot: EmpiricalHazard) -> dict[str, Any]:
     density, x, _ = begin(task, prior, rows, plot, jnp.array(0))
     quadrature.require_few(density.prior.names)
     density, frame, paths, finite = traced_survey(density, x)
     grid = quadrature.differentiable(density, frame)
-    cloud = Cloud(grid.dists, grid.log_weights, paths, jnp.zeros_like(paths.far))
+    cloud = WeightedSample(grid.dists, grid.log_weights, paths, jnp.zeros_like(paths.far))
     fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
     sound = finite & (grid.error <= quadrature.TRUSTED) & ~density.crowded(cloud.dists, cloud.weights)
     return {**fields, "_cloud": cloud, "_sound": sound}
 
 
-def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings: Settings, seed: int) -> dict[str, Any]:
+def _computed(
+    task: FitProblem, prior: Prior | None, rows: Likelihood, plot: EmpiricalHazard, settings: Settings, seed: int
+) -> dict[str, Any]:
     if settings.method == "quadrature":
         quadrature.require_few(prior.names if prior else task.free)
     # A test has far fewer inspections than units, and a chain pays for each row of padding at every step.
@@ -80,7 +84,7 @@ def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings:
             short = density._replace(rows=rows.padded(least=8))
             frames = jax.tree.map(lambda *leaves: np.stack(leaves), *found.frames)
             grid, unreached = quadrature.refine(short, frames, found.paths, bar.update)
-            cloud = Cloud(grid.dists, grid.log_weights, found.paths, unreached)
+            cloud = WeightedSample(grid.dists, grid.log_weights, found.paths, unreached)
             fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
             complaint = quadrature.complaint(grid)
         else:
@@ -91,7 +95,9 @@ def _computed(task: Task, prior: Prior | None, rows: Rows, plot: Plot, settings:
                 bar.reset()
             size = draws.diverging.size
             unreached = found.paths.ridge & (found.paths.log_mass < -np.log(size))
-            cloud = Cloud(jax.tree.map(np.ravel, draws.dists), np.full(size, -np.log(size)), found.paths, unreached)
+            cloud = WeightedSample(
+                jax.tree.map(np.ravel, draws.dists), np.full(size, -np.log(size)), found.paths, unreached
+            )
             mixed = {name: sampling.mixing(draws.dists.params[name]) for name in task.free}
             fields |= {"_mixing": mixed, "_diverging": draws.diverging}
             complaint = sampling.complaint(mixed, int(draws.diverging.sum()))
@@ -145,7 +151,7 @@ def posterior(
     settings = Settings.checked("nuts" if method is None else method, chains, draws, warmup)
     seed = checks.whole("seed", seed, least=0, most=2**63 - 1)
     with float64():
-        task = Task(family, estimator_named("mle"), checked_values(family, "fixed", fixed))
+        task = FitProblem(family, estimator_named("mle"), checked_values(family, "fixed", fixed))
         chosen = chosen_prior(family, task.fixed, prior, exact=method in (None, "quadrature"))
         sample = sample._single("posterior")
         if not tracing():

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcensor.bayes import conjugate
-from jaxcensor.bayes.cloud import Cloud, Values
+from jaxcensor.bayes.integration import conjugate
 from jaxcensor.bayes.losses import AbsoluteError, Balanced, Loss, SquaredError, checked_loss
 from jaxcensor.bayes.method import INTERVALS, credible_levels
+from jaxcensor.bayes.weighted_sample import Values, WeightedSample
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.fit import quiet_fit
-from jaxcensor.estimation.intervals import critical_value
+from jaxcensor.estimation.intervals.delta import function_of
+from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.result import Quantity
-from jaxcensor.estimation.task import Task
-from jaxcensor.estimation.uncertainty import function_of
 from jaxcensor.families.family import Family
 from jaxcensor.numerics import weighted
-from jaxcensor.numerics.precision import float64, namespace, traced, tracing
 from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.runtime.precision import float64, namespace, traced, tracing
 from jaxcensor.schemes.sample import Sample
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Posterior(Frozen, Tabled):
 
     sample: Sample
     method: str
-    _cloud: Cloud
+    _cloud: WeightedSample
     _log_evidence: Any
     _error: Any
     _sound: Any
@@ -251,7 +251,7 @@ class Posterior(Frozen, Tabled):
             estimates = namespace([x for x, _ in results]).array([x for x, _ in results]).reshape(shape)[()]
             caveats = [caveat for _, caveat in results if caveat]
             if isinstance(loss, Balanced) and loss.omega > 0:
-                fit = quiet_fit(Task(type(self.dists), estimator_named("mle"), self._fixed), self.sample)
+                fit = quiet_fit(FitProblem(type(self.dists), estimator_named("mle"), self._fixed), self.sample)
                 estimates = loss._blend(fit.estimate(quantity), estimates)
                 if not tracing() and not fit.converged:
                     caveats.append(f"No estimate under {loss!r}: it has no MLE to lean on. {fit.message}")

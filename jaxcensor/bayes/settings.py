@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.schemes import checks
 
 _LENGTHS = {"nuts": (1000, 1000), "gibbs": (25_000, 2500), "quadrature": (0, 0)}
 

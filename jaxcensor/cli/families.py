@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from jaxcensor.cli.output import print_json, print_table
-from jaxcensor.families.catalogue import CATALOGUE, kebab_name
+from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
 from jaxcensor.families.family import Family
 from jaxcensor.files.vocabulary import GENERATORS, family_of
 

@@ -10,8 +10,8 @@ from jaxcensor.cli.fitting import described, fitted, heading, is_bayesian, metho
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.errors import announce
-from jaxcensor.estimation.intervals import critical_value
-from jaxcensor.families.catalogue import family_named, kebab_name
+from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.families.catalogue.names import family_named, kebab_name
 
 _RESAMPLES = 10_000
 

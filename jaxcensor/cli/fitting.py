@@ -8,7 +8,7 @@ import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
 from jaxcensor.errors import unknown
 from jaxcensor.estimation.methods import ESTIMATORS
-from jaxcensor.families.catalogue import kebab_name
+from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.files.names import ROLES
 from jaxcensor.files.samples import Reading, read_described
 from jaxcensor.files.vocabulary import family_of

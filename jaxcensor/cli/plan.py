@@ -7,7 +7,7 @@ from typing import Any
 import jaxcensor as jc
 from jaxcensor.cli.fitting import given, once
 from jaxcensor.cli.output import listed, number, print_json, print_records
-from jaxcensor.families.catalogue import kebab_name
+from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.files.beliefs import prior_of
 from jaxcensor.files.terms import Builders, built
 from jaxcensor.files.vocabulary import family_of, quantity_of

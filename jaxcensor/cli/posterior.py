@@ -11,7 +11,7 @@ from jaxcensor.cli.fitting import described, fitted, heading, prior_in_words
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import write_report
 from jaxcensor.errors import announce
-from jaxcensor.estimation.intervals import critical_value
+from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.files.beliefs import loss_of
 
 _COLUMNS = ("estimate", "sd", "median", "lower", "upper")

@@ -10,7 +10,7 @@ from jaxcensor.cli.fitting import described, fitted, heading, is_bayesian
 from jaxcensor.cli.output import NO_ESTIMATE, listed, print_json, print_records, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.errors import announce
-from jaxcensor.estimation.intervals import critical_value
+from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.prediction.predict import tabulate
 from jaxcensor.prediction.result import INTERVALS
 from jaxcensor.prediction.targets import Target

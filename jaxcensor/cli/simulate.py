@@ -14,8 +14,8 @@ from jaxcensor.cli.fitting import given
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.files.studies import read_study
-from jaxcensor.studies.store import write_whole
-from jaxcensor.studies.tables import spreadsheet_text
+from jaxcensor.studies.storage.store import write_whole
+from jaxcensor.studies.summary.tables import spreadsheet_text
 
 _MEASURES = ("bias", "mse", "coverage", "width")
 _TABLES = {"table.csv": "csv", "table.md": "markdown", "table.tex": "latex"}

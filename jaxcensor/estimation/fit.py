@@ -8,26 +8,26 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcensor.checks import show
 from jaxcensor.errors import DataError, FitWarning, unknown
-from jaxcensor.estimation.attempt import Attempt, attempt, out_of_range
-from jaxcensor.estimation.expected import covariance_factor
-from jaxcensor.estimation.implicit import traced_attempt
+from jaxcensor.estimation.information import covariance_factor
 from jaxcensor.estimation.messages import explain
 from jaxcensor.estimation.methods import estimator_named, suited
+from jaxcensor.estimation.problem import FitProblem, checked_values
 from jaxcensor.estimation.result import Fit
-from jaxcensor.estimation.retries import best_attempt
-from jaxcensor.estimation.solvers import check_solver
+from jaxcensor.estimation.search.implicit import traced_attempt
+from jaxcensor.estimation.search.local import SearchResult, attempt, out_of_range
+from jaxcensor.estimation.search.multistart import best_attempt
+from jaxcensor.estimation.search.solvers import check_solver
 from jaxcensor.estimation.status import Status
-from jaxcensor.estimation.task import Task, checked_values
-from jaxcensor.families import sanity
-from jaxcensor.families.catalogue import family_named
+from jaxcensor.families import validity as sanity
+from jaxcensor.families.catalogue.names import family_named
+from jaxcensor.families.constraints import Constraint
+from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.kinds import Kind
-from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.precision import as_float64, float64, namespace, tracing
-from jaxcensor.schemes.checks import show
-from jaxcensor.schemes.positions import thinned
-from jaxcensor.schemes.rows import Rows
+from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
+from jaxcensor.schemes.nelson_aalen import thinned
 from jaxcensor.schemes.sample import Sample
 
 _MOST_CORNERS = 32
@@ -45,16 +45,16 @@ def checked_family(family: Any) -> type[Family]:
     return family
 
 
-def _evaluate(task: Task, sample: Sample) -> Attempt:
+def _evaluate(task: FitProblem, sample: Sample) -> SearchResult:
     """With every parameter fixed there is nothing to search for."""
     dist = task.family._of(**task.fixed)
     loglik = dist.loglik(sample)
     status = namespace(loglik).where(abs(loglik) < np.inf, Status.CONVERGED, Status.NOT_CONVERGED).astype(np.int8)[()]
     values = tuple(dist.params.values())
-    return Attempt(status, loglik, loglik, values, [[0.0]] * len(values), (), np.False_, False, np.nan)
+    return SearchResult(status, loglik, loglik, values, [[0.0]] * len(values), (), np.False_, False, np.nan)
 
 
-def _corners(task: Task, rows: Rows, plot: Plot) -> list[float]:
+def _corners(task: FitProblem, rows: Likelihood, plot: EmpiricalHazard) -> list[float]:
     """The latest times before the first failure at which the likelihood of a threshold has a corner."""
     if not task.seeks_threshold or rows.spans is None:
         return []
@@ -62,7 +62,7 @@ def _corners(task: Task, rows: Rows, plot: Plot) -> list[float]:
     return np.unique(times[(times > task.family._least_time) & (times < plot.bound)])[-_MOST_CORNERS:].tolist()
 
 
-def _search(task: Task, sample: Sample, unseen: Any) -> Attempt:
+def _search(task: FitProblem, sample: Sample, unseen: Any) -> SearchResult:
     rows, plot = sample._rows().padded(), thinned(sample._plot())
     if task.estimator.by_likelihood or unseen is not None:
         rows = rows._replace(unseen=unseen)  # with None, ordered and right-censored samples share compiled code
@@ -73,7 +73,7 @@ def _search(task: Task, sample: Sample, unseen: Any) -> Attempt:
     if rows.points is not None and len(rows.points.failed) > 4096:
         rows = jax.device_put(rows)  # copy once, however many attempts follow
 
-    def run(task: Task, _: np.ndarray, variants: np.ndarray, pins: np.ndarray) -> Attempt:
+    def run(task: FitProblem, _: np.ndarray, variants: np.ndarray, pins: np.ndarray) -> SearchResult:
         results = [_attempt(task, rows, plot, variant, pin) for variant, pin in zip(variants, pins, strict=True)]
         return jax.tree.map(lambda *leaves: np.array(list(map(np.asarray, leaves))), *results)
 
@@ -82,14 +82,15 @@ def _search(task: Task, sample: Sample, unseen: Any) -> Attempt:
     # Where parameters have run away, a sound formula may be noisy, so only a gross fault counts.
     kinds = task.family._kinds
     ends = [
-        np.maximum(x, 1e-300) if k is Kind.POSITIVE else x for k, x in zip(kinds.values(), best.values, strict=True)
+        np.maximum(x, 1e-300) if k is Constraint.POSITIVE else x
+        for k, x in zip(kinds.values(), best.values, strict=True)
     ]
     dist = task.family._of(**dict(zip(kinds, ends, strict=True)))
     sanity.check(dist, until=plot.at.time[-1], noise=0.1 if best.status and np.isfinite(best.height) else 1e-9)
     return best
 
 
-def quiet_fit(task: Task, sample: Sample, unseen: Any = None) -> Fit:
+def quiet_fit(task: FitProblem, sample: Sample, unseen: Any = None) -> Fit:
     """A fit that gives no warning. ``unseen`` is what a joint predictor knows of the failures to come."""
     with float64():
         sample = sample._single("fit")
@@ -114,7 +115,7 @@ def quiet_fit(task: Task, sample: Sample, unseen: Any = None) -> Fit:
         )
 
 
-def _with_expected_information(result: Fit, task: Task) -> Fit:
+def _with_expected_information(result: Fit, task: FitProblem) -> Fit:
     if not task.estimator.by_likelihood:
         raise DataError(f'the expected information describes a fit by "mle" or "em", not {result.method!r}.')
     if result.sample.scheme is None:
@@ -157,7 +158,7 @@ def fit(
     if not isinstance(sample, Sample):
         raise DataError(f"fit takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
     check_solver(solver)
-    task = Task(family, estimator_named(method), checked_values(family, "fixed", fixed))
+    task = FitProblem(family, estimator_named(method), checked_values(family, "fixed", fixed))
     task = task.but(guess=checked_values(family, "start", start), solver=solver)
     if both := task.fixed.keys() & task.guess.keys():
         raise DataError(f"{min(both)} is fixed, so it takes no start.")

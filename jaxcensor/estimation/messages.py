@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jaxcensor.estimation.attempt import Attempt
 from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.status import Status
-from jaxcensor.estimation.task import Task
-from jaxcensor.families.kinds import Kind
+from jaxcensor.families.constraints import Constraint
 from jaxcensor.schemes.sample import Sample
 
 BRIEF = {
@@ -16,16 +16,16 @@ BRIEF = {
     Status.NOT_CONVERGED: "The search did not converge.",
 }
 _MOVES = {
-    Kind.POSITIVE: ("shrinks to 0", "grows"),
-    Kind.REAL: ("falls", "grows"),
-    Kind.UNIT_INTERVAL: ("nears 0", "nears 1"),
-    Kind.THRESHOLD: ("nears the first failure", "falls"),
-    Kind.POSITIVE_THRESHOLD: ("nears the first failure", "shrinks to 0"),
+    Constraint.POSITIVE: ("shrinks to 0", "grows"),
+    Constraint.REAL: ("falls", "grows"),
+    Constraint.UNIT_INTERVAL: ("nears 0", "nears 1"),
+    Constraint.THRESHOLD: ("nears the first failure", "falls"),
+    Constraint.POSITIVE_THRESHOLD: ("nears the first failure", "shrinks to 0"),
 }
 _SIMPLER = "Try a family with fewer parameters, or hold one at a known value with fixed=."
 
 
-def _runaway(task: Task, attempt: Attempt, sample: Sample) -> str:
+def _runaway(task: FitProblem, attempt: SearchResult, sample: Sample) -> str:
     """Which parameters ran away, and what to do about it."""
     drift = np.nan_to_num(np.array(attempt.drift), posinf=1e3, neginf=-1e3)
     far = abs(drift) >= min(2.0, abs(drift).max() / 2)
@@ -42,7 +42,7 @@ def _runaway(task: Task, attempt: Attempt, sample: Sample) -> str:
     return f"{story}. {_SIMPLER}"
 
 
-def explain(task: Task, attempt: Attempt, sample: Sample) -> str:
+def explain(task: FitProblem, attempt: SearchResult, sample: Sample) -> str:
     family, status, criterion = task.family, Status(attempt.status), task.estimator.criterion
     if status is Status.CONVERGED:
         if not attempt.pinned:

@@ -8,13 +8,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcensor.estimation.chart import Chart
+from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.family import Family
-from jaxcensor.families.instant import Instant
-from jaxcensor.numerics.derivatives import Quadratic, Triangle, Vector, expand, expand_chain, known_as
-from jaxcensor.schemes.rows import Chain, Rows
+from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.terms import AdjacentIntervalTerm, Likelihood
+from jaxcensor.numerics.optimisation.derivatives import (
+    Taylor,
+    Triangle,
+    Vector,
+    precomputed,
+    taylor_of_adjacent_sum,
+    taylor_of_sum,
+)
 
-Expansion = Callable[[Vector], Quadratic]
+Expansion = Callable[[Vector], Taylor]
 
 
 def _halved(tree: Any) -> Any:
@@ -25,20 +32,20 @@ class Objective(NamedTuple):
     """Each part has the methods ``terms`` and ``within``, as those of ``Rows`` do."""
 
     parts: tuple[Any, ...]
-    latest: Instant
+    latest: TimeWithLog
     constant: Any = 0.0
     inside: bool = False  # every row lies at a failure, and so in the support
     single: bool = False  # the terms are computed in float32
     used: Any = None  # as in ``Rows``
 
     @classmethod
-    def likelihood(cls, rows: Rows) -> "Objective":
+    def likelihood(cls, rows: Likelihood) -> "Objective":
         return cls(tuple(rows.parts()), rows.latest, rows.constant, inside=rows.unseen is not None, used=rows.used)
 
     def value(self, dist: Family) -> Array:
         return sum((part.within(dist._origin, self.latest).terms(dist).sum() for part in self.parts), self.constant)
 
-    def expansion(self, chart: Chart, extra: Callable[[Family], Array] | None = None) -> Expansion:
+    def expansion(self, chart: Reparameterization, extra: Callable[[Family], Array] | None = None) -> Expansion:
         """The second-order expansion about any point of the chart, less the constant and plus any ``extra`` terms."""
         moving = chart.threshold is not None
         parts = self.parts
@@ -53,37 +60,39 @@ class Objective(NamedTuple):
             dist = chart.dist(u)
             return dist._of(**_halved(vars(dist))) if self.single else dist
 
-        def summed(u: Vector, part: Any) -> Quadratic:
-            here = dist_at(u) if isinstance(part, Chain) or self.used is not None else None
+        def summed(u: Vector, part: Any) -> Taylor:
+            here = dist_at(u) if isinstance(part, AdjacentIntervalTerm) or self.used is not None else None
 
             def near(v: Vector) -> Family:
                 dist = dist_at(v)
-                return dist if here is None else dist._of(**jax.tree.map(known_as, vars(dist), vars(here)))
+                return dist if here is None else dist._of(**jax.tree.map(precomputed, vars(dist), vars(here)))
 
             def inside(dist: Family, part: Any) -> Any:
                 return part.within(dist._origin, self.latest) if moving else part
 
-            if isinstance(part, Chain):
+            if isinstance(part, AdjacentIntervalTerm):
                 rows = inside(near(u), part)
-                return expand_chain(lambda v, row: near(v)._log_cumhazard(row.upper), Chain.between, u, rows)
-            return expand(lambda v, rows: inside(dist := near(v), rows).terms(dist), u, part, self.used)
+                return taylor_of_adjacent_sum(
+                    lambda v, row: near(v)._log_cumhazard(row.upper), AdjacentIntervalTerm.between, u, rows
+                )
+            return taylor_of_sum(lambda v, rows: inside(dist := near(v), rows).terms(dist), u, part, self.used)
 
-        def about(u: Vector) -> Quadratic:
+        def about(u: Vector) -> Taylor:
             sums = [summed(u, part) for part in parts]
             if extra is not None:
-                sums.append(expand(lambda v, _: extra(chart.dist(v)), u, jnp.zeros(1)))
-            value, gradient, curvature = reduce(Quadratic.plus, sums)
+                sums.append(taylor_of_sum(lambda v, _: extra(chart.dist(v)), u, jnp.zeros(1)))
+            value, gradient, curvature = reduce(Taylor.plus, sums)
             if moving:
                 pinned = ~jnp.isnan(chart.pin)
                 gradient = tuple(
                     jnp.where(pinned, 0.0, g) if i == chart.threshold else g for i, g in enumerate(gradient)
                 )
-            return Quadratic(value, gradient, held(chart, curvature))
+            return Taylor(value, gradient, held(chart, curvature))
 
         return about
 
 
-def held(chart: Chart, matrix: Triangle) -> Triangle:
+def held(chart: Reparameterization, matrix: Triangle) -> Triangle:
     """Give a pinned threshold the row and column of the identity, so that a search leaves it alone."""
     return tuple(
         tuple(

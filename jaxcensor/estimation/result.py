@@ -9,12 +9,13 @@ import numpy as np
 
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, FitWarning
-from jaxcensor.estimation import intervals, uncertainty
+from jaxcensor.estimation.intervals import delta as uncertainty
+from jaxcensor.estimation.intervals import scales as intervals
 from jaxcensor.estimation.messages import BRIEF
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64, namespace, to_host, traced
 from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.runtime.precision import float64, namespace, to_host, traced
 from jaxcensor.schemes.sample import Sample
 
 if TYPE_CHECKING:

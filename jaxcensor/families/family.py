@@ -10,20 +10,22 @@ import numpy as np
 from jax import Array
 
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.families import derived, rewriting, sanity, support
-from jaxcensor.families.instant import Instant
-from jaxcensor.families.kinds import Kind, declared_kinds
-from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.precision import as_float64, entry_point, traced
+from jaxcensor.families import validity as sanity
+from jaxcensor.families.constraints import Constraint, declared_kinds
+from jaxcensor.families.empirical import EmpiricalHazard
+from jaxcensor.families.formulas import derived, support
+from jaxcensor.families.formulas import log_space as rewriting
+from jaxcensor.families.times import TimeWithLog
 from jaxcensor.numerics.pytree import Frozen
-from jaxcensor.numerics.special import kept, log
+from jaxcensor.numerics.special.elementary import computed_once, log
+from jaxcensor.runtime.precision import as_float64, entry_point, traced
 
 
 class Observed(Protocol):
     def _loglik(self, dist: "Family") -> Any: ...
 
 
-class Anchor(NamedTuple):
+class Centring(NamedTuple):
     """Search for a positive parameter as u, where its logarithm is offset + slope * u."""
 
     name: str
@@ -63,7 +65,7 @@ _OVERRIDES: dict[str, tuple[str, Callable[..., Any], Callable[..., Array]]] = {
         lambda f: {"_log_hazard": lambda d, at: log(f(d, at.time) + 0 * at.time)},
         support.hazard,
     ),
-    "inverse_cumhazard": ("_inverse", lambda f: {"_inverse": lambda d, h: Instant.of(f(d, h))}, support.inverse),
+    "inverse_cumhazard": ("_inverse", lambda f: {"_inverse": lambda d, h: TimeWithLog.of(f(d, h))}, support.inverse),
 }
 # What a family knows about its own cumulative hazard, and so must not pass on to a subclass that changes it.
 _SHORTCUTS = (
@@ -114,7 +116,7 @@ class Family(Frozen):
     failure_at_zero: ClassVar[bool] = False
     """Whether the density at the start of the support is finite and positive for all parameters."""
 
-    _kinds: ClassVar[dict[str, Kind]] = {}
+    _kinds: ClassVar[dict[str, Constraint]] = {}
     _threshold: ClassVar[str | None] = None
     _least_time: ClassVar[float] = 0.0  # no parameter values put the start of the support below this
     _unimodal: ClassVar[bool] = False  # the likelihood is concave in some coordinates, so one start is enough
@@ -132,7 +134,7 @@ class Family(Frozen):
             raise TypeError(f"{cls.__name__} has the thresholds {thresholds}, but a support starts in one place.")
         if thresholds:
             cls._threshold = thresholds[0]
-            cls._least_time = 0.0 if cls._kinds[thresholds[0]] is Kind.POSITIVE_THRESHOLD else -np.inf
+            cls._least_time = 0.0 if cls._kinds[thresholds[0]] is Constraint.POSITIVE_THRESHOLD else -np.inf
 
         for name, (_, adapt, _) in _OVERRIDES.items():
             written = getattr(cls, name)
@@ -224,10 +226,10 @@ class Family(Frozen):
 
     # The inner hooks hold inside the support only. The catalogue overrides them with closed forms.
 
-    def _cumhazard(self, at: Instant) -> Array:
+    def _cumhazard(self, at: TimeWithLog) -> Array:
         raise NotImplementedError
 
-    def _log_cumhazard(self, at: Instant) -> Array:
+    def _log_cumhazard(self, at: TimeWithLog) -> Array:
         """Worth overriding where H underflows at times that a search may meet.
 
         A ``_cumhazard`` built on the override names its class, since a user's subclass gets this default back.
@@ -235,34 +237,34 @@ class Family(Frozen):
         h = self._cumhazard(at)
         return jnp.where(h == 0, -jnp.inf, log(jnp.where(h == 0, 1.0, h)))
 
-    def _log_hazard(self, at: Instant) -> Array:
-        return log(jax.jvp(lambda t: self._cumhazard(Instant.of(t)), (at.time,), (jnp.ones_like(at.time),))[1])
+    def _log_hazard(self, at: TimeWithLog) -> Array:
+        return log(jax.jvp(lambda t: self._cumhazard(TimeWithLog.of(t)), (at.time,), (jnp.ones_like(at.time),))[1])
 
-    def _inverse(self, h: Array) -> Instant:
+    def _inverse(self, h: Array) -> TimeWithLog:
         return derived.invert(self._log_cumhazard, h, self._place, jnp.zeros(()))
 
     def _mean(self) -> Array:
         return derived.mean_life(self._cumhazard, self._inverse)
 
     @classmethod
-    def _start(cls, plot: Plot, tilt: Array) -> Self | None:
+    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self | None:
         """Start values. ``tilt`` is 0 for the likeliest, and up to +-4 moves the parameter a plot cannot tell."""
         return None
 
-    def _anchor(self, at: Instant) -> Anchor | None:
+    def _anchor(self, at: TimeWithLog) -> Centring | None:
         """Tie one parameter to a typical time, which straightens the likelihood and frees it of the time unit."""
         return None
 
-    def _spiked(self, plot: Plot) -> Array | bool:
+    def _spiked(self, plot: EmpiricalHazard) -> Array | bool:
         """Whether the density has collapsed onto one observation, where the likelihood is unbounded for any data."""
         return False
 
     # The plumbing.
 
-    def _drawn(self, h: Array) -> Instant:
+    def _drawn(self, h: Array) -> TimeWithLog:
         """Failure times. A threshold may rest on the first, so XLA must not make copies that round differently."""
         at = self._inverse(h)
-        return at if self._threshold is None else Instant.of(kept(at.time))
+        return at if self._threshold is None else TimeWithLog.of(computed_once(at.time))
 
     @classmethod
     def _knows_start(cls) -> bool:
@@ -301,11 +303,11 @@ class Family(Frozen):
         """Where the support starts."""
         return self._least_time if self._threshold is None else vars(self)[self._threshold]
 
-    def _place(self, y: Array) -> Instant:
+    def _place(self, y: Array) -> TimeWithLog:
         """Map the real line onto the support."""
         if self._threshold is not None:
-            return Instant.of(self._origin + jnp.exp(y))
-        return Instant.of_log(y) if self._least_time == 0 else Instant.of(jnp.sinh(y))
+            return TimeWithLog.of(self._origin + jnp.exp(y))
+        return TimeWithLog.of_log(y) if self._least_time == 0 else TimeWithLog.of(jnp.sinh(y))
 
     def _require_single(self, use: str) -> None:
         if any(np.ndim(value) for value in self.params.values()):

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcensor.errors import DataError
+from jaxcensor.families.constraints import Positive, Threshold
+from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.instant import Instant
-from jaxcensor.families.kinds import Positive, Threshold
-from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.special import complement, log1mexp, log_complement, log_expm1, softplus
+from jaxcensor.families.times import TimeWithLog
+from jaxcensor.numerics.special.elementary import complement, log1mexp, log_complement, log_expm1, softplus
 
 
 class _Generated(Family):
@@ -24,7 +24,7 @@ class _Generated(Family):
     def _inner(self) -> Any:
         return self._base._of(**vars(self))
 
-    def _elapsed(self, at: Instant) -> Instant:
+    def _elapsed(self, at: TimeWithLog) -> TimeWithLog:
         """The time as the base family sees it."""
         return at
 
@@ -49,17 +49,17 @@ class _Reshaped(_Generated):
     def _backward(h: Array, log_value: Array) -> Array:
         raise NotImplementedError
 
-    def _cumhazard(self, at: Instant) -> Array:
+    def _cumhazard(self, at: TimeWithLog) -> Array:
         return self._forward(self._inner._cumhazard(at), self._log(self._added))[0]
 
-    def _log_hazard(self, at: Instant) -> Array:
+    def _log_hazard(self, at: TimeWithLog) -> Array:
         return self._inner._log_hazard(at) + self._forward(self._inner._cumhazard(at), self._log(self._added))[1]
 
-    def _inverse(self, h: Array) -> Instant:
+    def _inverse(self, h: Array) -> TimeWithLog:
         return self._inner._inverse(self._backward(h, self._log(self._added)))
 
     @classmethod
-    def _own_start(cls, plot: Plot, tilt: Array) -> Family | None:
+    def _own_start(cls, plot: EmpiricalHazard, tilt: Array) -> Family | None:
         inner = cls._base._start(plot._replace(cumhazard=cls._backward(plot.cumhazard, tilt / 2)), tilt / 2)
         return inner and cls._from_logs({**vars(inner).get("_logs", {}), cls._added: tilt / 2}, **_unlogged(inner))
 
@@ -104,28 +104,28 @@ class _Exponentiated(_Reshaped):
 
 
 class _Shifted(_Generated):
-    def _elapsed(self, at: Instant) -> Instant:
-        return Instant.of(at.time - self._origin)
+    def _elapsed(self, at: TimeWithLog) -> TimeWithLog:
+        return TimeWithLog.of(at.time - self._origin)
 
-    def _cumhazard(self, at: Instant) -> Array:
+    def _cumhazard(self, at: TimeWithLog) -> Array:
         return self._inner._cumhazard(self._elapsed(at))
 
-    def _log_cumhazard(self, at: Instant) -> Array:
+    def _log_cumhazard(self, at: TimeWithLog) -> Array:
         return self._inner._log_cumhazard(self._elapsed(at))
 
-    def _log_hazard(self, at: Instant) -> Array:
+    def _log_hazard(self, at: TimeWithLog) -> Array:
         return self._inner._log_hazard(self._elapsed(at))
 
-    def _inverse(self, h: Array) -> Instant:
-        return Instant.of(self._origin + self._inner._inverse(h).time)
+    def _inverse(self, h: Array) -> TimeWithLog:
+        return TimeWithLog.of(self._origin + self._inner._inverse(h).time)
 
     def _mean(self) -> Array:
         return self._origin + self._inner._mean()
 
     @classmethod
-    def _own_start(cls, plot: Plot, tilt: Array) -> Family | None:
+    def _own_start(cls, plot: EmpiricalHazard, tilt: Array) -> Family | None:
         loc = plot.floor - 0.1 * jnp.exp(tilt) * plot.spread
-        inner = cls._base._start(plot._replace(at=Instant.of(plot.at.time - loc), bound=plot.bound - loc), tilt / 2)
+        inner = cls._base._start(plot._replace(at=TimeWithLog.of(plot.at.time - loc), bound=plot.bound - loc), tilt / 2)
         return inner and cls._of(**vars(inner), **{cls._added: loc})
 
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 import jax
 import numpy as np
 
+from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import Family
-from jaxcensor.families.kinds import Kind
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _ordinary(family: type[Family], turn: int = 0) -> dict[str, float]:
     """Values near 1 with no relation between them, and a support that starts early."""
     spaced = 0.55 + 0.4 * (0.618034 * np.arange(1 + 5 * turn, 1 + 5 * turn + len(family._kinds)) % 1)
-    factors = {Kind.POSITIVE: 1.0 + turn, Kind.THRESHOLD: 0.1, Kind.POSITIVE_THRESHOLD: 0.1}
+    factors = {Constraint.POSITIVE: 1.0 + turn, Constraint.THRESHOLD: 0.1, Constraint.POSITIVE_THRESHOLD: 0.1}
     return {name: x * factors.get(kind, 1.0) for (name, kind), x in zip(family._kinds.items(), spaced, strict=True)}
 
 
@@ -33,7 +33,7 @@ def _remembered(f: Function) -> Function:
 @_remembered
 def hazard_power(family: type[Family], name: str) -> int:
     """1 if the hazard is proportional to this parameter, -1 if it is to its inverse, and otherwise 0."""
-    if family._kinds[name] is not Kind.POSITIVE:
+    if family._kinds[name] is not Constraint.POSITIVE:
         return 0
     times, powers = np.geomspace(1e-8, 1e8, 64), []
     for turn, factor in enumerate((1e-3, 2.0, 1e3)):
@@ -66,7 +66,7 @@ def time_powers(family: type[Family]) -> dict[str, tuple[str, int]]:
         for name, power in zip(values, powers, strict=True)
         for other, value in values.items()
         for sign in (1, -1)
-        if family._kinds[name] is family._kinds[other] is Kind.POSITIVE
+        if family._kinds[name] is family._kinds[other] is Constraint.POSITIVE
         and other != name
         and abs(power - sign * value) < 1e-4
     }

@@ -6,7 +6,7 @@ from typing import Any
 from jaxcensor.bayes.losses import AbsoluteError, Balanced, Entropy, Linex, Loss, SquaredError
 from jaxcensor.errors import DataError
 from jaxcensor.files.terms import Builders, built
-from jaxcensor.numerics.precision import float64
+from jaxcensor.runtime.precision import float64
 
 _LOSSES: Builders = {loss._label: loss for loss in (SquaredError, AbsoluteError, Linex, Entropy, Balanced)}
 

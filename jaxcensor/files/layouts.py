@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcensor.checks import refuse, show
 from jaxcensor.errors import DataError
 from jaxcensor.files.names import UNITS, Claim, Name
-from jaxcensor.schemes.checks import refuse, show
 from jaxcensor.schemes.sample import Sample
 
 _CLOCK = ("start", "end", "stop", "start time", "end time", "stop time")

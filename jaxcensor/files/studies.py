@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from jaxcensor.bayes.method import Bayes
-from jaxcensor.bayes.soland import SolandPrior
+from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.methods import ESTIMATORS
 from jaxcensor.families.family import Family

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxcensor.errors import DataError
 from jaxcensor.families import generators
-from jaxcensor.families.catalogue import CATALOGUE, family_named
+from jaxcensor.families.catalogue.names import CATALOGUE, family_named
 from jaxcensor.families.family import Family
 from jaxcensor.files.terms import Builders, built, squeezed
 

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.random import define_prng_impl, threefry_prng_impl
 
-from jaxcensor.numerics.special import kept
+from jaxcensor.numerics.special.elementary import computed_once
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 
@@ -66,7 +66,7 @@ def unrolled(key: Array) -> Array:
 def _open_uniform(key: Array, counts: Array) -> Array:
     high, low = (word.astype(jnp.uint64) for word in _cipher(key, counts))
     between_1_and_2 = lax.bitcast_convert_type((high << 20 | low >> 12) | np.uint64(0x3FF << 52), jnp.float64)
-    return kept(between_1_and_2 - (1 - 2.0**-53))
+    return computed_once(between_1_and_2 - (1 - 2.0**-53))
 
 
 def open_uniform(key: Array, size: int) -> Array:

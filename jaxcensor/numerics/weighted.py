@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcensor.numerics.precision import namespace
+from jaxcensor.runtime.precision import namespace
 
 _WINDOW = 40
 _LOGITS = np.linspace(-13.0, 13.0, 1041)
@@ -22,7 +22,7 @@ _TAPER = np.cos(np.pi * _OFFSETS / 3.8)
 _EVENING = np.linalg.pinv(np.vander(_OFFSETS, 4) * _TAPER[:, None])[-1] * _TAPER
 
 
-def log_sum(logs: Any) -> Any:
+def logsumexp(logs: Any) -> Any:
     """The logarithm of the sum of exponentials."""
     xp = namespace(logs)
     top = xp.max(logs, axis=-1, keepdims=True)
@@ -89,7 +89,7 @@ def quantile_function(values: Any, weights: Any) -> Callable[[Any], Any]:
     return lambda p: _differentiable(values, weights, jnp.asarray(p, dtype=weights.dtype))
 
 
-def evened(quantile: Callable[[Any], Array], p: Any) -> Array:
+def smoothed_quantile(quantile: Callable[[Any], Array], p: Any) -> Array:
     """A quantile from few nodes, without the ripple of their spacing: a local cubic is fitted in the logit of p.
 
     It never strays far in probability from the plain quantile, so an atom or a gap is not smeared.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special, stats
 
 from jaxcensor.planning.guess import Guess
-from jaxcensor.schemes.inspection import ProgressiveInterval, _share
-from jaxcensor.schemes.ordered import Progressive
+from jaxcensor.schemes.kinds.inspection import ProgressiveInterval, _share
+from jaxcensor.schemes.kinds.ordered import Progressive
 
 _ODDS = 0.75 * np.arange(-44, 89)
 _MOST_COUNTED = 200_000_000  # binomial terms, past which the rounding of the withdrawals is ignored

@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.expected import gradient
+from jaxcensor.estimation.information import gradient
 from jaxcensor.families.family import Family
-from jaxcensor.numerics import ldl
-from jaxcensor.numerics.blocks import Fingerprinted
-from jaxcensor.numerics.precision import to_host
+from jaxcensor.numerics.optimisation import ldl
 from jaxcensor.numerics.pytree import Frozen
-from jaxcensor.numerics.quadrature import gauss_legendre
+from jaxcensor.numerics.quadrature.rules import gauss_legendre
 from jaxcensor.planning.guess import Guess
-from jaxcensor.schemes import checks
+from jaxcensor.runtime.compiling import Fingerprinted
+from jaxcensor.runtime.precision import to_host
 
 _PANELS, _ORDER, _MOST_ODDS = 48, 10, 120.0
 _NODES, _WEIGHTS = gauss_legendre(_ORDER, _PANELS)
@@ -104,7 +104,7 @@ class Score(Frozen):
 
     def _member(self, information: Array, matrix: Array) -> Array:
         size = len(information)
-        directions, pivots = ldl.conjugate(tuple(tuple(information[i, : i + 1]) for i in range(size)))
+        directions, pivots = ldl.modified_ldl(tuple(tuple(information[i, : i + 1]) for i in range(size)))
         regular = jnp.all(jnp.stack(pivots) > _SINGULAR * jnp.diagonal(information) + 1e-59)
         if self.own is not None:
             value = jnp.asarray(self.own(information), dtype=float).reshape(())

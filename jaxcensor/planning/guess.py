@@ -9,15 +9,15 @@ import numpy as np
 from jax import Array
 
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.expected import Names
 from jaxcensor.estimation.fit import checked_family
+from jaxcensor.estimation.information import Names
+from jaxcensor.estimation.problem import checked_values
 from jaxcensor.estimation.result import Fit
-from jaxcensor.estimation.task import checked_values
 from jaxcensor.families.family import Family
 from jaxcensor.families.structure import hazard_power
-from jaxcensor.numerics.precision import to_host, tracing
 from jaxcensor.numerics.pytree import Frozen
 from jaxcensor.planning.information import with_fixed
+from jaxcensor.runtime.precision import to_host, tracing
 
 _DRAWS, _TRIES = 256, 16_384
 
@@ -50,8 +50,8 @@ def _thinned(dists: Family, weights: np.ndarray, seed: int) -> tuple[Family, np.
 
 
 def _drawn(family: type[Family], fixed: dict[str, Any], given: Any, seed: int) -> Family:
-    from jaxcensor.bayes.choice import chosen_prior
-    from jaxcensor.bayes.soland import SolandPrior
+    from jaxcensor.bayes.priors.choice import chosen_prior
+    from jaxcensor.bayes.priors.soland import SolandPrior
 
     prior, values = chosen_prior(family, fixed, given, exact=False), {}
     assert prior is not None

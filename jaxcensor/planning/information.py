@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.estimation.expected import Names, expected_information, free_names
+from jaxcensor.estimation.information import Names, expected_information, free_names
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64, to_host, traced, tracing
+from jaxcensor.runtime.precision import float64, to_host, traced, tracing
 from jaxcensor.schemes.scheme import Scheme
 
 

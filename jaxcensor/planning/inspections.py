@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.numerics.precision import float64
 from jaxcensor.planning.course import course_of
 from jaxcensor.planning.criteria import Criterion, score_of
 from jaxcensor.planning.guess import guess_of
 from jaxcensor.planning.plan import Plan, checked_limit, no_plan
 from jaxcensor.planning.timetable import Found, Setting, Timetable
-from jaxcensor.schemes import checks
-from jaxcensor.schemes.inspection import ProgressiveInterval
+from jaxcensor.runtime.precision import float64
+from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 
 _SPACINGS = ("free", "equal")
 _MOST_INSPECTIONS = 50

@@ -9,19 +9,19 @@ import jax
 import numpy as np
 from scipy.optimize import brentq
 
+from jaxcensor import checks
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.expected import expected_information, gradient
+from jaxcensor.estimation.information import expected_information, gradient
+from jaxcensor.estimation.intervals.delta import function_of
 from jaxcensor.estimation.result import Quantity
-from jaxcensor.estimation.uncertainty import function_of
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64
 from jaxcensor.planning.course import Course, course_of
 from jaxcensor.planning.criteria import Score
 from jaxcensor.planning.guess import Guess
-from jaxcensor.schemes import checks
-from jaxcensor.schemes.inspection import ProgressiveInterval
-from jaxcensor.schemes.ordered import Progressive
+from jaxcensor.runtime.precision import float64
+from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
+from jaxcensor.schemes.kinds.ordered import Progressive
 
 if TYPE_CHECKING:
     import pandas as pd

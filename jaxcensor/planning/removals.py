@@ -16,17 +16,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.estimation.expected import of_failures
-from jaxcensor.numerics.arrivals import arrivals
-from jaxcensor.numerics.blocks import each_in_batches
-from jaxcensor.numerics.precision import float64
+from jaxcensor.estimation.information import of_failures
+from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule
 from jaxcensor.planning.course import order_means
 from jaxcensor.planning.criteria import Criterion, Score, score_of
 from jaxcensor.planning.guess import Guess, guess_of
 from jaxcensor.planning.plan import Plan, checked_limit, no_plan
-from jaxcensor.schemes import checks
-from jaxcensor.schemes.ordered import Progressive
+from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.runtime.precision import float64
+from jaxcensor.schemes.kinds.ordered import Progressive
 
 _SEARCHES = ("auto", "exhaustive", "local")
 _MOST_UNITS = 2000
@@ -45,7 +45,7 @@ class _Bench(NamedTuple):
 
 @jax.jit
 def _order_informations(guess: Guess, pace: Array) -> Array:
-    h, weights = arrivals(pace, each=True)
+    h, weights = partial_sum_rule(pace, each=True)
     return guess.each(lambda dist: of_failures(dist, guess.names, h, weights))
 
 
@@ -70,7 +70,7 @@ class _Search:
     def ranked(self, removed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The schemes from the best, and their heights. Those past the limit count as infinite."""
         rates = np.cumsum(removed[:, ::-1] + 1.0, axis=1)[:, ::-1]
-        heights, durations = each_in_batches(_judge, rates, self.bench, size=256)
+        heights, durations = map_on_all_cores(_judge, rates, self.bench, size=256)
         heights = np.where((durations <= self.limit) & ~np.isnan(heights), heights, np.inf)
         order = np.argsort(heights, kind="stable")
         return removed[order], heights[order]

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcensor.estimation.expected import of_inspections, running_shares
+from jaxcensor.estimation.information import of_inspections, running_shares
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.bounded import minimise
-from jaxcensor.numerics.sizes import bucket
+from jaxcensor.numerics.optimisation.bounded import minimise
 from jaxcensor.planning.criteria import Score
 from jaxcensor.planning.guess import Guess, mean_of
+from jaxcensor.runtime.padding import bucket
 
 _LEAST_HAZARD, _MOST_HAZARD, _CLOSEST, _FARTHEST = 1e-12, 25.0, 1e-4, 20.0
 _SCREENED, _STARTS, _EXCHANGES = 512, 8, 8

@@ -11,9 +11,9 @@ from jaxcensor.estimation.result import Fit
 from jaxcensor.plots.canvas import DATA, MANY, axes, finished, plain
 from jaxcensor.plots.empirical import Steps, steps_of
 from jaxcensor.plots.model import Band, Model, converged_fit
-from jaxcensor.schemes.inspection import InspectedSample
+from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Watch
+from jaxcensor.schemes.scheme import Censoring
 
 _MOST_BINS = 60
 
@@ -21,7 +21,7 @@ _MOST_BINS = 60
 def _draw_steps(ax: Axes, sample: Sample, steps: Steps, label: str | None = None) -> None:
     style = {"color": DATA, "linewidth": 1.0} if label is None else {}
     (line,) = ax.plot(*steps.outline(), label=plain(label or steps.name), **style)  # type: ignore[arg-type]
-    if sample._watch is not Watch.ORDERED:
+    if sample._watch is not Censoring.ORDERED:
         lives = sample._plain()._lives()
         times = np.unique(lives.lower[(lives.upper == np.inf) & (lives.units > 0)])
         levels = steps.outline()[1][::2][np.searchsorted(steps.times, times, side="right")]

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcensor.estimation.nonparametric import Curve, kaplan_meier, turnbull
-from jaxcensor.schemes.ordered import OrderedSample
+from jaxcensor.estimation.checking.nonparametric import Curve, kaplan_meier, turnbull
+from jaxcensor.schemes.kinds.ordered import OrderedSample
 from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Watch
+from jaxcensor.schemes.scheme import Censoring
 
 
 class Steps(NamedTuple):
@@ -42,7 +42,7 @@ class Steps(NamedTuple):
 
 def steps_of(sample: Sample) -> Steps:
     sample, entry = sample._single("a plot"), -np.inf
-    if isinstance(sample, OrderedSample) and sample._watch is Watch.ORDERED:
+    if isinstance(sample, OrderedSample) and sample._watch is Censoring.ORDERED:
         # Where a failure leaves others at the same risk, as with records, the mean of the order statistic stands in.
         rates, seen = sample.scheme._rates + (sample.removed < 0).any(), sample.times
         name, curve = "Order statistics", Curve(seen, seen, np.cumprod(1 - 1 / rates))

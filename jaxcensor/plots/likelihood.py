@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.intervals import Scale, critical_value, link, slope, unlink
-from jaxcensor.estimation.profile import Profile, Spring, _pull
+from jaxcensor.estimation.intervals.delta import _local, function_of
+from jaxcensor.estimation.intervals.profile import Profile, Spring, _pull
+from jaxcensor.estimation.intervals.scales import Scale, critical_value, link, slope, unlink
 from jaxcensor.estimation.result import Fit, Quantity
-from jaxcensor.estimation.uncertainty import _local, function_of
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64, to_host
 from jaxcensor.plots.canvas import GUIDE, axes, finished, percent, quantity_name
 from jaxcensor.plots.model import converged_fit
+from jaxcensor.runtime.precision import float64, to_host
 
 _STEPS = 25  # from the estimate to an end of the interval
 _OPEN_REACH = 4.0  # in standard errors, on a side where the interval has no end

@@ -3,14 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxcensor.bayes.cloud import evaluate
 from jaxcensor.bayes.result import Posterior
+from jaxcensor.bayes.weighted_sample import evaluate
 from jaxcensor.errors import DataError, announce
+from jaxcensor.estimation.intervals.delta import function_of
 from jaxcensor.estimation.result import Quantity
-from jaxcensor.estimation.uncertainty import function_of
-from jaxcensor.numerics.precision import float64
 from jaxcensor.numerics.weighted import quantile_function
 from jaxcensor.plots.canvas import DATA, MANY, axes, finished, percent, quantity_name
+from jaxcensor.runtime.precision import float64
 
 _MOST_ATOMS = 60
 _BINS = 50

@@ -7,32 +7,32 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.estimation.intervals import critical_value
+from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.plots.canvas import GUIDE, axes, finished, percent, plain
 from jaxcensor.studies.study import Study
 
 _MEASURES = {"bias": "bias", "mse": "MSE", "rmse": "RMSE", "coverage": "coverage", "width": "interval width"}
 _MARKERS = "osD^vP*X"
 _Z = critical_value(0.95)
-Rows = list[dict[str, Any]]
+Likelihood = list[dict[str, Any]]
 
 
-def _varied(rows: Rows, column: str) -> bool:
+def _varied(rows: Likelihood, column: str) -> bool:
     return len({row[column] for row in rows}) > 1
 
 
-def _name(name: str, rows: Rows) -> str:
+def _name(name: str, rows: Likelihood) -> str:
     """A method that often fails can look good on the replications that are left, so its entry says so."""
     worst = max(row["failed"] / (row["failed"] + row["used"]) for row in rows)
     return plain(name + f" (up to {100 * worst:.3g}% failed)" * (worst > 0))
 
 
-def _bars(rows: Rows, measure: str) -> tuple[np.ndarray, np.ndarray]:
+def _bars(rows: Likelihood, measure: str) -> tuple[np.ndarray, np.ndarray]:
     values, errors = np.array([[row[measure], _Z * row[f"{measure}_se"]] for row in rows], float).T
     return np.where(np.isfinite(values), values, np.nan), np.where(np.isfinite(errors), errors, np.nan)
 
 
-def _by_scheme(ax: Axes, rows: Rows, measure: str) -> None:
+def _by_scheme(ax: Axes, rows: Likelihood, measure: str) -> None:
     cells, methods = {row["cell"]: row for row in rows}, list(dict.fromkeys(row["method"] for row in rows))
     for k, method in enumerate(methods):
         own = [row for row in rows if row["method"] == method]
@@ -51,11 +51,11 @@ def _by_scheme(ax: Axes, rows: Rows, measure: str) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def _series(rows: Rows) -> dict[str, Rows]:
+def _series(rows: Likelihood) -> dict[str, Likelihood]:
     """A line for each method, truth and kind of scheme."""
     rows = [{**row, "kind": row["scheme"].partition("(")[0]} for row in rows]
     columns = ["method", *(column for column in ("kind", "truth") if _varied(rows, column))]
-    series: dict[str, Rows] = {}
+    series: dict[str, Likelihood] = {}
     for row in sorted(rows, key=lambda row: row["units"]):
         own = series.setdefault(", ".join(row[column] for column in columns), [])
         if own and own[-1]["units"] == row["units"]:
@@ -67,7 +67,7 @@ def _series(rows: Rows) -> dict[str, Rows]:
     return series
 
 
-def _by_units(ax: Axes, series: dict[str, Rows], measure: str) -> None:
+def _by_units(ax: Axes, series: dict[str, Likelihood], measure: str) -> None:
     for k, (name, own) in enumerate(series.items()):
         units, style = [row["units"] for row in own], _MARKERS[k % len(_MARKERS)] + "-"
         ax.errorbar(units, *_bars(own, measure), fmt=style, markersize=4, capsize=2, label=_name(name, own))

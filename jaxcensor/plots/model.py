@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxcensor.bayes.cloud import evaluate
 from jaxcensor.bayes.result import Posterior
+from jaxcensor.bayes.weighted_sample import evaluate
 from jaxcensor.errors import DataError, announce
-from jaxcensor.estimation.intervals import critical_value
+from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.result import Fit
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64
 from jaxcensor.numerics.weighted import quantile_function
 from jaxcensor.plots.canvas import percent, plain
 from jaxcensor.plots.empirical import Steps, steps_of
+from jaxcensor.runtime.precision import float64
 
 POINTS = 200  # on every curve, so that they share compiled code
 

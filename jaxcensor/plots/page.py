@@ -16,7 +16,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from jaxcensor.errors import DataError, FitWarning
-from jaxcensor.studies.store import write_whole
+from jaxcensor.studies.storage.store import write_whole
 
 # Text stays text in the picture, so that the browser's fonts supply any script. The salt makes a page repeatable.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "jaxcensor", "axes.spines.top": False, "axes.spines.right": False}

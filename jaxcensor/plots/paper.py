@@ -11,7 +11,7 @@ from scipy import special
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.result import Fit
-from jaxcensor.families.catalogue import kebab_name
+from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.plots.canvas import DATA, MANY, axes, finished
 from jaxcensor.plots.model import Band, Model
 

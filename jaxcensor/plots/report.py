@@ -14,7 +14,7 @@ from jaxcensor.plots.canvas import height_of, percent
 from jaxcensor.plots.page import Picture, Section, noting_warnings, picture, write_page
 from jaxcensor.schemes.sample import Sample
 from jaxcensor.studies.study import Study
-from jaxcensor.studies.tables import rounded
+from jaxcensor.studies.summary.tables import rounded
 
 if TYPE_CHECKING:
     import pandas as pd

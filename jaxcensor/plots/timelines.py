@@ -11,7 +11,7 @@ from jaxcensor.plots.canvas import DATA, GUIDE, MANY, axes, finished, percent
 from jaxcensor.prediction.predict import tabulate
 from jaxcensor.prediction.source import source_of
 from jaxcensor.prediction.targets import Future, Removed, Target, checked_target
-from jaxcensor.schemes.inspection import ProgressiveInterval
+from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Scheme
 

@@ -8,18 +8,18 @@ from jax import Array
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from jaxcensor.estimation.bootstrap import bootstrap
-from jaxcensor.estimation.refits import Cell
+from jaxcensor.estimation.intervals.bootstrap import bootstrap
 from jaxcensor.estimation.result import Fit
+from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.blocks import each_in_batches
 from jaxcensor.prediction.law import Law
 from jaxcensor.prediction.mixture import time_after
+from jaxcensor.runtime.batching import map_on_all_cores
 
 _REACH, _FEWEST_IN_TAIL = 40.0, 5
 
 
-def _failure_time(index: Array, cell: Cell, failure: Array) -> Array:
+def _failure_time(index: Array, cell: Experiment, failure: Array) -> Array:
     points = cell.design.observe(jax.random.fold_in(cell.key, index), cell.truth)[0].points
     assert points is not None
     return points.at.time[failure]
@@ -45,7 +45,7 @@ def calibrated(fit: Fit, start: Any, failure: int | None, law: Law, chances: lis
         caveats.append(f"{count:,} refits are too few to calibrate a tail of {tail:.3g}. Ask for more reps.")
     starts = np.full(count, start)
     if failure is not None:
-        starts = each_in_batches(_failure_time, refits.indices, refits.cell, np.int64(failure))
+        starts = map_on_all_cores(_failure_time, refits.indices, refits.cell, np.int64(failure))
     # The same size for any number of failed refits, so that the compiled code is found again.
     dists, starts = jax.tree.map(lambda leaf: np.resize(leaf, int(reps)), (refits.dists, starts))
 

@@ -11,18 +11,18 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.estimation.chart import Chart
 from jaxcensor.estimation.methods import ESTIMATORS
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.methods.squares import LeastSquares
 from jaxcensor.estimation.objective import Expansion, Objective
+from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.family import Family
-from jaxcensor.families.instant import Instant
-from jaxcensor.numerics.derivatives import Quadratic, Triangle, Vector
+from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.numerics.optimisation.derivatives import Taylor, Triangle, Vector
 from jaxcensor.prediction.law import Law
 from jaxcensor.prediction.means import conditional_mode, log_density
 from jaxcensor.prediction.mixture import time_after
-from jaxcensor.schemes.rows import Rows
 
 METHODS = ("mle", "ls", "wls", "ls-hazard", "wls-hazard")
 
@@ -42,13 +42,13 @@ class Overtaken(NamedTuple):
     def terms(self, dist: Family) -> Array:
         return jnp.where(self.square.excess(dist) > 0, self.square.terms(dist), 0.0)
 
-    def within(self, origin: Any, safe: Instant) -> "Overtaken":
+    def within(self, origin: Any, safe: TimeWithLog) -> "Overtaken":
         return Overtaken(self.square.within(origin, safe))
 
 
 @dataclass(frozen=True)
 class JointSquares(LeastSquares):
-    def objective(self, chart: Chart, rows: Rows) -> Objective:
+    def objective(self, chart: Reparameterization, rows: Likelihood) -> Objective:
         assert rows.points is not None
         paces, (_, seen, _) = 1 / rows.unseen.law.rates, rows.points
         pace, last = self.paces(rows), seen - jnp.append(seen[1:], 0.0)
@@ -60,7 +60,7 @@ class JointSquares(LeastSquares):
         tail = self.kind(end, centre[-1:], scale * weight[-1:] * (rows.unseen.later + 1), pace[:1], jnp.array([True]))
         return Objective((body, Overtaken(tail)), rows.latest)
 
-    def precision(self, chart: Chart, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
+    def precision(self, chart: Reparameterization, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
         return curvature
 
 
@@ -104,8 +104,8 @@ class PredictiveLikelihood(NamedTuple):
         start = self.likelihood.latest.time
         return self.likelihood.value(dist) + log_density(dist, start, self.law, conditional_mode(dist, start, self.law))
 
-    def expansion(self, chart: Chart) -> Expansion:
-        def about(u: Vector) -> Quadratic:
+    def expansion(self, chart: Reparameterization) -> Expansion:
+        def about(u: Vector) -> Taylor:
             term = Foreseen.at_mode(chart.dist(u), self.likelihood.latest.time, self.law)
             return self.likelihood.expansion(chart, extra=term.terms)(u)
 
@@ -114,7 +114,7 @@ class PredictiveLikelihood(NamedTuple):
 
 @dataclass(frozen=True)
 class JointLikelihood(Estimator):
-    def objective(self, chart: Chart, rows: Rows) -> Any:
+    def objective(self, chart: Reparameterization, rows: Likelihood) -> Any:
         return PredictiveLikelihood(Objective.likelihood(rows), rows.unseen.law)
 
 

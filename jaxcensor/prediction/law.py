@@ -11,9 +11,10 @@ import jax
 import numpy as np
 
 from jaxcensor.errors import DataError
-from jaxcensor.numerics import exponentials, special
-from jaxcensor.numerics.precision import namespace, traced
-from jaxcensor.numerics.sizes import bucket
+from jaxcensor.numerics.special import elementary as special
+from jaxcensor.numerics.special import hypoexponential as exponentials
+from jaxcensor.runtime.padding import bucket
+from jaxcensor.runtime.precision import namespace, traced
 
 _DEGREE, _TOLERANCE, _MOST_RATE = 11, 2e-12, 1e30
 _LEAST_ODDS, _MOST_ODDS = 40.0, 600.0

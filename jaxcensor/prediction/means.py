@@ -6,8 +6,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcensor.families.family import Family
-from jaxcensor.families.instant import Instant
-from jaxcensor.numerics.roots import increasing_root
+from jaxcensor.families.times import TimeWithLog
+from jaxcensor.numerics.optimisation.roots import increasing_root
 from jaxcensor.prediction.law import Law
 from jaxcensor.prediction.mixture import time_after
 
@@ -23,7 +23,7 @@ def tail_index(dist: Family) -> Array:
 
     It is inf if that slope is still growing there, and 0 if it is still shrinking.
     """
-    h, slopes = jax.jvp(lambda y: dist._cumhazard(Instant.of_log(y)), (_LADDER,), (np.ones_like(_LADDER),))
+    h, slopes = jax.jvp(lambda y: dist._cumhazard(TimeWithLog.of_log(y)), (_LADDER,), (np.ones_like(_LADDER),))
     known = jnp.isfinite(h + slopes) & (np.exp(_LADDER) > dist._origin)
     # A slope that underflows inside a formula, while H still climbs, is no slope.
     known &= (slopes > 0) | (jnp.diff(h, prepend=h[0]) <= 0)
@@ -60,8 +60,8 @@ def conditional_mean(dist: Family, start: Array, rates: Array, w: Array) -> Arra
 
 def log_density(dist: Family, start: Array, law: Law, t: Array) -> Array:
     """Of Y at t, for a ``start`` inside the support."""
-    at, begun = Instant.of(t), start > dist._origin
-    before = jnp.where(begun, dist._cumhazard(Instant.of(jnp.where(begun, start, start + 1 + abs(start)))), 0.0)
+    at, begun = TimeWithLog.of(t), start > dist._origin
+    before = jnp.where(begun, dist._cumhazard(TimeWithLog.of(jnp.where(begun, start, start + 1 + abs(start)))), 0.0)
     now = jnp.where(t > start, dist._cumhazard(at) - before, 0.0)
     return law.log_density(now) + dist._log_hazard(at)
 

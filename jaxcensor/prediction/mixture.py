@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.roots import increasing_root
-from jaxcensor.numerics.special import log
+from jaxcensor.numerics.optimisation.roots import increasing_root
+from jaxcensor.numerics.special.elementary import log
 from jaxcensor.prediction.law import Law
 
 

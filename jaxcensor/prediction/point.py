@@ -7,17 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.fit import checked_family, quiet_fit
-from jaxcensor.estimation.task import Task, checked_values
+from jaxcensor.estimation.problem import FitProblem, checked_values
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64, tracing
 from jaxcensor.prediction.joint import Ahead, best_time, centre_of, estimator_for
 from jaxcensor.prediction.law import law_of
 from jaxcensor.prediction.stages import Sequel, sequel_of
 from jaxcensor.prediction.targets import Next
-from jaxcensor.schemes import checks
-from jaxcensor.schemes.ordered import OrderedSample
+from jaxcensor.runtime.precision import float64, tracing
+from jaxcensor.schemes.kinds.ordered import OrderedSample
 from jaxcensor.schemes.sample import Sample
 
 _best_time = jax.jit(best_time)
@@ -69,7 +69,7 @@ def predict_point(
     sample = sample._single("predict_point")._simplest(family._least_time)
     if not isinstance(sample, OrderedSample):
         raise DataError("a point predictor needs failure times in order, ending at a failure. Use jc.predict instead.")
-    task = Task(family, estimator, checked_values(family, "fixed", fixed))
+    task = FitProblem(family, estimator, checked_values(family, "fixed", fixed))
     several = isinstance(order, list | tuple | range) or np.ndim(order) > 0
     (start, later), targets = sequel_of(sample), [Next(each) for each in (order if several else [order])]
     if not targets or not all(target._single for target in targets):

@@ -6,11 +6,11 @@ from typing import Any
 from tqdm import tqdm
 
 from jaxcensor.errors import DataError, announce
-from jaxcensor.numerics.precision import traced, tracing
 from jaxcensor.prediction.result import REPS, Prediction
 from jaxcensor.prediction.source import Known, source_of
 from jaxcensor.prediction.targets import Question, Removed, Target, checked_target
-from jaxcensor.schemes.ordered import OrderedSample
+from jaxcensor.runtime.precision import traced, tracing
+from jaxcensor.schemes.kinds.ordered import OrderedSample
 from jaxcensor.schemes.sample import Sample
 
 Maker = Callable[[Question], Prediction]

@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import optimize, special
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError, announce, unknown
-from jaxcensor.estimation.intervals import critical_value
-from jaxcensor.numerics.blocks import each_in_batches
-from jaxcensor.numerics.precision import as_float64, entry_point, float64, namespace, tracing
-from jaxcensor.numerics.quadrature import gauss_legendre
+from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.numerics.quadrature.rules import gauss_legendre
 from jaxcensor.prediction.calibration import calibrated
 from jaxcensor.prediction.law import law_of
 from jaxcensor.prediction.mixture import Mixture, time_after
 from jaxcensor.prediction.source import Known, Uncertain
 from jaxcensor.prediction.targets import Question
-from jaxcensor.schemes import checks
+from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.runtime.precision import as_float64, entry_point, float64, namespace, tracing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -184,7 +184,7 @@ class Prediction:
                 values = jax.vmap(kernel, (0, None))(jnp.ravel(x), mixture).reshape(x.shape)
                 return jnp.where(jnp.isnan(sum(leaf[0] for leaf in jax.tree.leaves(mixture.dists))), jnp.nan, values)
             batch = 256 if len(self._mixture.weights) == 1 else 1
-            return each_in_batches(kernel, x.ravel(), self._mixture, size=batch).reshape(x.shape)[()]
+            return map_on_all_cores(kernel, x.ravel(), self._mixture, size=batch).reshape(x.shape)[()]
 
     def _shortest(self, level: float) -> Any:
         self._require_host("the shortest interval")

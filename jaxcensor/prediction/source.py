@@ -11,15 +11,15 @@ from jaxcensor.bayes.losses import SquaredError
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.result import Fit
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.blocks import each_in_batches
-from jaxcensor.numerics.precision import namespace, traced, tracing
-from jaxcensor.numerics.sizes import bucket
 from jaxcensor.prediction import means
 from jaxcensor.prediction.law import Law
+from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.runtime.padding import bucket
+from jaxcensor.runtime.precision import namespace, traced, tracing
 from jaxcensor.schemes.sample import Sample
 
 if TYPE_CHECKING:
-    from jaxcensor.bayes.cloud import Cloud
+    from jaxcensor.bayes.weighted_sample import WeightedSample
 
 _INSTEAD = "Use the median, or trimmed_mean()."
 _mean = jax.jit(means.conditional_mean)
@@ -62,7 +62,7 @@ class Uncertain:
     def __init__(self, posterior: Any) -> None:
         if np.ndim(posterior.weights) > 1:
             raise DataError("predict takes one posterior, not an array of them. Call it inside jax.vmap.")
-        self.cloud: Cloud = posterior._cloud
+        self.cloud: WeightedSample = posterior._cloud
         self.posterior, self.sample, self.dists, self.weights = posterior, posterior.sample, *self._nodes()
 
     def _nodes(self) -> tuple[Family, Any]:
@@ -76,7 +76,7 @@ class Uncertain:
         return dists, np.pad(np.asarray(weights)[used], more)
 
     def _everywhere(self, kernel: Callable[..., Any], *shared: Any) -> Any:
-        return self.cloud.values(lambda dists: each_in_batches(kernel, dists, *shared), mapped=True)[1][0]
+        return self.cloud.values(lambda dists: map_on_all_cores(kernel, dists, *shared), mapped=True)[1][0]
 
     @cached_property
     def _indices(self) -> tuple[float, float]:

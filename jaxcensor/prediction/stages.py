@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcensor.errors import DataError
-from jaxcensor.numerics.precision import traced
-from jaxcensor.schemes.generalized import FirstFailure, GeneralizedOrder, Records
-from jaxcensor.schemes.inspection import InspectedSample
-from jaxcensor.schemes.ordered import OrderedSample
+from jaxcensor.runtime.precision import traced
+from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, Records
+from jaxcensor.schemes.kinds.inspection import InspectedSample
+from jaxcensor.schemes.kinds.ordered import OrderedSample
 from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Scheme, Watch
+from jaxcensor.schemes.scheme import Censoring, Scheme
 
 
 class Stages(NamedTuple):
@@ -32,7 +32,7 @@ class Sequel(NamedTuple):
 
 
 def require_withdrawals(scheme: Scheme | None) -> None:
-    if scheme is not None and scheme._watch is Watch.ORDERED:
+    if scheme is not None and scheme._watch is Censoring.ORDERED:
         raise DataError("these order statistics are not the lives of units that are withdrawn. Use jc.Next.")
 
 
@@ -58,7 +58,7 @@ def sequel(scheme: Scheme | None, seen: int, running: float) -> Sequel:
         return Sequel(seen, np.inf, scheme.k, 0.0)
     if isinstance(scheme, FirstFailure):
         return Sequel(seen, scheme.removed[-1], scheme.k * scheme.removed[-1], scheme.k)
-    if scheme is not None and scheme._watch is Watch.ORDERED:
+    if scheme is not None and scheme._watch is Censoring.ORDERED:
         raise DataError("the rates of later failures are not known. Give them too, with Sample.ordered(times, gamma).")
     return Sequel(seen, running, running, 1.0)
 

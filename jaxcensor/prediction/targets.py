@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError
 from jaxcensor.prediction.law import MOST_ORDER
 from jaxcensor.prediction.stages import Sequel, Stages, sequel_of, stages_of
-from jaxcensor.schemes import checks
-from jaxcensor.schemes.ordered import OrderedScheme
+from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Scheme
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxcensor.schemes.adaptive import AdaptiveProgressive, BinomialRemovals
-from jaxcensor.schemes.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
-from jaxcensor.schemes.inspection import ProgressiveInterval
-from jaxcensor.schemes.ordered import Complete, Progressive, TypeII
+from jaxcensor.schemes.kinds.adaptive import AdaptiveProgressive, BinomialRemovals
+from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
+from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
+from jaxcensor.schemes.kinds.ordered import Complete, Progressive, TypeII
+from jaxcensor.schemes.kinds.timed import ProgressiveHybrid, ProgressiveTypeI, TypeI
 from jaxcensor.schemes.scheme import Scheme
-from jaxcensor.schemes.timed import ProgressiveHybrid, ProgressiveTypeI, TypeI
 
 SCHEMES: dict[str, type[Scheme]] = {
     "complete": Complete,

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from itertools import groupby
 
+from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Numbers
 from jaxcensor.errors import DataError
 
 _RUN = re.compile(r"\s*([0-9]{1,15})\s*(?:\*\s*([0-9]{1,7})\s*)?")
@@ -23,3 +25,8 @@ def parse_removals(text: str) -> list[int]:
 def write_removals(removed: Iterable[float]) -> str:
     runs = [(int(value), len(list(run))) for value, run in groupby(removed)]
     return ",".join(f"{value}*{length}" if length > 1 else str(value) for value, length in runs)
+
+
+def checked_removals(given: Numbers | str, like: AnyArray | None = None) -> AnyArray:
+    """A column of removals, from numbers or from the shorthand."""
+    return checks.counts("removed", parse_removals(given) if isinstance(given, str) else given, like)

@@ -8,13 +8,13 @@ import numpy as np
 from jax import Array
 
 from jaxcensor.errors import DataError
+from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.sizes import bucket
-from jaxcensor.schemes.field import FieldSample, RightCensoredSample
-from jaxcensor.schemes.ordered import exponentials
-from jaxcensor.schemes.rows import Rows
-from jaxcensor.schemes.sample import Lives
+from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.runtime.padding import bucket
+from jaxcensor.schemes.kinds.field import FieldSample, RightCensoredSample
+from jaxcensor.schemes.kinds.ordered import exponentials
+from jaxcensor.schemes.sample import IntervalData
 
 _MOST_UNITS = 100_000
 
@@ -41,7 +41,7 @@ class Resampled(NamedTuple):
     def size(self) -> int:
         return len(self.sample.count if self.rows_of_units is None else self.rows_of_units)
 
-    def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
+    def observe(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
         count, units = self.sample.count, self.sample.count.sum()
         if self.rows_of_units is None:
             drawn = jax.random.multinomial(key, units, count / units, dtype=jnp.float64)
@@ -66,7 +66,7 @@ class Relived(NamedTuple):
     exit_hazard: Any  # the cumulative hazard of being censored, at each of them
 
     @classmethod
-    def of(cls, lives: Lives) -> "Relived":
+    def of(cls, lives: IntervalData) -> "Relived":
         if lives.units.sum() > _MOST_UNITS:
             raise DataError(f"field data can be simulated unit by unit for at most {_MOST_UNITS:,} units.")
         each = np.arange(len(lives.units)).repeat(lives.units.astype(int))
@@ -84,7 +84,7 @@ class Relived(NamedTuple):
     def size(self) -> int:
         return len(self.times)
 
-    def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
+    def observe(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
         z, wait = exponentials(key, 2 * self.size).reshape(2, -1)
         life = dist._drawn(z if self.entry is None else z + dist.cumhazard(self.entry)).time
         endured = jnp.append(0.0, self.exit_hazard)[jnp.searchsorted(self.exits, self.times)]

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import jax
 import numpy as np
 
+from jaxcensor.checks import show
 from jaxcensor.errors import DataError
+from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.precision import entry_point, to_host, traced
+from jaxcensor.likelihood.terms import Likelihood
 from jaxcensor.numerics.pytree import Frozen
-from jaxcensor.schemes.checks import show
-from jaxcensor.schemes.rows import Rows
-from jaxcensor.schemes.scheme import Scheme, Watch
+from jaxcensor.runtime.precision import entry_point, to_host, traced
+from jaxcensor.schemes.scheme import Censoring, Scheme
 
 if TYPE_CHECKING:
-    from jaxcensor.schemes.field import IntervalSample, RightCensoredSample
-    from jaxcensor.schemes.inspection import InspectedSample
-    from jaxcensor.schemes.ordered import OrderedSample
+    from jaxcensor.schemes.kinds.field import IntervalSample, RightCensoredSample
+    from jaxcensor.schemes.kinds.inspection import InspectedSample
+    from jaxcensor.schemes.kinds.ordered import OrderedSample
 
 
 class Extent(NamedTuple):
@@ -28,7 +28,7 @@ class Extent(NamedTuple):
     exact: np.ndarray | bool
 
 
-class Lives(NamedTuple):
+class IntervalData(NamedTuple):
     """Any sample of identical units, in the columns of ``Sample.intervals``."""
 
     lower: np.ndarray
@@ -60,7 +60,7 @@ class Sample(Frozen):
         >>> Sample.complete([3.1, 0.4, 2.2]).times
         array([0.4, 2.2, 3.1])
         """
-        from jaxcensor.schemes.ordered import complete
+        from jaxcensor.schemes.kinds.ordered import complete
 
         return complete(times)
 
@@ -71,7 +71,7 @@ class Sample(Frozen):
         >>> Sample.progressive([0.4, 2.2, 3.1], "0*2,5")
         <Sample of 8 units, 3 failed>
         """
-        from jaxcensor.schemes.ordered import progressive
+        from jaxcensor.schemes.kinds.ordered import progressive
 
         return progressive(times, removed)
 
@@ -82,7 +82,7 @@ class Sample(Frozen):
         >>> Sample.ordered([0.4, 2.2], gamma=[5, 4, 3, 2, 1])
         <Sample of 5 units, 2 failed>
         """
-        from jaxcensor.schemes.generalized import ordered
+        from jaxcensor.schemes.kinds.generalized import ordered
 
         return ordered(times, gamma)
 
@@ -95,7 +95,7 @@ class Sample(Frozen):
         >>> Sample.inspected([10, 20, 30], failed=[2, 5, 4], removed=[0, 3, 6])
         <Sample of 20 units, 11 failed>
         """
-        from jaxcensor.schemes.inspection import inspected
+        from jaxcensor.schemes.kinds.inspection import inspected
 
         return inspected(times, failed, removed)
 
@@ -106,7 +106,7 @@ class Sample(Frozen):
         >>> Sample.right_censored([120, 340, 500], event=[1, 1, 0], count=[1, 2, 40])
         <Sample of 43 units, 3 failed>
         """
-        from jaxcensor.schemes.field import right_censored
+        from jaxcensor.schemes.kinds.field import right_censored
 
         return right_censored(times, event, count, entry)
 
@@ -117,7 +117,7 @@ class Sample(Frozen):
         >>> Sample.intervals(lower=[0, 7, 9], upper=[5, 7, float("inf")])
         <Sample of 3 units, 2 failed>
         """
-        from jaxcensor.schemes.field import intervals
+        from jaxcensor.schemes.kinds.field import intervals
 
         return intervals(lower, upper, count, entry)
 
@@ -148,21 +148,21 @@ class Sample(Frozen):
     def _failures(self) -> Any:
         raise NotImplementedError
 
-    def _rows(self) -> Rows:
+    def _rows(self) -> Likelihood:
         raise NotImplementedError
 
-    def _plot(self) -> Plot:
+    def _plot(self) -> EmpiricalHazard:
         raise NotImplementedError
 
     def _extent(self) -> Extent:
         raise NotImplementedError
 
-    def _lives(self) -> Lives:
+    def _lives(self) -> IntervalData:
         raise NotImplementedError
 
     @property
-    def _watch(self) -> Watch:
-        return Watch.OTHER if self.scheme is None else self.scheme._watch
+    def _watch(self) -> Censoring:
+        return Censoring.OTHER if self.scheme is None else self.scheme._watch
 
     def _simplest(self, origin: float) -> "Sample":
         """The same data as the plainest kind of sample that can hold them. An entry at the origin is not late."""

@@ -9,21 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError
+from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.plot import Plot
-from jaxcensor.numerics.precision import entry_point, traced, tracing
+from jaxcensor.likelihood.terms import Likelihood
 from jaxcensor.numerics.pytree import Frozen
-from jaxcensor.schemes import checks
+from jaxcensor.runtime.precision import entry_point, traced, tracing
 from jaxcensor.schemes.notation import write_removals
-from jaxcensor.schemes.rack import Censored, Rack
-from jaxcensor.schemes.rows import Rows
+from jaxcensor.schemes.replay import Censored, Replay
 
 if TYPE_CHECKING:
     from jaxcensor.schemes.sample import Sample
 
 
-class Watch(Enum):
+class Censoring(Enum):
     """What a test records, which decides the methods that apply to it."""
 
     PROGRESSIVE = auto()  # failures of identical units in order, with withdrawals only at a failure
@@ -32,13 +32,13 @@ class Watch(Enum):
     OTHER = auto()  # intervals, or late entry
 
 
-class Design(Protocol):
+class Simulator(Protocol):
     """A scheme as a pytree of padded arrays, so that schemes of a similar size share a study's compiled code."""
 
     @property
     def size(self) -> int: ...
 
-    def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
+    def observe(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
         """The sample that ``draw`` gives for this key, ready to fit."""
         ...
 
@@ -76,7 +76,7 @@ class Scheme(Frozen):
         >>> sample.times, withdrawn[-1]
         (array([1., 3.]), array([5., 9.]))
         """
-        rack = Rack(checks.times("time", times), checks.whole("seed", seed, least=0))
+        rack = Replay(checks.times("time", times), checks.whole("seed", seed, least=0))
         return Censored(self._censor(rack), rack.withdrawn)
 
     def __repr__(self) -> str:
@@ -95,7 +95,7 @@ class Scheme(Frozen):
         raise NotImplementedError
 
     @property
-    def _watch(self) -> Watch:
+    def _watch(self) -> Censoring:
         raise NotImplementedError
 
     def _check_support(self, family: type[Family]) -> None:
@@ -108,10 +108,10 @@ class Scheme(Frozen):
     def _draw(self, key: Array, dist: Family) -> "Sample":
         raise NotImplementedError
 
-    def _censor(self, rack: Rack) -> "Sample":
+    def _censor(self, rack: Replay) -> "Sample":
         raise NotImplementedError
 
-    def _design(self) -> Design:
+    def _design(self) -> Simulator:
         return Drawn(self)
 
 
@@ -124,6 +124,6 @@ class Drawn(NamedTuple):
     def size(self) -> int:
         return min(int(self.scheme.units), 4096)
 
-    def observe(self, key: Array, dist: Family) -> tuple[Rows, Plot]:
+    def observe(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
         sample = self.scheme._draw(key, dist)
         return sample._rows(), sample._plot()

@@ -11,22 +11,22 @@ import numpy as np
 
 from jaxcensor.bayes.method import Bayes
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.intervals import WALD
-from jaxcensor.estimation.task import checked_values
-from jaxcensor.estimation.uncertainty import Parameter, function_of
+from jaxcensor.estimation.intervals.delta import Parameter, function_of
+from jaxcensor.estimation.intervals.scales import WALD
+from jaxcensor.estimation.problem import checked_values
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.blocks import Fingerprinted
-from jaxcensor.numerics.precision import to_host
-from jaxcensor.numerics.sizes import bucket, tile
 from jaxcensor.prediction.targets import Future, Target, checked_target
-from jaxcensor.schemes.ordered import OrderedScheme
+from jaxcensor.runtime.compiling import Fingerprinted
+from jaxcensor.runtime.padding import bucket, tile
+from jaxcensor.runtime.precision import to_host
+from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.scheme import Scheme
-from jaxcensor.studies.custom import Custom
-from jaxcensor.studies.fitted import Fitted, Predicting
+from jaxcensor.studies.cell import Arm, Setting
+from jaxcensor.studies.methods.custom import Custom
+from jaxcensor.studies.methods.fitted import Fitted, Predicting
 from jaxcensor.studies.predictor import Predictor
-from jaxcensor.studies.scenes import singled_out
-from jaxcensor.studies.setting import Arm, Setting
-from jaxcensor.studies.work import Work
+from jaxcensor.studies.running.work import Work
+from jaxcensor.studies.targets import singled_out
 
 Labelled = list[tuple[str | None, Any]]
 _ROWS_OF_A_COMPILATION, _PILOT_FITS = 1e8, 5000
@@ -149,7 +149,7 @@ def _arms(setting: Setting, methods: dict[str, Any], priors: dict[Any, Any]) -> 
         elif not isinstance(method, Bayes):
             arms.append(Custom(setting, label, method))
     if bayes := {label: method for label, method in methods.items() if isinstance(method, Bayes)}:
-        from jaxcensor.studies.bayesian import shared_out  # which loads NumPyro
+        from jaxcensor.studies.methods.bayesian import shared_out  # which loads NumPyro
 
         arms += shared_out(setting, bayes, priors)
     return [arm for arm in arms if arm.rows]

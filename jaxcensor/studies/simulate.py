@@ -7,20 +7,21 @@ from typing import Any
 
 from tqdm import tqdm
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError, announce, unknown
-from jaxcensor.estimation import intervals
 from jaxcensor.estimation.fit import checked_family
-from jaxcensor.estimation.refits import check_size
+from jaxcensor.estimation.intervals import scales as intervals
+from jaxcensor.estimation.search.replications import check_size
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64, tracing
-from jaxcensor.schemes import checks
+from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.schemes.scheme import Scheme
-from jaxcensor.studies import manifest, request
-from jaxcensor.studies.executors import Job, Runner, check_executor, runner_for
-from jaxcensor.studies.memory import Memory
-from jaxcensor.studies.store import Store, claimed
+from jaxcensor.studies import request
+from jaxcensor.studies.running.executors import Job, Runner, check_executor, runner_for
+from jaxcensor.studies.running.work import Work
+from jaxcensor.studies.storage import manifest
+from jaxcensor.studies.storage.memory import Memory
+from jaxcensor.studies.storage.store import Store, claimed
 from jaxcensor.studies.study import Study
-from jaxcensor.studies.work import Work
 
 PRECISIONS = ("float64", "float32")
 

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxcensor import checks
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.status import Status
-from jaxcensor.families.catalogue import family_named
+from jaxcensor.families.catalogue.names import family_named
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import float64
-from jaxcensor.schemes import checks
+from jaxcensor.runtime.precision import float64
 from jaxcensor.schemes.catalogue import SCHEMES
 from jaxcensor.schemes.sample import Sample
-from jaxcensor.studies import measures, tables
-from jaxcensor.studies.memory import Memory, require_room
-from jaxcensor.studies.setting import replication_key
-from jaxcensor.studies.store import Store
+from jaxcensor.studies.cell import replication_key
+from jaxcensor.studies.storage.memory import Memory, require_room
+from jaxcensor.studies.storage.store import Store
+from jaxcensor.studies.summary import measures, tables
 
 if TYPE_CHECKING:
     import pandas as pd

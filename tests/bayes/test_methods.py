@@ -12,8 +12,9 @@ from numpyro.infer import MCMC
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.bayes import quadrature, sampling
-from jaxcensor.bayes.gibbs import MetropolisWithinGibbs
+from jaxcensor.bayes.integration import chains as sampling
+from jaxcensor.bayes.integration import quadrature
+from jaxcensor.bayes.integration.gibbs import MetropolisWithinGibbs
 from tests.bayes.references import PRIOR, SAMPLE, assert_agrees, weibull, weibull_brute
 
 pytestmark = pytest.mark.xdist_group("posteriors")

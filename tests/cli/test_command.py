@@ -9,7 +9,7 @@ import pytest
 
 import jaxcensor as jc
 from jaxcensor.cli.main import main
-from jaxcensor.families.catalogue import CATALOGUE
+from jaxcensor.families.catalogue.names import CATALOGUE
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DATA, STUDY = str(EXAMPLES / "air_conditioning.csv"), str(EXAMPLES / "study.toml")

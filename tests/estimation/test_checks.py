@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import jaxcensor as jc
 from jaxcensor import Sample
-from jaxcensor.estimation.goodness import distances
+from jaxcensor.estimation.checking.goodness import distances
 
 INF = np.inf
 

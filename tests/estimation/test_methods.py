@@ -12,11 +12,12 @@ from scipy import optimize, stats
 
 import jaxcensor as jc
 from jaxcensor import Sample
-from jaxcensor.estimation import attempt, solvers
 from jaxcensor.estimation.methods import em, estimator_named
 from jaxcensor.estimation.objective import Objective
-from jaxcensor.estimation.task import Task
-from jaxcensor.schemes.positions import thinned
+from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.estimation.search import local as attempt
+from jaxcensor.estimation.search import solvers
+from jaxcensor.schemes.nelson_aalen import thinned
 from tests import oracles
 
 TIMES = np.array([0.4, 1.1, 1.3, 2.6, 3.9, 4.4, 6.8, 9.5])
@@ -135,7 +136,7 @@ def test_an_entry_at_zero_is_late_only_for_a_family_that_starts_earlier():
 
 
 def set_up(family, sample):
-    chart, start = attempt.begin(Task(family, estimator_named("em"), {}), thinned(sample._plot()), 0, jnp.nan)
+    chart, start = attempt.begin(FitProblem(family, estimator_named("em"), {}), thinned(sample._plot()), 0, jnp.nan)
     return chart, sample._rows(), start
 
 

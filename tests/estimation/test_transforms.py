@@ -7,9 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcensor as jc
-from jaxcensor.estimation import goodness, profile, refits, solvers
+from jaxcensor.estimation.checking import goodness
+from jaxcensor.estimation.intervals import profile
 from jaxcensor.estimation.methods import estimator_named
-from jaxcensor.estimation.task import Task
+from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.estimation.search import replications as refits
+from jaxcensor.estimation.search import solvers
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -85,7 +88,9 @@ def test_drawing_and_fitting_inspections_lowers_for_cuda():
 )
 def test_the_kernels_of_every_method_lower_for_cuda(method, scheme):
     truth = jc.Weibull(1.5, 2.0)
-    cell = refits.Cell(truth, scheme._design(), Task.near(truth, estimator_named(method), {}), jax.random.key(0))
+    cell = refits.Experiment(
+        truth, scheme._design(), FitProblem.near(truth, estimator_named(method), {}), jax.random.key(0)
+    )
     lanes = np.zeros((2, 4), int)
 
     def everything():

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate
 
-from jaxcensor.families.catalogue import CATALOGUE
+from jaxcensor.families.catalogue.names import CATALOGUE
 from tests.oracles import CASES, CHEN, each
 
 # Cumulative hazards from S = 1 - 1e-15 to S = 1e-300.
@@ -139,8 +139,8 @@ def test_derivatives_under_jit_and_vmap_match_mpmath(case):
             size = abs(slope).max(axis=1) + abs(centre.astype(float))
             assert (abs(first * point - slope) <= 1e-10 * size[:, None]).all()
             for i, j in zip(*np.tril_indices(len(axes)), strict=True):
-                along = value(axes[i] + axes[j]) + value(-axes[i] - axes[j]) + 2 * centre
-                curve = ((along - up[i] - down[i] - up[j] - down[j]) / (2 * step**2)).astype(float)
+                partial_derivative = value(axes[i] + axes[j]) + value(-axes[i] - axes[j]) + 2 * centre
+                curve = ((partial_derivative - up[i] - down[i] - up[j] - down[j]) / (2 * step**2)).astype(float)
                 for got in (second[:, i, j], second[:, j, i]):
                     assert (abs(got * point[i] * point[j] - curve) <= 1e-9 * (size + abs(curve))).all()
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.families.catalogue import family_named
+from jaxcensor.families.catalogue.names import family_named
 
 
 @pytest.mark.parametrize(

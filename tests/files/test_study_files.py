@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.families.catalogue import CATALOGUE, kebab_name
+from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
 from jaxcensor.files.beliefs import loss_of, prior_of
 from jaxcensor.files.studies import read_study
 from jaxcensor.files.vocabulary import family_of

@@ -3,16 +3,16 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxcensor.numerics import newton
-from jaxcensor.numerics.derivatives import Quadratic, expand
-from jaxcensor.numerics.newton import Outcome
+from jaxcensor.numerics.optimisation import newton
+from jaxcensor.numerics.optimisation.derivatives import Taylor, taylor_of_sum
+from jaxcensor.numerics.optimisation.newton import Outcome
 
 pytestmark = pytest.mark.usefixtures("x64")
 
 
 def search(f, start):
     start = tuple(map(jnp.array, start))
-    found = newton.maximise(lambda u: expand(lambda v, ones: f(*v) * ones, u, np.ones(1)), start)
+    found = newton.maximise(lambda u: taylor_of_sum(lambda v, ones: f(*v) * ones, u, np.ones(1)), start)
     return np.add(found.point, found.step), newton.outcome(found, start)
 
 
@@ -51,7 +51,7 @@ def test_rounding_in_a_variable_with_no_effect_changes_nothing(f, expected, heig
     def one(noise):
         def expansion(u):
             value, slope, bend = f(u[1]), jax.grad(f)(u[1]), -jax.hessian(f)(u[1])
-            return Quadratic(value, (noise[0] * slope, slope), ((noise[1] * bend,), (noise[2] * bend, bend)))
+            return Taylor(value, (noise[0] * slope, slope), ((noise[1] * bend,), (noise[2] * bend, bend)))
 
         start = (jnp.array(0.3), jnp.array(0.4))
         found = newton.maximise(expansion, start)

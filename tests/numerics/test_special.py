@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxcensor.numerics import special
-from jaxcensor.numerics.gamma import gamma_tail
-from jaxcensor.numerics.ldl import solve
-from jaxcensor.numerics.sizes import CHUNK, bucket
+from jaxcensor.numerics.optimisation.ldl import solve
+from jaxcensor.numerics.special import elementary as special
+from jaxcensor.numerics.special.gamma import gamma_tail
 from jaxcensor.numerics.sums import running_sum
 from jaxcensor.numerics.threefry import open_uniform, unrolled
+from jaxcensor.runtime.padding import CHUNK, bucket
 
 pytestmark = pytest.mark.usefixtures("x64")
 

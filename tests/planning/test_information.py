@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import jaxcensor as jc
-from jaxcensor.numerics.arrivals import arrivals
+from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule
 from tests.oracles import Chen
 
 WEIBULL = jc.Weibull(shape=1.5, scale=20.0)
@@ -34,7 +34,7 @@ def weibull_information(intensity, end=np.inf):
     ],
 )
 def test_the_rule_integrates_a_laplace_transform(rates, x64):
-    nodes, weights = jax.jit(arrivals)(np.pad(1 / rates, (0, 64 - len(rates))))
+    nodes, weights = jax.jit(partial_sum_rule)(np.pad(1 / rates, (0, 64 - len(rates))))
     for s in np.array([0.0, 0.3, 3.0]) / np.sum(1 / rates):
         assert weights @ np.exp(-s * nodes) == pytest.approx(np.cumprod(rates / (rates + s)).sum(), rel=1e-10)
 

@@ -14,7 +14,7 @@ def main(study_file):
 
     import jaxcensor as jc
     from jaxcensor.cli.main import main as command
-    from jaxcensor.studies.memory import Memory
+    from jaxcensor.studies.storage.memory import Memory
 
     class Own(jc.Family):
         rate: jc.Positive

@@ -11,7 +11,7 @@ import numpyro.distributions as nd
 import pytest
 
 import jaxcensor as jc
-from jaxcensor.numerics import blocks
+from jaxcensor.runtime import batching, compiling
 from tests.oracles import CHEN
 
 SCRIPT = Path(__file__).with_name("cluster_script.py")
@@ -60,7 +60,7 @@ def test_a_forking_pool_is_refused():
 
 DEVICES = """
 import jax, jaxcensor as jc
-from jaxcensor.estimation import refits
+from jaxcensor.estimation.search import replications as refits
 used, compiled = set(), refits.compiled
 def spying(*args):
     result = compiled(*args)
@@ -110,19 +110,20 @@ def own(sample):
     ],
 )
 def test_every_kernel_lowers_for_cuda(monkeypatch, options, kernels):
-    lowered, compile_ = set(), blocks._compile
+    lowered, compile_ = set(), compiling._compile
 
     def exporting(function, args):
         leaves, structure = jax.tree.flatten(args)
         flat = jax.jit(lambda *leaves: jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves))))
-        with blocks._tracing:
+        with compiling._tracing_lock:
             jax.export.export(flat, platforms=["cuda"])(
                 *leaves
             )  # which refuses a callback, or a call for the CPU alone
-        lowered.add(getattr(function.args[0] if function.func is blocks.chunked else function.func, "__name__", ""))
+        kernel = function.args[0] if function.func is batching._chunk_by_chunk else function.func
+        lowered.add(getattr(kernel, "__name__", ""))
         return compile_(function, args)
 
-    monkeypatch.setattr(blocks, "_compile", exporting)
-    blocks._slot.cache_clear()
+    monkeypatch.setattr(compiling, "_compile", exporting)
+    compiling._cache_entry.cache_clear()
     jc.simulate(**{"truth": jc.Exponential(3.0), "scheme": jc.TypeII(15, 10), "reps": 4, **options})
     assert kernels <= lowered

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import jaxcensor as jc
-from jaxcensor.studies.tables import rounded
+from jaxcensor.studies.summary.tables import rounded
 
 pytestmark = pytest.mark.xdist_group("requests")
 WEIBULL, EXPONENTIAL, SCHEME = jc.Weibull(1.5, 20.0), jc.Exponential(3.0), jc.TypeII(15, 10)

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.estimation import refits
-from jaxcensor.numerics import blocks
+from jaxcensor.estimation.search import replications as refits
+from jaxcensor.runtime import compiling
 from tests.oracles import CASES, CHEN, each
 
 WEIBULL = jc.Weibull(1.5, 20.0)
@@ -117,11 +117,11 @@ def test_results_do_not_depend_on_the_blocks(monkeypatch):
 
 
 def test_cells_of_a_similar_size_share_one_compilation():
-    before = blocks._slot.cache_info().misses
+    before = compiling._cache_entry.cache_info().misses
     schemes = [jc.Complete(30), jc.TypeII(900, 200), jc.Progressive("1*256")]
     summary = jc.simulate([jc.Rayleigh(1.0), jc.Rayleigh(7.0)], schemes, {"ML": "mle"}, reps=100).summary()
     assert summary["method"].tolist() == ["ML"] * 6
-    assert blocks._slot.cache_info().misses == before + 1
+    assert compiling._cache_entry.cache_info().misses == before + 1
 
 
 @pytest.mark.parametrize("method", ["mle", "wls", pytest.param("mps", marks=pytest.mark.exhaustive)])

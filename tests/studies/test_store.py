@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from pyarrow import parquet
 
 import jaxcensor as jc
-from jaxcensor.studies.store import Store
+from jaxcensor.studies.storage.store import Store
 
 pytestmark = pytest.mark.xdist_group("store")
 FIXTURE = Path(__file__).with_name("format-1")

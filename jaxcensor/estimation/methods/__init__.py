@@ -6,9 +6,9 @@ from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.methods.spacings import Spacings
 from jaxcensor.estimation.methods.squares import LeastSquares
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.precision import traced
+from jaxcensor.runtime.precision import traced
 from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Watch
+from jaxcensor.schemes.scheme import Censoring
 
 ESTIMATORS = {
     estimator.name: estimator
@@ -30,7 +30,7 @@ def estimator_named(name: object) -> Estimator:
     return ESTIMATORS[name]
 
 
-def require_applies(estimator: Estimator, watch: Watch, subject: str) -> None:
+def require_applies(estimator: Estimator, watch: Censoring, subject: str) -> None:
     if not estimator.applies(watch):
         others = ", ".join(name for name, other in ESTIMATORS.items() if other.applies(watch))
         cause = f"the method {estimator.name} does not apply to {subject}: it needs {estimator.needs}."

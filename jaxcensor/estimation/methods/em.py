@@ -10,20 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcensor.estimation.chart import Chart
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.objective import Objective
+from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.family import Family
-from jaxcensor.numerics import newton
-from jaxcensor.numerics.derivatives import Vector
-from jaxcensor.numerics.quadrature import tanh_sinh
-from jaxcensor.schemes.rows import Part, Points, Rows
+from jaxcensor.likelihood.terms import ExactTerm, Likelihood, Part
+from jaxcensor.numerics.optimisation import newton
+from jaxcensor.numerics.optimisation.derivatives import Vector
+from jaxcensor.numerics.quadrature.rules import tanh_sinh
 
 _BELOW, _ABOVE, _WEIGHTS = tanh_sinh(32)
 _MOST_CYCLES, _LEAST_GAIN = 100, 1e-9
 
 
-def _imputed(dist: Family, rows: Rows, earliest: Array | float) -> Objective:
+def _imputed(dist: Family, rows: Likelihood, earliest: Array | float) -> Objective:
     """The expected complete-data log-likelihood. Units censored before ``earliest`` are left as they were seen."""
     kept: list[Part] = [] if rows.entries is None else [rows.entries]
     groups = []  # of units with H(T) between a start and a start plus a width
@@ -44,10 +44,10 @@ def _imputed(dist: Family, rows: Rows, earliest: Array | float) -> Objective:
     early = -jnp.log1p(_BELOW * jnp.expm1(-width))
     excess = jnp.where(_BELOW < 0.5, early, -jnp.log(_ABOVE + _BELOW * jnp.exp(-width)))
     weight = (count * _WEIGHTS).ravel()
-    return Objective((*kept, Points(dist._inverse((start + excess).ravel()), weight, weight)), rows.latest)
+    return Objective((*kept, ExactTerm(dist._inverse((start + excess).ravel()), weight, weight)), rows.latest)
 
 
-def em_step(chart: Chart, rows: Rows, u: Array) -> Array:
+def em_step(chart: Reparameterization, rows: Likelihood, u: Array) -> Array:
     """One E-step and one M-step."""
     # Failures imputed just above a threshold would hold it there for ever, so the earliest units are not imputed.
     earliest = -np.inf if chart.family._threshold is None else chart.bound
@@ -62,7 +62,7 @@ class Climb(NamedTuple):
     cycles: Array
 
 
-def cycle(chart: Chart, rows: Rows, s: Climb) -> Climb:
+def cycle(chart: Reparameterization, rows: Likelihood, s: Climb) -> Climb:
     """Two steps, a leap along them, and a third step (Varadhan and Roland's SQUAREM). The highest point is kept."""
 
     def step(i: Array, trail: Array) -> Array:
@@ -85,7 +85,7 @@ def begin(start: Vector) -> Climb:
 class ExpectationMaximisation(Estimator):
     """EM's steps shrink long before it arrives, so they cannot tell that it has. Newton's method gives the verdict."""
 
-    def approach(self, chart: Chart, rows: Rows, start: Vector, first: Array) -> Vector:
+    def approach(self, chart: Reparameterization, rows: Likelihood, start: Vector, first: Array) -> Vector:
         def running(s: Climb) -> Array:
             return first & (s.gain > _LEAST_GAIN) & (s.cycles < _MOST_CYCLES)
 

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 from jax import Array
 
-from jaxcensor.estimation.chart import Chart
 from jaxcensor.estimation.objective import Objective
-from jaxcensor.numerics.derivatives import Triangle, Vector
-from jaxcensor.schemes.rows import Rows
-from jaxcensor.schemes.scheme import Watch
+from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector
+from jaxcensor.schemes.scheme import Censoring
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,16 @@ class Estimator:
     needs: ClassVar[str] = ""
     """The kind of sample that it applies to, if not every kind."""
 
-    def applies(self, watch: Watch) -> bool:
+    def applies(self, watch: Censoring) -> bool:
         return True
 
-    def objective(self, chart: Chart, rows: Rows) -> Objective:
+    def objective(self, chart: Reparameterization, rows: Likelihood) -> Objective:
         return Objective.likelihood(rows)
 
-    def approach(self, chart: Chart, rows: Rows, start: Vector, first: Array) -> Vector:
+    def approach(self, chart: Reparameterization, rows: Likelihood, start: Vector, first: Array) -> Vector:
         """Move toward the maximum before Newton's method takes over. ``first`` is false on a retry."""
         return start
 
-    def precision(self, chart: Chart, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
+    def precision(self, chart: Reparameterization, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
         """The inverse of the estimate's covariance, given the objective's curvature there."""
         return curvature

@@ -4,12 +4,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxcensor.estimation.chart import Chart
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.objective import Objective
-from jaxcensor.families.instant import Instant
-from jaxcensor.schemes.rows import Points, Rows, Spans
-from jaxcensor.schemes.scheme import Watch
+from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, Likelihood
+from jaxcensor.schemes.scheme import Censoring
 
 _TIED = 1e-9  # a spacing narrower than this, relative to the time and to the spread, would be lost in rounding
 
@@ -21,10 +21,10 @@ class Spacings(Estimator):
     criterion = "product of spacings"
     needs = "exact failure times of identical units, all watched from new"
 
-    def applies(self, watch: Watch) -> bool:
-        return watch in (Watch.PROGRESSIVE, Watch.EXACT)
+    def applies(self, watch: Censoring) -> bool:
+        return watch in (Censoring.PROGRESSIVE, Censoring.EXACT)
 
-    def objective(self, chart: Chart, rows: Rows) -> Objective:
+    def objective(self, chart: Reparameterization, rows: Likelihood) -> Objective:
         points = rows.points
         assert points is not None
         if rows.unseen is None:
@@ -35,11 +35,11 @@ class Spacings(Estimator):
         index = jnp.arange(len(failed))
         latest = lax.cummax(jnp.where(failed > 0, index, -1))
         previous = jnp.append(-1, latest[:-1])
-        lower = Instant(at.time[previous], at.log[previous]).where(previous >= 0, Instant(-jnp.inf, jnp.nan))  # type: ignore[arg-type]
+        lower = TimeWithLog(at.time[previous], at.log[previous]).where(previous >= 0, TimeWithLog(-jnp.inf, jnp.nan))  # type: ignore[arg-type]
         origin = chart.fixed.get(chart.family._threshold or "", chart.family._least_time)
         spaced = (failed > 0) & (
             at.time - jnp.maximum(lower.time, origin) > _TIED * jnp.minimum(abs(at.time), chart.spread)
         )
 
-        spans = Spans(lower, at, 1.0 * spaced, leaving - failed + (index == latest[-1]), previous >= 0)
-        return Objective((spans, Points(at, failed - spaced, failed - spaced)), rows.latest, used=rows.used)
+        spans = IntervalTerm(lower, at, 1.0 * spaced, leaving - failed + (index == latest[-1]), previous >= 0)
+        return Objective((spans, ExactTerm(at, failed - spaced, failed - spaced)), rows.latest, used=rows.used)

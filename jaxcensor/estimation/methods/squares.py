@@ -6,31 +6,31 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcensor.estimation.chart import Chart
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.objective import Objective, held
+from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.family import Family
-from jaxcensor.families.instant import Instant
-from jaxcensor.numerics.derivatives import Triangle, Vector, along, total
-from jaxcensor.numerics.ldl import conjugate, dot
-from jaxcensor.numerics.precision import namespace
-from jaxcensor.numerics.special import expm1, kept
+from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector, partial_derivative, vector_sum
+from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
+from jaxcensor.numerics.special.elementary import computed_once, expm1
 from jaxcensor.numerics.sums import running_sum
-from jaxcensor.schemes.rows import Rows
-from jaxcensor.schemes.scheme import Watch
+from jaxcensor.runtime.precision import namespace
+from jaxcensor.schemes.scheme import Censoring
 
 
 class HazardSquares(NamedTuple):
     """Minus half of weight * (H(t) - centre)^2. To first order, a residual moves one for one with H."""
 
-    at: Instant
+    at: TimeWithLog
     centre: Array
     weight: Array
     pace: Array  # 1/gamma
     begun: Array
 
     def excess(self, dist: Family) -> Array:
-        return kept(jnp.where(self.begun, dist._cumhazard(self.at), 0.0) - self.centre)
+        return computed_once(jnp.where(self.begun, dist._cumhazard(self.at), 0.0) - self.centre)
 
     def residuals(self, dist: Family) -> Array:
         return self.excess(dist)
@@ -38,7 +38,7 @@ class HazardSquares(NamedTuple):
     def terms(self, dist: Family) -> Array:
         return -self.weight * self.residuals(dist) ** 2 / 2
 
-    def within(self, origin: Any, safe: Instant) -> Any:
+    def within(self, origin: Any, safe: TimeWithLog) -> Any:
         begun = self.at.time > origin
         return self._replace(at=self.at.where(begun, safe), begun=begun)
 
@@ -59,14 +59,14 @@ class LeastSquares(Estimator):
     criterion = "fit"
     needs = "failure times in order, with units withdrawn only at a failure"
 
-    def applies(self, watch: Watch) -> bool:
-        return watch in (Watch.PROGRESSIVE, Watch.ORDERED)
+    def applies(self, watch: Censoring) -> bool:
+        return watch in (Censoring.PROGRESSIVE, Censoring.ORDERED)
 
     @property
     def kind(self) -> type[HazardSquares]:
         return HazardSquares if self.on_hazard else ProbabilitySquares
 
-    def paces(self, rows: Rows) -> Array:
+    def paces(self, rows: Likelihood) -> Array:
         """1/gamma, and 0 in an empty row."""
         assert rows.points is not None
         _, seen, leaving = rows.points
@@ -86,7 +86,7 @@ class LeastSquares(Estimator):
             variance, plain = jnp.expm1(jnp.cumsum(jnp.log1p(pace**2 / (1 + 2 * pace)))), jnp.exp(-2 * centre)
         return centre, variance, 1 / variance if self.weighted else plain
 
-    def objective(self, chart: Chart, rows: Rows) -> Objective:
+    def objective(self, chart: Reparameterization, rows: Likelihood) -> Objective:
         assert rows.points is not None
         (at, seen, _), pace = rows.points, self.paces(rows)
         centre, variance, weight = self.moments(pace)
@@ -96,7 +96,7 @@ class LeastSquares(Estimator):
         weight = weight * seen.sum() / (weight @ variance)
         return Objective((self.kind(at, centre, weight, pace, seen > 0),), rows.latest, used=rows.used)
 
-    def precision(self, chart: Chart, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
+    def precision(self, chart: Reparameterization, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
         """The sandwich. The sum's gradient is linear in H(X_i) = sum of Z_j/gamma_j, and the Z_j are independent."""
         [part] = objective.parts
 
@@ -104,16 +104,16 @@ class LeastSquares(Estimator):
             dist = chart.dist(u)
             return part.within(dist._origin, objective.latest).excess(dist)
 
-        slopes = [along(excess, i)(u)[1] for i in range(len(u))]
+        slopes = [partial_derivative(excess, i)(u)[1] for i in range(len(u))]
         shares = [part.pace * running_sum(part.weight * slope, reverse=True) for slope in slopes]
         axes = range(len(u))
 
         def products(x: list[Array], weight: Array | float) -> Triangle:
-            return held(chart, tuple(tuple(total(weight * x[i] * x[j]) for j in axes[: i + 1]) for i in axes))
+            return held(chart, tuple(tuple(vector_sum(weight * x[i] * x[j]) for j in axes[: i + 1]) for i in axes))
 
         bread, meat = products(slopes, part.weight), products(shares, 1.0)
 
-        directions, pivots = conjugate(meat)
+        directions, pivots = modified_ldl(meat)
         full = [tuple(bread[max(i, j)][min(i, j)] for j in axes) for i in axes]
         roots = [
             tuple(dot(v, row) / jnp.sqrt(pivot) for v, pivot in zip(directions, pivots, strict=True)) for row in full

@@ -1,0 +1,28 @@
+"""The built-in families, by the names that the command uses."""
+
+import re
+
+from jaxcensor.errors import unknown
+from jaxcensor.families.catalogue import burr, exponential, gamma, gompertz, normal, pareto, weibull
+from jaxcensor.families.family import Family
+
+
+def kebab_name(cls: type) -> str:
+    """``BurrXII`` is ``burr-xii``."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", cls.__name__).lower()
+
+
+CATALOGUE: dict[str, type[Family]] = {
+    kebab_name(cls): cls
+    for module in (exponential, weibull, normal, gamma, burr, pareto, gompertz)
+    for cls in vars(module).values()
+    if isinstance(cls, type) and issubclass(cls, Family) and cls is not Family
+}
+
+
+def family_named(name: object) -> type[Family]:
+    """Look a family up, whatever the letter case and with or without its hyphens."""
+    for known, family in CATALOGUE.items():
+        if re.sub(r"[-_ ]", "", str(name).lower()) == known.replace("-", ""):
+            return family
+    raise unknown("family", name, CATALOGUE)

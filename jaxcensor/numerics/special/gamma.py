@@ -1,0 +1,79 @@
+"""The incomplete gamma function in log space, differentiable to any order in both arguments.
+
+JAX's ``gammainc`` has no second derivative in its shape. Here a power series serves small x. Elsewhere, putting
+t = x exp(+-v) turns the smaller tail into
+
+    x^a exp(-x) / Gamma(a) * integral over v > 0 of exp(+-a v - x expm1(+-v)),
+
+whose integrand is smooth and falls from 1. One Gauss-Legendre rule then serves every shape, where a series or a
+continued fraction needs some sqrt(a) terms and a loop that reverse mode cannot enter.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import gammaln
+
+from jaxcensor.numerics.quadrature.rules import gauss_legendre
+from jaxcensor.numerics.special.elementary import log, log1mexp, log_complement
+
+_SERIES_END, _SERIES_TERMS = 1.5, 22
+_NODES, _WEIGHTS = gauss_legendre(36)
+_DEPTH = 38.0  # the integrand is cut off where it has fallen to exp(-_DEPTH)
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
+
+
+def _log_kernel(a: Array, log_x: Array) -> Array:
+    """log(x^a exp(-x) / Gamma(a)). Stirling's form prevents the cancellation of terms of size a log a."""
+    large = a > 20
+    b = jnp.where(large, a, 20.0)
+    excess = log_x - jnp.log(b)
+    remainder = sum(c * (1 / b) ** (2 * i + 1) for i, c in enumerate(_STIRLING))
+    stirling = b * (excess - jnp.expm1(excess)) + jnp.log(b / (2 * math.pi)) / 2 - remainder
+    return jnp.where(large, stirling, a * log_x - jnp.exp(log_x) - gammaln(a))
+
+
+def _log_lower_by_series(a: Array, log_x: Array) -> Array:
+    """P = x^a / Gamma(a + 1) * (1 + a * sum of (-x)^n / (n! (a + n))), which keeps 1 - P accurate for a small a."""
+    x = jnp.exp(log_x)
+    total = jnp.zeros_like(x)
+    for n in range(_SERIES_TERMS, 0, -1):
+        total = -x * (1 / n) * (1 / (a + n) + total)
+    return a * log_x - gammaln(a + 1) + jnp.log1p(a * total)
+
+
+def _cut_off(a: Array, x: Array, sign: Array) -> Array:
+    """Where the integrand has fallen by _DEPTH. The fall is convex in v, so Newton's method stays above it."""
+    gap = jnp.abs(x - a)
+    quadratic = 2 * _DEPTH / (gap + jnp.hypot(gap, jnp.sqrt(2 * _DEPTH * x)))
+    v = jnp.where(sign > 0, jnp.minimum(quadratic, jnp.log1p(_DEPTH / x + quadratic * a / x)), quadratic)
+    for _ in range(3):
+        grown = x * jnp.expm1(sign * v)
+        v = v - (grown - sign * a * v - _DEPTH) / (sign * (grown + x - a))
+    return v
+
+
+def _log_integral(a: Array, x: Array, sign: Array) -> Array:
+    end = _cut_off(*lax.stop_gradient((a, x)), sign)
+    v = (sign * end)[..., None] * _NODES
+    return log(end * (jnp.exp(a[..., None] * v - x[..., None] * jnp.expm1(v)) @ _WEIGHTS))
+
+
+@jax.jit
+def gamma_tail(a: Array, log_x: Array) -> tuple[Array, Array, Array]:
+    """-log Q(a, x) for the regularised upper function Q, the logarithm of its derivative in log x, and its own."""
+    small = log_x < math.log(_SERIES_END)
+    by_series = _log_lower_by_series(a, jnp.where(small, log_x, 0.0))
+
+    x = jnp.exp(jnp.where(small, 1.0, log_x))
+    log_integral = _log_integral(jnp.broadcast_to(a, x.shape), x, jnp.where(x >= a, 1.0, -1.0))
+    log_kernel = _log_kernel(a, log_x)
+    log_tail = jnp.where(small, by_series, log_kernel + log_integral)
+
+    upper = ~small & (x >= a)
+    from_lower = -log1mexp(-jnp.where(upper, -1.0, log_tail))
+    log_slope = jnp.where(upper, -log_integral, log_kernel + from_lower)
+    log_value = jnp.where(upper, log(-log_tail), log_complement(-log_tail))
+    return jnp.where(upper, -log_tail, from_lower), log_slope, log_value

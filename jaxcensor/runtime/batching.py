@@ -1,0 +1,134 @@
+"""Pad, batch, map and trim: apply a kernel to any number of values with code that is compiled for one size.
+
+``values`` is always a pytree whose leaves run over the values along their first axis, and so is the result. The last
+batch is padded with copies of the last value, whose results are trimmed off. A *lane* is one element of a ``vmap``.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcensor.arrays import Index
+from jaxcensor.runtime.compiling import compiled
+from jaxcensor.runtime.parallel import on_all_cores
+
+Tree = TypeVar("Tree")
+Result = TypeVar("Result")
+LANES = "lanes"
+"""The name of the ``vmap`` axis in ``map_compiled``, for a kernel whose lanes act together."""
+
+
+def take(values: Tree, index: object) -> Tree:
+    """``leaf[index]`` of every leaf."""
+    return jax.tree.map(lambda leaf: leaf[index], values)
+
+
+def put(values: Tree, index: np.ndarray, updates: Tree) -> None:
+    """``leaf[index] = update`` for every leaf, in place."""
+    for leaf, update in zip(jax.tree.leaves(values), jax.tree.leaves(updates), strict=True):
+        leaf[index] = update
+
+
+def stack(trees: Sequence[Tree]) -> Tree:
+    """Trees of one structure as a single tree of NumPy arrays, with a new first axis."""
+    return jax.tree.map(lambda *leaves: np.array([np.asarray(leaf) for leaf in leaves]), *trees)
+
+
+def concatenate(trees: Sequence[Tree]) -> Tree:
+    """Trees of one structure as a single tree of NumPy arrays, joined along their first axis."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *trees)
+
+
+def _count(values: object) -> int:
+    return len(jax.tree.leaves(values)[0])
+
+
+def _padded_indices(first: int, size: int, count: int) -> np.ndarray:
+    return np.minimum(np.arange(first, first + size), count - 1)
+
+
+def in_batches(function: Callable[[Tree, int], Result], values: Tree, size: int, *, all_cores: bool = False) -> Result:
+    """On the host, ``function(batch, used)`` for batches of ``size`` values, the first ``used`` of them real."""
+    values, count = jax.tree.map(np.asarray, values), _count(values)
+
+    def trimmed(first: int) -> Result:
+        used = min(size, count - first)
+        result = function(take(values, _padded_indices(first, size, count)), used)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[:used], result)
+
+    firsts = range(0, count, size)
+    if all_cores and len(firsts) > 1:
+        finished = dict(on_all_cores(trimmed, firsts))
+        return concatenate([finished[first] for first in firsts])
+    return concatenate([trimmed(first) for first in firsts])
+
+
+def vmap_in_batches(function: Callable[[Tree], Result], values: Tree, size: int) -> Result:
+    """In compiled code, ``vmap`` over at most ``size`` values at a time. Unlike ``lax.map``, it traces only once."""
+    count = _count(values)
+    if count <= size:
+        return jax.vmap(function)(values)
+    size = 1 << (size.bit_length() - 1)
+    if count % size:
+        values = take(values, _padded_indices(0, count + -count % size, count))
+    batches = jax.tree.map(lambda leaf: leaf.reshape(-1, size, *leaf.shape[1:]), values)
+    return take(_joined(jax.lax.map(jax.vmap(function), batches)), slice(count))
+
+
+def _joined(chunks: Tree) -> Tree:
+    return jax.tree.map(lambda leaf: leaf.reshape(leaf.shape[0] * leaf.shape[1], *leaf.shape[2:]), chunks)
+
+
+def _as_arrays(tree: Tree) -> Tree:
+    return jax.tree.map(lambda leaf: leaf if hasattr(leaf, "dtype") else np.asarray(leaf), tree)
+
+
+def _vmapped(kernel: Callable[..., Result], static: tuple[Hashable, ...], values: object, *shared: object) -> Result:
+    return jax.vmap(lambda value: kernel(*static, value, *shared), axis_name=LANES)(values)
+
+
+def _chunk_by_chunk(
+    kernel: Callable[..., Result], static: tuple[Hashable, ...], chunks: object, used: Index, *shared: object
+) -> Result:
+    """The kernel, vmapped over each of the first ``used`` chunks in turn. Those of padding alone cost nothing."""
+    one_chunk = jax.jit(lambda values: _vmapped(kernel, static, values, *shared))
+
+    def fill(i: Index, results: Result) -> Result:
+        return jax.tree.map(lambda result, new: result.at[i].set(new), results, one_chunk(take(chunks, i)))
+
+    shapes = one_chunk.eval_shape(take(chunks, 0))
+    empty = jax.tree.map(lambda leaf: jnp.zeros((_count(chunks), *leaf.shape), leaf.dtype), shapes)
+    return jax.lax.fori_loop(0, used, fill, empty)
+
+
+def map_compiled(
+    kernel: Callable[..., Result],
+    static: tuple[Hashable, ...],
+    values: object,
+    *shared: object,
+    lanes: int,
+    chunks: int = 16,
+) -> Result:
+    """``kernel(*static, value, *shared)`` for each value, in this thread.
+
+    ``lanes`` values are vmapped together, as many as fit a core's cache. A compiled call takes ``chunks`` of those.
+    """
+    shared = _as_arrays(shared)
+
+    def run(batch: object, used: int) -> Result:
+        grouped = jax.tree.map(lambda leaf: leaf.reshape(chunks, lanes, *leaf.shape[1:]), batch)
+        results = compiled(_chunk_by_chunk, (kernel, static), grouped, np.int64(-(-used // lanes)), *shared)
+        return _joined(jax.tree.map(np.asarray, results))
+
+    return in_batches(run, values, chunks * lanes)
+
+
+def map_on_all_cores(kernel: Callable[..., Result], values: object, *shared: object, size: int = 1024) -> Result:
+    """``kernel(value, *shared)`` for each value, with batches of ``size`` spread over the cores."""
+    if not _count(values):
+        return np.empty(0)  # type: ignore[return-value]
+    shared = _as_arrays(shared)
+    return in_batches(lambda batch, _: compiled(_vmapped, (kernel, ()), batch, *shared), values, size, all_cores=True)

@@ -1,0 +1,144 @@
+"""``Record``: an immutable JAX pytree whose fields are declared by annotations, as a dataclass's are.
+
+Distributions, schemes, samples and results are records. They are not dataclasses because their constructors check
+what users give, while JAX must be able to rebuild them from tracers and placeholders. A plain bundle of arrays, with no
+static field and no subclass, is a ``NamedTuple`` instead.
+"""
+
+import inspect
+import re
+from collections.abc import Iterable
+from enum import Enum, auto
+from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar, dataclass_transform, get_origin
+
+import jax
+import numpy as np
+
+AnyRecord = TypeVar("AnyRecord", bound="Record")
+_REQUIRED = object()
+
+
+class _Role(Enum):
+    LEAF = auto()
+    STATIC = auto()
+    NOTE = auto()
+
+
+class _Field(NamedTuple):
+    role: _Role
+    default: object
+
+
+def static(*, default: object = _REQUIRED) -> Any:
+    """Declare a field that is no array, such as a name or a size. Code is compiled for each value of it."""
+    return _Field(_Role.STATIC, default)
+
+
+def note(*, default: object) -> Any:
+    """Declare a field that lies outside the pytree, such as a message.
+
+    A note describes this very record. So ``replace`` and a pass through ``jit`` both put it back to its default.
+    """
+    return _Field(_Role.NOTE, default)
+
+
+def field_annotations(cls: type) -> dict[str, object]:
+    """The annotations in the body of a class, less its class variables."""
+
+    def is_class_variable(annotation: object) -> bool:
+        if isinstance(annotation, str):  # under ``from __future__ import annotations``
+            return bool(re.match(r"[\w.]*\bClassVar\b", annotation))
+        return annotation is ClassVar or get_origin(annotation) is ClassVar
+
+    return {name: kind for name, kind in inspect.get_annotations(cls).items() if not is_class_variable(kind)}
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static, note))
+class Record:
+    """Each annotated field is an array or a pytree of them, unless it is declared ``static()`` or a ``note()``.
+
+    >>> class Inspections(Record):
+    ...     times: np.ndarray
+    ...     units: int = static(default=10)
+    >>> plan = Inspections(np.array([1.0, 2.0]))
+    >>> jax.tree.leaves(plan), replace(plan, units=20).units
+    ([array([1., 2.])], 20)
+    """
+
+    _record_fields: ClassVar[dict[str, _Field]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._record_fields = dict(cls._record_fields)
+        for name in field_annotations(cls):
+            given = vars(cls).get(name, _REQUIRED)
+            field = given if isinstance(given, _Field) else _Field(_Role.LEAF, given)
+            cls._record_fields[name] = field
+            if field.default is not _REQUIRED:
+                setattr(cls, name, field.default)
+            elif name in vars(cls):
+                delattr(cls, name)
+        _register_pytree(cls)
+
+    def __init__(self, /, *values: object, **named: object) -> None:
+        initialise(self, **dict(zip(list(self._record_fields)[: len(values)], values, strict=True)), **named)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable; make a new one instead of setting {name!r}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __eq__(self, other: object) -> bool:
+        mine, structure = jax.tree.flatten(self)
+        theirs, other_structure = jax.tree.flatten(other)
+        return bool(structure == other_structure) and all(map(np.array_equal, mine, theirs))  # type: ignore[operator]
+
+    def __hash__(self) -> int:
+        # jit hashes a bound method, so this has to work whatever the leaves hold.
+        return hash(type(self))
+
+
+def _register_pytree(cls: type[Record]) -> None:
+    leaves = [name for name, field in cls._record_fields.items() if field.role is _Role.LEAF]
+    statics = [name for name, field in cls._record_fields.items() if field.role is _Role.STATIC]
+    keys = list(map(jax.tree_util.GetAttrKey, leaves))
+
+    def flatten(record: Record) -> tuple[list[object], tuple[object, ...]]:
+        return [getattr(record, name) for name in leaves], tuple([getattr(record, name) for name in statics])
+
+    def flatten_with_keys(record: Record) -> tuple[list[tuple[object, object]], tuple[object, ...]]:
+        children, static_values = flatten(record)
+        return list(zip(keys, children, strict=True)), static_values
+
+    def unflatten(static_values: tuple[object, ...], children: Iterable[object]) -> Record:
+        record = object.__new__(cls)
+        vars(record).update(zip(leaves + statics, (*children, *static_values), strict=True))
+        return record
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+
+def initialise(record: Record, /, **values: object) -> None:
+    """Set a new record's fields. A constructor that checks its arguments ends with this."""
+    fields = record._record_fields
+    if values.keys() != fields.keys():
+        required = {name for name, field in fields.items() if field.default is _REQUIRED}
+        if not required <= values.keys() <= fields.keys():
+            raise TypeError(f"{type(record).__name__} has the fields {list(fields)}, and was given {list(values)}.")
+    vars(record).update(values)
+
+
+def unchecked(cls: type[AnyRecord], /, **values: object) -> AnyRecord:
+    """A record with these fields, made without its constructor's checks."""
+    record = object.__new__(cls)
+    initialise(record, **values)
+    return record
+
+
+def replace(record: AnyRecord, /, **changes: object) -> AnyRecord:
+    """A copy with some fields changed, as ``dataclasses.replace`` makes, and with no notes but those given."""
+    kept = {
+        name: getattr(record, name) for name, field in record._record_fields.items() if field.role is not _Role.NOTE
+    }
+    return unchecked(type(record), **{**kept, **changes})
