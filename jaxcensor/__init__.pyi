@@ -74,8 +74,8 @@ from .schemes.kinds.ordered import TypeII as TypeII
 from .schemes.kinds.timed import ProgressiveHybrid as ProgressiveHybrid
 from .schemes.kinds.timed import ProgressiveTypeI as ProgressiveTypeI
 from .schemes.kinds.timed import TypeI as TypeI
-from .schemes.sample import Sample as Sample
-from .schemes.scheme import Scheme as Scheme
+from .schemes.base import Sample as Sample
+from .schemes.base import Scheme as Scheme
 from .studies.predictor import Predictor as Predictor
 from .studies.simulate import simulate as simulate
 from .studies.study import Study as Study

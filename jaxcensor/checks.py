@@ -37,7 +37,11 @@ def are_numbers(given: object) -> bool:
         return False
 
 
-def _numbers(name: str, given: Numbers) -> np.ndarray:
+def _numbers(name: str, given: Numbers, if_missing: str) -> np.ndarray:
+    def refusal(entry: object) -> str:
+        missing = entry is None or (isinstance(entry, str) and entry in ("None", "NaN"))
+        return f"{name} must be a number, not {entry!r}. {if_missing if missing else ''}".rstrip()
+
     try:
         values = np.asarray(given)
     except ValueError:
@@ -46,23 +50,20 @@ def _numbers(name: str, given: Numbers) -> np.ndarray:
         raise DataError(f"{name} holds dates or durations. Give numbers, in a unit such as hours.")
     if values.ndim == 1 and values.dtype.kind not in "iufb":
         entries: list[object] = list(given)  # type: ignore[arg-type]
-        refuse(
-            [not isinstance(entry, Real | np.bool_) for entry in entries],
-            lambda i: f"{name} must be a number, not {entries[i]!r}.",
-        )
+        refuse([not isinstance(entry, Real | np.bool_) for entry in entries], lambda i: refusal(entries[i]))
     if values.ndim != 1:
         found = f"an array of shape {values.shape}" if values.ndim else repr(given)
         raise DataError(f"{name} must be a flat list of numbers, not {found}.")
     if values.dtype.kind == "O":
         refuse([isinstance(x, int) and x.bit_length() > 1023 for x in values], lambda _: f"{name} is too large.")
     values = np.array(values, dtype=np.float64)
-    refuse(np.isnan(values) | np.ma.getmask(given), lambda i: f"{name} is missing (NaN).")
+    refuse(np.isnan(values) | np.ma.getmask(given), lambda i: f"{name} is missing (NaN). {if_missing}".rstrip())
     return values
 
 
-def column(name: str, given: Numbers, like: AnyArray | None = None) -> AnyArray:
-    """A float64 copy, with no NaN, and as long as ``like``."""
-    values = as_float64(given) if traced(given) else _numbers(name, given)
+def column(name: str, given: Numbers, like: AnyArray | None = None, if_missing: str = "") -> AnyArray:
+    """A float64 copy, with no NaN, and as long as ``like``. ``if_missing`` is advice for an entry that is absent."""
+    values = as_float64(given) if traced(given) else _numbers(name, given, if_missing)
     if values.ndim != 1:
         raise DataError(f"{name} must be a flat list of numbers, not an array of shape {values.shape}.")
     if like is not None and len(values) != len(like):

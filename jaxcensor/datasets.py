@@ -7,7 +7,7 @@
 from typing import NamedTuple
 
 from jaxcensor.errors import unknown
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 __all__ = ["credit", "load", "names"]
 

@@ -31,7 +31,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.likelihood.terms import Likelihood
 from jaxcensor.runtime.precision import float64, to_host, tracing
 from jaxcensor.schemes.nelson_aalen import thinned
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 _update = jax.jit(conjugate.update, static_argnums=(0, 1))
 

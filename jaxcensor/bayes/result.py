@@ -22,7 +22,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.numerics import weighted
 from jaxcensor.numerics.pytree import Frozen
 from jaxcensor.runtime.precision import float64, namespace, traced, tracing
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 if TYPE_CHECKING:
     import pandas as pd

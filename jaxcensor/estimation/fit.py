@@ -28,7 +28,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.likelihood.terms import Likelihood
 from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
 from jaxcensor.schemes.nelson_aalen import thinned
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 _MOST_CORNERS = 32
 _INFORMATIONS = ("observed", "expected")

@@ -18,7 +18,7 @@ from jaxcensor.runtime.precision import namespace
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.kinds.timed import ProgressiveTypeI, TypeI
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Scheme
 
 Names = tuple[str, ...]
 _BELOW, _ABOVE, _WEIGHTS = tanh_sinh(121)

@@ -7,7 +7,7 @@ from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.constraints import Constraint
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 BRIEF = {
     Status.CONVERGED: "The search reached a maximum.",

@@ -16,7 +16,7 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.family import Family
 from jaxcensor.numerics.pytree import Frozen
 from jaxcensor.runtime.precision import float64, namespace, to_host, traced
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,186 +1,223 @@
-"""Turn any family into a new one with one more parameter, which comes last."""
+"""Generators, which turn any family into a new one with one more parameter. That parameter comes last."""
 
 import re
 from functools import cache
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar, NamedTuple, Self, SupportsIndex
 
 import jax.numpy as jnp
-from jax import Array
 
+from jaxcensor.arrays import AnyArray, Scalar
 from jaxcensor.errors import DataError
-from jaxcensor.families.constraints import Positive, Threshold
+from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import Family, formulas_of
+from jaxcensor.families.formulas.formulas import Formulas
+from jaxcensor.families.model import Centring, Model, build, checked_model, hints_of, rebuilt, support_of
+from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.numerics.special.elementary import complement, log1mexp, log_complement, log_expm1, softplus
 
 
-class _Generated(Family):
-    _base: ClassVar[type[Family]]
-    _added: ClassVar[str]
-    _recipe: ClassVar[tuple[Any, ...]]
+class _Recipe(NamedTuple):
+    """How a generated class is made. It has no name in any module, so this is what is pickled."""
 
-    @property
-    def _inner(self) -> Any:
-        return self._base._of(**vars(self))
+    generator: type["_Generated"]
+    base: "type[Family] | _Recipe"
+    added: str
 
-    def _elapsed(self, at: TimeWithLog) -> TimeWithLog:
-        """The time as the base family sees it."""
-        return at
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        # A generated class has no name in any module, so pickle gets the recipe for it.
-        return (
-            (_rebuild, (self._recipe, self.params))
-            if "_recipe" in vars(type(self))
-            else super().__reduce_ex__(protocol)
+    def family(self) -> type[Family]:
+        return _generate(
+            self.generator, self.base.family() if isinstance(self.base, _Recipe) else self.base, self.added
         )
 
 
-class _Reshaped(_Generated):
+def _unpickle(recipe: _Recipe, params: Parameters) -> Family:
+    return build(recipe.family(), params)
+
+
+class _Generated(Family):
+    """A generator's formulas. ``_generate`` makes a subclass for each base family, and gives it its parameters."""
+
+    _base: ClassVar[type[Family]]
+    _added: ClassVar[str]
+    _recipe: ClassVar[_Recipe]
+    _constraint: ClassVar[Constraint] = Constraint.POSITIVE
+    _keeps_failure_at_zero: ClassVar[bool] = True
+
+    @property
+    def _baseline(self) -> Formulas:
+        return formulas_of(rebuilt(self._base, self, {}))
+
+    def _elapsed(self, t: AnyArray) -> TimeWithLog:
+        """The time as the base family sees it."""
+        return TimeWithLog(t, jnp.log(t))
+
+    def _spiked(self, empirical: EmpiricalHazard) -> AnyArray | bool:
+        return self._baseline.dist._spiked(empirical)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        if "_recipe" in vars(type(self)):
+            return _unpickle, (self._recipe, self.params)
+        return super().__reduce_ex__(protocol)
+
+
+class _Transformed(_Generated):
     """The new cumulative hazard is a function of the old one and a positive parameter."""
 
     @staticmethod
-    def _forward(h: Array, log_value: Array) -> tuple[Array, Array]:
+    def _forward(h: AnyArray, log_value: AnyArray) -> tuple[AnyArray, AnyArray]:
         """The new cumulative hazard, and the logarithm of its derivative in the old."""
         raise NotImplementedError
 
     @staticmethod
-    def _backward(h: Array, log_value: Array) -> Array:
+    def _backward(h: AnyArray, log_value: AnyArray) -> AnyArray:
+        """The old cumulative hazard, given the new."""
         raise NotImplementedError
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return self._forward(self._inner._cumhazard(at), self._log(self._added))[0]
+    def cumhazard(self, t: AnyArray) -> AnyArray:
+        return self._forward(self._baseline.cumhazard(self._elapsed(t)), jnp.log(getattr(self, self._added)))[0]
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return self._inner._log_hazard(at) + self._forward(self._inner._cumhazard(at), self._log(self._added))[1]
+    def hazard(self, t: AnyArray) -> AnyArray:
+        baseline, at = self._baseline, self._elapsed(t)
+        log_slope = self._forward(baseline.cumhazard(at), jnp.log(getattr(self, self._added)))[1]
+        return jnp.exp(baseline.log_hazard(at) + log_slope)
 
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return self._inner._inverse(self._backward(h, self._log(self._added)))
+    def inverse_cumhazard(self, h: AnyArray) -> AnyArray:
+        return self._baseline.inverse(self._backward(h, jnp.log(getattr(self, self._added)))).time
+
+    def _centring(self, typical: TimeWithLog) -> Centring | None:
+        return self._baseline.dist._centring(typical)
 
     @classmethod
-    def _own_start(cls, plot: EmpiricalHazard, tilt: Array) -> Family | None:
-        inner = cls._base._start(plot._replace(cumhazard=cls._backward(plot.cumhazard, tilt / 2)), tilt / 2)
-        return inner and cls._from_logs({**vars(inner).get("_logs", {}), cls._added: tilt / 2}, **_unlogged(inner))
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        baseline = cls._base._start(
+            empirical._replace(cumhazard=cls._backward(empirical.cumhazard, tilt / 2)), tilt / 2
+        )
+        plain = {name: value for name, value in baseline.params.items() if name not in baseline._logs}
+        return build(cls, plain, logs={**baseline._logs, cls._added: tilt / 2})
 
 
-def _unlogged(dist: Family) -> dict[str, Array]:
-    return {name: value for name, value in dist.params.items() if name not in vars(dist).get("_logs", {})}
-
-
-class _ProportionalHazards(_Reshaped):
+class _ProportionalHazards(_Transformed):
     @staticmethod
-    def _forward(h: Array, log_value: Array) -> tuple[Array, Array]:
+    def _forward(h: AnyArray, log_value: AnyArray) -> tuple[AnyArray, AnyArray]:
         return jnp.exp(log_value) * h, log_value
 
     @staticmethod
-    def _backward(h: Array, log_value: Array) -> Array:
+    def _backward(h: AnyArray, log_value: AnyArray) -> AnyArray:
         return jnp.exp(-log_value) * h
 
 
-class _MarshallOlkin(_Reshaped):
+def marshall_olkin_cumhazard(h: AnyArray, log_alpha: AnyArray) -> AnyArray:
+    """Marshall and Olkin's extension of the cumulative hazard h, from 1/S = 1 + expm1(h)/alpha."""
+    near = h < 1  # the first form is smooth at h = 0, and the second cannot overflow
+    first = jnp.log1p(jnp.expm1(jnp.where(near, h, 0.0)) * jnp.exp(-log_alpha))
+    return jnp.where(near, first, softplus(log_expm1(jnp.where(near, 1.0, h)) - log_alpha))
+
+
+def marshall_olkin_baseline(h: AnyArray, log_alpha: AnyArray) -> AnyArray:
+    """The inverse of ``marshall_olkin_cumhazard``."""
+    return softplus(log_alpha + log_expm1(h))
+
+
+class _MarshallOlkin(_Transformed):
     @staticmethod
-    def _forward(h: Array, log_value: Array) -> tuple[Array, Array]:
-        # 1/S = 1 + expm1(h)/alpha. The first form is smooth at h = 0, and the second cannot overflow.
-        near = h < 1
-        first = jnp.log1p(jnp.expm1(jnp.where(near, h, 0.0)) * jnp.exp(-log_value))
-        new = jnp.where(near, first, softplus(log_expm1(jnp.where(near, 1.0, h)) - log_value))
+    def _forward(h: AnyArray, log_value: AnyArray) -> tuple[AnyArray, AnyArray]:
+        new = marshall_olkin_cumhazard(h, log_value)
         return new, h - new - log_value
 
     @staticmethod
-    def _backward(h: Array, log_value: Array) -> Array:
-        return softplus(log_value + log_expm1(h))
+    def _backward(h: AnyArray, log_value: AnyArray) -> AnyArray:
+        return marshall_olkin_baseline(h, log_value)
 
 
-class _Exponentiated(_Reshaped):
+class _Exponentiated(_Transformed):
+    _keeps_failure_at_zero = False
+
     @staticmethod
-    def _forward(h: Array, log_value: Array) -> tuple[Array, Array]:
+    def _forward(h: AnyArray, log_value: AnyArray) -> tuple[AnyArray, AnyArray]:
         new = complement(log_value + log_complement(h))
         return new, log_value + jnp.expm1(log_value) * log1mexp(h) + (new - h)
 
     @staticmethod
-    def _backward(h: Array, log_value: Array) -> Array:
+    def _backward(h: AnyArray, log_value: AnyArray) -> AnyArray:
         return complement(log_complement(h) - log_value)
 
 
 class _Shifted(_Generated):
-    def _elapsed(self, at: TimeWithLog) -> TimeWithLog:
-        return TimeWithLog.of(at.time - self._origin)
+    _constraint = Constraint.THRESHOLD
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return self._inner._cumhazard(self._elapsed(at))
+    def _elapsed(self, t: AnyArray) -> TimeWithLog:
+        return TimeWithLog.of(t - getattr(self, self._added))
 
-    def _log_cumhazard(self, at: TimeWithLog) -> Array:
-        return self._inner._log_cumhazard(self._elapsed(at))
+    def cumhazard(self, t: AnyArray) -> AnyArray:
+        return self._baseline.cumhazard(self._elapsed(t))
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return self._inner._log_hazard(self._elapsed(at))
+    def hazard(self, t: AnyArray) -> AnyArray:
+        return jnp.exp(self._baseline.log_hazard(self._elapsed(t)))
 
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of(self._origin + self._inner._inverse(h).time)
+    def inverse_cumhazard(self, h: AnyArray) -> AnyArray:
+        return getattr(self, self._added) + self._baseline.inverse(h).time
 
-    def _mean(self) -> Array:
-        return self._origin + self._inner._mean()
+    def _log_cumhazard(self, t: AnyArray) -> AnyArray:
+        return self._baseline.log_cumhazard(self._elapsed(t))
+
+    def _mean(self) -> AnyArray:
+        return getattr(self, self._added) + self._baseline.mean()
+
+    def _centring(self, typical: TimeWithLog) -> Centring | None:
+        return self._baseline.dist._centring(self._elapsed(typical.time))
 
     @classmethod
-    def _own_start(cls, plot: EmpiricalHazard, tilt: Array) -> Family | None:
-        loc = plot.floor - 0.1 * jnp.exp(tilt) * plot.spread
-        inner = cls._base._start(plot._replace(at=TimeWithLog.of(plot.at.time - loc), bound=plot.bound - loc), tilt / 2)
-        return inner and cls._of(**vars(inner), **{cls._added: loc})
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        loc = empirical.earliest - 0.1 * jnp.exp(tilt) * empirical.spread
+        elapsed = empirical._replace(
+            at=TimeWithLog.of(empirical.at.time - loc), first_failure=empirical.first_failure - loc
+        )
+        return rebuilt(cls, cls._base._start(elapsed, tilt / 2), {cls._added: loc})
 
 
-def _build(generator: Any, base: type[Family], added: str) -> type[Family]:
-    annotations = {name: Annotated[Any, kind] for name, kind in base._kinds.items()}
-    body: dict[str, Any] = {
-        "__annotations__": {**annotations, added: Threshold if generator is _Shifted else Positive},
+@cache  # the same class each time, so that compiled code is found again
+def _generate(generator: type[_Generated], base: type[Family], added: str) -> type[Family]:
+    constraints = {**base._spec.constraints, added: generator._constraint}
+    own, baseline = generator._closed_forms, base._closed_forms
+    assert own is not None
+    assert baseline is not None
+    body = {
+        "__annotations__": {name: Annotated[object, constraint] for name, constraint in constraints.items()},
         "__module__": __name__,
         "_base": base,
         "_added": added,
-        "_recipe": (generator, vars(base).get("_recipe", base), added),
+        "_recipe": _Recipe(generator, vars(base).get("_recipe", base), added),
         "_least_time": base._least_time,
-        "_trusted": base._trusted,
-        "failure_at_zero": base.failure_at_zero and generator is not _Exponentiated,
-        **{
-            hook: getattr(generator, hook)
-            for hook in ("_cumhazard", "_log_cumhazard", "_log_hazard", "_inverse", "_mean")
-        },
-        "_anchor": lambda self, at: self._inner._anchor(self._elapsed(at)),
-        "_spiked": lambda self, plot: self._inner._spiked(plot),
+        "failure_at_zero": base.failure_at_zero and generator._keeps_failure_at_zero,
+        "_closed_forms": own._replace(tested=baseline.tested),
     }
-    if base._knows_start():
-        body["_start"] = classmethod(generator._own_start.__func__)
+    if hints_of(base).start is None:
+        body["_start"] = vars(Model)["_start"]
     return type(generator.__name__[1:] + base.__name__, (generator,), body)
 
 
-_generate: Any = cache(_build)  # the same class each time, so that compiled code is found again
-
-
-def _rebuild(recipe: tuple[Any, ...], params: dict[str, Any]) -> Family:
-    def family(recipe: Any) -> type[Family]:
-        return _generate(recipe[0], family(recipe[1]), recipe[2]) if isinstance(recipe, tuple) else recipe
-
-    return family(recipe)._of(**params)
-
-
-def _extend(generator: type[_Generated], family: Any, usual: str, name: str | None) -> type[Family]:
-    if not (isinstance(family, type) and issubclass(family, Family)):
-        raise DataError(f"a generator takes a family such as jc.Weibull, with no parameter values, not {family!r}.")
-    family._require_complete()
+def _extend(generator: type[_Generated], family: type[Family], usual: str, name: str | None) -> type[Family]:
+    taken = checked_model(family, "a generator takes")._spec.names
     if name is None:
-        candidates = [usual, *(f"{usual}{i}" for i in range(2, len(family._kinds) + 2))]
-        name = next(candidate for candidate in candidates if candidate not in family._kinds)
-    if (
-        not isinstance(name, str)
-        or not re.fullmatch(r"[^\W\d_]\w*", name)
-        or name in family._kinds
-        or hasattr(Family, name)
-    ):
+        candidates = [usual, *(f"{usual}{i}" for i in range(2, len(taken) + 2))]
+        name = next(candidate for candidate in candidates if candidate not in taken)
+    if not isinstance(name, str) or not re.fullmatch(r"[^\W\d_]\w*", name) or name in taken or hasattr(Family, name):
         raise DataError(f"{name!r} cannot name a new parameter of {family.__name__}.")
     return _generate(generator, family, name)
 
 
+def base_of(family: type[Family]) -> type[Family] | None:
+    """The family that a generator made this one from, or None if no generator made it."""
+    return vars(family).get("_base")
+
+
 def proportional_hazards(family: type[Family], name: str | None = None) -> type[Family]:
-    """H becomes theta H. The parameter is called ``name``, or theta, or theta2 if that is taken.
+    """H becomes theta H.
+
+    Args:
+        family: The family to extend.
+        name: The name of the new parameter. By default it is theta, or theta2 if that is taken.
 
     >>> import jaxcensor as jc
     >>> print(round(proportional_hazards(jc.Exponential)(scale=2.0, theta=3.0).cumhazard(4.0), 9))
@@ -192,6 +229,10 @@ def proportional_hazards(family: type[Family], name: str | None = None) -> type[
 def marshall_olkin(family: type[Family], name: str | None = None) -> type[Family]:
     """S becomes alpha S / (1 - (1 - alpha) S).
 
+    Args:
+        family: The family to extend.
+        name: The name of the new parameter. By default it is alpha, or alpha2 if that is taken.
+
     >>> import jaxcensor as jc
     >>> print(round(marshall_olkin(jc.Pareto)(shape=1.0, threshold=1.0, alpha=2.0).sf(3.0), 9))
     0.5
@@ -202,6 +243,10 @@ def marshall_olkin(family: type[Family], name: str | None = None) -> type[Family
 def exponentiated(family: type[Family], name: str | None = None) -> type[Family]:
     """F becomes F^power.
 
+    Args:
+        family: The family to extend.
+        name: The name of the new parameter. By default it is power, or power2 if that is taken.
+
     >>> import jaxcensor as jc
     >>> print(round(exponentiated(jc.Normal)(loc=0.0, scale=1.0, power=2.0).cdf(0.0), 9))
     0.25
@@ -210,12 +255,17 @@ def exponentiated(family: type[Family], name: str | None = None) -> type[Family]
 
 
 def shifted(family: type[Family], name: str | None = None) -> type[Family]:
-    """t becomes t - loc, where loc is a threshold. The family's support must start at 0.
+    """t becomes t - loc, where loc is a threshold.
+
+    Args:
+        family: The family to extend. Its support must start at 0.
+        name: The name of the new parameter. By default it is loc, or loc2 if that is taken.
 
     >>> import jaxcensor as jc
     >>> print(shifted(jc.Gamma)(shape=2.0, scale=3.0, loc=1.0).mean())
     7.0
     """
-    if getattr(family, "_threshold", None) or getattr(family, "_least_time", 0):
+    support = support_of(checked_model(family, "a generator takes"))
+    if support.threshold is not None or support.least_time != 0:
         raise DataError(f"{family.__name__} cannot be shifted, because its support does not start at 0.")
     return _extend(_Shifted, family, "loc", name)

@@ -1,72 +1,96 @@
-"""What a family's formula says about its parameters, found by trying it at a few values."""
+"""What a model's formula reveals about its parameters, found by trying it at a few values.
+
+It tells whether a parameter multiplies the hazard, which makes a gamma prior conjugate, and whether a parameter's unit
+is time to the power of another, which the weak prior must allow for.
+"""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar, cast
+from functools import cache, partial
+from typing import TypeVar, cast
 
 import jax
 import numpy as np
 
+from jaxcensor.arrays import AnyArray, Numbers
 from jaxcensor.families.constraints import Constraint
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import distribution_of
+from jaxcensor.families.model import AnyModel, Model, build, spec_of, with_parameters
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
+_NOT_PROBABILITIES = ("pdf", "hazard", "cumhazard", "inverse_cumhazard", "ppf", "isf", "mean")
 
 
-def _ordinary(family: type[Family], turn: int = 0) -> dict[str, float]:
+def _ordinary_values(model: type[Model], turn: int = 0) -> dict[str, float]:
     """Values near 1 with no relation between them, and a support that starts early."""
-    spaced = 0.55 + 0.4 * (0.618034 * np.arange(1 + 5 * turn, 1 + 5 * turn + len(family._kinds)) % 1)
+    constraints = spec_of(model).constraints
+    spaced = 0.55 + 0.4 * (0.618034 * np.arange(1 + 5 * turn, 1 + 5 * turn + len(constraints)) % 1)
     factors = {Constraint.POSITIVE: 1.0 + turn, Constraint.THRESHOLD: 0.1, Constraint.POSITIVE_THRESHOLD: 0.1}
-    return {name: x * factors.get(kind, 1.0) for (name, kind), x in zip(family._kinds.items(), spaced, strict=True)}
+    return {name: x * factors.get(constraints[name], 1.0) for name, x in zip(constraints, spaced, strict=True)}
 
 
-def _log_cumhazard(family: type[Family], values: dict[str, float], times: np.ndarray) -> np.ndarray:
+def _log_cumhazard(model: type[Model], values: dict[str, float], times: np.ndarray) -> np.ndarray:
     with jax.core.eval_context(), np.errstate(all="ignore"):
-        return np.log(family._of(**{name: np.float64(x) for name, x in values.items()}).cumhazard(times))
+        dist = distribution_of(build(model, {name: np.float64(x) for name, x in values.items()}))
+        return np.log(dist.cumhazard(times))
 
 
-def _remembered(f: Function) -> Function:
-    """``cache``, with the signature kept, since mypy does not take a family for hashable."""
-    return cast(Function, cache(f))
+def _cached(function: Function) -> Function:
+    """``cache``, with the signature kept, since mypy does not take a model's class for hashable."""
+    return cast(Function, cache(function))
 
 
-@_remembered
-def hazard_power(family: type[Family], name: str) -> int:
+@_cached
+def hazard_power(model: type[Model], name: str) -> int:
     """1 if the hazard is proportional to this parameter, -1 if it is to its inverse, and otherwise 0."""
-    if family._kinds[name] is not Constraint.POSITIVE:
+    if spec_of(model).constraints[name] is not Constraint.POSITIVE:
         return 0
-    times, powers = np.geomspace(1e-8, 1e8, 64), []
+    times, powers = np.geomspace(1e-8, 1e8, 64), list[float]()
     for turn, factor in enumerate((1e-3, 2.0, 1e3)):
-        values = _ordinary(family, turn)
-        before, after = (_log_cumhazard(family, {**values, name: values[name] * x}, times) for x in (1.0, factor))
+        values = _ordinary_values(model, turn)
+        before = _log_cumhazard(model, values, times)
+        after = _log_cumhazard(model, {**values, name: values[name] * factor}, times)
         known = (abs(before) < 600) & (abs(after) < 600)
         powers.extend((after[known] - before[known]) / np.log(factor))
     return next((k for k in (1, -1) if powers and np.allclose(powers, k, rtol=1e-9, atol=0)), 0)
 
 
-@_remembered
-def time_powers(family: type[Family]) -> dict[str, tuple[str, int]]:
+@_cached
+def time_powers(model: type[Model]) -> dict[str, tuple[str, int]]:
     """The parameters whose unit is time to the power of plus or minus another, such as rate in rate t^shape."""
-    times, values, step = np.geomspace(0.3, 2.0, 64), _ordinary(family), 1e-5
+    times, values, step = np.geomspace(0.3, 2.0, 64), _ordinary_values(model), 1e-5
 
-    def slope(name: str | None) -> np.ndarray:
-        up, down = (
-            _log_cumhazard(
-                family, {k: x * f if k == name else x for k, x in values.items()}, times * (1 if name else f)
-            )
-            for f in (np.exp(step), np.exp(-step))
-        )
+    def slope(scaled: Callable[[float], np.ndarray]) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.nan_to_num(up - down, posinf=0.0, neginf=0.0) / (2 * step)
+            return np.nan_to_num(scaled(np.exp(step)) - scaled(np.exp(-step)), posinf=0.0, neginf=0.0) / (2 * step)
+
+    def with_scaled(name: str, factor: float) -> np.ndarray:
+        return _log_cumhazard(model, {**values, name: values[name] * factor}, times)
 
     # How each parameter must move to undo a change of the time unit.
-    powers = np.linalg.lstsq(np.stack([slope(name) for name in values], axis=1), -slope(None), rcond=1e-8)[0]
+    in_parameters = np.stack([slope(partial(with_scaled, name)) for name in values], axis=1)
+    in_time = slope(lambda factor: _log_cumhazard(model, values, times * factor))
+    powers = dict(zip(values, np.linalg.lstsq(in_parameters, -in_time, rcond=1e-8)[0], strict=True))
+    positive = [name for name in values if spec_of(model).constraints[name] is Constraint.POSITIVE]
     return {
         name: (other, sign)
-        for name, power in zip(values, powers, strict=True)
-        for other, value in values.items()
+        for name in positive
+        for other in positive
         for sign in (1, -1)
-        if family._kinds[name] is family._kinds[other] is Constraint.POSITIVE
-        and other != name
-        and abs(power - sign * value) < 1e-4
+        if other != name and abs(powers[name] - sign * values[other]) < 1e-4
     }
+
+
+def with_inflated_methods(model: AnyModel, factor: AnyArray) -> AnyModel:
+    """A copy whose methods that give no probability give ``factor`` times their value.
+
+    A quantity that stays below 1 even so is a probability, whatever the unit of time.
+    """
+
+    def inflated(method: Callable[..., AnyArray], *args: Numbers, **named: Numbers) -> AnyArray:
+        return factor * method(*args, **named)
+
+    copy = with_parameters(model, {})
+    vars(copy).update(
+        {name: partial(inflated, getattr(model, name)) for name in _NOT_PROBABILITIES if hasattr(model, name)}
+    )
+    return copy

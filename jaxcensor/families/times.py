@@ -1,11 +1,11 @@
-"""A time together with its logarithm."""
+"""``TimeWithLog``: times together with their logarithms."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jaxcensor.arrays import AnyArray
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.precision import traced
 
@@ -16,19 +16,20 @@ class TimeWithLog(NamedTuple):
     The compiler drops whichever half a family does not use, so ``log`` may be NaN for a negative time.
     """
 
-    time: Array
-    log: Array
+    time: AnyArray
+    log: AnyArray
 
     @classmethod
-    def of(cls, time: Array) -> "TimeWithLog":
+    def of(cls, time: AnyArray) -> "TimeWithLog":
         if traced(time):
             return cls(time, log(time))
         with np.errstate(all="ignore"):
-            return cls(time, np.log(time))  # type: ignore[arg-type]
+            return cls(time, np.log(time))
 
     @classmethod
-    def of_log(cls, log_time: Array) -> "TimeWithLog":
+    def of_log(cls, log_time: AnyArray) -> "TimeWithLog":
         return cls(jnp.exp(log_time), log_time)
 
-    def where(self, keep: Array, other: "TimeWithLog") -> "TimeWithLog":
+    def where(self, keep: AnyArray, other: "TimeWithLog") -> "TimeWithLog":
+        """These times where ``keep`` holds, and the other's elsewhere."""
         return TimeWithLog(jnp.where(keep, self.time, other.time), jnp.where(keep, self.log, other.log))

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcensor.checks import refuse, show
 from jaxcensor.errors import DataError
 from jaxcensor.files.names import UNITS, Claim, Name
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 _CLOCK = ("start", "end", "stop", "start time", "end time", "stop time")
 _TALLIES = ("", "n", "no", "no.", "#", "-", "unit", "units", "count", "number", "pcs", "items", "r", "ri", "r_i")

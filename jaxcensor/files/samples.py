@@ -14,7 +14,7 @@ from jaxcensor.files.layouts import Layout, arranged
 from jaxcensor.files.names import ROLES, Name, folded
 from jaxcensor.files.numbers import Cell, decimal_mark, numbers
 from jaxcensor.files.sources import open_table, title_of
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 
 class Reading(NamedTuple):

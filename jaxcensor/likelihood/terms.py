@@ -1,150 +1,180 @@
-"""The one likelihood. Every sample reduces to these rows, and a row of zero counts adds nothing."""
+"""The terms of the log-likelihood of censored and truncated data. Each is a table with a row for each observation.
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+    a failure at t                          log h(t) - H(t)                             ExactTerm
+    a unit right-censored at t              -H(t)                                       ExactTerm
+    a failure in (l, u]                     log(S(l) - S(u))                            IntervalTerm
+    a late entry at e (left truncation)     +H(e)                                       LeftTruncationTerm
 
-import jax
+Each is multiplied by its count, so a row of zero counts adds nothing and serves as padding.
+"""
+
+from typing import ClassVar, Self
+
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxcensor.families.family import Family
+from jaxcensor.arrays import AnyArray, Bool, Float
+from jaxcensor.families.family import formulas_of
+from jaxcensor.families.model import Model
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.numerics.optimisation.derivatives import vector_sum
 from jaxcensor.numerics.special.elementary import complement, log1mexp
-from jaxcensor.runtime.padding import bucket
+from jaxcensor.runtime.records import Record, replace
 
 # H(t) - H(entry) has lost half its digits by here, and a search would climb the rounding noise.
 _MOST_HAZARD_AT_ENTRY = 1e8
 _FAR = 50.0  # a ratio of exp(_FAR) hides the smaller number in rounding
 
 
-class ExactTerm(NamedTuple):
-    """failed * log h(t) - leaving * H(t), where those leaving are the failed and the withdrawn."""
+class Term(Record):
+    """One kind of observation. Every field is a column, with an entry for each row.
+
+    A new kind of observation subclasses this directly, so that methods which do not know it refuse it. A subclass of
+    another term must mean the same as that term, and only add what is known of its rows.
+    """
+
+    kind: ClassVar[str]
+    """What these observations are called, for the error of a method that cannot take them."""
+    concave: ClassVar[bool] = False
+    """Whether a unimodal family's likelihood stays so with this term, which makes one start enough."""
+
+    def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
+        """What each row adds to the log-likelihood. The rows must be ``within`` the support."""
+        raise NotImplementedError
+
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
+        """Formulas fail before the support starts, where H is 0. So rows there move to a safe time, with no weight."""
+        raise NotImplementedError
+
+    def breakpoints(self) -> Float[AnyArray, " rows"]:
+        """The times at which the likelihood of a threshold has a corner, as the threshold passes a row."""
+        raise NotImplementedError
+
+    def failed_by(self) -> Float[AnyArray, " rows"]:
+        """The time by which each row's units had failed, or inf if none had."""
+        raise NotImplementedError
+
+    def impossible(self, origin: AnyArray | float) -> Bool[AnyArray, " rows"]:
+        """The rows with a failure that cannot happen if the support starts here."""
+        return self.failed_by() <= origin
+
+    def plainest(self) -> "Term":
+        """The same rows as the most general term that holds them, so that more samples share compiled code."""
+        return self
+
+
+class ExactTerm(Term):
+    """failed * log h(t) - leaving * H(t), where those leaving the risk set are the failed and the right-censored."""
 
     at: TimeWithLog
-    failed: Array
-    leaving: Array
+    failed: Float[AnyArray, " rows"]
+    leaving: Float[AnyArray, " rows"]
 
-    def terms(self, dist: Family) -> Array:
+    kind = "exact and right-censored times"
+    concave = True
+
+    def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
+        formulas = formulas_of(model)
         # A withdrawal may lie where the hazard underflows, and 0 * -inf is NaN.
-        log_hazard = jnp.where(self.failed > 0, dist._log_hazard(self.at), 0.0)
-        return self.failed * log_hazard - self.leaving * dist._cumhazard(self.at)
+        log_hazard = jnp.where(self.failed > 0, formulas.log_hazard(self.at), 0.0)
+        return self.failed * log_hazard - self.leaving * formulas.cumhazard(self.at)
 
-    def within(self, origin: Any, safe: TimeWithLog) -> "ExactTerm":
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
         inside = (self.at.time > origin) | (self.failed > 0)
-        return ExactTerm(self.at.where(inside, safe), self.failed, jnp.where(inside, self.leaving, 0.0))
+        return replace(self, at=self.at.where(inside, safe), leaving=jnp.where(inside, self.leaving, 0.0))
 
-    def breaks(self) -> Array:
+    def breakpoints(self) -> Float[AnyArray, " rows"]:
         return self.at.time
 
+    def failed_by(self) -> Float[Array, " rows"]:
+        return jnp.where(self.failed > 0, self.at.time, jnp.inf)
 
-class IntervalTerm(NamedTuple):
-    """failed * log(S(lower) - S(upper)) - removed * H(upper). H(lower) is 0 until the support has ``begun``."""
+    def impossible(self, origin: AnyArray | float) -> Bool[Array, " rows"]:
+        return self.failed_by() < origin  # a failure may lie on the threshold itself
+
+    def plainest(self) -> "ExactTerm":
+        return ExactTerm(self.at, self.failed, self.leaving)
+
+
+class OrderStatisticsTerm(ExactTerm):
+    """An exact term whose rows are single failures in time order, followed by any padding.
+
+    ``leaving`` is gamma_i - gamma_(i+1), which for records may be 0 or less.
+    """
+
+    unseen: Float[AnyArray, " rows"]  # at the last failure, how many order statistics would have followed; elsewhere 0
+
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
+        return self  # every row lies at a failure
+
+
+class IntervalTerm(Term):
+    """failed * log(S(lower) - S(upper)) - removed * H(upper): interval censoring, with withdrawals at the upper end."""
 
     lower: TimeWithLog
     upper: TimeWithLog
-    failed: Array
-    removed: Array
-    begun: Array
+    failed: Float[AnyArray, " rows"]
+    removed: Float[AnyArray, " rows"]
+    begun: Bool[AnyArray, " rows"]  # whether the support has begun by ``lower``; until then H(lower) is 0
 
-    def _ends(self, dist: Family) -> tuple[Array, Array]:
-        return dist._log_cumhazard(self.lower), dist._log_cumhazard(self.upper)
+    kind = "interval-censored times"
+    concave = True
 
-    def terms(self, dist: Family) -> Array:
-        return self.between(*self._ends(dist))
+    def contributions(self, model: Model) -> Float[Array, " rows"]:
+        formulas = formulas_of(model)
+        return self.given_log_cumhazards(formulas.log_cumhazard(self.lower), formulas.log_cumhazard(self.upper))
 
-    def between(self, before: Array, after: Array) -> Array:
-        """The terms, given H at both ends. In logarithms, since an early failure may lie where H itself underflows."""
-        some, removed = self.failed > 0, self.removed > 0
-        counts = some & self.begun & (before > -jnp.inf) & ((before > -_FAR) | (after - before < _FAR))
-        certain = after - jnp.where(counts, jnp.maximum(before, 0.0), 0.0) > _FAR  # and H(upper) may overflow
-        gap = jnp.where(counts & ~certain, after - before, _FAR)
-        log_share = jnp.where(certain, 0.0, -complement(jnp.where(some & ~certain, after + log1mexp(gap), 0.0)))
-        lost = jnp.exp(jnp.where(counts, before, -jnp.inf))
-        return self.failed * (log_share - lost) - self.removed * jnp.exp(jnp.where(removed, after, 0.0))
+    def given_log_cumhazards(self, before: AnyArray, after: AnyArray) -> Float[Array, " rows"]:
+        """The contributions, from log H at both ends, since an early failure may lie where H itself underflows.
 
-    def within(self, origin: Any, safe: TimeWithLog) -> "IntervalTerm":
+        log(S(l) - S(u)) = -H(l) + log(1 - exp(-(H(u) - H(l)))), which takes no difference of probabilities.
+        """
+        some_failed, some_removed = self.failed > 0, self.removed > 0
+        lower_matters = some_failed & self.begun & (before > -jnp.inf) & ((before > -_FAR) | (after - before < _FAR))
+        certain = after - jnp.where(lower_matters, jnp.maximum(before, 0.0), 0.0) > _FAR  # and H(upper) may overflow
+        log_ratio = jnp.where(lower_matters & ~certain, after - before, _FAR)
+        log_rise = jnp.where(some_failed & ~certain, after + log1mexp(log_ratio), 0.0)
+        log_chance = jnp.where(certain, 0.0, -complement(log_rise))
+        at_lower = jnp.exp(jnp.where(lower_matters, before, -jnp.inf))
+        return self.failed * (log_chance - at_lower) - self.removed * jnp.exp(jnp.where(some_removed, after, 0.0))
+
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
         begun, inside = self.lower.time > origin, (self.upper.time > origin) | (self.failed > 0)
         lower, upper = self.lower.where(begun, safe), self.upper.where(inside, safe)
-        return type(self)(lower, upper, self.failed, jnp.where(inside, self.removed, 0.0), begun)
+        return replace(self, lower=lower, upper=upper, removed=jnp.where(inside, self.removed, 0.0), begun=begun)
 
-    def breaks(self) -> Array:
+    def breakpoints(self) -> Float[AnyArray, " rows"]:
         return self.lower.time
+
+    def failed_by(self) -> Float[Array, " rows"]:
+        return jnp.where(self.failed > 0, self.upper.time, jnp.inf)
 
 
 class AdjacentIntervalTerm(IntervalTerm):
-    """Spans that each begin where the one before ends, which halves the work. They cannot be summed in chunks."""
+    """Intervals that each begin where the one before ends, which halves the work. They cannot be summed in chunks."""
 
-    def _ends(self, dist: Family) -> tuple[Array, Array]:
-        after = dist._log_cumhazard(self.upper)
-        return jnp.concatenate([after[:1], after[:-1]]), after
+    def contributions(self, model: Model) -> Float[Array, " rows"]:
+        after = formulas_of(model).log_cumhazard(self.upper)
+        return self.given_log_cumhazards(jnp.concatenate([after[:1], after[:-1]]), after)
 
 
-class LeftTruncationTerm(NamedTuple):
-    """entered * H(t), for units that came under observation late."""
+class LeftTruncationTerm(Term):
+    """entered * H(t): units that came under observation late are conditioned on having survived until then."""
 
     at: TimeWithLog
-    entered: Array
+    entered: Float[AnyArray, " rows"]
 
-    def terms(self, dist: Family) -> Array:
-        h = dist._cumhazard(self.at)
+    kind = "late entry"
+
+    def contributions(self, model: Model) -> Float[Array, " rows"]:
+        h = formulas_of(model).cumhazard(self.at)
         return self.entered * jnp.where((h > _MOST_HAZARD_AT_ENTRY) & (self.entered > 0), jnp.nan, h)
 
-    def within(self, origin: Any, safe: TimeWithLog) -> "LeftTruncationTerm":
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
         inside = self.at.time > origin
-        return LeftTruncationTerm(self.at.where(inside, safe), jnp.where(inside, self.entered, 0.0))
+        return replace(self, at=self.at.where(inside, safe), entered=jnp.where(inside, self.entered, 0.0))
 
-    def breaks(self) -> Array:
+    def breakpoints(self) -> Float[AnyArray, " rows"]:
         return self.at.time
 
-
-Part = ExactTerm | IntervalTerm | LeftTruncationTerm
-
-
-class Likelihood(NamedTuple):
-    """Formulas fail before the support starts, so ``within`` moves such rows to ``latest``, with no weight."""
-
-    latest: TimeWithLog
-    points: ExactTerm | None = None
-    spans: IntervalTerm | None = None
-    entries: LeftTruncationTerm | None = None
-    constant: Any = 0.0
-    unseen: Any = None  # if the points are order statistics, in order: how many later ones were not seen
-    used: Any = None  # if a study has padded the points far beyond their number: that number
-
-    def parts(self) -> Iterator[Part]:
-        return (part for part in (self.points, self.spans, self.entries) if part is not None)
-
-    def impossible(self, origin: Any) -> Array:
-        """Whether a unit failed before the support starts."""
-        early = jnp.array(False)
-        if self.points is not None:
-            early |= jnp.any((self.points.failed > 0) & (self.points.at.time < origin))
-        if self.spans is not None:
-            early |= jnp.any((self.spans.failed > 0) & (self.spans.upper.time <= origin))
-        return early
-
-    def loglik(self, dist: Family) -> Array:
-        # Where the origin lies past every row, any later time serves.
-        safe = self.latest.where(self.latest.time > dist._origin, jax.lax.stop_gradient(dist._place(jnp.zeros(()))))
-        summed = sum(vector_sum(part.within(dist._origin, safe).terms(dist)) for part in self.parts())
-        return jnp.where(self.impossible(dist._origin), -jnp.inf, summed + self.constant)
-
-    def padded(self, least: int = 128) -> "Likelihood":
-        """Lengthened on the host with empty rows, so that samples of a similar size share compiled code."""
-
-        def pad(field: Any) -> Any:
-            if isinstance(field, TimeWithLog):
-                return TimeWithLog(*map(_lengthen, field, self.latest, (least, least)))
-            return _lengthen(field, 0, least)
-
-        parts: list[Any] = [self.points, self.spans, self.entries]
-        points, spans, entries = (part and part._make(map(pad, part)) for part in parts)
-        return Likelihood(self.latest, points, spans, entries, np.float64(self.constant), self.unseen)
-
-
-def _lengthen(values: Any, filling: Any, least: int) -> Any:
-    longer = np.full(bucket(len(values), least), filling, dtype=values.dtype)
-    longer[: len(values)] = values
-    return longer
+    def failed_by(self) -> Float[Array, " rows"]:
+        return jnp.full(len(self.entered), jnp.inf)

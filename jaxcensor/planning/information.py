@@ -9,7 +9,7 @@ from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.information import Names, expected_information, free_names
 from jaxcensor.families.family import Family
 from jaxcensor.runtime.precision import float64, to_host, traced, tracing
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Scheme
 
 
 def with_fixed(dist: Family, fixed: Collection[str] | None) -> tuple[Family, Names]:

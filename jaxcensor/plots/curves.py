@@ -12,8 +12,8 @@ from jaxcensor.plots.canvas import DATA, MANY, axes, finished, plain
 from jaxcensor.plots.empirical import Steps, steps_of
 from jaxcensor.plots.model import Band, Model, converged_fit
 from jaxcensor.schemes.kinds.inspection import InspectedSample
-from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Censoring
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.base import Censoring
 
 _MOST_BINS = 60
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxcensor.estimation.checking.nonparametric import Curve, kaplan_meier, turnbull
 from jaxcensor.schemes.kinds.ordered import OrderedSample
-from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Censoring
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.base import Censoring
 
 
 class Steps(NamedTuple):

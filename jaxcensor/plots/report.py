@@ -12,7 +12,7 @@ from jaxcensor.estimation.methods import estimator_named
 from jaxcensor.estimation.result import Fit
 from jaxcensor.plots.canvas import height_of, percent
 from jaxcensor.plots.page import Picture, Section, noting_warnings, picture, write_page
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 from jaxcensor.studies.study import Study
 from jaxcensor.studies.summary.tables import rounded
 

@@ -12,8 +12,8 @@ from jaxcensor.prediction.predict import tabulate
 from jaxcensor.prediction.source import source_of
 from jaxcensor.prediction.targets import Future, Removed, Target, checked_target
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
-from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.base import Scheme
 
 _MOST_ROWS = 200
 _ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4, "frameon": False, "columnspacing": 1.0}

@@ -18,7 +18,7 @@ from jaxcensor.prediction.stages import Sequel, sequel_of
 from jaxcensor.prediction.targets import Next
 from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.schemes.kinds.ordered import OrderedSample
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 _best_time = jax.jit(best_time)
 

@@ -11,7 +11,7 @@ from jaxcensor.prediction.source import Known, source_of
 from jaxcensor.prediction.targets import Question, Removed, Target, checked_target
 from jaxcensor.runtime.precision import traced, tracing
 from jaxcensor.schemes.kinds.ordered import OrderedSample
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 Maker = Callable[[Question], Prediction]
 

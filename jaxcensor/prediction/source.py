@@ -16,7 +16,7 @@ from jaxcensor.prediction.law import Law
 from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace, traced, tracing
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 if TYPE_CHECKING:
     from jaxcensor.bayes.weighted_sample import WeightedSample

@@ -9,8 +9,8 @@ from jaxcensor.runtime.precision import traced
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, Records
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.kinds.ordered import OrderedSample
-from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Censoring, Scheme
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.base import Censoring, Scheme
 
 
 class Stages(NamedTuple):

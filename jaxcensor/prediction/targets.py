@@ -11,8 +11,8 @@ from jaxcensor.errors import DataError
 from jaxcensor.prediction.law import MOST_ORDER
 from jaxcensor.prediction.stages import Sequel, Stages, sequel_of, stages_of
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
-from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.base import Scheme
 
 MOST_ROWS = 20_000
 

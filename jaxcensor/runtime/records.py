@@ -9,13 +9,13 @@ import inspect
 import re
 from collections.abc import Iterable
 from enum import Enum, auto
-from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar, dataclass_transform, get_origin
+from typing import Any, ClassVar, Literal, NamedTuple, NoReturn, TypeVar, dataclass_transform, get_origin
 
 import jax
 import numpy as np
 
 AnyRecord = TypeVar("AnyRecord", bound="Record")
-_REQUIRED = object()
+_REQUIRED = ...  # no default. Unlike a new object, it is still itself in another process
 
 
 class _Role(Enum):
@@ -34,15 +34,16 @@ def static(*, default: object = _REQUIRED) -> Any:
     return _Field(_Role.STATIC, default)
 
 
-def note(*, default: object) -> Any:
+def note(*, default: object, init: Literal[False] = False) -> Any:
     """Declare a field that lies outside the pytree, such as a message.
 
     A note describes this very record. So ``replace`` and a pass through ``jit`` both put it back to its default.
+    It is set by ``replace`` or ``unchecked``, and ``init`` tells that to the type checker.
     """
     return _Field(_Role.NOTE, default)
 
 
-def field_annotations(cls: type) -> dict[str, object]:
+def _field_annotations(cls: type) -> dict[str, object]:
     """The annotations in the body of a class, less its class variables."""
 
     def is_class_variable(annotation: object) -> bool:
@@ -66,11 +67,13 @@ class Record:
     """
 
     _record_fields: ClassVar[dict[str, _Field]] = {}
+    _leaf_names: ClassVar[tuple[str, ...]] = ()
+    _static_names: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         cls._record_fields = dict(cls._record_fields)
-        for name in field_annotations(cls):
+        for name in _field_annotations(cls):
             given = vars(cls).get(name, _REQUIRED)
             field = given if isinstance(given, _Field) else _Field(_Role.LEAF, given)
             cls._record_fields[name] = field
@@ -78,10 +81,13 @@ class Record:
                 setattr(cls, name, field.default)
             elif name in vars(cls):
                 delattr(cls, name)
+        cls._leaf_names = tuple(name for name, field in cls._record_fields.items() if field.role is _Role.LEAF)
+        cls._static_names = tuple(name for name, field in cls._record_fields.items() if field.role is _Role.STATIC)
         _register_pytree(cls)
 
     def __init__(self, /, *values: object, **named: object) -> None:
-        initialise(self, **dict(zip(list(self._record_fields)[: len(values)], values, strict=True)), **named)
+        names = [name for name, field in self._record_fields.items() if field.role is not _Role.NOTE]
+        initialise(self, **dict(zip(names[: len(values)], values, strict=True)), **named)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one instead of setting {name!r}")
@@ -100,20 +106,19 @@ class Record:
 
 
 def _register_pytree(cls: type[Record]) -> None:
-    leaves = [name for name, field in cls._record_fields.items() if field.role is _Role.LEAF]
-    statics = [name for name, field in cls._record_fields.items() if field.role is _Role.STATIC]
-    keys = list(map(jax.tree_util.GetAttrKey, leaves))
+    """The names are read at each call, since cloudpickle sends a class empty and fills it in afterwards."""
 
     def flatten(record: Record) -> tuple[list[object], tuple[object, ...]]:
-        return [getattr(record, name) for name in leaves], tuple([getattr(record, name) for name in statics])
+        leaves = [getattr(record, name) for name in cls._leaf_names]
+        return leaves, tuple([getattr(record, name) for name in cls._static_names])
 
     def flatten_with_keys(record: Record) -> tuple[list[tuple[object, object]], tuple[object, ...]]:
         children, static_values = flatten(record)
-        return list(zip(keys, children, strict=True)), static_values
+        return list(zip(map(jax.tree_util.GetAttrKey, cls._leaf_names), children, strict=True)), static_values
 
     def unflatten(static_values: tuple[object, ...], children: Iterable[object]) -> Record:
         record = object.__new__(cls)
-        vars(record).update(zip(leaves + statics, (*children, *static_values), strict=True))
+        vars(record).update(zip(cls._leaf_names + cls._static_names, (*children, *static_values), strict=True))
         return record
 
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
@@ -138,7 +143,5 @@ def unchecked(cls: type[AnyRecord], /, **values: object) -> AnyRecord:
 
 def replace(record: AnyRecord, /, **changes: object) -> AnyRecord:
     """A copy with some fields changed, as ``dataclasses.replace`` makes, and with no notes but those given."""
-    kept = {
-        name: getattr(record, name) for name, field in record._record_fields.items() if field.role is not _Role.NOTE
-    }
+    kept = {name: getattr(record, name) for name in record._leaf_names + record._static_names}
     return unchecked(type(record), **{**kept, **changes})

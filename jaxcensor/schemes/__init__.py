@@ -1,1 +1,13 @@
-"""Samples, and the schemes that draw them."""
+"""Samples, and the censoring schemes that draw them.
+
+- ``base``: ``Sample`` and ``Scheme``, and what each kind must supply.
+- ``kinds``: the schemes, each with the kind of sample that it gives, and field data.
+- ``queries``: what other packages ask of a sample or a scheme, such as its likelihood.
+- ``support``, ``nelson_aalen``, ``replay``, ``resampling``, ``notation``, ``catalogue``: the check against a family's
+  support, the empirical hazard, censoring known lives, bootstraps of field data, "0*17,2", and the schemes' names.
+"""
+
+# These supply the constructors of ``Sample``.
+import jaxcensor.schemes.kinds.field
+import jaxcensor.schemes.kinds.generalized
+import jaxcensor.schemes.kinds.inspection  # noqa: F401

@@ -1,37 +1,38 @@
-"""The built-in schemes, by the names that study files and manifests use."""
+"""The built-in schemes, by the names that study files and stored studies use."""
 
 import inspect
-from typing import Any
 
 import numpy as np
 
+from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.adaptive import AdaptiveProgressive, BinomialRemovals
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.kinds.ordered import Complete, Progressive, TypeII
 from jaxcensor.schemes.kinds.timed import ProgressiveHybrid, ProgressiveTypeI, TypeI
-from jaxcensor.schemes.scheme import Scheme
 
-SCHEMES: dict[str, type[Scheme]] = {
-    "complete": Complete,
-    "type-ii": TypeII,
-    "progressive": Progressive,
-    "progressive-interval": ProgressiveInterval,
-    "generalized-order": GeneralizedOrder,
-    "sequential-order": SequentialOrder,
-    "records": Records,
-    "pfeifer-records": PfeiferRecords,
-    "first-failure": FirstFailure,
-    "type-i": TypeI,
-    "progressive-type-i": ProgressiveTypeI,
-    "progressive-hybrid": ProgressiveHybrid,
-    "adaptive-progressive": AdaptiveProgressive,
-    "binomial-removals": BinomialRemovals,
+# Stored studies hold these words, so they never change. A new argument is described only when it is not at its default.
+_DESCRIPTIONS: dict[type[Scheme], tuple[str, list[str]]] = {
+    Complete: ("complete", ["n"]),
+    TypeII: ("type-ii", ["n", "m"]),
+    Progressive: ("progressive", ["removed"]),
+    ProgressiveInterval: ("progressive-interval", ["n", "times", "fractions"]),
+    GeneralizedOrder: ("generalized-order", ["gamma", "m"]),
+    SequentialOrder: ("sequential-order", ["n", "alpha"]),
+    Records: ("records", ["m", "k"]),
+    PfeiferRecords: ("pfeifer-records", ["alpha"]),
+    FirstFailure: ("first-failure", ["removed", "k"]),
+    TypeI: ("type-i", ["n", "time"]),
+    ProgressiveTypeI: ("progressive-type-i", ["n", "times", "removed"]),
+    ProgressiveHybrid: ("progressive-hybrid", ["removed", "time"]),
+    AdaptiveProgressive: ("adaptive-progressive", ["removed", "time"]),
+    BinomialRemovals: ("binomial-removals", ["n", "m", "p"]),
 }
+SCHEMES: dict[str, type[Scheme]] = {kind: cls for cls, (kind, _) in _DESCRIPTIONS.items()}
 
 
-def described(scheme: Scheme) -> dict[str, Any]:
-    """Its kind and its arguments, as plain data."""
-    kind = next((name for name, cls in SCHEMES.items() if cls is type(scheme)), type(scheme).__name__)
-    names = inspect.signature(type(scheme)).parameters
-    return {"kind": kind, **{name: np.asarray(vars(scheme)[name]).tolist() for name in names}}
+def described(scheme: Scheme) -> dict[str, object]:
+    """Its kind and its arguments, as plain data. A user's subclass goes by its own name and signature."""
+    cls = type(scheme)
+    kind, arguments = _DESCRIPTIONS.get(cls) or (cls.__name__, list(inspect.signature(cls).parameters))
+    return {"kind": kind, **{name: np.asarray(getattr(scheme, name)).tolist() for name in arguments}}

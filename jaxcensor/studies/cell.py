@@ -15,7 +15,7 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.family import Family
 from jaxcensor.prediction.targets import Target
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
-from jaxcensor.schemes.scheme import Scheme, Simulator
+from jaxcensor.schemes.base import Scheme, Simulator
 
 if TYPE_CHECKING:
     from jaxcensor.studies.targets import Scene

@@ -20,7 +20,7 @@ from jaxcensor.runtime.compiling import Fingerprinted
 from jaxcensor.runtime.padding import bucket, tile
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Scheme
 from jaxcensor.studies.cell import Arm, Setting
 from jaxcensor.studies.methods.custom import Custom
 from jaxcensor.studies.methods.fitted import Fitted, Predicting

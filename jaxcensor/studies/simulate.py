@@ -14,7 +14,7 @@ from jaxcensor.estimation.intervals import scales as intervals
 from jaxcensor.estimation.search.replications import check_size
 from jaxcensor.families.family import Family
 from jaxcensor.runtime.precision import float64, tracing
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Scheme
 from jaxcensor.studies import request
 from jaxcensor.studies.running.executors import Job, Runner, check_executor, runner_for
 from jaxcensor.studies.running.work import Work

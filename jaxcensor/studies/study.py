@@ -16,7 +16,7 @@ from jaxcensor.families.catalogue.names import family_named
 from jaxcensor.families.family import Family
 from jaxcensor.runtime.precision import float64
 from jaxcensor.schemes.catalogue import SCHEMES
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 from jaxcensor.studies.cell import replication_key
 from jaxcensor.studies.storage.memory import Memory, require_room
 from jaxcensor.studies.storage.store import Store

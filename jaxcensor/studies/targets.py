@@ -18,7 +18,7 @@ from jaxcensor.prediction.targets import Future, Next, Removed, Target
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.parallel import device_width
 from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
-from jaxcensor.schemes.scheme import Censoring, Scheme, Simulator
+from jaxcensor.schemes.base import Censoring, Scheme, Simulator
 from jaxcensor.studies.cell import Setting
 
 _OWN_STREAM = 2**32 - 1  # no sample takes this many random numbers from its key

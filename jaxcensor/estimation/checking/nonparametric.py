@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcensor.errors import DataError, FitWarning
 from jaxcensor.estimation.intervals.scales import critical_value
-from jaxcensor.schemes.sample import IntervalData, Sample
+from jaxcensor.schemes.base import IntervalData, Sample
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.families.catalogue.names import CATALOGUE
 from jaxcensor.families.family import Family
 from jaxcensor.runtime.parallel import on_all_cores
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 if TYPE_CHECKING:
     import pandas as pd

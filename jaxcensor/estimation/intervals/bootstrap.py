@@ -13,7 +13,7 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.family import Family
 from jaxcensor.schemes.kinds.field import FieldSample
 from jaxcensor.schemes.resampling import Relived, Resampled
-from jaxcensor.schemes.scheme import Simulator
+from jaxcensor.schemes.base import Simulator
 
 if TYPE_CHECKING:
     from jaxcensor.estimation.result import Fit

@@ -24,7 +24,7 @@ from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.pytree import Frozen
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.nelson_aalen import thinned
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 _STIFFNESS = 10.0  # in units of the standard error, where the profile's own curvature is 1
 _MOST_PULLS, _GROWTH, _LEAST_STEP = 150, 1.5, 0.01

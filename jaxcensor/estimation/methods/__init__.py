@@ -7,8 +7,8 @@ from jaxcensor.estimation.methods.spacings import Spacings
 from jaxcensor.estimation.methods.squares import LeastSquares
 from jaxcensor.families.family import Family
 from jaxcensor.runtime.precision import traced
-from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Censoring
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.base import Censoring
 
 ESTIMATORS = {
     estimator.name: estimator

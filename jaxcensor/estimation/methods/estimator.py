@@ -9,7 +9,7 @@ from jaxcensor.estimation.objective import Objective
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.likelihood.terms import Likelihood
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector
-from jaxcensor.schemes.scheme import Censoring
+from jaxcensor.schemes.base import Censoring
 
 
 @dataclass(frozen=True)

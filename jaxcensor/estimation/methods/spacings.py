@@ -9,7 +9,7 @@ from jaxcensor.estimation.objective import Objective
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, Likelihood
-from jaxcensor.schemes.scheme import Censoring
+from jaxcensor.schemes.base import Censoring
 
 _TIED = 1e-9  # a spacing narrower than this, relative to the time and to the spread, would be lost in rounding
 

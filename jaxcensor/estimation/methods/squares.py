@@ -17,7 +17,7 @@ from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
 from jaxcensor.numerics.special.elementary import computed_once, expm1
 from jaxcensor.numerics.sums import running_sum
 from jaxcensor.runtime.precision import namespace
-from jaxcensor.schemes.scheme import Censoring
+from jaxcensor.schemes.base import Censoring
 
 
 class HazardSquares(NamedTuple):

@@ -24,7 +24,7 @@ from jaxcensor.runtime.compiling import compiled
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width, on_all_cores
 from jaxcensor.schemes.nelson_aalen import thinned
-from jaxcensor.schemes.scheme import Simulator
+from jaxcensor.schemes.base import Simulator
 
 _CHUNKS, _MOST_LANES, PILOT = 32, 256, 512
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache

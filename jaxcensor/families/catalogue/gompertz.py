@@ -5,35 +5,46 @@ from typing import ClassVar, Self
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.numpy import exp, log
+from jax.typing import ArrayLike
 
+from jaxcensor.arrays import Scalar
 from jaxcensor.families.constraints import Positive
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Centring, Family
-from jaxcensor.families.formulas import derived
+from jaxcensor.families.family import Family
+from jaxcensor.families.model import Centring, build
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.numerics.special.elementary import log, log_expm1, log_softplus, softplus
+from jaxcensor.numerics.special import elementary
+from jaxcensor.numerics.special.elementary import log_expm1, log_softplus, softplus
 
 
-def _ageing(log_rate: Array, growth: Array, t: Array) -> Array:
+def _ageing(log_rate: Array, growth: Array, t: ArrayLike) -> Array:
     """rate expm1(growth t)/growth, arranged so that a tiny rate and a huge exponential never meet."""
     return jnp.exp(log_rate + growth * t) * -jnp.expm1(-growth * t) / growth
 
 
-def _log_age(log_rate: Array, log_growth: Array, h: Array) -> Array:
+def _log_age(log_rate: Array, log_growth: Array, h: ArrayLike) -> Array:
     """The logarithm of the time at which ``_ageing`` reaches h."""
     return log_softplus(log(h) + log_growth - log_rate) - log_growth
 
 
-def _start_ageing(plot: EmpiricalHazard, speed: Array | float, share: Array | float) -> dict[str, Array]:
+def _start_ageing(empirical: EmpiricalHazard, speed: Array | float, share: Array | float) -> dict[str, Array]:
     """Logarithms of rate and growth that give this share of H at the latest time, where overflow threatens most."""
-    latest = jnp.maximum(plot.at.time[-1], plot.spread)
-    slope, _ = plot.line(plot.at.time, plot.log_cumhazard, 1 / latest)
-    growth = speed * jnp.fmax(slope - 1 / plot.mean(plot.at.time), 0.5 / latest)
-    return {"rate": log(share * plot.cumhazard[-1] * growth) - log_expm1(growth * latest), "growth": log(growth)}
+    latest = jnp.maximum(empirical.at.time[-1], empirical.spread)
+    slope, _ = empirical.line(empirical.at.time, empirical.log_cumhazard, 1 / latest)
+    growth = speed * jnp.fmax(slope - 1 / empirical.mean(empirical.at.time), 0.5 / latest)
+    return {
+        "rate": elementary.log(share * empirical.cumhazard[-1] * growth) - log_expm1(growth * latest),
+        "growth": elementary.log(growth),
+    }
 
 
 class Gompertz(Family):
     """h(t) = rate exp(growth t), with growth > 0.
+
+    Args:
+        rate: The hazard at time 0.
+        growth: The rate at which the hazard grows.
 
     >>> print(round(Gompertz(rate=0.25, growth=2.0).hazard(0.0), 9))
     0.25
@@ -45,25 +56,30 @@ class Gompertz(Family):
     failure_at_zero = True
     _limits: ClassVar = {("growth", -1): "Exponential"}
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return _ageing(self._log("rate"), self.growth, at.time)
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return _ageing(log(self.rate), self.growth, t)
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return self._log("rate") + self.growth * at.time
+    def hazard(self, t: ArrayLike) -> Array:
+        return exp(log(self.rate) + self.growth * t)
 
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of_log(_log_age(self._log("rate"), self._log("growth"), h))
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return exp(_log_age(log(self.rate), log(self.growth), h))
 
-    def _anchor(self, at: TimeWithLog) -> Centring:
-        return Centring("rate", -self.growth * at.time)
+    def _centring(self, typical: TimeWithLog) -> Centring:
+        return Centring("rate", -self.growth * typical.time)
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        return cls._from_logs(_start_ageing(plot, 1.0, 1.0))
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        return build(cls, {}, logs=_start_ageing(empirical, 1.0, 1.0))
 
 
 class GompertzMakeham(Family):
     """h(t) = constant + rate exp(growth t).
+
+    Args:
+        rate: The part of the hazard at time 0 that grows with age.
+        growth: The rate at which it grows.
+        constant: The part that does not.
 
     >>> print(round(GompertzMakeham(rate=0.25, growth=2.0, constant=0.5).hazard(0.0), 9))
     0.75
@@ -76,26 +92,26 @@ class GompertzMakeham(Family):
     failure_at_zero = True
     _limits: ClassVar = {("growth", -1): "Exponential", ("constant", -1): "Gompertz"}
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return self.constant * at.time + _ageing(self._log("rate"), self.growth, at.time)
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return self.constant * t + _ageing(log(self.rate), self.growth, t)
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return self._log("constant") + softplus(self._log("rate") + self.growth * at.time - self._log("constant"))
+    def hazard(self, t: ArrayLike) -> Array:
+        return exp(log(self.constant) + softplus(log(self.rate) + self.growth * t - log(self.constant)))
 
-    def _inverse(self, h: Array) -> TimeWithLog:
+    def _rough_log_inverse(self, h: Array) -> Array:
         # Either part alone would take longer, so the sooner of the two is close.
-        guess = jnp.minimum(_log_age(self._log("rate"), self._log("growth"), h), log(h) - self._log("constant"))
-        return derived.invert(self._log_cumhazard, h, self._place, guess)
+        return jnp.minimum(_log_age(log(self.rate), log(self.growth), h), log(h) - log(self.constant))
 
-    def _anchor(self, at: TimeWithLog) -> Centring:
-        return Centring("rate", -self.growth * at.time)
+    def _centring(self, typical: TimeWithLog) -> Centring:
+        return Centring("rate", -self.growth * typical.time)
 
-    def _spiked(self, plot: EmpiricalHazard) -> Array:
-        return self.growth * plot.spread > 50
+    def _spiked(self, empirical: EmpiricalHazard) -> Array:
+        return self.growth * empirical.spread > 50
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
         share = jax.nn.sigmoid(tilt - 1)
-        mean_hazard = plot.mean(plot.cumhazard) / (plot.mean(plot.at.time) + 1e-9 * plot.spread)
-        ageing = _start_ageing(plot, 1 + jnp.exp(tilt - 1), 1 - share / 2)
-        return cls._from_logs(ageing, constant=share * mean_hazard)
+        mean_time = empirical.mean(empirical.at.time) + 1e-9 * empirical.spread
+        mean_hazard = empirical.mean(empirical.cumhazard) / mean_time
+        ageing = _start_ageing(empirical, 1 + jnp.exp(tilt - 1), 1 - share / 2)
+        return build(cls, {"constant": share * mean_hazard}, logs=ageing)

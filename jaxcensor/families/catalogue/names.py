@@ -1,10 +1,11 @@
-"""The built-in families, by the names that the command uses."""
+"""The built-in families, by the names that the command and stored studies use."""
 
 import re
 
 from jaxcensor.errors import unknown
 from jaxcensor.families.catalogue import burr, exponential, gamma, gompertz, normal, pareto, weibull
 from jaxcensor.families.family import Family
+from jaxcensor.families.model import Model, checked_model
 
 
 def kebab_name(cls: type) -> str:
@@ -26,3 +27,8 @@ def family_named(name: object) -> type[Family]:
         if re.sub(r"[-_ ]", "", str(name).lower()) == known.replace("-", ""):
             return family
     raise unknown("family", name, CATALOGUE)
+
+
+def checked_family(given: object) -> type[Model]:
+    """What a user gave as the family to fit: a class, or the name of a built-in one."""
+    return family_named(given) if isinstance(given, str) else checked_model(given)

@@ -4,27 +4,35 @@ from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
+from jax.numpy import exp, log, log1p
+from jax.typing import ArrayLike
 
+from jaxcensor.arrays import Scalar
 from jaxcensor.families.constraints import Positive, PositiveThreshold
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.times import TimeWithLog
-from jaxcensor.numerics.special.elementary import log, log_expm1, softplus
+from jaxcensor.families.generators import marshall_olkin_baseline, marshall_olkin_cumhazard
+from jaxcensor.families.model import build
+from jaxcensor.numerics.special import elementary
 
 
-def _log_ratio(at: TimeWithLog, threshold: Array) -> Array:
+def _log_ratio(t: ArrayLike, threshold: Array) -> Array:
     """log(t/threshold). Near the threshold a difference of logarithms would lose its digits."""
-    near = at.time < 2 * threshold
-    excess = jnp.where(near, at.time - threshold, 0.0) / threshold
-    return jnp.where(near, jnp.log1p(excess), at.log - jnp.log(threshold))
+    near = t < 2 * threshold
+    excess = jnp.where(near, t - threshold, 0.0) / threshold
+    return jnp.where(near, log1p(excess), log(t) - log(threshold))
 
 
-def _start_threshold(plot: EmpiricalHazard) -> Array:
-    return plot.floor * (plot.floor / (plot.floor + plot.spread)) ** 0.02
+def _start_threshold(empirical: EmpiricalHazard) -> Array:
+    return empirical.earliest * (empirical.earliest / (empirical.earliest + empirical.spread)) ** 0.02
 
 
 class Pareto(Family):
     """H(t) = shape log(t/threshold) for t >= threshold.
+
+    Args:
+        shape: The tail index. The mean is finite if it is above 1.
+        threshold: The positive time before which no unit fails.
 
     >>> print(Pareto(shape=3.0, threshold=2.0).mean())
     3.0
@@ -35,27 +43,33 @@ class Pareto(Family):
 
     failure_at_zero = True
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return self.shape * _log_ratio(at, self.threshold)
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return self.shape * _log_ratio(t, self.threshold)
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return self._log("shape") - at.log
+    def hazard(self, t: ArrayLike) -> Array:
+        return exp(log(self.shape) - log(t))
 
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of(self.threshold * jnp.exp(h / self.shape))
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return self.threshold * exp(h / self.shape)
 
     def _mean(self) -> Array:
         finite = self.shape > 1
         return jnp.where(finite, self.threshold * self.shape / jnp.where(finite, self.shape - 1, 1.0), jnp.inf)
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        threshold = _start_threshold(plot)
-        return cls._of(shape=plot.mean(plot.cumhazard) / plot.mean(plot.at.log - log(threshold)), threshold=threshold)
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        threshold = _start_threshold(empirical)
+        shape = empirical.mean(empirical.cumhazard) / empirical.mean(empirical.at.log - elementary.log(threshold))
+        return build(cls, {"shape": shape, "threshold": threshold})
 
 
 class MarshallOlkinPareto(Family):
     """S(t) = alpha u / (1 - (1 - alpha) u), with u = (beta/t)^theta, for t >= beta.
+
+    Args:
+        alpha: The tilt, which multiplies the odds of survival. At 1 this is the Pareto.
+        theta: The tail index.
+        beta: The positive time before which no unit fails.
 
     >>> print(round(MarshallOlkinPareto(alpha=2.0, theta=1.0, beta=1.0).sf(3.0), 9))
     0.5
@@ -67,22 +81,19 @@ class MarshallOlkinPareto(Family):
 
     failure_at_zero = True
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        # 1/S = 1 + expm1(y)/alpha. The first form is smooth at y = 0, and the second cannot overflow.
-        y = self.theta * _log_ratio(at, self.beta)
-        near = y < 1
-        first = jnp.log1p(jnp.expm1(jnp.where(near, y, 0.0)) / self.alpha)
-        return jnp.where(near, first, softplus(log_expm1(jnp.where(near, 1.0, y)) - self._log("alpha")))
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return marshall_olkin_cumhazard(self.theta * _log_ratio(t, self.beta), log(self.alpha))
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        y = self.theta * _log_ratio(at, self.beta)
-        return self._log("theta") - self._log("alpha") - at.log + (y - self._cumhazard(at))
+    def hazard(self, t: ArrayLike) -> Array:
+        y = self.theta * _log_ratio(t, self.beta)
+        return exp(log(self.theta) - log(self.alpha) - log(t) + (y - marshall_olkin_cumhazard(y, log(self.alpha))))
 
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of(self.beta * jnp.exp(softplus(self._log("alpha") + log_expm1(h)) / self.theta))
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return self.beta * exp(marshall_olkin_baseline(h, log(self.alpha)) / self.theta)
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        beta, log_alpha = _start_threshold(plot), 1 + tilt
-        theta = plot.mean(softplus(log_alpha + log_expm1(plot.cumhazard))) / plot.mean(plot.at.log - log(beta))
-        return cls._from_logs({"alpha": log_alpha}, theta=theta, beta=beta)
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        beta, log_alpha = _start_threshold(empirical), 1 + tilt
+        baseline = marshall_olkin_baseline(empirical.cumhazard, log_alpha)
+        theta = empirical.mean(baseline) / empirical.mean(empirical.at.log - elementary.log(beta))
+        return build(cls, {"theta": theta, "beta": beta}, logs={"alpha": log_alpha})

@@ -6,17 +6,31 @@ from typing import ClassVar, Self
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.numpy import exp, log
 from jax.scipy.special import gammaln
+from jax.typing import ArrayLike
 
+from jaxcensor.arrays import Scalar
 from jaxcensor.families.constraints import Positive, Real, Threshold
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Centring, Family
+from jaxcensor.families.family import Family
+from jaxcensor.families.model import Centring, build
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.numerics.special.elementary import LOG_2, complement, log, log_complement, log_complement_exp
+from jaxcensor.numerics.special import elementary
+from jaxcensor.numerics.special.elementary import (
+    LOG_2,
+    complement,
+    log_complement,
+    log_complement_exp,
+)
 
 
 class Weibull(Family):
     """H(t) = (t/scale)^shape.
+
+    Args:
+        shape: The hazard rises if it is above 1, and falls if it is below.
+        scale: The characteristic life, by which 63.2% have failed.
 
     >>> print(round(Weibull(shape=2.0, scale=10.0).sf(10.0), 6))
     0.367879
@@ -27,32 +41,33 @@ class Weibull(Family):
 
     _unimodal = True
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return jnp.exp(Weibull._log_cumhazard(self, at))
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return (t / self.scale) ** self.shape
 
-    def _log_cumhazard(self, at: TimeWithLog) -> Array:
-        return self.shape * (at.log - self._log("scale"))
+    def hazard(self, t: ArrayLike) -> Array:
+        return self.shape / t * (t / self.scale) ** self.shape
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return self._log("shape") - at.log + self.shape * (at.log - self._log("scale"))
-
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of_log(self._log("scale") + log(h) * (1 / self.shape))
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return exp(log(self.scale) + log(h) * (1 / self.shape))
 
     def _mean(self) -> Array:
         return self.scale * jnp.exp(gammaln(1 + 1 / self.shape))
 
-    def _anchor(self, at: TimeWithLog) -> Centring:
-        return Centring("scale", at.log, 1 / self.shape)
+    def _centring(self, typical: TimeWithLog) -> Centring:
+        return Centring("scale", typical.log, 1 / self.shape)
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        shape, log_scale = plot.line(plot.at.log, plot.log_cumhazard)
-        return cls._from_logs({"scale": log_scale}, shape=shape)
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        shape, log_scale = empirical.line(empirical.at.log, empirical.log_cumhazard)
+        return build(cls, {"shape": shape}, logs={"scale": log_scale})
 
 
 class WeibullPH(Family):
     """H(t) = rate t^shape, the Weibull in its proportional-hazards form.
+
+    Args:
+        rate: The factor of the hazard, which is scale^-shape.
+        shape: The hazard rises if it is above 1, and falls if it is below.
 
     >>> print(round(WeibullPH(rate=0.5, shape=2.0).cumhazard(3.0), 9))
     4.5
@@ -63,32 +78,34 @@ class WeibullPH(Family):
 
     _unimodal = True
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return jnp.exp(WeibullPH._log_cumhazard(self, at))
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return exp(log(self.rate) + self.shape * log(t))
 
-    def _log_cumhazard(self, at: TimeWithLog) -> Array:
-        return self._log("rate") + self.shape * at.log
+    def hazard(self, t: ArrayLike) -> Array:
+        return exp(log(self.shape) + log(self.rate) + (self.shape - 1) * log(t))
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return self._log("shape") + self._log("rate") + (self.shape - 1) * at.log
-
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of_log((log(h) - self._log("rate")) / self.shape)
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return exp((log(h) - log(self.rate)) / self.shape)
 
     def _mean(self) -> Array:
-        return jnp.exp(gammaln(1 + 1 / self.shape) - self._log("rate") / self.shape)
+        return jnp.exp(gammaln(1 + 1 / self.shape) - log(self.rate) / self.shape)
 
-    def _anchor(self, at: TimeWithLog) -> Centring:
-        return Centring("rate", -self.shape * at.log)
+    def _centring(self, typical: TimeWithLog) -> Centring:
+        return Centring("rate", -self.shape * typical.log)
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        shape, log_scale = plot.line(plot.at.log, plot.log_cumhazard)
-        return cls._from_logs({"rate": -shape * log_scale}, shape=shape)
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        shape, log_scale = empirical.line(empirical.at.log, empirical.log_cumhazard)
+        return build(cls, {"shape": shape}, logs={"rate": -shape * log_scale})
 
 
 class ShiftedWeibull(Family):
     """H(t) = ((t - loc)/scale)^shape for t >= loc, the three-parameter Weibull.
+
+    Args:
+        shape: The hazard rises if it is above 1, and falls if it is below.
+        scale: The characteristic life beyond loc.
+        loc: The threshold, before which no unit fails.
 
     >>> print(round(ShiftedWeibull(shape=2.0, scale=2.0, loc=1.0).cumhazard(5.0), 9))
     4.0
@@ -100,35 +117,35 @@ class ShiftedWeibull(Family):
 
     _limits: ClassVar = {("loc", -1): "SmallestExtremeValue"}
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return jnp.exp(ShiftedWeibull._log_cumhazard(self, at))
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return exp(self.shape * (log(t - self.loc) - log(self.scale)))
 
-    def _log_cumhazard(self, at: TimeWithLog) -> Array:
-        return self.shape * (log(at.time - self.loc) - self._log("scale"))
-
-    def _log_hazard(self, at: TimeWithLog) -> Array:
+    def hazard(self, t: ArrayLike) -> Array:
         # With shape fixed at 1 the density at loc is finite, and must not come out as 0 * inf.
-        elapsed = jnp.where((at.time == self.loc) & (self.shape == 1), 1.0, at.time - self.loc)
-        return self._log("shape") - self._log("scale") + (self.shape - 1) * (log(elapsed) - self._log("scale"))
+        elapsed = jnp.where((t == self.loc) & (self.shape == 1), 1.0, t - self.loc)
+        return exp(log(self.shape) - log(self.scale) + (self.shape - 1) * (log(elapsed) - log(self.scale)))
 
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of(self.loc + jnp.exp(self._log("scale") + log(h) / self.shape))
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return self.loc + exp(log(self.scale) + log(h) / self.shape)
 
     def _mean(self) -> Array:
         return self.loc + self.scale * jnp.exp(gammaln(1 + 1 / self.shape))
 
-    def _anchor(self, at: TimeWithLog) -> Centring:
-        return Centring("scale", jnp.log(at.time - self.loc), 1 / self.shape)
+    def _centring(self, typical: TimeWithLog) -> Centring:
+        return Centring("scale", jnp.log(typical.time - self.loc), 1 / self.shape)
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        loc = plot.floor - 0.1 * jnp.exp(tilt) * plot.spread
-        shape, log_scale = plot.line(log(plot.at.time - loc), plot.log_cumhazard)
-        return cls._from_logs({"scale": log_scale}, shape=shape, loc=loc)
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        loc = empirical.earliest - 0.1 * jnp.exp(tilt) * empirical.spread
+        shape, log_scale = empirical.line(elementary.log(empirical.at.time - loc), empirical.log_cumhazard)
+        return build(cls, {"shape": shape, "loc": loc}, logs={"scale": log_scale})
 
 
 class Rayleigh(Family):
     """H(t) = t^2 / (2 scale^2).
+
+    Args:
+        scale: The mode.
 
     >>> print(round(Rayleigh(scale=1.0).cumhazard(2.0), 9))
     2.0
@@ -138,27 +155,31 @@ class Rayleigh(Family):
 
     _unimodal = True
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return (at.time / self.scale) ** 2 / 2
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return (t / self.scale) ** 2 / 2
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return at.log - 2 * self._log("scale")
+    def hazard(self, t: ArrayLike) -> Array:
+        return exp(log(t) - 2 * log(self.scale))
 
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of(self.scale * jnp.sqrt(2 * h))
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return self.scale * jnp.sqrt(2 * h)
 
     def _mean(self) -> Array:
         return self.scale * math.sqrt(math.pi / 2)
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        latest = plot.at.log[-1]
-        ratio = plot.mean(jnp.exp(2 * (plot.at.log - latest))) / plot.mean(plot.cumhazard)
-        return cls._from_logs({"scale": latest + (log(ratio) - LOG_2) / 2})
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        latest = empirical.at.log[-1]
+        ratio = empirical.mean(jnp.exp(2 * (empirical.at.log - latest))) / empirical.mean(empirical.cumhazard)
+        return build(cls, {}, logs={"scale": latest + (elementary.log(ratio) - LOG_2) / 2})
 
 
 class InverseWeibull(Family):
     """F(t) = exp(-(t/scale)^-shape), also called the Frechet family.
+
+    Args:
+        shape: The tail index. The mean is finite if it is above 1.
+        scale: The time by which 36.8% have failed.
 
     >>> print(InverseWeibull(shape=1.0, scale=2.0).mean())
     inf
@@ -169,37 +190,42 @@ class InverseWeibull(Family):
 
     _unimodal = True
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return complement(self.shape * (self._log("scale") - at.log))
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return complement(self.shape * (log(self.scale) - log(t)))
 
-    def _log_cumhazard(self, at: TimeWithLog) -> Array:
-        return log_complement_exp(self.shape * (self._log("scale") - at.log))
+    def _log_cumhazard(self, t: Array) -> Array:
+        return log_complement_exp(self.shape * (log(self.scale) - log(t)))
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        log_g = self.shape * (self._log("scale") - at.log)  # g = -log F
-        return self._log("shape") - at.log + (log_g + complement(log_g)) - jnp.exp(log_g)
+    def hazard(self, t: ArrayLike) -> Array:
+        log_g = self.shape * (log(self.scale) - log(t))  # g = -log F
+        return exp(log(self.shape) - log(t) + (log_g + complement(log_g)) - exp(log_g))
 
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of_log(self._log("scale") - log_complement(h) / self.shape)
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return exp(log(self.scale) - log_complement(h) / self.shape)
 
     def _mean(self) -> Array:
         finite = self.shape > 1
         return jnp.where(finite, self.scale * jnp.exp(gammaln(jnp.where(finite, 1 - 1 / self.shape, 1.0))), jnp.inf)
 
-    def _anchor(self, at: TimeWithLog) -> Centring:
-        return Centring("scale", at.log, 1 / self.shape)
+    def _centring(self, typical: TimeWithLog) -> Centring:
+        return Centring("scale", typical.log, 1 / self.shape)
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        y = -log_complement(plot.cumhazard)
-        shape, _ = plot.line(plot.at.log, y)
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        y = -log_complement(empirical.cumhazard)
+        shape, _ = empirical.line(empirical.at.log, y)
         # -log F explodes at early times, so the line must not pass far below the first point.
-        shape = jnp.minimum(shape, (plot.mean(y) - y[0] + 2) / abs(plot.mean(plot.at.log) - plot.at.log[0]))
-        return cls._from_logs({"scale": plot.mean(plot.at.log - y / shape)}, shape=shape)
+        log_times = empirical.at.log
+        shape = jnp.minimum(shape, (empirical.mean(y) - y[0] + 2) / abs(empirical.mean(log_times) - log_times[0]))
+        return build(cls, {"shape": shape}, logs={"scale": empirical.mean(empirical.at.log - y / shape)})
 
 
 class SmallestExtremeValue(Family):
     """H(t) = exp((t - loc)/scale) on the whole line: the law of the logarithm of a Weibull life.
+
+    Args:
+        loc: The mode.
+        scale: The spread. The standard deviation is 1.28 times it.
 
     >>> print(SmallestExtremeValue(loc=3.0, scale=2.0).cumhazard(3.0))
     1.0
@@ -211,22 +237,19 @@ class SmallestExtremeValue(Family):
     _least_time = -np.inf
     _unimodal = True
 
-    def _cumhazard(self, at: TimeWithLog) -> Array:
-        return jnp.exp(SmallestExtremeValue._log_cumhazard(self, at))
+    def cumhazard(self, t: ArrayLike) -> Array:
+        return exp((t - self.loc) / self.scale)
 
-    def _log_cumhazard(self, at: TimeWithLog) -> Array:
-        return (at.time - self.loc) / self.scale
+    def hazard(self, t: ArrayLike) -> Array:
+        return exp((t - self.loc) / self.scale - log(self.scale))
 
-    def _log_hazard(self, at: TimeWithLog) -> Array:
-        return (at.time - self.loc) / self.scale - self._log("scale")
-
-    def _inverse(self, h: Array) -> TimeWithLog:
-        return TimeWithLog.of(self.loc + self.scale * log(h))
+    def inverse_cumhazard(self, h: ArrayLike) -> Array:
+        return self.loc + self.scale * log(h)
 
     def _mean(self) -> Array:
         return self.loc - np.euler_gamma * self.scale
 
     @classmethod
-    def _start(cls, plot: EmpiricalHazard, tilt: Array) -> Self:
-        slope, loc = plot.line(plot.at.time, plot.log_cumhazard, 1 / plot.spread)
-        return cls._of(loc=loc, scale=1 / slope)
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        slope, loc = empirical.line(empirical.at.time, empirical.log_cumhazard, 1 / empirical.spread)
+        return build(cls, {"loc": loc, "scale": 1 / slope})

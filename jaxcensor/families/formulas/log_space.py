@@ -1,109 +1,107 @@
-"""Evaluate a user's cumulative hazard as the catalogue's are written: in logarithms that are taken once.
+"""Evaluate a family's formula in log space, from logarithms that are taken once.
 
 A power costs eight exponentials on the CPU, and its derivatives cost further powers. But the logarithms of the time and
 of the positive parameters are at hand, and they carry through products, quotients and powers. So the formula is traced,
-and played back with those. Where its own logarithm comes out too, nothing underflows either.
+and played back step by step with these rules:
+
+    log(x)  is the logarithm at hand, or else a vectorised one      exp(x)  has the logarithm x
+    x ** y  is exp(y log x)                                         x y     has the logarithm log x + log y
+
+Thus (t/scale)**shape becomes exp(shape (log t - log scale)), and its own logarithm comes out too, so that nothing
+underflows. Any other step, such as a ``where``, a loop or a special function, runs as it was written.
 """
 
+import math
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.extend.core import ClosedJaxpr, Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var, jaxpr_as_fun
 
+from jaxcensor.arrays import AnyArray
 from jaxcensor.families.constraints import Constraint
-from jaxcensor.families.times import TimeWithLog
-from jaxcensor.numerics.special import elementary as special
+from jaxcensor.families.model import AnyModel, build, log_parameter, spec_of
+from jaxcensor.numerics.special import elementary
 
-if TYPE_CHECKING:
-    from jaxcensor.families.family import Family
-
-_COMBINED = {"mul": operator.add, "div": operator.sub}
-_RESHAPED = {"broadcast_in_dim", "convert_element_type"}
-_FASTER = {"log": special.log, "log1p": special.log1p}
-_PLAIN = {"add", "sub", "neg", "expm1", "sqrt", "square", "exp", "pow", "integer_pow", *_COMBINED, *_RESHAPED, *_FASTER}
+_LOG_OF_RESULT = {"mul": operator.add, "div": operator.sub}
+_RESHAPING = {"broadcast_in_dim", "convert_element_type"}
+_POWERS = {"sqrt": 0.5, "square": 2}
+_WITH_RULES = {"exp", "log", "log1p", "pow", "integer_pow", *_LOG_OF_RESULT, *_RESHAPING, *_POWERS}
 
 
-class Known(NamedTuple):
-    value: Any
-    log: Any = None  # only for a value that is sure to be positive
+class Logged(NamedTuple):
+    """A value, and its logarithm if that is at hand. It carries through a product only if the value is ``positive``."""
+
+    value: AnyArray
+    log: AnyArray | None = None
+    positive: bool = False
 
 
-def _times_are_positive(dist: "Family") -> bool:
-    return dist._least_time >= 0 and not dist.failure_at_zero
+def _by_rule(step: JaxprEqn, operands: list[Logged]) -> Logged:
+    name, first, last = step.primitive.name, operands[0], operands[-1]
+    if name == "log":
+        return Logged(elementary.log(first.value) if first.log is None else first.log)
+    if name == "log1p":
+        return Logged(elementary.log1p(first.value))
+    if name == "pow" and first.log is not None and first.positive:
+        log = last.value * first.log
+        return Logged(jnp.exp(log), log, positive=True)
 
-
-def _is_plain(program: ClosedJaxpr) -> bool:
-    """Anything else, such as a loop or a custom derivative, is left as the user wrote it."""
-    floats = all(out.aval.dtype.kind == "f" for step in program.eqns for out in step.outvars)
-    return floats and all(step.primitive.name in _PLAIN for step in program.eqns)
-
-
-def _apply(step: Any, first: Known, second: Known | None = None) -> Known:
-    name, values = step.primitive.name, [each.value for each in (first, second) if each is not None]
-    if name == "pow" and second is not None and first.log is not None:
-        return Known(jnp.exp(log := second.value * first.log), log)
-    if name in _FASTER:
-        return Known(first.log if name == "log" and first.log is not None else _FASTER[name](first.value))
-    value = step.primitive.bind(*values, **step.params)
+    value = step.primitive.bind(*(operand.value for operand in operands), **step.params)
     if name == "exp":
-        return Known(value, first.value)
-    if first.log is None:
-        return Known(value)
-    if name in _COMBINED and second is not None and second.log is not None:
-        return Known(value, _COMBINED[name](first.log, second.log))
-    if name in _RESHAPED:
-        return Known(value, step.primitive.bind(first.log, **step.params))
-    power = {"sqrt": 0.5, "square": 2, "integer_pow": step.params.get("y")}.get(name)
-    return Known(value, None if power is None else power * first.log)
+        return Logged(value, first.value, positive=True)
+    if first.log is None or last.log is None or not (first.positive and last.positive):
+        return Logged(value)
+    if name in _LOG_OF_RESULT:
+        log = _LOG_OF_RESULT[name](first.log, last.log)
+    elif name in _RESHAPING:
+        log = step.primitive.bind(first.log, **step.params)
+    else:
+        log = (step.params["y"] if name == "integer_pow" else _POWERS[name]) * first.log
+    return Logged(value, log, positive=True)
 
 
-def rewritten(formula: Callable[["Family", Array], Array], dist: "Family", at: TimeWithLog) -> Known:
-    """``formula(dist, at.time)``, and its logarithm if that is known."""
-    family = type(dist)
-    given = [
-        Known(x, dist._log(k) if family._kinds[k] is Constraint.POSITIVE else None) for k, x in dist.params.items()
-    ]
-    given.append(Known(at.time, at.log if _times_are_positive(dist) else None))
+def _as_written(program: Jaxpr, step: JaxprEqn, known: dict[Var, Logged]) -> list[Logged]:
+    """Run one step as a program of its own, which leaves it to JAX how a loop or a custom derivative is bound."""
+    inputs = list(dict.fromkeys(name for name in step.invars if not isinstance(name, Literal)))
+    alone = program.replace(constvars=[], invars=inputs, outvars=step.outvars, eqns=[step])
+    return list(map(Logged, jaxpr_as_fun(ClosedJaxpr(alone, []))(*(known[name].value for name in inputs))))
 
-    def flat(*values: Array) -> Array:
-        return formula(family._of(**dict(zip(family._kinds, values, strict=False))), values[-1])
 
-    program = jax.make_jaxpr(flat)(*(each.value for each in given))
-    if not _is_plain(program):
-        return Known(formula(dist, at.time))
+def _play_back(program: ClosedJaxpr, arguments: list[Logged]) -> Logged:
     inputs = [*program.jaxpr.constvars, *program.jaxpr.invars]
-    known = dict(zip(inputs, [*map(Known, program.consts), *given], strict=True))
+    known = dict(zip(inputs, [*map(Logged, program.consts), *arguments], strict=True))
 
-    def read(name: Any) -> Known:
+    def read(name: Var | Literal) -> Logged:
         if not isinstance(name, Literal):
             return known[name]
-        return Known(name.val, np.log(np.float64(name.val)) if np.all((name.val > 0) & (name.val < np.inf)) else None)
+        if np.ndim(name.val) == 0 and np.isrealobj(name.val) and 0 < name.val < np.inf:
+            return Logged(name.val, math.log(name.val), positive=True)  # type: ignore[arg-type]
+        return Logged(name.val)
 
     for step in program.eqns:
-        known[step.outvars[0]] = _apply(step, *map(read, step.invars))
+        if step.primitive.name in _WITH_RULES and step.outvars[0].aval.dtype in (np.float64, np.float32):
+            known[step.outvars[0]] = _by_rule(step, list(map(read, step.invars)))
+        else:
+            known.update(zip(step.outvars, _as_written(program.jaxpr, step, known), strict=True))
     return read(program.jaxpr.outvars[0])
 
 
-def hooks(formula: Callable[["Family", Array], Array]) -> dict[str, Callable[["Family", TimeWithLog], Array]]:
-    """A family's inner hooks, from the ``cumhazard`` that a user wrote."""
+def evaluate(formula: Callable[[AnyModel, AnyArray], AnyArray], dist: AnyModel, argument: Logged) -> Logged:
+    """``formula(dist, argument.value)``, and its logarithm if that comes out."""
+    spec = spec_of(dist)
+    arguments = [
+        Logged(value, log_parameter(dist, name), positive=True)
+        if spec.constraints[name] is Constraint.POSITIVE
+        else Logged(value)
+        for name, value in dist.params.items()
+    ]
+    arguments.append(argument)
 
-    def cumhazard(dist: "Family", at: TimeWithLog) -> Array:
-        return rewritten(formula, dist, at).value
+    def of_arrays(*values: AnyArray) -> AnyArray:
+        return formula(build(type(dist), spec.named(values[:-1])), values[-1])
 
-    def log_cumhazard(dist: "Family", at: TimeWithLog) -> Array:
-        h, log = rewritten(formula, dist, at)
-        return jnp.where(h == 0, -jnp.inf, special.log(jnp.where(h == 0, 1.0, h))) if log is None else log
-
-    def log_hazard(dist: "Family", at: TimeWithLog) -> Array:
-        ones = jnp.ones_like(at.time)
-        if not _times_are_positive(dist):
-            return special.log(jax.jvp(lambda t: cumhazard(dist, TimeWithLog.of(t)), (at.time,), (ones,))[1])
-        (_, log), slope = jax.jvp(lambda at: rewritten(formula, dist, at), (at,), (TimeWithLog(at.time, ones),))
-        return (special.log(slope.value) if log is None else log + special.log(slope.log)) - at.log
-
-    return {"_cumhazard": cumhazard, "_log_cumhazard": log_cumhazard, "_log_hazard": log_hazard}
+    return _play_back(jax.make_jaxpr(of_arrays)(*(each.value for each in arguments)), arguments)

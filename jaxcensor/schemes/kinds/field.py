@@ -1,90 +1,96 @@
-"""Field data, which follow no scheme: each row says what is known of some units' lives."""
+"""Field data, which follow no scheme: each row says what is known of some units' lives.
 
-from typing import Any, ClassVar
+A row may be an exact failure, right-censored, left-censored or interval-censored, and may have entered late.
+"""
 
-import jax
+from typing import ClassVar, Self, TypeVar
+
 import numpy as np
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Bool, Float, Numbers
 from jaxcensor.checks import show
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, Likelihood
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, Term
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace, traced
-from jaxcensor.schemes.nelson_aalen import probability_plot
-from jaxcensor.schemes.sample import Extent, IntervalData, Sample
-from jaxcensor.schemes.scheme import Censoring
+from jaxcensor.runtime.records import replace
+from jaxcensor.schemes.base import Censoring, IntervalData, Sample, constructor
+from jaxcensor.schemes.nelson_aalen import nelson_aalen
+from jaxcensor.schemes.support import RowTimes
 
+AnyTerm = TypeVar("AnyTerm", bound=Term)
 _NARROW = 1e-6
 _MOST_LISTED, _MOST_PLOTTED = 10**7, 2**13
 
 
-def _only(keep: Any, part: Any) -> Any:
-    """On the host, drop the rows that add nothing, and the part if that is all of them."""
-    if traced(keep) or keep.all():
-        return part
-    return jax.tree.map(lambda column: column[keep], part) if keep.any() else None
+def _used_rows(term: AnyTerm, used: Bool[AnyArray, " rows"]) -> AnyTerm | None:
+    """On the host, drop the rows that add nothing, and the term if that is all of them."""
+    if traced(used) or used.all():
+        return term
+    return take(term, used) if used.any() else None
 
 
 class FieldSample(Sample):
-    lower: Any
-    upper: Any
-    count: Any
-    entry: Any  # None if every unit was watched from new
+    """A subclass has the columns ``lower``, ``upper``, ``count`` and ``entry``, which is None if no unit came late."""
+
     scheme = None
-    _may_have_spans: ClassVar[bool]
+    _may_have_intervals: ClassVar[bool]
 
     @property
-    def _failed(self) -> Any:
+    def _failed(self) -> Bool[AnyArray, " rows"]:
         return self.upper < np.inf
 
     @property
-    def _left_by(self) -> Any:
+    def _left_by(self) -> Float[AnyArray, " rows"]:
         return namespace(self).where(self._failed, self.upper, self.lower)
 
-    def _units(self) -> Any:
+    def _units(self) -> AnyArray:
         return self.count.sum(axis=-1)
 
-    def _failures(self) -> Any:
+    def _failures(self) -> AnyArray:
         return (self.count * self._failed).sum(axis=-1)
 
-    def _last_seen(self) -> Any:
-        """The time by which each row's units had left, or the latest of these for a row that tells nothing."""
+    def _exit_times(self) -> Float[AnyArray, " rows"]:
+        """The time by which each row's units had left the risk set, or the latest of these for a row with none."""
         xp, times = namespace(self), self._left_by
-        telling = (self.count > 0) & (times > -np.inf)
-        if xp is np and telling.all():
+        informative = (self.count > 0) & (times > -np.inf)
+        if xp is np and informative.all():
             return times
-        return xp.where(telling, times, xp.max(xp.where(telling, times, -np.inf)))
+        return xp.where(informative, times, xp.max(xp.where(informative, times, -np.inf)))
 
-    def _rows(self) -> Likelihood:
+    def _likelihood(self) -> Likelihood:
         xp = namespace(self)
-        lower, count, times = self.lower, self.count, self._last_seen()
-        latest, constant, spans, entries = TimeWithLog.of(xp.max(times)), 0.0, None, None
-        bracketed = np.zeros(len(count), bool)
-        if self._may_have_spans:
+        lower, count, times = self.lower, self.count, self._exit_times()
+        latest, constant = TimeWithLog.of(xp.max(times)), 0.0
+        intervals = entries = None
+        in_interval = np.zeros(len(count), bool)
+        if self._may_have_intervals:
             upper = self.upper
-            bracketed = (lower < upper) & (upper < np.inf) & (count > 0)
+            in_interval = (lower < upper) & (upper < np.inf) & (count > 0)
             # H(upper) - H(lower) loses its digits in a very narrow interval, where density times width is exact.
-            width = xp.where(bracketed, upper, 1.0) - xp.where(bracketed, lower, 0.0)
-            narrow = bracketed & (width < _NARROW * xp.minimum(abs(times), latest.time - xp.min(times)))
+            width = xp.where(in_interval, upper, 1.0) - xp.where(in_interval, lower, 0.0)
+            narrow = in_interval & (width < _NARROW * xp.minimum(abs(times), latest.time - xp.min(times)))
             constant = count @ xp.log(xp.where(narrow, width, 1.0))
-            times, bracketed = times - xp.where(narrow, width / 2, 0.0), bracketed & ~narrow
-            begins = xp.where(bracketed, lower, times)
-            spans = IntervalTerm(
-                TimeWithLog.of(begins), TimeWithLog.of(times), count * bracketed, 0 * count, begins > -np.inf
-            )
-            spans = _only(bracketed, spans)
-        leaving = count * (~bracketed & (lower > -np.inf))
-        points = _only(leaving > 0, ExactTerm(TimeWithLog.of(times), leaving * self._failed, leaving))
+            times, in_interval = times - xp.where(narrow, width / 2, 0.0), in_interval & ~narrow
+            begins = xp.where(in_interval, lower, times)
+            ends = TimeWithLog.of(begins), TimeWithLog.of(times)
+            term = IntervalTerm(*ends, failed=count * in_interval, removed=0 * count, begun=begins > -np.inf)
+            intervals = _used_rows(term, in_interval)
+        leaving = count * (~in_interval & (lower > -np.inf))
+        exact = _used_rows(ExactTerm(TimeWithLog.of(times), leaving * self._failed, leaving), leaving > 0)
         if self.entry is not None:
             late = (self.entry > -np.inf) & (count > 0)
-            entries = _only(late, LeftTruncationTerm(TimeWithLog.of(xp.where(late, self.entry, times)), count * late))
-        return Likelihood(latest, points, spans, entries, constant)
+            entered = TimeWithLog.of(xp.where(late, self.entry, times))
+            entries = _used_rows(LeftTruncationTerm(entered, count * late), late)
+        return Likelihood(tuple(term for term in (exact, intervals, entries) if term is not None), latest, constant)
 
-    def _sketch(self) -> "FieldSample":
+    def _subsample(self) -> Self:
         """A few of the failed rows and of the others, each standing for those passed over, and the two extremes."""
-        times, failed, some = self._last_seen(), self._failed, self.count > 0
+        times, failed, some = self._exit_times(), self._failed, self.count > 0
         groups = [np.flatnonzero(some & failed), np.flatnonzero(some & ~failed)]
         picks, counts = [], []
         for rows in filter(len, groups):
@@ -92,121 +98,126 @@ class FieldSample(Sample):
             chosen = np.unique(np.r_[own.argmin(), own.argmax(), 0 : len(rows) : len(rows) // _MOST_PLOTTED + 1])
             picks.append(rows[chosen])
             counts.append(self.count[rows[chosen]] * (self.count[rows].sum() / self.count[rows[chosen]].sum()))
-        fewer = jax.tree.map(lambda column: column[np.concatenate(picks)], self)
-        return self._of(**{**vars(fewer), "count": np.concatenate(counts)})
+        return replace(take(self, np.concatenate(picks)), count=np.concatenate(counts))
 
-    def _plot(self) -> EmpiricalHazard:
+    def _empirical_hazard(self) -> EmpiricalHazard:
         xp = namespace(self)
         if xp is np and len(self.count) > 4 * _MOST_PLOTTED:  # sorting them all would take longer than the fit
-            return self._sketch()._plot()
-        times, exact = self._last_seen(), self.lower == self.upper
+            return self._subsample()._empirical_hazard()
+        times, exact = self._exit_times(), self.lower == self.upper
         failed, leaving = self.count * self._failed, self.count
         if self.entry is not None:  # counting back from the end, an entry takes its units off the risk set
-            entry = xp.minimum(self.entry, xp.max(times))
-            extra = (entry, exact, 0 * failed, -leaving)
-            times, exact, failed, leaving = map(
-                xp.concatenate, zip((times, exact, failed, leaving), extra, strict=True)
-            )
+            times = xp.concatenate([times, xp.minimum(self.entry, xp.max(times))])
+            exact, failed = xp.concatenate([exact, exact]), xp.concatenate([failed, 0 * failed])
+            leaving = xp.concatenate([leaving, -leaving])
         order = xp.argsort(times, stable=True)
         times, failed, leaving, exact = (xp.asarray(column)[order] for column in (times, failed, leaving, exact))
-        return probability_plot(TimeWithLog.of(times), failed, leaving, exact)
+        return nelson_aalen(TimeWithLog.of(times), failed, leaving, exact)
 
-    def _lives(self) -> IntervalData:
+    def _interval_data(self) -> IntervalData:
         return IntervalData(self.lower, self.upper, self.count, self.entry)
 
     @property
-    def _watch(self) -> Censoring:
-        return Censoring.OTHER if self._may_have_spans or self.entry is not None else Censoring.EXACT
+    def _censoring(self) -> Censoring:
+        return Censoring.OTHER if self._may_have_intervals or self.entry is not None else Censoring.RIGHT
 
     def _simplest(self, origin: float) -> Sample:
         some = self.count > 0
-        lower, upper, count = self.lower[some], self.upper[some], self.count[some]
         late = self.entry is not None and (self.entry[some] > origin).any()
-        if late or ((lower < upper) & (upper < np.inf)).any():
+        if late or self._interval_data().has_intervals:
             return self
-        event = lower == upper
-        if not event.any() or not np.isin(lower[~event], lower[event]).all() or count[event].sum() > _MOST_LISTED:
-            return RightCensoredSample._of(times=lower, event=event, count=count, entry=None)
-        times = np.sort(lower[event].repeat(count[event].astype(int)))
-        stage = np.searchsorted(times, lower[~event], side="right") - 1
-        return Sample.progressive(times, np.bincount(stage, count[~event], len(times)))
+        times, count = self.lower[some], self.count[some]
+        event = times == self.upper[some]
+        if not event.any() or not np.isin(times[~event], times[event]).all() or count[event].sum() > _MOST_LISTED:
+            return RightCensoredSample(times, event, count, entry=None)
+        failures = np.sort(times[event].repeat(count[event].astype(int)))
+        stage = np.searchsorted(failures, times[~event], side="right") - 1
+        return Sample.progressive(failures, np.bincount(stage, count[~event], len(failures)))
 
-    def _extent(self) -> Extent:
+    def _row_times(self) -> RowTimes:
         named = [self.lower, self.upper] if self.entry is None else [self.lower, self.upper, self.entry]
         earliest = np.min([np.where(times > -np.inf, times, np.inf) for times in named], axis=0)
-        return Extent(earliest, np.where(self.count > 0, self.upper, np.inf), self.lower == self.upper)
+        return RowTimes(earliest, np.where(self.count > 0, self.upper, np.inf), self.lower == self.upper)
 
 
 class RightCensoredSample(FieldSample):
     """Units that failed at known times or were last seen running."""
 
-    times: Any
-    event: Any
-    _leaves: ClassVar[tuple[str, ...]] = ("times", "event", "count", "entry")
-    _may_have_spans = False
+    times: Float[AnyArray, " rows"]
+    event: Bool[AnyArray, " rows"]
+    count: Float[AnyArray, " rows"]
+    entry: Float[AnyArray, " rows"] | None
+    _may_have_intervals = False
 
     @property
-    def lower(self) -> Any:
+    def lower(self) -> Float[AnyArray, " rows"]:
         return self.times
 
     @property
-    def upper(self) -> Any:
+    def upper(self) -> Float[AnyArray, " rows"]:
         return namespace(self).where(self.event, self.times, np.inf)
 
+    # These three are the general ones with fewer passes over the rows, of which there may be millions.
+
     @property
-    def _failed(self) -> Any:
+    def _failed(self) -> Bool[AnyArray, " rows"]:
         return self.event
 
     @property
-    def _left_by(self) -> Any:
+    def _left_by(self) -> Float[AnyArray, " rows"]:
         return self.times
 
-    def _extent(self) -> Extent:
+    def _row_times(self) -> RowTimes:
         if self.entry is not None:
-            return super()._extent()
-        return Extent(self.times, np.where(self.event & (self.count > 0), self.times, np.inf), self.event)
+            return super()._row_times()
+        return RowTimes(self.times, np.where(self.event & (self.count > 0), self.times, np.inf), self.event)
 
 
 class IntervalSample(FieldSample):
     """Units whose lives are known to lie in intervals."""
 
-    _leaves = ("lower", "upper", "count", "entry")
-    _may_have_spans = True
+    lower: Float[AnyArray, " rows"]
+    upper: Float[AnyArray, " rows"]
+    count: Float[AnyArray, " rows"]
+    entry: Float[AnyArray, " rows"] | None
+    _may_have_intervals = True
 
 
-def _count_and_entry(count: Any, entry: Any, lower: Any, name: str) -> dict[str, Any]:
-    count = np.ones(len(lower)) if count is None else checks.counts("count", count, lower)
+def _checked_count(given: Numbers | None, like: AnyArray) -> AnyArray:
+    count = np.ones(len(like)) if given is None else checks.counts("count", given, like)
     if not traced(count) and not count.any():
         raise DataError("the sample is empty: every count is 0.")
-    if entry is not None:
-        entry = checks.column("entry", entry, lower)
-        checks.refuse(
-            entry > lower,
-            lambda i: f"entry is {show(entry[i])} but {name} is {show(lower[i])}. A unit is seen only after it enters.",
-        )
-    return {"count": count, "entry": entry}
+    return count
 
 
-def right_censored(times: Any, event: Any, count: Any, entry: Any) -> RightCensoredSample:
+def _checked_entry(given: Numbers | None, lower: AnyArray, name: str) -> AnyArray | None:
+    if given is None:
+        return None
+    entry = checks.column("entry", given, lower)
+    checks.refuse(
+        entry > lower,
+        lambda i: f"entry is {show(entry[i])} but {name} is {show(lower[i])}. A unit is seen only after it enters.",
+    )
+    return entry
+
+
+@constructor
+def right_censored(times: Numbers, event: Numbers, count: Numbers | None, entry: Numbers | None) -> Sample:
     times = checks.times("time", times)
-    event = checks.column("event", event, times)
+    codes = checks.column("event", event, times)
     checks.refuse(
-        (event != 0) & (event != 1), lambda i: f"event must be 1 (failed) or 0 (still running), not {show(event[i])}."
+        (codes != 0) & (codes != 1), lambda i: f"event must be 1 (failed) or 0 (still running), not {show(codes[i])}."
     )
-    return RightCensoredSample._of(times=times, event=event == 1, **_count_and_entry(count, entry, times, "time"))
+    return RightCensoredSample(times, codes == 1, _checked_count(count, times), _checked_entry(entry, times, "time"))
 
 
-def intervals(lower: Any, upper: Any, count: Any, entry: Any) -> IntervalSample:
-    lower = checks.column("lower", lower)
-    try:
-        upper = checks.column("upper", upper, lower)
-    except DataError as error:
-        if "NaN" in error.cause or "None" in error.cause:
-            raise DataError(f"{error.cause} For a unit that is still running, give inf.", error.row) from None
-        raise
-    checks.refuse(lower > upper, lambda i: f"lower ({show(lower[i])}) is above upper ({show(upper[i])}).")
+@constructor
+def intervals(lower: Numbers, upper: Numbers, count: Numbers | None, entry: Numbers | None) -> Sample:
+    low = checks.column("lower", lower)
+    high = checks.column("upper", upper, low, if_missing="For a unit that is still running, give inf.")
+    checks.refuse(low > high, lambda i: f"lower ({show(low[i])}) is above upper ({show(high[i])}).")
     checks.refuse(
-        (abs(lower) == np.inf) & (abs(upper) == np.inf),
-        lambda i: f"an interval needs a finite end, but this runs from {show(lower[i])} to {show(upper[i])}.",
+        (abs(low) == np.inf) & (abs(high) == np.inf),
+        lambda i: f"an interval needs a finite end, but this runs from {show(low[i])} to {show(high[i])}.",
     )
-    return IntervalSample._of(lower=lower, upper=upper, **_count_and_entry(count, entry, lower, "lower"))
+    return IntervalSample(low, high, _checked_count(count, low), _checked_entry(entry, low, "lower"))

@@ -1,61 +1,75 @@
-"""Generalized order statistics, and the experiments that are special cases of them."""
+"""Generalized order statistics (Kamps, 1995), and the experiments that are special cases of them.
+
+Each supplies only its rates gamma. ``ordered`` has the draw and the likelihood.
+"""
 
 import heapq
-from typing import Any
 
 import numpy as np
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Float, Numbers
 from jaxcensor.checks import show
 from jaxcensor.errors import DataError
 from jaxcensor.runtime.precision import namespace, traced
-from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme, Progressive, in_order
+from jaxcensor.runtime.records import initialise, static
+from jaxcensor.schemes.base import Censoring, constructor
+from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme, in_order, progressive_units, risk_sets
 from jaxcensor.schemes.notation import checked_removals
 from jaxcensor.schemes.replay import Replay
-from jaxcensor.schemes.scheme import Censoring
 
 
-def _positive(name: str, given: Any) -> Any:
+def _positive(name: str, given: Numbers) -> AnyArray:
     values = checks.times(name, given)
     checks.refuse(values <= 0, lambda i: f"{name} must be positive, not {show(values[i])}.")
     return values
 
 
 class GeneralizedOrder(OrderedScheme):
-    """The first m generalized order statistics with rates ``gamma``, or all of them if m is not given.
+    """Generalized order statistics: H(X_i) is a sum of independent exponentials with rates gamma_1 to gamma_i.
+
+    Args:
+        gamma: The rates, which are positive.
+        m: How many are seen. By default, all of them.
 
     >>> GeneralizedOrder([10, 7, 4, 1], m=3).units
     10
     """
 
-    gamma: Any
-    m: int
-    _leaves, _static = ("gamma",), ("m",)
+    gamma: Float[AnyArray, " rates"]
+    m: int = static()
 
-    def __init__(self, gamma: Any, m: int | None = None) -> None:
+    def __init__(self, gamma: Numbers, m: int | None = None) -> None:
         rates = _positive("gamma", gamma)
         m = len(rates) if m is None else checks.whole("m", m)
         if m > len(rates):
             raise DataError(f"gamma has {len(rates)} entries for {m} failures. Give one for each.", row=len(rates) + 1)
-        vars(self).update(gamma=rates, m=m)
+        initialise(self, gamma=rates, m=m)
 
     @staticmethod
-    def from_mk(n: int, m: Any, k: float, observed: int | None = None) -> "GeneralizedOrder":
-        """In Kamps's notation, gamma_i = k + n - i + m_i + ... + m_(n-1), where m is one number or n - 1 of them.
+    def from_mk(n: int, m: Numbers, k: float, observed: int | None = None) -> "GeneralizedOrder":
+        """In Kamps's notation, gamma_i = k + n - i + m_i + ... + m_(n-1).
+
+        Args:
+            n: The number of order statistics.
+            m: One number, or n - 1 of them.
+            k: The last rate.
+            observed: How many are seen. By default, all of them.
 
         >>> GeneralizedOrder.from_mk(n=4, m=1, k=2, observed=3)
         GeneralizedOrder([8.0, 6.0, 4.0, 2.0], m=3)
         """
         n = checks.whole("n", n)
-        steps = (
-            checks.times("m", m) if isinstance(m, list | tuple) or np.ndim(m) else np.full(n - 1, checks.number("m", m))
-        )
+        if isinstance(m, list | tuple) or np.ndim(m):
+            steps = checks.times("m", m)
+        else:
+            steps = np.full(n - 1, checks.number("m", m))
         if len(steps) != n - 1:
             raise DataError(f"m must be one number, or n - 1 = {n - 1} of them, not {len(steps)}.")
         return GeneralizedOrder(np.cumsum(np.append(steps + 1, checks.number("k", k))[::-1])[::-1], observed)
 
     @property
-    def units(self) -> Any:
+    def units(self) -> AnyArray | int:
         """gamma_1 if the rates are those of a progressive test, and otherwise one unit for each rate."""
         xp = namespace(self)
         gamma = xp.asarray(self.gamma)
@@ -64,153 +78,161 @@ class GeneralizedOrder(OrderedScheme):
         return total if traced(total) or total.ndim else int(total)
 
     @property
-    def _rates(self) -> Any:
+    def _rates(self) -> Float[AnyArray, " m"]:
         return namespace(self).asarray(self.gamma)[..., : self.m]
 
     @property
-    def _unseen(self) -> Any:
+    def _unseen(self) -> AnyArray | float:
         return np.float64(len(self.gamma) - self.m)
 
     @property
-    def _watch(self) -> Censoring:
+    def _censoring(self) -> Censoring:
         withdrawals = not traced(self) and (self._leaving >= 1).all() and not (self._leaving % 1).any()
-        return Censoring.PROGRESSIVE if withdrawals else Censoring.ORDERED
+        return Censoring.PROGRESSIVE if withdrawals else Censoring.GENERALIZED_ORDER
 
 
 class SequentialOrder(OrderedScheme):
-    """A system of n components that share a load: until the i-th failure, each has ``alpha[i]`` times the hazard.
+    """Sequential order statistics: components that share a load. Here gamma_i = (n - i + 1) alpha_i.
 
-    One failure is seen for each alpha, and gamma_i = (n - i + 1) alpha_i.
+    Args:
+        n: The number of components.
+        alpha: The factor on each component's hazard until the i-th failure. One failure is seen for each.
 
     >>> SequentialOrder(5, alpha=[1, 1.2, 1.5]).units
     5
     """
 
-    n: int
-    alpha: Any
-    _leaves, _static = ("alpha",), ("n",)
-    _watch = Censoring.ORDERED
+    n: int = static()
+    alpha: Float[AnyArray, " m"]
+    _censoring = Censoring.GENERALIZED_ORDER
 
-    def __init__(self, n: int, alpha: Any) -> None:
+    def __init__(self, n: int, alpha: Numbers) -> None:
         n, alpha = checks.whole("n", n), _positive("alpha", alpha)
         if len(alpha) > n:
             raise DataError(f"n = {n} components cannot fail {len(alpha)} times, once for each alpha.")
-        vars(self).update(n=n, alpha=alpha)
+        initialise(self, n=n, alpha=alpha)
 
     @property
     def units(self) -> int:
         return self.n
 
     @property
-    def _rates(self) -> Any:
+    def _rates(self) -> Float[AnyArray, " m"]:
         return (self.n - np.arange(self.alpha.shape[-1])) * namespace(self).asarray(self.alpha)
 
     @property
-    def _unseen(self) -> Any:
+    def _unseen(self) -> AnyArray | float:
         return np.float64(self.n - len(self.alpha))
 
 
 class PfeiferRecords(OrderedScheme):
-    """Upper records, where the values tried for the i-th have ``alpha[i]`` times the hazard. So gamma_i = alpha_i.
+    """Pfeifer's upper records, where the distribution changes after each record. Here gamma_i = alpha_i.
+
+    Args:
+        alpha: The factor on the hazard of the values that are tried for the i-th record.
 
     >>> PfeiferRecords([1, 0.8, 0.6]).units
     3
     """
 
-    alpha: Any
-    _leaves = ("alpha",)
-    _watch, _unseen = Censoring.ORDERED, np.float64(0)
+    alpha: Float[AnyArray, " m"]
+    _censoring = Censoring.GENERALIZED_ORDER
+    _unseen = 0.0
 
-    def __init__(self, alpha: Any) -> None:
-        vars(self).update(alpha=_positive("alpha", alpha))
+    def __init__(self, alpha: Numbers) -> None:
+        initialise(self, alpha=_positive("alpha", alpha))
 
     @property
     def units(self) -> int:
         return self.alpha.shape[-1]
 
     @property
-    def _rates(self) -> Any:
+    def _rates(self) -> Float[AnyArray, " m"]:
         return namespace(self).asarray(self.alpha)
 
 
 class Records(OrderedScheme):
-    """The first m upper k-records: the successive values of the k-th largest so far. Every gamma is k.
+    """Upper k-records: the successive values of the k-th largest so far. Every gamma is k.
+
+    Args:
+        m: How many records are seen.
+        k: 1 for ordinary records.
 
     >>> Records(3).censor([2.0, 1.0, 5.0, 3.0, 7.0]).sample.times
     array([2., 5., 7.])
     """
 
-    m: int
-    k: int
-    _static = ("m", "k")
-    _watch, _unseen = Censoring.ORDERED, np.float64(0)
+    m: int = static()
+    k: int = static()
+    _censoring = Censoring.GENERALIZED_ORDER
+    _unseen = 0.0
 
     def __init__(self, m: int, k: int = 1) -> None:
-        vars(self).update(m=checks.whole("m", m), k=checks.whole("k", k))
+        initialise(self, m=checks.whole("m", m), k=checks.whole("k", k))
 
     @property
     def units(self) -> int:
         return self.m
 
     @property
-    def _rates(self) -> Any:
+    def _rates(self) -> Float[AnyArray, " m"]:
         return np.full(self.m, float(self.k))
 
-    def _censor(self, rack: Replay) -> OrderedSample:
-        largest = sorted(rack.given[: self.k])
+    def _censor(self, replay: Replay) -> OrderedSample:
+        largest = sorted(replay.given[: self.k])
         records = largest[:1] if len(largest) == self.k else []
-        for value in rack.given[self.k :]:
+        for value in replay.given[self.k :]:
             if value > largest[0]:
                 heapq.heapreplace(largest, value)
                 records.append(largest[0])
         if len(records) < self.m:
             raise DataError(f"these times, in the order given, set {len(records)} records and not {self.m}.")
-        rack.withdrawn = [np.empty(0)] * self.m
-        return OrderedSample._of(times=np.array(records[: self.m]), scheme=self)
+        replay.withdrawn = [np.empty(0)] * self.m
+        return OrderedSample(np.array(records[: self.m]), self)
 
 
 class FirstFailure(OrderedScheme):
-    """Groups of k units. At the i-th failure its group leaves, with ``removed[i]`` whole groups chosen at random.
+    """Progressive first-failure censoring: units are tested in groups, and a group leaves at its first failure.
+
+    Args:
+        removed: How many other groups are withdrawn at random at each failure.
+        k: The number of units in a group.
 
     >>> FirstFailure("0*3,2", k=5).units
     30
     """
 
-    removed: Any
-    k: int
-    _leaves, _static = ("removed",), ("k",)
+    removed: Float[AnyArray, " m"]
+    k: int = static()
 
-    def __init__(self, removed: Any, k: int) -> None:
-        vars(self).update(removed=checked_removals(removed), k=checks.whole("k", k))
-
-    @property
-    def units(self) -> Any:
-        return self.k * self._groups.units
+    def __init__(self, removed: Numbers, k: int) -> None:
+        initialise(self, removed=checked_removals(removed), k=checks.whole("k", k))
 
     @property
-    def _groups(self) -> Progressive:
-        return Progressive._of(removed=self.removed)
+    def units(self) -> AnyArray | int:
+        return self.k * progressive_units(self.removed)
 
     @property
-    def _rates(self) -> Any:
-        return self.k * self._groups._rates
+    def _rates(self) -> Float[AnyArray, " m"]:
+        return self.k * risk_sets(self.removed)
 
     @property
-    def _unseen(self) -> Any:
+    def _unseen(self) -> AnyArray | float:
         return self.removed[-1]
 
-    def _censor(self, rack: Replay) -> OrderedSample:
-        rack.expect(self.units)
-        groups = np.sort(rack.random.permutation(rack.given).reshape(-1, self.k), axis=1)
+    def _censor(self, replay: Replay) -> OrderedSample:
+        replay.expect(self.units)
+        groups = np.sort(replay.random.permutation(replay.given).reshape(-1, self.k), axis=1)
         groups, times = groups[np.argsort(groups[:, 0])], []
         for count in self.removed:
-            chosen = np.append(0, 1 + rack.random.choice(len(groups) - 1, int(count), replace=False))
+            chosen = np.append(0, 1 + replay.random.choice(len(groups) - 1, int(count), replace=False))
             times.append(groups[0, 0])
-            rack.withdrawn.append(np.sort(groups[chosen].ravel()[1:]))
+            replay.withdrawn.append(np.sort(groups[chosen].ravel()[1:]))
             groups = np.delete(groups, chosen, axis=0)
-        return OrderedSample._of(times=np.array(times), scheme=self)
+        return OrderedSample(np.array(times), self)
 
 
-def ordered(times: Any, gamma: Any) -> OrderedSample:
+@constructor
+def ordered(times: Numbers, gamma: Numbers) -> OrderedSample:
     times = checks.times("time", times)
     return in_order(times, GeneralizedOrder(gamma, len(times)))

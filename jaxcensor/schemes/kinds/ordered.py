@@ -1,120 +1,156 @@
-"""Tests that record failure times in order. They differ only in their rates gamma: H(X_i) = sum of Z_j / gamma_j."""
+"""Tests that record failure times in order, such as Type-II and progressive Type-II censoring.
 
-from typing import Any, ClassVar, NamedTuple
+They are all generalized order statistics, and differ only in their rates gamma. With independent Exp(1) variables Z,
+
+    H(X_i) = Z_1/gamma_1 + ... + Z_i/gamma_i,
+
+which draws a sample with no sort. For a progressive test, gamma_i is the size of the risk set before the i-th failure.
+The log-likelihood is the sum of log h(x_i) - (gamma_i - gamma_(i+1)) H(x_i).
+"""
+
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Float, Int, Numbers
 from jaxcensor.checks import show
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.likelihood.terms import ExactTerm, Likelihood
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import OrderStatisticsTerm
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.numerics.sums import running_sum
 from jaxcensor.numerics.threefry import open_uniform
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace, traced
-from jaxcensor.schemes.nelson_aalen import probability_plot
+from jaxcensor.runtime.records import initialise, static, unchecked
+from jaxcensor.schemes.base import Censoring, IntervalData, Sample, Scheme, constructor, whole_numbers
+from jaxcensor.schemes.nelson_aalen import nelson_aalen
 from jaxcensor.schemes.notation import checked_removals
 from jaxcensor.schemes.replay import Replay
-from jaxcensor.schemes.sample import Extent, IntervalData, Sample
-from jaxcensor.schemes.scheme import Censoring, Scheme
+from jaxcensor.schemes.support import RowTimes
 
 
-def exponentials(key: Array, size: int) -> Array:
+def exponentials(key: Array, size: int) -> Float[Array, " size"]:
+    """Independent Exp(1) variables."""
     return -log(open_uniform(key, size))
 
 
-def _failure_times(key: Array, dist: Family, pace: Array) -> TimeWithLog:
-    """Draw in order with no sort. ``pace`` is 1/gamma."""
-    return dist._drawn(running_sum(exponentials(key, len(pace)) * pace))
+def order_statistics(key: Array, dist: Family, inverse_rates: Float[AnyArray, " m"]) -> TimeWithLog:
+    """Draw generalized order statistics. An inverse rate of 0 repeats the time before, and so serves as padding."""
+    return formulas_of(dist).failure_times(running_sum(exponentials(key, len(inverse_rates)) * inverse_rates))
 
 
-def _rows(at: TimeWithLog, failed: Any, leaving: Any, unseen: Any) -> Likelihood:
-    return Likelihood(TimeWithLog(at.time[-1], at.log[-1]), points=ExactTerm(at, failed, leaving), unseen=unseen)
+def risk_sets(removed: Float[AnyArray, "... m"]) -> Float[AnyArray, "... m"]:
+    """The units at risk before each failure of a progressive test: gamma_i = the sum over j >= i of R_j + 1."""
+    xp = namespace(removed)
+    return xp.cumsum(xp.asarray(removed)[..., ::-1] + 1, axis=-1)[..., ::-1]
 
 
-class OrderedDesign(NamedTuple):
-    pace: Array
-    failed: Array
-    leaving: Array
-    unseen: Array
-    cumhazard: Array  # the plot's heights and weights are the same for every sample
-    weight: Array
-    used: Array | None
+def progressive_units(removed: Float[AnyArray, "... m"]) -> AnyArray | int:
+    """How many units a progressive test with these removals begins with."""
+    total = risk_sets(removed)[..., 0]
+    return total if total.ndim else whole_numbers(total)
+
+
+def _at_last_failure(count: AnyArray | float, failures: int) -> Float[AnyArray, " m"]:
+    return count * (np.arange(failures) == failures - 1)
+
+
+class OrderedSimulator(NamedTuple):
+    """An ordered scheme's columns, padded. All but the times are the same for every sample."""
+
+    inverse_rates: Float[AnyArray, " rows"]
+    failed: Float[AnyArray, " rows"]
+    leaving: Float[AnyArray, " rows"]
+    unseen: Float[AnyArray, " rows"]
+    cumhazard: Float[AnyArray, " rows"]  # this and the weights are the empirical hazard's
+    weight: Float[AnyArray, " rows"]
+    used_rows: Int[AnyArray, ""] | None
 
     @property
     def size(self) -> int:
-        return len(self.pace)
+        return len(self.inverse_rates)
 
-    def observe(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
-        at = _failure_times(key, dist, self.pace)
-        rows = _rows(at, self.failed, self.leaving, self.unseen)._replace(used=self.used)
-        return rows, EmpiricalHazard(at, self.cumhazard, self.weight, at.time[0])
+    def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
+        at = order_statistics(key, dist, self.inverse_rates)
+        term = OrderStatisticsTerm(at, self.failed, self.leaving, self.unseen)
+        likelihood = Likelihood((term,), latest=take(at, -1), used_rows=self.used_rows)
+        return likelihood, EmpiricalHazard(at, self.cumhazard, self.weight, at.time[0])
 
 
 class OrderedScheme(Scheme):
+    """A scheme that is a kind of generalized order statistics. A subclass needs only its ``_rates`` and ``units``."""
+
     @property
-    def _rates(self) -> Any:
+    def _rates(self) -> Float[AnyArray, " m"]:
         """gamma for the failures that are seen."""
         raise NotImplementedError
 
     @property
-    def _leaving(self) -> Any:
-        """The weights w_i = gamma_i - gamma_(i+1) of H(x_i) in the likelihood."""
+    def _leaving(self) -> Float[AnyArray, " m"]:
+        """The weights gamma_i - gamma_(i+1) of H(x_i) in the likelihood."""
         return -namespace(self).diff(self._rates, append=0.0)
 
     @property
-    def _unseen(self) -> Any:
+    def _unseen(self) -> AnyArray | float:
         """How many order statistics would have followed the last one seen."""
         return self._rates[-1] - 1
 
     @property
-    def _watch(self) -> Censoring:
+    def _censoring(self) -> Censoring:
         return Censoring.PROGRESSIVE
 
     def _draw(self, key: Array, dist: Family) -> "OrderedSample":
-        return OrderedSample._of(times=_failure_times(key, dist, 1 / self._rates).time, scheme=self)
+        return OrderedSample(order_statistics(key, dist, 1 / self._rates).time, self)
 
-    def _censor(self, rack: Replay) -> "OrderedSample":
-        if self._watch is not Censoring.PROGRESSIVE:
+    def _censor(self, replay: Replay) -> "OrderedSample":
+        if self._censoring is not Censoring.PROGRESSIVE:
             raise DataError(f"{self!r} changes the hazard as it runs, so it cannot be applied to recorded lives.")
-        rack.expect(int(self._rates[0]))
+        replay.expect(int(self._rates[0]))
         times = []
         for leaving in self._leaving:
-            times.append(rack.next_failure())
-            rack.withdraw(leaving - 1)
-        return OrderedSample._of(times=np.array(times), scheme=self)
+            times.append(replay.next_failure())
+            replay.withdraw(leaving - 1)
+        return OrderedSample(np.array(times), self)
 
-    def _design(self, shared_size: int | None = None) -> OrderedDesign:
-        rates = self._rates
-        padding = (0, (shared_size or bucket(len(rates), 16)) - len(rates))
-        pace, failed, leaving = (np.pad(column, padding) for column in (1 / rates, np.ones(len(rates)), self._leaving))
-        plot = probability_plot(TimeWithLog.of(pace), failed, leaving, exact=True)  # type: ignore[arg-type]
-        unseen, used = np.float64(self._unseen), np.int64(len(rates)) if shared_size and shared_size > 64 else None
-        return OrderedDesign._make([pace, failed, leaving, unseen, plot.cumhazard, plot.weight, used])
+    def _simulator(self, shared_size: int | None = None) -> OrderedSimulator:
+        m = len(self._rates)
+        size = shared_size or bucket(m, least=16)
+        columns = 1 / self._rates, np.ones(m), self._leaving, _at_last_failure(self._unseen, m)
+        inverse_rates, failed, leaving, unseen = (np.pad(column, (0, size - m)) for column in columns)
+        empirical = nelson_aalen(TimeWithLog.of(inverse_rates), failed, leaving, exact=True)  # any times will do
+        used_rows = np.array(m, np.int64) if shared_size and shared_size > 64 else None
+        return OrderedSimulator(
+            inverse_rates, failed, leaving, unseen, empirical.cumhazard, empirical.weight, used_rows
+        )
 
 
 class TypeII(OrderedScheme):
-    """n units are tested until the m-th failure.
+    """Type-II censoring: the test ends at the m-th failure.
+
+    Args:
+        n: The number of units.
+        m: The number of failures to wait for.
 
     >>> TypeII(20, 15).units
     20
     """
 
-    n: int
-    m: int
-    _static = ("n", "m")
+    n: int = static()
+    m: int = static()
 
     def __init__(self, n: int, m: int) -> None:
         n, m = checks.whole("n", n), checks.whole("m", m)
         if m > n:
             raise DataError(f"a test of n = {n} units cannot wait for m = {m} failures.")
-        vars(self).update(n=n, m=m)
+        initialise(self, n=n, m=m)
 
     def __repr__(self) -> str:
         return f"TypeII({self.n}, {self.m})"
@@ -124,12 +160,15 @@ class TypeII(OrderedScheme):
         return self.n
 
     @property
-    def _rates(self) -> np.ndarray:
+    def _rates(self) -> Float[np.ndarray, " m"]:
         return self.n - np.arange(self.m, dtype=np.float64)
 
 
 class Complete(TypeII):
-    """n units are tested until all have failed.
+    """No censoring: the test goes on until every unit has failed.
+
+    Args:
+        n: The number of units.
 
     >>> Complete(20).m
     20
@@ -143,78 +182,84 @@ class Complete(TypeII):
 
 
 class Progressive(OrderedScheme):
-    """Progressive Type-II censoring: at the i-th failure, ``removed[i]`` survivors are withdrawn at random.
+    """Progressive Type-II censoring: at each failure, some of the survivors are withdrawn at random.
+
+    Args:
+        removed: How many are withdrawn at each failure, as a list or in the papers' shorthand.
 
     >>> Progressive("0*17,2") == Progressive([0] * 17 + [2])
     True
     """
 
-    removed: Any
-    _leaves = ("removed",)
+    removed: Float[AnyArray, " m"]
 
-    def __init__(self, removed: Any) -> None:
-        vars(self).update(removed=checked_removals(removed))
-
-    @property
-    def units(self) -> Any:
-        total = self._rates[..., 0]
-        return total if traced(total) or total.ndim else int(total)
+    def __init__(self, removed: Numbers) -> None:
+        initialise(self, removed=checked_removals(removed))
 
     @property
-    def _rates(self) -> Any:
-        xp = namespace(self)
-        return xp.cumsum(xp.asarray(self.removed)[..., ::-1] + 1, axis=-1)[..., ::-1]
+    def units(self) -> AnyArray | int:
+        return progressive_units(self.removed)
+
+    @property
+    def _rates(self) -> Float[AnyArray, " m"]:
+        return risk_sets(self.removed)
 
 
 class OrderedSample(Sample):
     """Failure times in order, and the scheme that says who else was at risk."""
 
-    times: Any
-    scheme: OrderedScheme
-    _leaves: ClassVar[tuple[str, ...]] = ("times", "scheme")
+    times: Float[AnyArray, " m"]
+    scheme: Scheme
 
     @property
-    def removed(self) -> Any:
+    def removed(self) -> Float[AnyArray, " m"]:
         """The units withdrawn at each failure. For generalized order statistics, gamma_i - gamma_(i+1) - 1."""
+        assert isinstance(self.scheme, OrderedScheme)
         return namespace(self.scheme).broadcast_to(self.scheme._leaving - 1, self.times.shape)
 
     @property
-    def _unseen(self) -> Any:
+    def _unseen(self) -> AnyArray | float:
+        assert isinstance(self.scheme, OrderedScheme)
         return self.scheme._unseen
 
-    def _tidied(self) -> "OrderedSample":
+    def _tidied(self) -> Self:
         if not np.isfinite(self.times).all():
             raise DataError(
                 "a drawn life is infinite: some units never fail, or their lives overflow. Stop by the clock."
             )
         return self
 
-    def _units(self) -> Any:
+    def _units(self) -> AnyArray:
         return namespace(self.scheme).broadcast_to(self.scheme.units, self._batch_shape)
 
-    def _failures(self) -> Any:
+    def _failures(self) -> AnyArray:
         return np.full(self._batch_shape, self.times.shape[-1])
 
-    def _rows(self) -> Likelihood:
-        return _rows(TimeWithLog.of(self.times), np.ones(len(self.times)), self.removed + 1, self._unseen)
+    def _likelihood(self) -> Likelihood:
+        at, m = TimeWithLog.of(self.times), len(self.times)
+        term = OrderStatisticsTerm(at, np.ones(m), self.removed + 1, _at_last_failure(self._unseen, m))
+        return Likelihood((term,), latest=take(at, -1))
 
-    def _plot(self) -> EmpiricalHazard:
-        return probability_plot(TimeWithLog.of(self.times), np.ones(len(self.times)), self.removed + 1, exact=True)
+    def _empirical_hazard(self) -> EmpiricalHazard:
+        return nelson_aalen(TimeWithLog.of(self.times), np.ones(len(self.times)), self.removed + 1, exact=True)
 
-    def _lives(self) -> IntervalData:
-        if self._watch is Censoring.ORDERED:
+    def _interval_data(self) -> IntervalData:
+        if self._censoring is Censoring.GENERALIZED_ORDER:
             raise DataError("these order statistics are not the lives of identical units, so they have no such curve.")
         ones = np.ones(len(self.times))
         return IntervalData(np.r_[self.times, self.times], np.r_[self.times, np.inf * ones], np.r_[ones, self.removed])
 
-    def _extent(self) -> Extent:
-        return Extent(self.times, self.times, exact=True)
+    def _row_times(self) -> RowTimes:
+        return RowTimes(self.times, self.times, exact=True)
 
 
-def in_order(times: Any, scheme: OrderedScheme) -> OrderedSample:
-    """Sort the times, unless that would pair them with other removals."""
-    if traced(times, scheme) or not (falling := np.diff(times, prepend=-np.inf) < 0).any():
-        return OrderedSample._of(times=times, scheme=scheme)
+def in_order(times: Float[AnyArray, " m"], scheme: OrderedScheme) -> OrderedSample:
+    """The sample with its times sorted, unless that would pair them with other removals."""
+    if traced(times, scheme):
+        return OrderedSample(times, scheme)
+    falling = np.diff(times, prepend=-np.inf) < 0
+    if not falling.any():
+        return OrderedSample(times, scheme)
     order, leaving = np.argsort(times, kind="stable"), scheme._leaving
     if (leaving[order] != leaving).any() or (leaving <= 0).any():
         checks.refuse(
@@ -224,14 +269,16 @@ def in_order(times: Any, scheme: OrderedScheme) -> OrderedSample:
                 "would change which failure the removals follow. List the failures in the order they happened."
             ),
         )
-    return OrderedSample._of(times=times[order], scheme=scheme)._located(order + 1)
+    return OrderedSample(times[order], scheme)._located(order + 1)
 
 
-def complete(times: Any) -> OrderedSample:
+@constructor
+def complete(times: Numbers) -> OrderedSample:
     times = checks.times("time", times)
     return in_order(jnp.sort(times) if traced(times) else times, Complete(len(times)))
 
 
-def progressive(times: Any, removed: Any) -> OrderedSample:
+@constructor
+def progressive(times: Numbers, removed: Numbers) -> OrderedSample:
     times = checks.times("time", times)
-    return in_order(times, Progressive._of(removed=checked_removals(removed, times)))
+    return in_order(times, unchecked(Progressive, removed=checked_removals(removed, times)))

@@ -17,8 +17,8 @@ from jaxcensor.families.family import Family
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.compiling import Fingerprinted
 from jaxcensor.runtime.parallel import device_width
-from jaxcensor.schemes.sample import Sample
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.base import Scheme
 from jaxcensor.studies.cell import Column, Row, Setting
 from jaxcensor.studies.methods.columns import Estimates, quantity_column, target_column
 from jaxcensor.studies.targets import Scene

@@ -21,7 +21,7 @@ from jaxcensor.prediction.point import ahead_of
 from jaxcensor.prediction.targets import Next
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.parallel import device_width
-from jaxcensor.schemes.scheme import Censoring, Simulator
+from jaxcensor.schemes.base import Censoring, Simulator
 from jaxcensor.studies.cell import Column, Row, Setting
 from jaxcensor.studies.methods import intervals as searched
 from jaxcensor.studies.methods.columns import LANES, Estimates, quantity_column, target_column

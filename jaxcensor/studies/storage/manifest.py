@@ -17,7 +17,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.prediction.targets import Target
 from jaxcensor.runtime.compiling import compiled
 from jaxcensor.schemes import catalogue
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Scheme
 from jaxcensor.studies.methods.custom import Custom
 from jaxcensor.studies.predictor import Predictor
 from jaxcensor.studies.running.work import Work

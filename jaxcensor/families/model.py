@@ -1,0 +1,212 @@
+"""``Model``: named parameter values that give a distribution of life.
+
+Whatever estimates reads a model's parameters from ``spec_of``, makes models with ``build``, and asks each for its
+distribution (``family.distribution_of``). It never takes the one for the other. A family is the model that returns
+itself.
+
+Any name without an underscore may be a user's parameter, so what other packages need are functions of this module.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple, Self, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcensor.arrays import AnyArray, Numbers, Scalar
+from jaxcensor.errors import DataError
+from jaxcensor.families.empirical import EmpiricalHazard
+from jaxcensor.families.specification import Parameters, ParameterSpec, declared_constraints
+from jaxcensor.families.times import TimeWithLog
+from jaxcensor.runtime.records import Record, initialise, note, unchecked
+
+AnyModel = TypeVar("AnyModel", bound="Model")
+
+
+class Centring(NamedTuple):
+    """A change of coordinate for one positive parameter: its logarithm is offset + slope * u.
+
+    For a Weibull, log scale = log t + u/shape at a typical time t makes u = -log H(t). That is nearly uncorrelated with
+    the shape and free of the time unit, as centring a covariate makes an intercept. The offset and the slope must not
+    depend on the parameter itself.
+    """
+
+    name: str
+    offset: AnyArray
+    slope: AnyArray | float = 1.0
+
+    def uncentred(self, u: AnyArray) -> AnyArray:
+        return self.offset + self.slope * u
+
+    def centred(self, log_value: AnyArray) -> AnyArray:
+        return (log_value - self.offset) / self.slope
+
+
+class Model(Record):
+    """A subclass declares its parameters by annotations, and defines ``_distribution``. The rest is optional."""
+
+    failure_at_zero: ClassVar[bool] = False
+    """Whether the density at the start of the support is finite and positive for all parameters."""
+    _least_time: ClassVar[float] = 0.0
+    """No parameter values put the start of the support below this."""
+    _unimodal: ClassVar[bool] = False
+    """Whether log f, log S and log(S(a) - S(b)) are all concave, in some coordinates."""
+    _limits: ClassVar[dict[tuple[str, int], str]] = {}
+    """The family that it tends to as a parameter falls (-1) or grows (1)."""
+    _spec: ClassVar[ParameterSpec] = ParameterSpec("Model", {})
+
+    # The search works in the logarithms of positive parameters, which may be too large to exponentiate.
+    _logs: Mapping[str, AnyArray] = note(default={})
+
+    def __init_subclass__(cls) -> None:
+        cls._spec = ParameterSpec(cls.__name__, {**cls._spec.constraints, **declared_constraints(cls)})
+        if cls._spec.threshold is not None:
+            cls._least_time = cls._spec.constraints[cls._spec.threshold].bounds[0]
+        super().__init_subclass__()
+
+    def __init__(self, /, *values: Numbers, **named: Numbers) -> None:
+        self._require_complete()
+        spec = self._spec
+        by_position = dict(zip(spec.names, values, strict=False))
+        if len(values) > len(spec.names) or by_position.keys() & named.keys():
+            raise DataError(f"{spec.name} takes each of {', '.join(spec.names)} once.")
+        given = spec.checked({**by_position, **named})
+        if missing := spec.free(given):
+            raise DataError(f"{spec.name} needs a value for {' and '.join(missing)}.")
+        try:
+            np.broadcast_shapes(*(value.shape for value in given.values()))
+        except ValueError:
+            raise DataError(f"the arrays of {spec.name} parameters do not broadcast against each other.") from None
+        initialise(self, **given)
+
+    def __repr__(self) -> str:
+        shown = {name: x.item() if isinstance(x, np.floating) else x for name, x in self.params.items()}
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    @property
+    def params(self) -> Parameters:
+        """The parameters by name, in the order declared.
+
+        >>> import jaxcensor as jc
+        >>> list(jc.Weibull(scale=20.0, shape=1.5).params)
+        ['shape', 'scale']
+        """
+        return {name: getattr(self, name) for name in self._spec.names}
+
+    def _distribution(self) -> "Model":
+        """The distribution of life at these parameters, as an instance of a ``Family``."""
+        raise NotImplementedError
+
+    @classmethod
+    def _require_complete(cls) -> None:
+        if not cls._spec.names or cls._distribution is Model._distribution:
+            raise TypeError(f"{cls.__name__} must declare at least one parameter and say what distribution it gives.")
+
+    @classmethod
+    def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
+        """Start values. ``tilt`` is 0 for the likeliest, and up to +-4 moves the parameter that a plot cannot tell."""
+        raise NotImplementedError
+
+    def _centring(self, typical: TimeWithLog) -> Centring | None:
+        """How to centre one parameter at a typical time."""
+        return None
+
+    def _spiked(self, empirical: EmpiricalHazard) -> AnyArray | bool:
+        """Whether the density has collapsed onto one observation, where the likelihood is unbounded for any data."""
+        return False
+
+
+class Support(NamedTuple):
+    """Where lives can start, for all the members of a model."""
+
+    least_time: float
+    threshold: str | None
+    failure_at_zero: bool
+
+    def origin(self, values: Mapping[str, AnyArray]) -> AnyArray | float:
+        """The start of the support: the threshold if it is among these values, and otherwise the earliest possible."""
+        return self.least_time if self.threshold is None else values.get(self.threshold, self.least_time)
+
+
+class SearchHints(NamedTuple):
+    """What a model knows that helps a search. Each field is the attribute of ``Model`` with that name."""
+
+    start: Callable[[EmpiricalHazard, Scalar], Model] | None
+    unimodal: bool
+    limits: dict[tuple[str, int], str]
+
+
+def spec_of(model: Model | type[Model]) -> ParameterSpec:
+    """The model's parameter specification."""
+    return model._spec
+
+
+def support_of(model: Model | type[Model]) -> Support:
+    """Where the model's lives can start."""
+    return Support(model._least_time, model._spec.threshold, model.failure_at_zero)
+
+
+def hints_of(model: type[Model]) -> SearchHints:
+    """The model's own start values, if it has any, and what it knows of its likelihood's shape."""
+    has_start = model._start.__func__ is not Model._start.__func__  # type: ignore[attr-defined]
+    return SearchHints(model._start if has_start else None, model._unimodal, model._limits)
+
+
+def centring_of(model: Model, typical: TimeWithLog) -> Centring | None:
+    """See ``Centring``."""
+    return model._centring(typical)
+
+
+def is_spiked(model: Model, empirical: EmpiricalHazard) -> AnyArray | bool:
+    """Whether the density has collapsed onto one observation."""
+    return model._spiked(empirical)
+
+
+def checked_model(given: object, use: str = "give") -> type[Model]:
+    """A class of model that is ready to be fitted. ``use`` begins the sentence of the error."""
+    if not (isinstance(given, type) and issubclass(given, Model)):
+        raise DataError(f"{use} a family such as jc.Weibull, with no parameter values, not {given!r}.")
+    given._require_complete()
+    return given
+
+
+def require_single(model: Model, use: str) -> None:
+    """Refuse an array of distributions."""
+    if any(np.ndim(value) for value in model.params.values()):
+        raise DataError(f"{use} takes one distribution, but this {type(model).__name__} has arrays of parameters.")
+
+
+def build(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray] | None = None) -> AnyModel:
+    """A model with no checks. A positive parameter may be given by its logarithm, which is then remembered."""
+    logs = dict(logs or {})
+    return unchecked(cls, **values, **{name: jnp.exp(log) for name, log in logs.items()}, _logs=logs)
+
+
+def rebuilt(cls: type[AnyModel], model: Model, changes: Mapping[str, Numbers]) -> AnyModel:
+    """A ``cls`` with these values, and for its other parameters those of ``model``, with their logarithms."""
+    kept = cls._spec.free(changes)
+    logs = {name: log for name, log in model._logs.items() if name in kept}
+    return unchecked(cls, **{name: getattr(model, name) for name in kept}, **changes, _logs=logs)
+
+
+def with_parameters(model: AnyModel, changes: Mapping[str, Numbers]) -> AnyModel:
+    """A copy with some parameters changed, and no checks. A changed parameter's remembered logarithm is dropped."""
+    return rebuilt(type(model), model, changes)
+
+
+def log_parameter(model: Model, name: str) -> AnyArray:
+    """The logarithm of a positive parameter: the remembered one, if there is one."""
+    return model._logs[name] if name in model._logs else jnp.log(getattr(model, name))
+
+
+def map_parameters(function: Callable[..., AnyArray], model: AnyModel, *others: AnyModel) -> AnyModel:
+    """``jax.tree.map`` over the parameters and their remembered logarithms, for a function that keeps their values."""
+    values, logs = jax.tree.map(function, *((each.params, each._logs) for each in (model, *others)))
+    return unchecked(type(model), **values, _logs=logs)
+
+
+def for_each(function: Callable[[AnyModel], AnyArray], models: AnyModel) -> AnyArray:
+    """A function of one model, applied to each in an array of them."""
+    leaves, structure = jax.tree.flatten(models)
+    return jnp.vectorize(lambda *values: function(jax.tree.unflatten(structure, values)))(*leaves)

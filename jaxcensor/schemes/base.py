@@ -1,0 +1,397 @@
+"""``Sample``, what a life test recorded, and ``Scheme``, the rule by which it watched its units.
+
+They share a module because each gives the other: a scheme draws samples, and a sample knows its scheme. Their methods
+with an underscore are what a new kind supplies. Other packages reach those through ``queries``.
+"""
+
+import inspect
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Float, Numbers
+from jaxcensor.errors import DataError
+from jaxcensor.families.empirical import EmpiricalHazard
+from jaxcensor.families.family import Family, Observed, distribution_of
+from jaxcensor.families.model import Model, for_each, require_single, support_of
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.runtime.precision import entry_point, to_host, traced, tracing
+from jaxcensor.runtime.records import Record, note, replace
+from jaxcensor.schemes.notation import write_removals
+from jaxcensor.schemes.replay import Replay
+from jaxcensor.schemes.support import RowTimes, Source, check_rows
+
+Constructor = TypeVar("Constructor", bound=Callable[..., "Sample"])
+_CONSTRUCTORS: dict[str, Callable[..., "Sample"]] = {}
+
+
+class Censoring(Enum):
+    """The type of censoring, which decides the methods that apply."""
+
+    PROGRESSIVE = auto()  # failures of identical units in order, with withdrawals only at a failure
+    GENERALIZED_ORDER = auto()  # other generalized order statistics, such as records
+    RIGHT = auto()  # failure times, with withdrawals at any time
+    OTHER = auto()  # intervals, or late entry
+
+
+class IntervalData(NamedTuple):
+    """Any sample of identical units, in the columns of ``Sample.intervals``."""
+
+    lower: Float[np.ndarray, " rows"]
+    upper: Float[np.ndarray, " rows"]
+    units: Float[np.ndarray, " rows"]
+    entry: Float[np.ndarray, " rows"] | None = None
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether some unit's failure is known only to lie in an interval."""
+        return bool(((self.lower < self.upper) & (self.upper < np.inf) & (self.units > 0)).any())
+
+
+class Simulator(Protocol):
+    """Draws samples in compiled code. It is a pytree of padded arrays, so that similar sizes share that code."""
+
+    @property
+    def size(self) -> int:
+        """About how many rows a sample has."""
+        ...
+
+    def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
+        """The sample for this key, ready to fit. For a scheme, it is the one that ``draw`` gives."""
+        ...
+
+
+def constructor(function: Constructor) -> Constructor:
+    """Supply the constructor of ``Sample`` that has this function's name.
+
+    The kinds of sample are subclasses, which this module cannot import.
+    """
+    _CONSTRUCTORS[function.__name__] = function
+    return function
+
+
+def whole_numbers(total: Numbers) -> AnyArray | int:
+    """A count as users see it: an int, an array of them for a batch, or the tracer that it is."""
+    if traced(total):
+        return jnp.asarray(total)
+    return np.asarray(total, dtype=np.int64) if np.ndim(total) else int(np.asarray(total))
+
+
+_loglik_of_each = entry_point(lambda dists, likelihood: for_each(likelihood.loglik, dists))
+_draw = entry_point(lambda scheme, key, dist: scheme._draw(key, distribution_of(dist)))
+
+
+class Sample(Record, Observed):
+    """Lifetime data, as an immutable pytree. Make one with a constructor below, ``jc.read`` or ``scheme.draw``.
+
+    The columns given to the constructor are its attributes. ``scheme`` is the ``Scheme`` that could have given it, or
+    None for field data.
+
+    >>> sample = Sample.progressive([1.0, 2.0, 6.0], removed=[0, 0, 2])
+    >>> sample.times, sample.scheme, sample.units, sample.failures
+    (array([1., 2., 6.]), Progressive('0*2,2'), 5, 3)
+    """
+
+    _source: Source | None = note(default=None)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """The columns, and the kind of scheme, depend on the constructor."""
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        if type(self) is Sample:
+            raise TypeError(
+                "Make a Sample with Sample.complete, progressive, ordered, inspected, right_censored or intervals."
+            )
+        super().__init__(*args, **kwargs)
+
+    @staticmethod
+    def complete(times: Numbers) -> "Sample":
+        """Every unit failed.
+
+        Args:
+            times: The failure times, in any order.
+
+        >>> Sample.complete([3.1, 0.4, 2.2]).times
+        array([0.4, 2.2, 3.1])
+        """
+        return _CONSTRUCTORS["complete"](times)
+
+    @staticmethod
+    def progressive(times: Numbers, removed: Numbers) -> "Sample":
+        """A progressively Type-II censored sample.
+
+        Args:
+            times: The failure times, in the order they happened.
+            removed: How many survivors were withdrawn at each failure. "0*17,2" is read as in the papers.
+
+        >>> Sample.progressive([0.4, 2.2, 3.1], "0*2,5")
+        <Sample of 8 units, 3 failed>
+        """
+        return _CONSTRUCTORS["progressive"](times, removed)
+
+    @staticmethod
+    def ordered(times: Numbers, gamma: Numbers) -> "Sample":
+        """The first generalized order statistics, such as records.
+
+        Args:
+            times: The values seen, in order.
+            gamma: Their rates, which may run past the times. See ``GeneralizedOrder``.
+
+        >>> Sample.ordered([0.4, 2.2], gamma=[5, 4, 3, 2, 1])
+        <Sample of 5 units, 2 failed>
+        """
+        return _CONSTRUCTORS["ordered"](times, gamma)
+
+    @staticmethod
+    def inspected(times: Numbers, failed: Numbers, removed: Numbers) -> "Sample":
+        """Counts at inspections that all units shared: a progressively Type-I interval censored sample.
+
+        Args:
+            times: The inspection times, rising.
+            failed: How many units had failed since the inspection before.
+            removed: How many were withdrawn at each. Those still running at the last count as removed there.
+
+        >>> Sample.inspected([10, 20, 30], failed=[2, 5, 4], removed=[0, 3, 6])
+        <Sample of 20 units, 11 failed>
+        """
+        return _CONSTRUCTORS["inspected"](times, failed, removed)
+
+    @staticmethod
+    def right_censored(
+        times: Numbers, event: Numbers, count: Numbers | None = None, entry: Numbers | None = None
+    ) -> "Sample":
+        """Field data in which each unit failed at a known age, or was last seen running.
+
+        Args:
+            times: The age at failure, or when last seen.
+            event: 1 for a failure, and 0 for a unit that was still running.
+            count: How many units each row stands for. By default, one.
+            entry: The age from which each was watched, if not from new (left truncation).
+
+        >>> Sample.right_censored([120, 340, 500], event=[1, 1, 0], count=[1, 2, 40])
+        <Sample of 43 units, 3 failed>
+        """
+        return _CONSTRUCTORS["right_censored"](times, event, count, entry)
+
+    @staticmethod
+    def intervals(
+        lower: Numbers, upper: Numbers, count: Numbers | None = None, entry: Numbers | None = None
+    ) -> "Sample":
+        """Field data in which each unit's life lies in an interval (lower, upper].
+
+        Args:
+            lower: The last age at which it was known to run.
+            upper: The age by which it had failed: equal to ``lower`` for an exact time, and inf if it has not.
+            count: How many units each row stands for. By default, one.
+            entry: The age from which each was watched, if not from new (left truncation).
+
+        >>> Sample.intervals(lower=[0, 7, 9], upper=[5, 7, float("inf")])
+        <Sample of 3 units, 2 failed>
+        """
+        return _CONSTRUCTORS["intervals"](lower, upper, count, entry)
+
+    @property
+    def units(self) -> AnyArray | int:
+        """How many units there were."""
+        return whole_numbers(self._on_host()._units())
+
+    @property
+    def failures(self) -> AnyArray | int:
+        """How many of them failed."""
+        return whole_numbers(self._on_host()._failures())
+
+    def __repr__(self) -> str:
+        arrays = all(isinstance(leaf, np.ndarray | np.generic | jax.Array) for leaf in jax.tree.leaves(self))
+        if not arrays or traced(self):
+            return "<Sample>"
+        if self._batch_shape:
+            return f"<Samples in an array of shape {self._batch_shape}>"
+        return f"<Sample of {self.units} units, {self.failures} failed>"
+
+    # What each kind of sample supplies. These use NumPy, unless the sample is traced. ``queries`` describes them.
+
+    def _units(self) -> AnyArray:
+        raise NotImplementedError
+
+    def _failures(self) -> AnyArray:
+        raise NotImplementedError
+
+    def _likelihood(self) -> Likelihood:
+        raise NotImplementedError
+
+    def _empirical_hazard(self) -> EmpiricalHazard:
+        raise NotImplementedError
+
+    def _row_times(self) -> RowTimes:
+        raise NotImplementedError
+
+    def _interval_data(self) -> IntervalData:
+        raise NotImplementedError
+
+    @property
+    def _censoring(self) -> Censoring:
+        return self.scheme._censoring
+
+    def _simplest(self, origin: float) -> "Sample":
+        return self
+
+    def _tidied(self) -> Self:
+        """A drawn sample as the host should see it: checked, and with no rows that only gave it a fixed shape."""
+        return self
+
+    # What is the same for every kind.
+
+    @property
+    def _batch_shape(self) -> tuple[int, ...]:
+        return np.shape(jax.tree.leaves(self)[0])[:-1]
+
+    def _on_host(self) -> Self:
+        """With NumPy arrays in place of JAX's, whose arithmetic drops to float32 outside ``enable_x64``."""
+        ready = traced(self) or all(isinstance(leaf, np.ndarray | np.generic) for leaf in jax.tree.leaves(self))
+        return self if ready else to_host(self)
+
+    def _single(self, use: str) -> Self:
+        if self._batch_shape:
+            raise DataError(f"{use} takes one sample, not an array of shape {self._batch_shape}. Use jax.vmap.")
+        return self._on_host()
+
+    def _located(self, rows: np.ndarray, file: str | None = None) -> Self:
+        return replace(self, _source=Source(rows if self._source is None else rows[self._source.rows - 1], file))
+
+    def _check_support(self, model: type[Model], threshold: AnyArray | None = None) -> None:
+        if threshold is not None or support_of(model).least_time > -np.inf:
+            check_rows(self._row_times(), self._source, model, threshold)
+
+    def _loglik(self, dist: Family) -> AnyArray:
+        sample = self._single("loglik")
+        if not traced(sample):
+            sample._check_support(type(dist))
+        likelihood = sample._likelihood().plainest()
+        return _loglik_of_each(dist, likelihood if traced(sample, dist) else likelihood.padded())
+
+
+class Censored(NamedTuple):
+    """What a test would have seen, and for each stage the sorted lives of the units withdrawn there."""
+
+    sample: Sample
+    withdrawn: list[np.ndarray]
+
+
+class Scheme(Record):
+    """The base class of the censoring schemes. A scheme is a way of watching units fail, and an immutable pytree.
+
+    >>> import jaxcensor as jc
+    >>> scheme = jc.TypeII(20, 15)
+    >>> isinstance(scheme, jc.Scheme), scheme.units
+    (True, 20)
+    """
+
+    def draw(self, key: Array, dist: Model) -> Sample:
+        """One random sample of lives, censored by this scheme. It runs under ``jit`` and ``vmap``.
+
+        Args:
+            key: A JAX random key.
+            dist: The distribution of the lives.
+
+        >>> import jax
+        >>> import jaxcensor as jc
+        >>> jc.TypeII(10, 4).draw(jax.random.key(0), jc.Weibull(shape=1.5, scale=20.0))
+        <Sample of 10 units, 4 failed>
+        """
+        if not hasattr(key, "dtype") or jnp.issubdtype(key.dtype, jnp.signedinteger):
+            raise DataError(f"draw takes a JAX random key, such as jax.random.key(0), not {key!r}.")
+        if not isinstance(dist, Model):
+            raise DataError(f"draw takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")
+        if key.ndim > (0 if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else 1):
+            raise DataError("draw takes one key. For many samples, use jax.vmap.")
+        require_single(dist, "draw")
+        self._check_support(type(dist))
+        sample = _draw(self, key, dist)
+        return sample if tracing() else sample._tidied()
+
+    def censor(self, times: Numbers, *, seed: int = 0) -> Censored:
+        """Play this scheme out on a complete set of lives.
+
+        Args:
+            times: The life of every unit.
+            seed: The seed of the random choice of units to withdraw.
+
+        Returns:
+            The ``sample`` that the test would have seen, and the lives of those ``withdrawn`` at each stage.
+
+        >>> import jaxcensor as jc
+        >>> sample, withdrawn = jc.TypeII(4, 2).censor([9.0, 1.0, 5.0, 3.0])
+        >>> sample.times, withdrawn[-1]
+        (array([1., 3.]), array([5., 9.]))
+        """
+        replay = Replay(np.asarray(checks.times("time", times)), checks.whole("seed", seed, least=0))
+        return Censored(self._censor(replay), replay.withdrawn)
+
+    @property
+    def units(self) -> AnyArray | int:
+        """How many units go on test."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        def shown(name: str) -> str:
+            value = getattr(self, name)
+            if not isinstance(value, np.ndarray | np.generic):
+                return repr(value)
+            return repr(write_removals(value.tolist()) if name == "removed" and value.ndim == 1 else value.tolist())
+
+        first, *others = list(inspect.signature(type(self).__init__).parameters)[1:]
+        arguments = [shown(first), *(f"{name}={shown(name)}" for name in others)]
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    # What each kind of scheme supplies.
+
+    @property
+    def _censoring(self) -> Censoring:
+        raise NotImplementedError
+
+    def _draw(self, key: Array, dist: Family) -> Sample:
+        """A pure function, whose arrays have a shape that does not depend on the key."""
+        raise NotImplementedError
+
+    def _censor(self, replay: Replay) -> Sample:
+        raise NotImplementedError
+
+    def _simulator(self) -> Simulator:
+        """Worth overriding to pad the scheme, or to skip making a ``Sample``."""
+        return _Drawing(self)
+
+    @property
+    def _clock_times(self) -> AnyArray | float:
+        """The times at which the scheme acts whatever the units do."""
+        return np.inf
+
+    def _check_support(self, model: type[Model]) -> None:
+        if traced(self._clock_times):
+            return
+        earliest = np.min(np.asarray(self._clock_times))
+        if earliest < support_of(model).least_time:
+            raise DataError(
+                f"the scheme's time {checks.show(earliest)} is negative, and a {model.__name__} life cannot be."
+            )
+
+
+class _Drawing(NamedTuple):
+    """The simulator of any scheme, unpadded."""
+
+    scheme: Scheme
+
+    @property
+    def size(self) -> int:
+        return min(int(self.scheme.units), 4096)
+
+    def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
+        sample = self.scheme._draw(key, dist)
+        return sample._likelihood(), sample._empirical_hazard()

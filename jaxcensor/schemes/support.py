@@ -1,0 +1,53 @@
+"""Refuse data that no member of a family could have produced, and say in which row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcensor.arrays import AnyArray, Bool, Float
+from jaxcensor.checks import show
+from jaxcensor.errors import DataError
+from jaxcensor.families.model import Model, support_of
+
+
+class RowTimes(NamedTuple):
+    """For each row of a sample, what decides whether it lies in a family's support."""
+
+    earliest: Float[AnyArray, " rows"]  # the least finite time that the row names
+    failed_by: Float[AnyArray, " rows"]  # inf where no unit failed
+    exact: Bool[AnyArray, " rows"] | bool
+
+
+class Source(NamedTuple):
+    """Where a sample's rows came from, for the sake of error messages alone."""
+
+    rows: np.ndarray  # counted from 1
+    file: str | None
+
+
+def check_rows(times: RowTimes, source: Source | None, model: type[Model], threshold: AnyArray | None) -> None:
+    """``threshold`` is the value that the model's threshold is fixed at, if it is."""
+    support = support_of(model)
+    earliest, failed_by, exact = times
+    start = support.least_time if threshold is None else threshold
+    may_fail_at_start = support.failure_at_zero and (threshold is not None or support.threshold is None)
+    negative = earliest < support.least_time
+    wrong = negative | (failed_by < start) | ((failed_by == start) & ~(np.asarray(exact) & may_fail_at_start))
+    if not wrong.any():
+        return
+
+    rows, file = source or Source(np.arange(len(wrong)) + 1, None)
+    i = int(np.argmin(np.where(wrong, rows, np.inf)))  # the wrong row that the user gave first
+    name, when = model.__name__, show(failed_by[i])
+    if negative[i]:
+        cause = f"the time {show(earliest[i])} is negative, and a {name} life cannot be."
+    elif threshold is not None:
+        cause = f"a unit had failed by {when}, which {name} with {support.threshold} = {show(start)} cannot give."
+    elif np.broadcast_to(exact, wrong.shape)[i]:
+        cause = (
+            f"a failure at time 0 has no finite, positive {name} density. "
+            "If it failed before the first reading, enter it as an interval from 0 to that reading."
+        )
+    else:
+        cause = f"a unit had failed by time 0, and a {name} life is positive."
+    raise DataError(cause, int(rows[i]), file)
