@@ -1,1 +1,12 @@
-"""Maximum likelihood: the search, its verdict, and intervals."""
+"""Point estimates, their verdicts and their confidence intervals. Each part imports only those listed before it.
+
+- ``status``, ``estimate``: the verdict of a search, and an estimate with its covariance.
+- ``reparameterization``, ``objective``: the coordinates of a search, and what it maximises there.
+- ``methods``: maximum likelihood, EM, maximum product of spacings and least squares.
+- ``problem``: what to fit, and how.
+- ``search``: start values, one local search, the multistart, and blocks of replications.
+- ``intervals``: the delta method, the profile likelihood and the bootstrap.
+- ``information``: the expected Fisher information.
+- ``messages``, ``result``, ``fit``: the host's layer, which checks input, explains and warns.
+- ``checking``: nonparametric estimates, goodness of fit, and ranking families.
+"""

@@ -1,172 +1,182 @@
-"""``fit``: check the input, search, and explain."""
+"""``fit``: check the input, search for the estimate, and explain the verdict."""
 
-import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcensor.arrays import Numbers
 from jaxcensor.checks import show
-from jaxcensor.errors import DataError, FitWarning, unknown
+from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.estimation.information import covariance_factor
 from jaxcensor.estimation.messages import explain
-from jaxcensor.estimation.methods import estimator_named, suited
-from jaxcensor.estimation.problem import FitProblem, checked_values
+from jaxcensor.estimation.methods.names import estimator_named, suited_sample
+from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.result import Fit
-from jaxcensor.estimation.search.implicit import traced_attempt
-from jaxcensor.estimation.search.local import SearchResult, attempt, out_of_range
-from jaxcensor.estimation.search.multistart import best_attempt
+from jaxcensor.estimation.search.implicit import differentiable_search
+from jaxcensor.estimation.search.local import SearchResult, local_search, out_of_range
+from jaxcensor.estimation.search.multistart import Searches, multistart
 from jaxcensor.estimation.search.solvers import check_solver
 from jaxcensor.estimation.status import Status
-from jaxcensor.families import validity as sanity
-from jaxcensor.families.catalogue.names import family_named
+from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
-from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.families.family import distribution_of, formulas_of
+from jaxcensor.families.formulas.validity import check_cumhazard
+from jaxcensor.families.model import Model, build, spec_of, support_of
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import IntervalTerm
+from jaxcensor.runtime.batching import stack, take
+from jaxcensor.runtime.padding import CHUNK
 from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
-from jaxcensor.schemes.nelson_aalen import thinned
+from jaxcensor.runtime.records import replace, unchecked
 from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.queries import check_sample_support, checked_sample, empirical_hazard_of, likelihood_of
 
-_MOST_CORNERS = 32
+_MOST_BREAKPOINTS = 32
 _INFORMATIONS = ("observed", "expected")
-
-_attempt = jax.jit(attempt)
-
-
-def checked_family(family: Any) -> type[Family]:
-    if isinstance(family, str):
-        return family_named(family)
-    if not (isinstance(family, type) and issubclass(family, Family)):
-        raise DataError(f"give a family such as jc.Weibull, with no parameter values, not {family!r}.")
-    family._require_complete()
-    return family
+_local_search = jax.jit(local_search)
 
 
-def _evaluate(task: FitProblem, sample: Sample) -> SearchResult:
+def _evaluate(problem: FitProblem, sample: Sample) -> SearchResult:
     """With every parameter fixed there is nothing to search for."""
-    dist = task.family._of(**task.fixed)
-    loglik = dist.loglik(sample)
+    model = build(problem.model, problem.fixed)
+    loglik, values, no = distribution_of(model).loglik(sample), tuple(model.params.values()), np.array(False)[()]
     status = namespace(loglik).where(abs(loglik) < np.inf, Status.CONVERGED, Status.NOT_CONVERGED).astype(np.int8)[()]
-    values = tuple(dist.params.values())
-    return SearchResult(status, loglik, loglik, values, [[0.0]] * len(values), (), np.False_, False, np.nan)
+    factor = [[np.zeros(())]] * len(values)
+    return SearchResult(
+        status, loglik, loglik, values, factor, (), on_bound=no, spurious=no, breakpoint=np.array(np.nan)
+    )
 
 
-def _corners(task: FitProblem, rows: Likelihood, plot: EmpiricalHazard) -> list[float]:
+def _breakpoints(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard) -> list[float]:
     """The latest times before the first failure at which the likelihood of a threshold has a corner."""
-    if not task.seeks_threshold or rows.spans is None:
+    if problem.free_threshold is None or not likelihood.has(IntervalTerm):
         return []
-    times = np.concatenate([part.breaks() for part in rows.parts()])
-    return np.unique(times[(times > task.family._least_time) & (times < plot.bound)])[-_MOST_CORNERS:].tolist()
+    times = likelihood.breakpoints()
+    allowed = (times > support_of(problem.model).least_time) & (times < empirical.first_failure)
+    return np.unique(times[allowed])[-_MOST_BREAKPOINTS:].tolist()
 
 
-def _search(task: FitProblem, sample: Sample, unseen: Any) -> SearchResult:
-    rows, plot = sample._rows().padded(), thinned(sample._plot())
-    if task.estimator.by_likelihood or unseen is not None:
-        rows = rows._replace(unseen=unseen)  # with None, ordered and right-censored samples share compiled code
-    if out_of_range(plot):
-        raise DataError(f"times near {plot.at.time[-1]:.0e} are too extreme for float64. Use another time unit.")
-    if (start := task.guess.get(task.family._threshold or "", -np.inf)) > plot.bound:
-        raise DataError(f"the start {show(start)} for a threshold lies after the first failure, {show(plot.bound)}.")
-    if rows.points is not None and len(rows.points.failed) > 4096:
-        rows = jax.device_put(rows)  # copy once, however many attempts follow
-
-    def run(task: FitProblem, _: np.ndarray, variants: np.ndarray, pins: np.ndarray) -> SearchResult:
-        results = [_attempt(task, rows, plot, variant, pin) for variant, pin in zip(variants, pins, strict=True)]
-        return jax.tree.map(lambda *leaves: np.array(list(map(np.asarray, leaves))), *results)
-
-    thorough = not task.has_one_peak or rows.entries is not None
-    best = jax.tree.map(lambda column: column[0], best_attempt(task, run, 1, thorough, _corners(task, rows, plot)))
+def _check_formula(problem: FitProblem, best: SearchResult, empirical: EmpiricalHazard) -> None:
+    """Check a user's cumulative hazard where the search ended, over the range of the data."""
+    spec = spec_of(problem.model)
+    values = {
+        name: np.maximum(value, 1e-300) if spec.constraints[name] is Constraint.POSITIVE else value
+        for name, value in spec.named(best.values).items()
+    }
     # Where parameters have run away, a sound formula may be noisy, so only a gross fault counts.
-    kinds = task.family._kinds
-    ends = [
-        np.maximum(x, 1e-300) if k is Constraint.POSITIVE else x
-        for k, x in zip(kinds.values(), best.values, strict=True)
-    ]
-    dist = task.family._of(**dict(zip(kinds, ends, strict=True)))
-    sanity.check(dist, until=plot.at.time[-1], noise=0.1 if best.status and np.isfinite(best.height) else 1e-9)
+    ran_away = best.status != Status.CONVERGED and np.isfinite(best.objective)
+    check_cumhazard(formulas_of(build(problem.model, values)), empirical.at.time[-1], noise=0.1 if ran_away else 1e-9)
+
+
+def _search(problem: FitProblem, sample: Sample) -> SearchResult:
+    likelihood, empirical = likelihood_of(sample), empirical_hazard_of(sample)
+    likelihood = (likelihood.plainest() if problem.estimator.by_likelihood else likelihood).padded()
+    if out_of_range(empirical):
+        raise DataError(f"times near {empirical.at.time[-1]:.0e} are too extreme for float64. Use another time unit.")
+    start = support_of(problem.model).origin(problem.start or {})
+    if problem.free_threshold in (problem.start or {}) and start > empirical.first_failure:
+        first = show(empirical.first_failure)
+        raise DataError(f"the start {show(start)} for a threshold lies after the first failure, {first}.")
+    breakpoints = _breakpoints(problem, likelihood, empirical)
+    if likelihood.rows > CHUNK:
+        likelihood = jax.device_put(likelihood)  # copy once, however many searches follow
+
+    def run(problem: FitProblem, searches: Searches) -> SearchResult:
+        starts = zip(searches.number, searches.held_at, strict=True)
+        return stack([_local_search(problem, likelihood, empirical, number, held_at) for number, held_at in starts])
+
+    best = take(multistart(problem, run, 1, not problem.has_one_maximum(likelihood), breakpoints), 0)
+    _check_formula(problem, best, empirical)
     return best
 
 
-def quiet_fit(task: FitProblem, sample: Sample, unseen: Any = None) -> Fit:
-    """A fit that gives no warning. ``unseen`` is what a joint predictor knows of the failures to come."""
+def quiet_fit(problem: FitProblem, sample: Sample) -> Fit:
+    """A fit that gives no warning."""
     with float64():
-        sample = sample._single("fit")
-        basis = suited(task.estimator, task.family, sample)
-        if tracing():
-            best = traced_attempt(task, basis._rows(), thinned(basis._plot())) if task.free else _evaluate(task, basis)
-            notes = {}
+        sample = checked_sample(sample, "fit")
+        suited = suited_sample(problem.estimator, problem.model, sample)
+        if not tracing():
+            check_sample_support(sample, problem.model, problem.fixed)
+        if not problem.free:
+            best = _evaluate(problem, suited)
+        elif tracing():
+            best = differentiable_search(problem, likelihood_of(suited), empirical_hazard_of(suited))
         else:
-            sample._check_support(task.family, task.fixed.get(task.family._threshold or ""))
-            best = _search(task, basis, unseen) if task.free else _evaluate(task, basis)
-            notes = {"_message": explain(task, best, sample)}
-        return Fit._of(
-            dist=task.family._of(**dict(zip(task.family._kinds, best.values, strict=True))),
+            best = _search(problem, suited)
+        return unchecked(
+            Fit,
+            dist=best.model(problem.model),
             loglik=best.loglik,
             sample=sample,
-            method=task.estimator.name,
-            _code=best.status,
+            method=problem.estimator.name,
+            _status=best.status,
             _factor=as_float64(best.factor),
-            _pinned=best.pinned,
-            _fixed=tuple(sorted(task.fixed)),
-            **notes,
+            _on_bound=best.on_bound,
+            _fixed=tuple(sorted(problem.fixed)),
+            _message="" if tracing() else explain(problem, best, sample),
         )
 
 
-def _with_expected_information(result: Fit, task: FitProblem) -> Fit:
-    if not task.estimator.by_likelihood:
+def _with_expected_information(result: Fit, problem: FitProblem) -> Fit:
+    if not problem.estimator.by_likelihood:
         raise DataError(f'the expected information describes a fit by "mle" or "em", not {result.method!r}.')
     if result.sample.scheme is None:
         raise DataError("these data follow no scheme, so they have no expected information. Use the observed.")
     with float64():
-        factor = covariance_factor(result.dist, result.sample.scheme, task.fixed)
-        if task.seeks_threshold:
-            if not tracing() and result.converged and not result._pinned:
-                name = task.family._threshold
+        factor = covariance_factor(result.dist, result.sample.scheme, problem.fixed)
+        if (name := problem.free_threshold) is not None:
+            if not tracing() and result.converged and not result._on_bound:
                 raise DataError(f"the expected information leaves out {name}, whose error matters here. Fix {name}.")
-            factor = jnp.where(result._pinned, factor, jnp.nan)
-        return Fit._of(**{**vars(result), "_factor": as_float64(factor), "_observed": result._factor})
+            factor = jnp.where(result._on_bound, factor, jnp.nan)
+        return replace(result, _factor=as_float64(factor), _observed_factor=result._factor, _message=result._message)
 
 
 def fit(
-    family: type[Family] | str,
+    family: type[Model] | str,
     sample: Sample,
     method: str = "mle",
     *,
-    fixed: Mapping[str, Any] | None = None,
-    start: Mapping[str, Any] | None = None,
-    solver: Any = None,
+    fixed: Mapping[str, Numbers] | None = None,
+    start: Mapping[str, Numbers] | None = None,
+    solver: object = None,
     information: str = "observed",
 ) -> Fit:
-    """Fit a family to a sample, by "mle", "em", "mps", "ls", "wls", "ls-hazard" or "wls-hazard".
+    """Fit a family to a sample.
 
-    ``solver`` is an Optax or a jaxopt solver to climb with, before Newton's method polishes and judges the result.
-    With ``information="expected"``, the standard errors come from the scheme's expected information at the estimate.
+    Where there is no estimate, the status says why and a ``FitWarning`` is given. Under ``jit``, ``vmap`` or ``grad``
+    there is one start and no check of the data, and the status is the only warning.
 
-    ``fixed`` holds parameters at known values. ``start`` adds a start of your own to those read from the data. Where
-    there is no estimate, the status says why and a ``FitWarning`` is given. Under ``jit``, ``vmap`` or ``grad`` there
-    is one start and no check of the data, and the status is the only warning.
+    Args:
+        family: A class such as ``jc.Weibull``, or the name of a built-in one.
+        sample: The data.
+        method: "mle" for maximum likelihood, "em" for the same by EM, "mps" for maximum product of spacings, "ls" or
+            "wls" for least squares on F, and "ls-hazard" or "wls-hazard" for least squares on the cumulative hazard.
+        fixed: Parameters to hold at known values.
+        start: A start of your own, which is added to those read from the data.
+        solver: An Optax or a jaxopt solver to climb with, before Newton's method polishes and judges the result.
+        information: Whether standard errors come from the "observed" information, or from the scheme's "expected".
 
     >>> import jaxcensor as jc
     >>> sample = jc.Sample.progressive([0.4, 1.1, 1.3, 2.6, 3.9, 4.4], removed=[1, 0, 2, 0, 0, 1])
     >>> print(round(jc.fit(jc.Weibull, sample, fixed={"shape": 1.0}).params["scale"], 6))
     3.516667
     """
-    family = checked_family(family)
-    if not isinstance(sample, Sample):
-        raise DataError(f"fit takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
+    model, sample = checked_family(family), checked_sample(sample, "fit")
     check_solver(solver)
-    task = FitProblem(family, estimator_named(method), checked_values(family, "fixed", fixed))
-    task = task.but(guess=checked_values(family, "start", start), solver=solver)
-    if both := task.fixed.keys() & task.guess.keys():
+    estimator, spec = estimator_named(method), spec_of(model)
+    held, first = spec.checked_scalars("fixed", fixed), spec.checked_scalars("start", start)
+    if both := held.keys() & first.keys():
         raise DataError(f"{min(both)} is fixed, so it takes no start.")
     if information not in _INFORMATIONS:
         raise unknown("information", information, _INFORMATIONS)
-    result = quiet_fit(task, sample)
+
+    problem = FitProblem(model, estimator, held, first or None, solver=solver)
+    result = quiet_fit(problem, sample)
     if information == "expected":
-        result = _with_expected_information(result, task)
+        result = _with_expected_information(result, problem)
     if not tracing() and not result.converged:
-        warnings.warn(result.message, FitWarning, stacklevel=2)
+        announce([result.message])
     return result

@@ -1,123 +1,144 @@
-"""Expected Fisher information: the mean, over the failures, of g g', where g is the gradient of the log hazard."""
+"""The expected Fisher information of a life test.
+
+With exact failure times it is the sum, over the failures, of E g g', where g is the gradient of the log hazard. That
+expectation is an integral over H(T), taken by quadrature. With inspections it is the sum over the intervals of
+N_j q_j' q_j'/(q_j (1 - q_j)), where q_j is the chance of failing in one and N_j the expected size of its risk set.
+"""
 
 from collections.abc import Callable, Collection
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
 from jaxcensor.errors import DataError
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import distribution_of, formulas_of
+from jaxcensor.families.model import AnyModel, Model, spec_of, with_parameters
 from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule
 from jaxcensor.numerics.quadrature.rules import tanh_sinh
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace
+from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.kinds.timed import ProgressiveTypeI, TypeI
-from jaxcensor.schemes.base import Scheme
+from jaxcensor.schemes.queries import rates_of
 
 Names = tuple[str, ...]
-_BELOW, _ABOVE, _WEIGHTS = tanh_sinh(121)
+"""The parameters that a matrix has rows for."""
+Information = Float[Array, "names names"]
+Stages = Float[AnyArray, " stages"]
+_NODES, _COMPLEMENTS, _WEIGHTS = tanh_sinh(121)
 _NEGLIGIBLE = 1e-7  # the share of failures that may fall where float64 cannot evaluate the hazard
 
 
-def free_names(family: type[Family], fixed: Collection[str]) -> Names:
-    """A threshold is left out, since its estimate does not follow the large-sample theory."""
-    return tuple(name for name in family._kinds if name not in fixed and name != family._threshold)
+def free_names(model: type[Model], fixed: Collection[str]) -> Names:
+    """The parameters that have an information. A threshold has none: its estimate defies large-sample theory."""
+    spec = spec_of(model)
+    return tuple(name for name in spec.free(fixed) if name != spec.threshold)
 
 
-def gradient(function: Callable[[Family], Array], dist: Family, names: Names) -> Array:
-    """With a last axis over the parameters named."""
+def gradient(function: Callable[[AnyModel], Numbers], model: AnyModel, names: Names) -> Float[Array, "... names"]:
+    """The gradient of a function of the model, with a last axis over the parameters named."""
 
-    def at(values: Array) -> Array:
-        return function(dist._of(**{**dist.params, **dict(zip(names, values, strict=True))}))
+    def of_values(values: Float[Array, " names"]) -> Numbers:
+        return function(with_parameters(model, dict(zip(names, values, strict=True))))
 
-    return jax.jacfwd(at)(jnp.stack([dist.params[name] for name in names]))
-
-
-def _scores(dist: Family, names: Names, h: Array) -> Array:
-    at = dist._inverse(h)
-    return gradient(lambda varied: varied._log_hazard(at) + jnp.zeros_like(h), dist, names)
+    return jax.jacfwd(of_values)(jnp.stack([model.params[name] for name in names]))
 
 
-def of_failures(dist: Family, names: Names, h: Array, weights: Array) -> Array:
-    """From so many failures at each cumulative hazard h. ``weights`` may have leading axes."""
-    usable = jnp.all(abs(_scores(*lax.stop_gradient((dist,)), names, lax.stop_gradient(h))) < 1e150, axis=-1)
+def _scores(model: Model, names: Names, h: Float[AnyArray, " nodes"]) -> Float[Array, "nodes names"]:
+    at = formulas_of(model).inverse(h)
+    return gradient(lambda varied: formulas_of(varied).log_hazard(at) + jnp.zeros_like(h), model, names)
+
+
+def of_failures(
+    model: Model, names: Names, h: Float[Array, " nodes"], weights: Float[Array, "... nodes"]
+) -> Float[Array, "... names names"]:
+    """The information of so many failures at each cumulative hazard h. It is NaN if the hazard fails where units do."""
+    usable = jnp.all(abs(_scores(lax.stop_gradient(model), names, lax.stop_gradient(h))) < 1e150, axis=-1)
     safe = lax.stop_gradient(h[jnp.argmax(usable * abs(weights).reshape(-1, len(h)).sum(axis=0))])
-    g = _scores(dist, names, jnp.where(usable, h, safe))
+    g = _scores(model, names, jnp.where(usable, h, safe))
     total = jnp.tensordot(weights * usable, g[:, :, None] * g[:, None, :], axes=1)
     lost = abs(weights) @ ~usable > _NEGLIGIBLE * abs(weights).sum(axis=-1)
     return jnp.where(lost[..., None, None], jnp.nan, total)
 
 
-def _rises(dist: Family, times: Array) -> Array:
-    """Of the cumulative hazard, over each interval. Past 700 no unit is left."""
-    return jnp.diff(jnp.minimum(dist.cumhazard(times), 700.0), prepend=0.0)
+def _rises(model: Model, times: Stages) -> Float[Array, " stages"]:
+    """How far the cumulative hazard rises over each interval. Past 700 no unit is left."""
+    return jnp.diff(jnp.minimum(distribution_of(model).cumhazard(times), 700.0), prepend=0.0)
 
 
-def running_shares(dist: Family, times: Array, fractions: Array) -> tuple[Array, Array]:
+def running_shares(model: Model, times: Stages, fractions: Stages) -> tuple[Array, Array]:
     """The expected share of the units that starts each interval, and the share that survives it."""
-    survival = jnp.exp(-_rises(dist, times))
+    survival = jnp.exp(-_rises(model, times))
     starting = jnp.cumprod(jnp.append(1.0, (survival * (1 - fractions))[:-1]))
     return starting, starting * survival
 
 
-def of_inspections(dist: Family, names: Names, times: Array, fractions: Array) -> Array:
-    """Of one unit."""
-    rises, slopes = _rises(dist, times), gradient(lambda varied: _rises(varied, times), dist, names)
-    tells = (rises > 1e-150) & (rises < 300)
-    odds = jnp.where(tells, running_shares(dist, times, fractions)[0] / jnp.expm1(jnp.where(tells, rises, 1.0)), 0.0)
-    slopes = jnp.where(tells[:, None], slopes, 0.0)
-    return slopes.T * odds @ slopes
+def of_inspections(model: Model, names: Names, times: Stages, fractions: Stages) -> Information:
+    """The information of one unit under progressive interval censoring."""
+    rises, slopes = _rises(model, times), gradient(lambda varied: _rises(varied, times), model, names)
+    informative = (rises > 1e-150) & (rises < 300)
+    starting, _ = running_shares(model, times, fractions)
+    weights = jnp.where(informative, starting / jnp.expm1(jnp.where(informative, rises, 1.0)), 0.0)
+    slopes = jnp.where(informative[:, None], slopes, 0.0)
+    return slopes.T * weights @ slopes
 
 
 @partial(jax.jit, static_argnums=1)
-def _by_inspections(dist: Family, names: Names, n: Array, times: Array, fractions: Array) -> Array:
-    return n * of_inspections(dist, names, times, fractions)
+def _by_inspections(model: Model, names: Names, n: Scalar, times: Stages, fractions: Stages) -> Information:
+    return n * of_inspections(model, names, times, fractions)
 
 
 @partial(jax.jit, static_argnums=1)
-def _by_clock(dist: Family, names: Names, n: Array, times: Array, removed: Array) -> Array:
-    rises = _rises(dist, times)
-    running = lax.scan(lambda n, step: (jnp.maximum(n * step[0] - step[1], 0.0), n), n, (jnp.exp(-rises), removed))[1]
+def _by_clock(model: Model, names: Names, n: Scalar, times: Stages, removed: Stages) -> Information:
+    """Under Type-I censoring. In each stage, the failures' H is an exponential that is cut off at the stage's end."""
+
+    def stage(risk_set: Scalar, survival_and_removed: tuple[Array, AnyArray]) -> tuple[Scalar, Scalar]:
+        survival, withdrawn = survival_and_removed
+        return jnp.maximum(risk_set * survival - withdrawn, 0.0), risk_set
+
+    rises = _rises(model, times)
+    _, risk_sets = lax.scan(stage, n, (jnp.exp(-rises), removed))
     chances = -jnp.expm1(-rises)[:, None]
-    spent = chances * _BELOW
-    early, left = spent < 0.5, jnp.exp(-rises)[:, None] + chances * _ABOVE
-    h = (jnp.cumsum(rises) - rises)[:, None] - jnp.where(early, jnp.log1p(-spent * early), jnp.log(left))
-    weights = running[:, None] * chances * _WEIGHTS
-    return of_failures(dist, names, jnp.where(weights > 0, h, 1.0).ravel(), weights.ravel())
+    failed, surviving = chances * _NODES, jnp.exp(-rises)[:, None] + chances * _COMPLEMENTS
+    early = failed < 0.5  # each form keeps its digits on its own side
+    h = (jnp.cumsum(rises) - rises)[:, None] - jnp.where(early, jnp.log1p(-failed * early), jnp.log(surviving))
+    weights = risk_sets[:, None] * chances * _WEIGHTS
+    return of_failures(model, names, jnp.where(weights > 0, h, 1.0).ravel(), weights.ravel())
 
 
-_arrivals, _of_failures = jax.jit(partial_sum_rule), jax.jit(of_failures, static_argnums=1)
+_partial_sum_rule, _of_failures = jax.jit(partial_sum_rule), jax.jit(of_failures, static_argnums=1)
 
 
-def expected_information(dist: Family, scheme: Scheme, names: Names) -> Any:
-    """Call it in float64."""
+def expected_information(model: Model, scheme: Scheme, names: Names) -> Information:
+    """The information of a whole test. Call it in float64."""
     xp = namespace(scheme)
     if isinstance(scheme, ProgressiveInterval):
-        return _by_inspections(dist, names, 1.0 * scheme.n, scheme.times, scheme.fractions)
+        return _by_inspections(model, names, 1.0 * scheme.n, scheme.times, scheme.fractions)
     if isinstance(scheme, TypeI):
-        return _by_clock(dist, names, np.float64(scheme.n), xp.reshape(scheme.time, 1), np.zeros(1))
+        return _by_clock(model, names, np.float64(scheme.n), xp.reshape(scheme.time, 1), np.zeros(1))
     if isinstance(scheme, ProgressiveTypeI):
-        return _by_clock(dist, names, np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
+        return _by_clock(model, names, np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
     if isinstance(scheme, OrderedScheme):
-        m = len(scheme._rates)
-        return _of_failures(dist, names, *_arrivals(xp.pad(1 / scheme._rates, (0, bucket(m, least=64) - m))))
+        rates = rates_of(scheme)
+        inverse_rates = xp.pad(1 / rates, (0, bucket(len(rates), least=64) - len(rates)))
+        return _of_failures(model, names, *_partial_sum_rule(inverse_rates))
     raise DataError(
         f"there is no expected information for {type(scheme).__name__}. It is known for ProgressiveInterval, TypeI, "
         "ProgressiveTypeI and the ordered schemes, such as Progressive. For the others, use jc.simulate."
     )
 
 
-def covariance_factor(dist: Family, scheme: Scheme, fixed: Collection[str]) -> Array:
+def covariance_factor(model: Model, scheme: Scheme, fixed: Collection[str]) -> Float[Array, "parameters free"]:
     """F, where F F' is the inverse of the information. It has a row for every parameter, which is 0 if left out."""
-    names = free_names(type(dist), fixed)
-    factor = jnp.zeros((len(dist._kinds), max(len(dist._kinds) - len(fixed), 1)))
+    spec, names = spec_of(model), free_names(type(model), fixed)
+    factor = jnp.zeros((len(spec.names), max(len(spec.free(fixed)), 1)))
     if not names:
         return factor
-    inverse = jnp.linalg.inv(jnp.linalg.cholesky(expected_information(dist, scheme, names))).T
-    return factor.at[np.array([list(dist._kinds).index(name) for name in names]), : len(names)].set(inverse)
+    inverse = jnp.linalg.inv(jnp.linalg.cholesky(expected_information(model, scheme, names))).T
+    return factor.at[np.array([spec.names.index(name) for name in names]), : len(names)].set(inverse)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.constraints import Constraint
+from jaxcensor.families.model import hints_of, spec_of
 from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.queries import censoring_of, simplest_form
 
 BRIEF = {
     Status.CONVERGED: "The search reached a maximum.",
@@ -15,53 +17,58 @@ BRIEF = {
     Status.NOT_IDENTIFIED: "The parameters are not identified: many values fit these data equally well.",
     Status.NOT_CONVERGED: "The search did not converge.",
 }
+# What a parameter does as it falls (-1) or grows (1).
 _MOVES = {
-    Constraint.POSITIVE: ("shrinks to 0", "grows"),
-    Constraint.REAL: ("falls", "grows"),
-    Constraint.UNIT_INTERVAL: ("nears 0", "nears 1"),
-    Constraint.THRESHOLD: ("nears the first failure", "falls"),
-    Constraint.POSITIVE_THRESHOLD: ("nears the first failure", "shrinks to 0"),
+    Constraint.POSITIVE: {-1: "shrinks to 0", 1: "grows"},
+    Constraint.REAL: {-1: "falls", 1: "grows"},
+    Constraint.UNIT_INTERVAL: {-1: "nears 0", 1: "nears 1"},
+    Constraint.THRESHOLD: {-1: "falls", 1: "nears the first failure"},
+    Constraint.POSITIVE_THRESHOLD: {-1: "shrinks to 0", 1: "nears the first failure"},
 }
 _SIMPLER = "Try a family with fewer parameters, or hold one at a known value with fixed=."
 
 
-def _runaway(task: FitProblem, attempt: SearchResult, sample: Sample) -> str:
+def _runaway(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
     """Which parameters ran away, and what to do about it."""
-    drift = np.nan_to_num(np.array(attempt.drift), posinf=1e3, neginf=-1e3)
-    far = abs(drift) >= min(2.0, abs(drift).max() / 2)
-    moves = {name: int(move > 0) for name, move, named in zip(task.free, drift, far, strict=True) if named}
-    kinds = task.family._kinds
-    story = " and ".join(f"{name} {_MOVES[kinds[name]][up]}" for name, up in moves.items())
-    for (name, sign), limit in ({} if task.fixed else task.family._limits).items():
-        # A threshold's coordinate is its gap below the first failure, which grows as it falls.
-        if moves.get(name) == int((sign > 0) != kinds[name].is_threshold):
+    constraints, threshold = spec_of(problem.model).constraints, problem.free_threshold
+    drift = np.nan_to_num(np.array(result.drift), posinf=1e3, neginf=-1e3)
+    far = min(2.0, abs(drift).max() / 2)
+    moves = {name: 1 if move > 0 else -1 for name, move in zip(problem.free, drift, strict=True) if abs(move) >= far}
+    if threshold in moves:  # its coordinate is its gap below the first failure, which grows as it falls
+        moves[threshold] *= -1
+    story = " and ".join(f"{name} {_MOVES[constraints[name]][sign]}" for name, sign in moves.items())
+
+    for (name, sign), limit in hints_of(problem.model).limits.items():
+        if moves.get(name) == sign and not problem.fixed:
             return f"{story}, toward the {limit} family. Fit {limit} instead."
-    if moves.get(task.family._threshold or "") == 0 and task.estimator.by_likelihood:
-        spaced = estimator_named("mps").applies(sample._simplest(task.family._least_time)._watch)
-        return f"{story}. Hold {task.family._threshold} with fixed=" + (', or use the method "mps".' if spaced else ".")
+    if threshold is not None and moves.get(threshold) == 1 and problem.estimator.by_likelihood:
+        if censoring_of(simplest_form(sample, problem.model)) in estimator_named("mps").censorings:
+            return f'{story}. Hold {threshold} with fixed=, or use the method "mps".'
+        return f"{story}. Hold {threshold} with fixed=."
     return f"{story}. {_SIMPLER}"
 
 
-def explain(task: FitProblem, attempt: SearchResult, sample: Sample) -> str:
-    family, status, criterion = task.family, Status(attempt.status), task.estimator.criterion
+def explain(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
+    """The message of a single fit."""
+    spec, status, criterion = spec_of(problem.model), Status(int(result.status)), problem.estimator.criterion
     if status is Status.CONVERGED:
-        if not attempt.pinned:
+        if not result.on_bound:
             return BRIEF[status]
         return (
-            f"The estimate lies at a corner, where {family._threshold} meets an observed time. "
-            f"So {family._threshold} has no standard error, and the others are conditional on it."
+            f"The estimate lies at a corner, where {spec.threshold} meets an observed time. "
+            f"So {spec.threshold} has no standard error, and the others are conditional on it."
         )
-    lead = f"No {family.__name__} estimate."
+    lead = f"No {spec.name} estimate."
     if not sample.failures:
         return f"{lead} No unit failed, so the data give only a lower bound on life. Test for longer."
     if status is Status.NO_MAXIMUM:
         verdict = "keeps improving" if criterion == "fit" else "has no maximum: it keeps rising"
-        return f"{lead} The {criterion} {verdict} as {_runaway(task, attempt, sample)}"
+        return f"{lead} The {criterion} {verdict} as {_runaway(problem, result, sample)}"
     if status is Status.NOT_IDENTIFIED:
         return f"{lead} {BRIEF[status]} {_SIMPLER}"
-    if not np.isfinite(attempt.height):
+    if not np.isfinite(result.objective):
         return f"{lead} The {criterion} was not finite at any start. Give values with start=."
-    for (name, kind), value in zip(family._kinds.items(), attempt.values, strict=True):
-        if not kind.contains(value):
+    for name, value in spec.named(result.values).items():
+        if not spec.constraints[name].contains(value):
             return f"{lead} The best {name} lies beyond the range of float64. Use a time unit nearer the lives."
     return f"{lead} The search stopped before it reached a maximum. Give values with start=. {_SIMPLER}"

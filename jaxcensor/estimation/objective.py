@@ -1,17 +1,23 @@
-"""What an estimator maximises: a sum of terms over rows, such as the log-likelihood."""
+"""``Objective``: what an estimator maximises, with its gradient and Hessian by autodiff.
+
+It is a sum over rows, such as the log-likelihood or minus a sum of squares.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Protocol, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
+from jaxcensor.arrays import AnyArray, Float, Int
 from jaxcensor.estimation.reparameterization import Reparameterization
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import formulas_of, origin_of
+from jaxcensor.families.model import Model, map_parameters
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.likelihood.terms import AdjacentIntervalTerm, Likelihood
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import AdjacentIntervalTerm
 from jaxcensor.numerics.optimisation.derivatives import (
     Taylor,
     Triangle,
@@ -22,81 +28,96 @@ from jaxcensor.numerics.optimisation.derivatives import (
 )
 
 Expansion = Callable[[Vector], Taylor]
+"""Gives a function's value, gradient and Hessian at any point."""
 
 
-def _halved(tree: Any) -> Any:
-    return jax.tree.map(lambda x: x.astype(jnp.float32) if x.dtype == jnp.float64 else x, tree)
+class Summand(Protocol):
+    """A pytree of columns, with the two methods of a likelihood ``Term`` that a search needs."""
+
+    def contributions(self, model: Model) -> Float[AnyArray, " rows"]: ...
+
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self: ...
 
 
-class Objective(NamedTuple):
-    """Each part has the methods ``terms`` and ``within``, as those of ``Rows`` do."""
+def _to_float32(x: AnyArray) -> AnyArray:
+    return x.astype(jnp.float32) if x.dtype == jnp.float64 else x
 
-    parts: tuple[Any, ...]
+
+@dataclass(frozen=True)
+class Objective:
+    """The sum of all the summands' contributions, and a constant. The other fields are as in ``Likelihood``."""
+
+    summands: tuple[Summand, ...]
     latest: TimeWithLog
-    constant: Any = 0.0
-    inside: bool = False  # every row lies at a failure, and so in the support
-    single: bool = False  # the terms are computed in float32
-    used: Any = None  # as in ``Rows``
+    constant: AnyArray | float = 0.0
+    used_rows: Int[AnyArray, ""] | None = None
 
     @classmethod
-    def likelihood(cls, rows: Likelihood) -> "Objective":
-        return cls(tuple(rows.parts()), rows.latest, rows.constant, inside=rows.unseen is not None, used=rows.used)
+    def of(cls, likelihood: Likelihood) -> "Objective":
+        return Objective(likelihood.terms, likelihood.latest, likelihood.constant, likelihood.used_rows)
 
-    def value(self, dist: Family) -> Array:
-        return sum((part.within(dist._origin, self.latest).terms(dist).sum() for part in self.parts), self.constant)
+    def value(self, model: Model) -> AnyArray:
+        sums = (each.within(origin_of(model), self.latest).contributions(model).sum() for each in self.summands)
+        return jnp.asarray(sum(sums, self.constant))
 
-    def expansion(self, chart: Reparameterization, extra: Callable[[Family], Array] | None = None) -> Expansion:
-        """The second-order expansion about any point of the chart, less the constant and plus any ``extra`` terms."""
-        moving = chart.threshold is not None
-        parts = self.parts
-        if not moving and not self.inside:  # sort the rows into the support once, and not at every step
-            origin = chart.fixed.get(chart.family._threshold or "", chart.family._least_time)
-            parts = tuple(part.within(origin, self.latest) for part in parts)
+    def expansion(
+        self,
+        transform: Reparameterization,
+        float32: bool = False,
+        extra: Callable[[Model], AnyArray] | None = None,
+    ) -> Expansion:
+        """The Taylor expansion in the search's coordinates, less the constant and plus any ``extra`` contributions."""
+        threshold = transform.threshold_index
+        summands = self.summands
+        if threshold is None:  # sort the rows into the support once, and not at every step
+            summands = tuple(each.within(transform.known_origin, self.latest) for each in summands)
+        if float32:
+            summands = jax.tree.map(_to_float32, summands)
 
-        if self.single:
-            parts = _halved(parts)
+        def model_at(u: Vector) -> Model:
+            return map_parameters(_to_float32, transform.model_at(u)) if float32 else transform.model_at(u)
 
-        def dist_at(u: Vector) -> Family:
-            dist = chart.dist(u)
-            return dist._of(**_halved(vars(dist))) if self.single else dist
+        def in_support(summand: Summand, model: Model) -> Summand:
+            return summand if threshold is None else summand.within(origin_of(model), self.latest)
 
-        def summed(u: Vector, part: Any) -> Taylor:
-            here = dist_at(u) if isinstance(part, AdjacentIntervalTerm) or self.used is not None else None
+        def expand_summand(summand: Summand, u: Vector) -> Taylor:
+            adjacent = isinstance(summand, AdjacentIntervalTerm)
+            # Where the rows are taken in a loop, the parameters are computed once, before it.
+            before_loop = model_at(u) if adjacent or self.used_rows is not None else None
 
-            def near(v: Vector) -> Family:
-                dist = dist_at(v)
-                return dist if here is None else dist._of(**jax.tree.map(precomputed, vars(dist), vars(here)))
+            def model_near(v: Vector) -> Model:
+                return model_at(v) if before_loop is None else map_parameters(precomputed, model_at(v), before_loop)
 
-            def inside(dist: Family, part: Any) -> Any:
-                return part.within(dist._origin, self.latest) if moving else part
+            def log_cumhazard(v: Vector, row: AdjacentIntervalTerm) -> AnyArray:
+                return formulas_of(model_near(v)).log_cumhazard(row.upper)
 
-            if isinstance(part, AdjacentIntervalTerm):
-                rows = inside(near(u), part)
-                return taylor_of_adjacent_sum(
-                    lambda v, row: near(v)._log_cumhazard(row.upper), AdjacentIntervalTerm.between, u, rows
-                )
-            return taylor_of_sum(lambda v, rows: inside(dist := near(v), rows).terms(dist), u, part, self.used)
+            def contributions(v: Vector, rows: Summand) -> AnyArray:
+                model = model_near(v)
+                return in_support(rows, model).contributions(model)
 
-        def about(u: Vector) -> Taylor:
-            sums = [summed(u, part) for part in parts]
+            if adjacent:
+                rows = in_support(summand, model_near(u))
+                return taylor_of_adjacent_sum(log_cumhazard, AdjacentIntervalTerm.given_log_cumhazards, u, rows)
+            return taylor_of_sum(contributions, u, summand, self.used_rows)
+
+        def expand(u: Vector) -> Taylor:
+            sums = [expand_summand(summand, u) for summand in summands]
             if extra is not None:
-                sums.append(taylor_of_sum(lambda v, _: extra(chart.dist(v)), u, jnp.zeros(1)))
-            value, gradient, curvature = reduce(Taylor.plus, sums)
-            if moving:
-                pinned = ~jnp.isnan(chart.pin)
-                gradient = tuple(
-                    jnp.where(pinned, 0.0, g) if i == chart.threshold else g for i, g in enumerate(gradient)
-                )
-            return Taylor(value, gradient, held(chart, curvature))
+                sums.append(taylor_of_sum(lambda v, _: extra(transform.model_at(v)), u, jnp.zeros(1)))
+            value, gradient, negative_hessian = reduce(Taylor.plus, sums)
+            gradient = tuple(
+                jnp.where(transform.is_held, 0.0, g) if i == threshold else g for i, g in enumerate(gradient)
+            )
+            return Taylor(value, gradient, with_active_bound(transform, negative_hessian))
 
-        return about
+        return expand
 
 
-def held(chart: Reparameterization, matrix: Triangle) -> Triangle:
-    """Give a pinned threshold the row and column of the identity, so that a search leaves it alone."""
+def with_active_bound(transform: Reparameterization, matrix: Triangle) -> Triangle:
+    """Give a threshold that is held the row and column of the identity, so that Newton's method leaves it alone."""
     return tuple(
         tuple(
-            jnp.where(jnp.isnan(chart.pin), entry, float(i == j)) if chart.threshold in (i, j) else entry
+            jnp.where(transform.is_held, float(i == j), entry) if transform.threshold_index in (i, j) else entry
             for j, entry in enumerate(row)
         )
         for i, row in enumerate(matrix)

@@ -1,61 +1,46 @@
-"""What to fit, and how."""
+"""``FitProblem``: what to estimate, and how."""
 
-from collections.abc import Mapping
-from typing import Any, Self
-
-from jaxcensor.errors import DataError
 from jaxcensor.estimation.methods.estimator import Estimator
-from jaxcensor.families.family import Family
-from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.families.model import Model, hints_of, spec_of
+from jaxcensor.families.specification import Parameters
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.runtime.records import Record, static
 
 
-class FitProblem(Frozen):
-    """With ``guided``, every variant starts near ``guess``, which then names every free parameter."""
+class FitProblem(Record):
+    """A model, an estimator, and the parameters held fixed. It is a pytree, so compiled code serves any values.
 
-    family: type[Family]
+    ``start`` holds a user's start values, if any. With ``warm_start`` every search begins near them, and they must
+    then name every free parameter.
+    """
+
+    model: type[Model] = static()
     estimator: Estimator
-    fixed: dict[str, Any]
-    guess: dict[str, Any]
-    guided: bool
-    solver: Any
-    single: bool  # the first attempt sums its terms in float32
-    _leaves, _static = ("fixed", "guess"), ("family", "estimator", "guided", "solver", "single")
-
-    def __init__(self, family: type[Family], estimator: Estimator, fixed: dict[str, Any]) -> None:
-        vars(self).update(family=family, estimator=estimator, fixed=fixed, guess={})
-        vars(self).update(guided=False, solver=None, single=False)
+    fixed: Parameters
+    start: Parameters | None = None
+    warm_start: bool = static(default=False)
+    solver: object = static(default=None)  # Optax's or jaxopt's, to climb with before Newton's method
+    float32: bool = static(default=False)  # whether the first search sums its terms in float32
 
     @classmethod
-    def near(cls, truth: Family, estimator: Estimator, fixed: dict[str, Any]) -> Self:
-        """For samples from a known distribution, which saves a search for start values that costs more than the fit."""
-        task = cls(type(truth), estimator, fixed)
-        if task.family._knows_start() and not fixed:
-            return task
-        return task.but(guided=True, guess={name: truth.params[name] for name in task.free})
-
-    def but(self, **changes: Any) -> Self:
-        return self._of(**{**vars(self), **changes})
+    def near(cls, truth: Model, estimator: Estimator, fixed: Parameters) -> "FitProblem":
+        """For samples from a known model, which saves a search for start values that costs more than the fit."""
+        if hints_of(type(truth)).start is not None and not fixed:
+            return cls(type(truth), estimator, fixed)
+        start = {name: truth.params[name] for name in spec_of(truth).free(fixed)}
+        return cls(type(truth), estimator, fixed, start, warm_start=True)
 
     @property
     def free(self) -> list[str]:
-        return [name for name in self.family._kinds if name not in self.fixed]
+        """The parameters to be estimated."""
+        return spec_of(self.model).free(self.fixed)
 
     @property
-    def seeks_threshold(self) -> bool:
-        return self.family._threshold in self.free
+    def free_threshold(self) -> str | None:
+        """The model's threshold, if it has one and that is to be estimated."""
+        threshold = spec_of(self.model).threshold
+        return None if threshold in self.fixed else threshold
 
-    @property
-    def has_one_peak(self) -> bool:
-        """Whether one start is enough, unless units enter late."""
-        return self.family._unimodal and self.estimator.by_likelihood and not self.fixed
-
-
-def checked_values(family: type[Family], argument: str, values: Mapping[str, Any] | None) -> dict[str, Any]:
-    """``fixed`` or ``start``, as one float64 for each parameter named."""
-    if values is not None and not isinstance(values, Mapping):
-        raise DataError(f"{argument} takes a dict from parameter names to values, not {values!r}.")
-    checked = family._checked(values or {})
-    for name, value in checked.items():
-        if value.ndim:
-            raise DataError(f"{argument} takes one value for {name}, not an array.")
-    return checked
+    def has_one_maximum(self, likelihood: Likelihood) -> bool:
+        """Whether the objective is known to be unimodal, so that one start is enough."""
+        return hints_of(self.model).unimodal and self.estimator.by_likelihood and not self.fixed and likelihood.concave

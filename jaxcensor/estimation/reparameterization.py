@@ -1,106 +1,133 @@
-"""Coordinates to search in: unconstrained, free of the time unit, and scaled so that a move of 1 is large."""
+"""The coordinates u that a search works in: unconstrained, free of the time unit, and such that a move of 1 is large.
+
+positive         log, and one parameter may be centred (see ``Centring``)
+unit interval    logit
+real             (value - start)/unit, where a unit moves log H by about 1
+threshold        the log of its gap below the first failure, in units of the sample's spread
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.scipy.special import logit
 
+from jaxcensor.arrays import AnyArray, Scalar
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import formulas_of
+from jaxcensor.families.model import Model, build, centring_of, log_parameter, spec_of, support_of, with_parameters
+from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.special.elementary import log
 
+FREE = float("nan")
+"""What a threshold is held at when it is not held."""
+
 
 class Reparameterization(NamedTuple):
-    """A threshold's coordinate is the logarithm of its gap below ``bound``, unless ``pin`` holds it in place."""
+    """The map between u and the model's free parameters, for one sample."""
 
-    family: type[Family]
-    fixed: Mapping[str, Array]
-    frames: Mapping[str, tuple[Array, Array]]  # the centre and the unit of each real parameter
-    typical: TimeWithLog
-    bound: Array
-    spread: Array
-    pin: Array | float = jnp.nan
+    model: type[Model]
+    fixed: Parameters
+    real_centres: Mapping[str, AnyArray]
+    real_units: Mapping[str, AnyArray]
+    typical: TimeWithLog  # the time that a parameter is centred at
+    first_failure: AnyArray  # the upper bound of a threshold
+    spread: AnyArray
+    held_at: AnyArray | float = FREE  # an active bound: the threshold stays at this time, whatever its coordinate
 
     @classmethod
-    def about(cls, start: Family, fixed: Mapping[str, Array], plot: EmpiricalHazard) -> "Reparameterization":
-        family = type(start)
-        real = [name for name, kind in family._kinds.items() if kind is Constraint.REAL and name not in fixed]
-        frames = {name: (start.params[name], _unit(start, name, plot)) for name in real}
-        typical = TimeWithLog(jnp.maximum(plot.mean(plot.at.time), plot.bound), plot.mean(plot.at.log))
-        return cls(family, fixed, frames, typical, plot.bound, plot.spread)
+    def about(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "Reparameterization":
+        """The coordinates that suit a search from this start."""
+        spec = spec_of(start)
+        real = [name for name in spec.free(fixed) if spec.constraints[name] is Constraint.REAL]
+        centres = {name: start.params[name] for name in real}
+        units = {name: _real_unit(start, name, empirical) for name in real}
+        mean_time = jnp.maximum(empirical.mean(empirical.at.time), empirical.first_failure)
+        typical = TimeWithLog(mean_time, empirical.mean(empirical.at.log))
+        return cls(type(start), fixed, centres, units, typical, empirical.first_failure, empirical.spread)
 
     @property
     def free(self) -> list[str]:
-        return [name for name in self.family._kinds if name not in self.fixed]
+        """The parameter of each coordinate."""
+        return spec_of(self.model).free(self.fixed)
 
     @property
-    def threshold(self) -> int | None:
+    def threshold_index(self) -> int | None:
         """Which coordinate is a threshold's."""
-        return self.free.index(name) if (name := self.family._threshold) in self.free else None
+        threshold = spec_of(self.model).threshold
+        return self.free.index(threshold) if threshold in self.free else None
 
-    def dist(self, u: Vector) -> Family:
-        logs, values = {}, dict(self.fixed)
+    @property
+    def known_origin(self) -> AnyArray | float:
+        """Where the support starts, or with a free threshold the earliest that it can."""
+        return support_of(self.model).origin(self.fixed)
+
+    @property
+    def is_held(self) -> AnyArray:
+        return ~jnp.isnan(self.held_at)
+
+    def model_at(self, u: Vector) -> Model:
+        """The model with these coordinates."""
+        logs: Parameters = {}
+        values = dict(self.fixed)
         for name, x in zip(self.free, u, strict=True):
-            kind = self.family._kinds[name]
-            if kind is Constraint.POSITIVE:
+            constraint = spec_of(self.model).constraints[name]
+            if constraint is Constraint.POSITIVE:
                 logs[name] = x
-            elif kind is Constraint.UNIT_INTERVAL:
+            elif constraint is Constraint.UNIT_INTERVAL:
                 values[name] = jax.nn.sigmoid(x)
-            elif kind is Constraint.REAL:
-                centre, unit = self.frames[name]
-                values[name] = centre + unit * x
+            elif constraint is Constraint.REAL:
+                values[name] = self.real_centres[name] + self.real_units[name] * x
             else:
-                values[name] = jnp.where(jnp.isnan(self.pin), self.below(jnp.exp(x)), self.pin)
-        anchor = self.family._from_logs(logs, **values)._anchor(self.typical)
-        if anchor is not None and anchor.name in logs:
-            logs = {**logs, anchor.name: anchor.offset + anchor.slope * logs[anchor.name]}
-        return self.family._from_logs(logs, **values)
+                values[name] = jnp.where(jnp.isnan(self.held_at), self.threshold_at(jnp.exp(x)), self.held_at)
+        centring = centring_of(build(self.model, values, logs), self.typical)
+        if centring is not None and centring.name in logs:
+            logs[centring.name] = centring.uncentred(logs[centring.name])
+        return build(self.model, values, logs)
 
-    def coordinates(self, dist: Family) -> Vector:
-        anchor = dist._anchor(self.typical)
+    def coordinates(self, model: Model) -> Vector:
+        """The inverse of ``model_at``."""
+        centring = centring_of(model, self.typical)
         return tuple(
-            (x - anchor.offset) / anchor.slope if anchor is not None and anchor.name == name else x
-            for name, x in zip(self.free, self.plain(dist), strict=True)
+            jnp.asarray(centring.centred(x)) if centring is not None and centring.name == name else x
+            for name, x in zip(self.free, self.uncentred_coordinates(model), strict=True)
         )
 
-    def plain(self, dist: Family) -> Vector:
-        """Coordinates with no anchor, each of which tells of one parameter alone."""
+    def uncentred_coordinates(self, model: Model) -> Vector:
+        """Coordinates that each tell of one parameter alone."""
 
-        def coordinate(name: str) -> Array:
-            kind, value = self.family._kinds[name], dist.params[name]
-            if kind is Constraint.POSITIVE:
-                return dist._log(name)
-            if kind is Constraint.UNIT_INTERVAL:
+        def coordinate(name: str) -> AnyArray:
+            constraint, value = spec_of(self.model).constraints[name], model.params[name]
+            if constraint is Constraint.POSITIVE:
+                return log_parameter(model, name)
+            if constraint is Constraint.UNIT_INTERVAL:
                 return logit(value)
-            if kind is Constraint.REAL:
-                centre, unit = self.frames[name]
-                return (value - centre) / unit
-            if kind is Constraint.THRESHOLD:
-                return log((self.bound - value) / self.spread)
-            return log(log(self.bound / value) / jnp.log1p(self.spread / self.bound))
+            if constraint is Constraint.REAL:
+                return (value - self.real_centres[name]) / self.real_units[name]
+            if constraint is Constraint.THRESHOLD:
+                return log((self.first_failure - value) / self.spread)
+            return log(log(self.first_failure / value) / jnp.log1p(self.spread / self.first_failure))
 
-        return tuple(map(coordinate, self.free))
+        return tuple(jnp.asarray(coordinate(name)) for name in self.free)
 
-    def below(self, gap: Array | float) -> Array:
-        """The threshold that lies a gap below the bound, in units of the sample's spread."""
-        if self.family._least_time < 0:
-            return self.bound - gap * self.spread
-        return self.bound * jnp.exp(-gap * jnp.log1p(self.spread / self.bound))
+    def threshold_at(self, gap: AnyArray | float) -> AnyArray:
+        """The threshold that lies this many spreads below the first failure. A positive one moves on the log scale."""
+        if support_of(self.model).least_time < 0:
+            return self.first_failure - gap * self.spread
+        return self.first_failure * jnp.exp(-gap * jnp.log1p(self.spread / self.first_failure))
 
 
-def _unit(start: Family, name: str, plot: EmpiricalHazard) -> Array:
+def _real_unit(start: Model, name: str, empirical: EmpiricalHazard) -> Scalar:
     """The change in a real parameter that moves log H by about 1."""
 
-    def log_cumhazard(value: Array) -> Array:
-        return log(start._of(**{**vars(start), name: value})._cumhazard(plot.at))
+    def log_cumhazard(value: Scalar) -> AnyArray:
+        return log(formulas_of(with_parameters(start, {name: value})).cumhazard(empirical.at))
 
     value = jnp.asarray(start.params[name], dtype=jnp.float64)
     slope = abs(jax.jvp(log_cumhazard, (value,), (jnp.ones(()),))[1])
-    unit = 1 / plot.mean(jnp.where(slope < jnp.inf, slope, 0.0))
+    unit = 1 / empirical.mean(jnp.where(slope < jnp.inf, slope, 0.0))
     return jnp.where(unit < jnp.inf, unit, jnp.maximum(abs(value), 1.0))

@@ -1,95 +1,120 @@
-"""``Fit``: an estimate, its verdict and its uncertainty."""
+"""``Fit``: an estimate, its verdict and its uncertainty, as users see them."""
 
-import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
+from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.display import Tabled
-from jaxcensor.errors import DataError, FitWarning
-from jaxcensor.estimation.intervals import delta as uncertainty
-from jaxcensor.estimation.intervals import scales as intervals
+from jaxcensor.errors import DataError, announce
+from jaxcensor.estimation.estimate import Estimate, Quantity, function_of
+from jaxcensor.estimation.intervals import single
+from jaxcensor.estimation.intervals.bootstrap import Refits
+from jaxcensor.estimation.intervals.scales import WALD, critical_value
+from jaxcensor.estimation.intervals.single import Interval, SolvedProblem
 from jaxcensor.estimation.messages import BRIEF
+from jaxcensor.estimation.methods.names import estimator_named
+from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.family import Family
-from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.families.specification import Parameters
 from jaxcensor.runtime.precision import float64, namespace, to_host, traced
+from jaxcensor.runtime.records import Record, note, static
 from jaxcensor.schemes.base import Sample
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Quantity = str | Callable[[Family], Any]
 
-
-class Fit(Frozen, Tabled):
+class Fit(Record, Tabled):
     """The result of ``jc.fit``, as an immutable pytree.
 
     Unless it has converged, ``dist``, ``params`` and ``loglik`` are only where the search stopped, and every estimate,
     standard error and interval is NaN.
+
+    Attributes:
+        dist: The fitted distribution.
+        loglik: Its log-likelihood, whatever the method.
+        sample: The sample that was fitted.
+        method: The name of the method.
+
+    >>> import jaxcensor as jc
+    >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
+    >>> fit
+    <Fit of Exponential: scale=3, loglik -6.29584>
+    >>> print(fit.status, fit.converged, fit.message)
+    converged True The search reached a maximum.
+    >>> print(round(fit.params["scale"], 6), round(fit.se["scale"], 6), fit.cov.round(6))
+    3.0 1.732051 [[3.]]
+    >>> print(round(fit.aic, 4), round(fit.bic, 4))
+    14.5917 13.6903
     """
 
     dist: Family
-    loglik: Any
+    loglik: AnyArray
     sample: Sample
-    method: str
-    _code: Any
-    _factor: Any  # F, where F F' is the covariance
-    _pinned: Any  # whether the threshold sits on a corner of the likelihood
-    _fixed: tuple[str, ...]
-    _leaves, _static = ("dist", "loglik", "sample", "_code", "_factor", "_pinned"), ("method", "_fixed")
+    method: str = static()
+    _status: AnyArray
+    _factor: Float[AnyArray, "parameters free"]  # F, where F F' is the covariance
+    _on_bound: AnyArray
+    _fixed: tuple[str, ...] = static()
+    _message: str = note(default="")
+    _observed_factor: AnyArray | None = note(default=None)  # if ``_factor`` is from the expected information
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> Parameters:
         """The parameters, in the order that the family declares them."""
         return self.dist.params
 
     @property
-    def status(self) -> Any:
+    def status(self) -> Status | AnyArray:
         """A ``Status``, or an integer array that compares with one if the fit is traced or batched."""
-        return self._code if traced(self._code) or np.ndim(self._code) else Status(int(self._code))
+        return Status(int(self._status)) if is_single(self) else self._status
 
     @property
-    def converged(self) -> Any:
+    def converged(self) -> bool | AnyArray:
+        """Whether there is an estimate."""
         return self.status == Status.CONVERGED
 
     @property
     def message(self) -> str:
         """What happened, and what to try."""
-        self._require_single("message")
-        return vars(self).get("_message") or BRIEF[self.status]
+        require_single_fit(self, "message")
+        return self._message or BRIEF[Status(int(self._status))]
 
     @property
-    def aic(self) -> Any:
-        """Twice the number of free parameters, less twice the log-likelihood."""
-        xp = namespace(self.loglik, self._code)
-        return xp.where(
-            self.converged, 2 * (len(self.params) - len(self._fixed)) - 2 * xp.asarray(self.loglik), np.nan
-        )[()]
+    def aic(self) -> AnyArray:
+        """Akaike's information criterion: twice the number of free parameters, less twice the log-likelihood."""
+        xp = namespace(self.loglik, self._status)
+        return xp.where(self.converged, 2 * self._free_count - 2 * xp.asarray(self.loglik), np.nan)[()]
 
     @property
-    def bic(self) -> Any:
-        """As ``aic``, with the logarithm of the number of units in place of the first 2."""
+    def bic(self) -> AnyArray:
+        """The Bayesian information criterion: ``aic`` with the logarithm of the number of units for the first 2."""
         units = self.sample.units
-        return self.aic + (len(self.params) - len(self._fixed)) * (namespace(units).log(units) - 2)
+        return self.aic + self._free_count * (namespace(units).log(units) - 2)
 
     @property
-    def se(self) -> dict[str, Any]:
+    def se(self) -> Parameters:
         """Standard errors: 0 if fixed, and NaN for a threshold on its bound."""
-        xp = namespace(self._factor)
-        lengths = intervals.norm(xp, xp.moveaxis(self._known_factor(), -1, 0))
-        return dict(zip(self.params, xp.moveaxis(lengths, -1, 0), strict=True))
+        estimate = self._estimate(self._factor)
+        return {name: estimate.standard_error(name) for name in self.params}
 
     @property
-    def cov(self) -> Any:
+    def cov(self) -> Float[AnyArray, "parameters parameters"]:
         """The covariance of the estimates, with a row and a column for every parameter."""
-        factor = self._known_factor()
+        xp, estimate = namespace(self._factor, self._status), self._estimate(self._factor)
+        known = xp.stack([estimate.has_error(name) for name in self.params], axis=-1)
+        factor = xp.where(known[..., None], xp.asarray(self._factor), np.nan)
         return factor @ factor.swapaxes(-1, -2)
 
-    def estimate(self, quantity: Quantity) -> Any:
-        """The estimate of a parameter, by name, or of a function of the distribution.
+    def estimate(self, quantity: Quantity) -> AnyArray:
+        """The estimate of a quantity.
+
+        Args:
+            quantity: A parameter's name, or a function of the distribution.
 
         >>> import jaxcensor as jc
         >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
@@ -97,71 +122,137 @@ class Fit(Frozen, Tabled):
         0.367879
         """
         with float64():
-            value = uncertainty.function_of(self.dist, quantity)(self.dist)
-            return namespace(value, self._code).where(self.converged, value, np.nan)[()]
+            value = function_of(self.dist, quantity)(self.dist)
+            return namespace(value, self._status).where(self.converged, value, np.nan)[()]
 
     def interval(
         self, quantity: Quantity, level: float = 0.95, method: str = "log-wald", *, reps: int = 10_000, seed: int = 0
-    ) -> tuple[Any, Any]:
-        """A confidence interval for a parameter, or for a jax.numpy function of the distribution.
+    ) -> tuple[AnyArray, AnyArray]:
+        """A confidence interval for a quantity, as its lower and upper ends.
 
-        "wald" is the estimate plus or minus z standard errors. "log-wald" is the same on the log scale for a positive
-        quantity and on the logit scale for a probability. "profile" inverts the likelihood ratio test. "bootstrap"
-        refits ``reps`` new samples.
+        Args:
+            quantity: A parameter's name, or a jax.numpy function of the distribution.
+            level: The confidence level.
+            method: "wald" is the estimate plus or minus z standard errors. "log-wald" is the same on the log scale for
+                a positive quantity, and on the logit scale for a probability. "profile" inverts the likelihood ratio
+                test. "bootstrap" is the bootstrap-t.
+            reps: How many new samples the bootstrap refits.
+            seed: The seed of those samples.
 
         >>> import jaxcensor as jc
         >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
         >>> print("%.3f to %.3f" % fit.interval("scale", level=0.9))
         1.161 to 7.754
         """
-        return self._ends(quantity, level, method, reps, seed).announced()
+        low, high, caveat = interval_with_caveat(self, quantity, level, method, reps, seed)
+        announce([caveat])
+        return low, high
 
     def summary(
         self, level: float = 0.95, method: str = "log-wald", *, reps: int = 10_000, seed: int = 0
     ) -> "pd.DataFrame":
-        """A row for each parameter, with the columns estimate, se, lower and upper."""
+        """A table with a row for each parameter, and the columns estimate, se, lower and upper.
+
+        Args:
+            level: The confidence level of the intervals.
+            method: Their method, as for ``interval``.
+            reps: How many new samples a bootstrap refits.
+            seed: The seed of those samples.
+
+        >>> import jaxcensor as jc
+        >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
+        >>> fit.summary().round(3).loc["scale"].to_dict()
+        {'estimate': 3.0, 'se': 1.732, 'lower': 0.968, 'upper': 9.302}
+        """
         import pandas as pd
 
-        self._require_single("summary")
-        ends, se = {name: self._ends(name, level, method, reps, seed) for name in self.params}, self.se
-        rows = [[self.estimate(name), se[name], low, high] for name, (low, high, _) in ends.items()]
+        require_single_fit(self, "summary")
+        intervals, se = (
+            {name: interval_with_caveat(self, name, level, method, reps, seed) for name in self.params},
+            self.se,
+        )
+        rows = [[self.estimate(name), se[name], low, high] for name, (low, high, _) in intervals.items()]
         # A NaN in the table speaks for itself, but a number with a caveat does not.
-        for caveat in dict.fromkeys(end.caveat for end in ends.values() if end.caveat and not np.isnan(end.low)):
-            warnings.warn(caveat, FitWarning, stacklevel=2)
+        announce(interval.caveat for interval in intervals.values() if not np.isnan(interval.low))
         index = pd.Index(list(self.params), name="parameter")
         return pd.DataFrame(rows, index=index, columns=["estimate", "se", "lower", "upper"], dtype=float)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_refits"}  # the bootstrap's cache
-
     def __repr__(self) -> str:
         name = type(self.dist).__name__
-        if not isinstance(self._code, np.generic | np.ndarray | jax.Array) or traced(self) or np.ndim(self._code):
+        if not isinstance(self._status, np.generic | np.ndarray | jax.Array) or traced(self) or not is_single(self):
             return f"<Fit of {name}>"
         if not self.converged:
             return f"<Fit of {name}: {self.status}. {self.message}>"
         values = ", ".join(f"{name}={float(value):.6g}" for name, value in self.params.items())
         return f"<Fit of {name}: {values}, loglik {float(self.loglik):.6g}>"
 
-    def _require_single(self, use: str) -> None:
-        if traced(self._code) or np.ndim(self._code):
-            raise DataError(f"{use} is for a single fit outside jit and vmap. Use status, params and se here.")
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_last_bootstrap"}
 
-    def _known_factor(self) -> Any:
-        xp = namespace(self._factor, self._code)
-        threshold = np.array([name == self.dist._threshold for name in self.params])
-        known = xp.asarray(self.converged)[..., None] & ~(xp.asarray(self._pinned)[..., None] & threshold)
-        return xp.where(known[..., None], xp.asarray(self._factor), np.nan)
+    @cached_property
+    def _last_bootstrap(self) -> dict[tuple[int, int, bool], Refits]:
+        return {}
 
-    def _ends(self, quantity: Quantity, level: float, method: str, reps: int, seed: int) -> uncertainty.Ends:
-        z, function = intervals.critical_value(level, method), uncertainty.function_of(self.dist, quantity)
-        with float64():
-            if method in intervals.WALD:
-                return uncertainty.wald(self, function, z, plain=method == "wald")
-            self._require_single(f"a {method} interval")
-            plain = self if isinstance(self._code, np.generic) else to_host(self)
-            if "_observed" in vars(self):  # the refits and the profile go by the observed information
-                plain = self._of(**{**vars(plain), "_factor": vars(self)["_observed"]})
-            if method == "profile":
-                return uncertainty.profile(plain, function, z)
-            return uncertainty.studentised(plain, function, level, reps, seed)
+    @property
+    def _free_count(self) -> int:
+        return len(self.params) - len(self._fixed)
+
+    def _estimate(self, factor: AnyArray) -> Estimate:
+        xp = namespace(factor, self._status)
+        rows = tuple(map(tuple, xp.moveaxis(xp.asarray(factor), (-2, -1), (0, 1))))
+        return Estimate.of(self.dist, xp.asarray(self._status), rows, xp.asarray(self._on_bound))
+
+    def _solved(self, factor: AnyArray) -> SolvedProblem:
+        problem = FitProblem(type(self.dist), estimator_named(self.method), fixed_parameters(self))
+        return SolvedProblem(problem, self.sample, self._estimate(factor), self.loglik, self._last_bootstrap)
+
+
+def is_single(fit: Fit) -> bool:
+    """Whether this is one fit on the host, and neither a batch nor traced."""
+    return not traced(fit._status) and not np.ndim(fit._status)
+
+
+def require_single_fit(fit: Fit, use: str) -> None:
+    """Refuse a batch of fits, or a traced one."""
+    if not is_single(fit):
+        raise DataError(f"{use} is for a single fit outside jit and vmap. Use status, params and se here.")
+
+
+def converged_fit(given: object, use: str, verb: str) -> Fit:
+    """One fit that has an estimate. ``use`` names the caller, and ``verb`` what it would do with the estimate."""
+    if not isinstance(given, Fit):
+        raise DataError(f"{use} takes the result of jc.fit, not {type(given).__name__}.")
+    require_single_fit(given, use)
+    if not given.converged:
+        raise DataError(f"there is no estimate to {verb}. {given.message}")
+    return given
+
+
+def fixed_parameters(fit: Fit) -> Parameters:
+    """The values that were held fixed."""
+    return {name: fit.params[name] for name in fit._fixed}
+
+
+def estimate_of(fit: Fit) -> Estimate:
+    """The fit as the kernels of the intervals take it."""
+    return fit._estimate(fit._factor)
+
+
+def solved_problem(fit: Fit) -> SolvedProblem:
+    """A single fit in NumPy arrays, for a bootstrap or a profile. Those go by the observed information."""
+    solved = fit._solved(fit._factor if fit._observed_factor is None else fit._observed_factor)
+    if isinstance(fit._status, np.generic):
+        return solved
+    return SolvedProblem(*to_host(solved[:-1]), solved.last_bootstrap)
+
+
+def interval_with_caveat(fit: Fit, quantity: Quantity, level: float, method: str, reps: int, seed: int) -> Interval:
+    """``Fit.interval``, with what it would warn of."""
+    z, function = critical_value(level, method), function_of(fit.dist, quantity)
+    with float64():
+        if method in WALD:
+            return single.by_wald(fit._solved(fit._factor), function, z, plain=method == "wald")
+        require_single_fit(fit, f"a {method} interval")
+        if method == "profile":
+            return single.by_profile(solved_problem(fit), function, z)
+        return single.by_bootstrap(solved_problem(fit), function, level, reps, seed)

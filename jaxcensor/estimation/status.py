@@ -1,4 +1,4 @@
-"""How a fit ended."""
+"""``Status``: the verdict on a search for an estimate."""
 
 from enum import IntEnum
 
@@ -11,6 +11,7 @@ class Status(IntEnum):
     """
 
     CONVERGED = 0
+    """The search reached a maximum."""
     NO_MAXIMUM = 1
     """The likelihood keeps rising, toward a limit of the family or without bound."""
     NOT_IDENTIFIED = 2

@@ -1,0 +1,1 @@
+"""Checking a fit: ``nonparametric`` estimates to compare it with, ``goodness`` of fit, and ``ranking`` families."""

@@ -1,6 +1,10 @@
-"""Distances between a fit and the nonparametric estimate, with p-values from the parametric bootstrap."""
+"""Goodness of fit: the Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling statistics.
 
-import warnings
+With u = F(t) and the product-limit estimate G, they are sup |G - u|, n times the integral of (G - u)^2 du, and the same
+with the weight 1/(u (1 - u)). Tabled p-values are wrong once parameters are estimated or units censored, so these come
+from the parametric bootstrap, with a refit for each sample.
+"""
+
 from typing import TYPE_CHECKING
 
 import jax
@@ -8,45 +12,55 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcensor.errors import DataError, FitWarning
-from jaxcensor.estimation.intervals.bootstrap import bootstrap
-from jaxcensor.estimation.result import Fit
+from jaxcensor.arrays import Float, Index
+from jaxcensor.errors import DataError, announce
+from jaxcensor.estimation.intervals.single import refit
+from jaxcensor.estimation.result import Fit, converged_fit, solved_problem
 from jaxcensor.estimation.search.replications import Experiment
-from jaxcensor.families.family import Family
-from jaxcensor.likelihood.terms import IntervalTerm, Likelihood
+from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.model import Model
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, OrderStatisticsTerm
 from jaxcensor.numerics.special.elementary import log
+from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.precision import float64
+from jaxcensor.schemes.queries import likelihood_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TESTS = ("kolmogorov-smirnov", "cramer-von-mises", "anderson-darling")
+Statistics = Float[Array, " 3"]
+_TAKES = (ExactTerm, IntervalTerm, LeftTruncationTerm)
 
 
-def _at_inspections(dist: Family, spans: IntervalTerm) -> Array:
+def _at_inspections(dist: Family, term: IntervalTerm) -> Statistics:
     """The life table is known only at the inspections, so each stands for the interval before it."""
-    at_risk = lax.cumsum(spans.failed + spans.removed, reverse=True)
-    model = dist.cdf(spans.upper.time)
-    gap = (1 - jnp.cumprod(1 - spans.failed / jnp.maximum(at_risk, 1.0)) - model) * (at_risk > 0)
-    squares, spread = at_risk[0] * gap**2 * jnp.diff(model, prepend=0.0), model * (1 - model)
-    return jnp.stack([abs(gap).max(), squares.sum(), jnp.where(spread > 0, squares / spread, 0.0).sum()])
+    risk_set = lax.cumsum(jnp.asarray(term.failed + term.removed), reverse=True)
+    u = dist.cdf(term.upper.time)
+    gap = (1 - jnp.cumprod(1 - term.failed / jnp.maximum(risk_set, 1.0)) - u) * (risk_set > 0)
+    squares, variance = risk_set[0] * gap**2 * jnp.diff(u, prepend=0.0), u * (1 - u)
+    return jnp.stack([abs(gap).max(), squares.sum(), jnp.where(variance > 0, squares / variance, 0.0).sum()])
 
 
-def _over_time(dist: Family, rows: Likelihood) -> Array:
-    """Between events the product-limit estimate is level, so the integrals over u = F(t) have closed forms."""
-    assert rows.points is not None
-    times, failed, leaving = rows.points.at.time, rows.points.failed, rows.points.leaving
+def _over_time(dist: Family, term: ExactTerm, entries: LeftTruncationTerm | None) -> Statistics:
+    """Between events the product-limit estimate is level, so the integrals over u have closed forms."""
+    times, failed, leaving = map(jnp.asarray, (term.at.time, term.failed, term.leaving))
     units = leaving.sum()
-    if rows.unseen is None:
-        if rows.entries is not None:  # counting back from the end, an entry takes its units off the risk set
-            extra = rows.entries.at.time, 0 * rows.entries.entered, -rows.entries.entered
-            times, failed, leaving = map(jnp.concatenate, zip((times, failed, leaving), extra, strict=True))
-        _, _, failed, leaving = ordered = lax.sort((times, -failed, failed, leaving), num_keys=2)
-        times = ordered[0]
-    at_risk = lax.cumsum(leaving, reverse=True)
+    if isinstance(term, OrderStatisticsTerm):
+        identical = jnp.all(leaving >= failed)
+    else:
+        identical = jnp.array(True)
+        if entries is not None:  # counting back from the end, an entry takes its units off the risk set
+            times = jnp.concatenate([times, entries.at.time])
+            failed, leaving = (
+                jnp.concatenate([failed, 0 * entries.entered]),
+                jnp.concatenate([leaving, -entries.entered]),
+            )
+        times, _, failed, leaving = lax.sort((times, -failed, failed, leaving), num_keys=2)
     # Where a failure leaves others at the same risk, as with records, the mean of the order statistic stands in.
-    identical = rows.unseen is None or jnp.all(leaving >= failed)
-    level = 1 - jnp.cumprod(1 - jnp.where(failed > 0, failed / jnp.maximum(at_risk + (1.0 - identical), failed), 0.0))
+    risk_set = lax.cumsum(leaving, reverse=True) + jnp.where(identical, 0.0, 1.0)
+    level = 1 - jnp.cumprod(1 - jnp.where(failed > 0, failed / jnp.maximum(risk_set, failed), 0.0))
     units = jnp.maximum(units, failed.sum())
 
     # The last piece runs to u = 1 if every unit has failed, and is otherwise empty.
@@ -62,24 +76,42 @@ def _over_time(dist: Family, rows: Likelihood) -> Array:
 
 
 @jax.jit
-def distances(dist: Family, rows: Likelihood) -> Array:
-    """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling, up to the last time that a unit was watched."""
-    return _over_time(dist, rows) if rows.spans is None else _at_inspections(dist, rows.spans)
+def statistics(model: Model, likelihood: Likelihood) -> Statistics:
+    """The three statistics, up to the last time that a unit was watched."""
+    if likelihood.has(IntervalTerm):
+        inspections = likelihood.taken_by("goodness_of_fit on inspections", IntervalTerm)
+        return _at_inspections(distribution_of(model), inspections.only(IntervalTerm))
+    terms = likelihood.taken_by("goodness_of_fit", ExactTerm, LeftTruncationTerm)
+    return _over_time(distribution_of(model), terms.only(ExactTerm), terms.get(LeftTruncationTerm))
 
 
-@jax.jit
-def _redrawn(cell: Experiment, indices: Array, dists: Family) -> Array:
-    def distance(index: Array, dist: Family) -> Array:
-        return distances(dist, cell.design.observe(jax.random.fold_in(cell.key, index), cell.truth)[0])
+def refit_statistics(index_and_model: tuple[Index, Model], experiment: Experiment) -> Statistics:
+    """The statistics of one bootstrap sample, against its own refit."""
+    index, model = index_and_model
+    return statistics(model, experiment.simulate(index)[0])
 
-    return jax.vmap(distance)(indices, dists)
+
+def _ties_caveat(fit: Fit, likelihood: Likelihood) -> str:
+    exact = likelihood.taken_by("goodness_of_fit", *_TAKES).get(ExactTerm)
+    if exact is None:
+        return ""
+    most = np.bincount(np.unique(exact.at.time, return_inverse=True)[1], exact.failed).max()
+    if most <= 1 + max(1, np.sqrt(fit.sample.units) / 5):
+        return ""
+    cause = f"{most:.0f} failures share one time, while simulated ones never do, so these p-values are too small."
+    return f"{cause} Enter rounded times with Sample.inspected."
 
 
 def goodness_of_fit(fit: Fit, *, reps: int = 2000, seed: int = 0) -> "pd.DataFrame":
-    """A row for each test, with its ``statistic`` and ``p_value``, and the numbers of refits ``used`` and ``failed``.
+    """Test a fit by the Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling statistics.
 
-    Tabled p-values are wrong once parameters are estimated or units censored, so each of ``reps`` samples is drawn from
-    the fit, under the sample's own scheme, and refitted.
+    Args:
+        fit: The result of ``jc.fit``.
+        reps: How many samples to draw from the fit, under the sample's own scheme, and refit for the p-values.
+        seed: The seed of those samples.
+
+    Returns:
+        A row for each test, with its ``statistic`` and ``p_value``, and the numbers of refits ``used`` and ``failed``.
 
     >>> import jaxcensor as jc
     >>> fit = jc.fit(jc.Exponential, jc.datasets.load("mice"))
@@ -88,32 +120,19 @@ def goodness_of_fit(fit: Fit, *, reps: int = 2000, seed: int = 0) -> "pd.DataFra
     """
     import pandas as pd
 
-    if not isinstance(fit, Fit):
-        raise DataError(f"goodness_of_fit takes the result of jc.fit, not {type(fit).__name__}.")
-    fit._require_single("goodness_of_fit")
-    if not fit.converged:
-        raise DataError(f"there is no estimate to test. {fit.message}")
+    solved = solved_problem(converged_fit(fit, "goodness_of_fit", "test"))
     with float64():
-        refits = bootstrap(fit, reps, seed, from_model=True)
-        rows = fit.sample._rows()
-        if fit.sample.scheme is None and rows.spans is not None:
+        refits, likelihood = refit(solved, reps, seed, from_model=True), likelihood_of(solved.sample)
+        if fit.sample.scheme is None and likelihood.has(IntervalTerm):
             raise DataError("goodness_of_fit needs exact failure times, or inspections that all units shared.")
-        observed, beyond = np.asarray(distances(fit.dist, rows.padded())), np.zeros(len(TESTS))
-        used, lanes = len(refits.indices), refits.cell.lanes
-        for first in range(0, used, lanes):
-            chunk = np.minimum(np.arange(first, first + lanes), used - 1)
-            dists = jax.tree.map(lambda values, chunk=chunk: values[chunk], refits.dists)
-            drawn = np.asarray(_redrawn(refits.cell, refits.indices[chunk], dists))[: used - first]
-            beyond += (drawn >= observed * (1 - 1e-9) - 1e-12).sum(axis=0)  # counts repeat, and a tie is as extreme
-    if rows.points is not None:
-        _, tie = np.unique(rows.points.at.time, return_inverse=True)
-        if (most := np.bincount(tie, rows.points.failed).max()) > 1 + max(1, np.sqrt(fit.sample.units) / 5):
-            cause = (
-                f"{most:.0f} failures share one time, while simulated ones never do, so these p-values are too small."
-            )
-            warnings.warn(f"{cause} Enter rounded times with Sample.inspected.", FitWarning, stacklevel=2)
-    if refits.shortfall:
-        warnings.warn(refits.shortfall, FitWarning, stacklevel=2)
-    p_values = (1 + beyond) / (1 + used) if used else np.nan
+        observed = np.asarray(statistics(solved.estimate.model, likelihood.padded()))
+        each = refits.indices, refits.estimates.model
+        drawn = map_on_all_cores(refit_statistics, each, refits.experiment, size=refits.experiment.lanes)
+    announce([_ties_caveat(fit, likelihood), refits.shortfall])
+
+    used, p_values = len(refits.indices), np.full(len(TESTS), np.nan)
+    if used:
+        as_extreme = drawn >= observed * (1 - 1e-9) - 1e-12  # counts repeat, and a tie is as extreme
+        p_values = (1 + as_extreme.sum(axis=0)) / (1 + used)
     columns = {"statistic": observed, "p_value": p_values, "used": used, "failed": int(reps) - used}
     return pd.DataFrame(columns, index=pd.Index(TESTS, name="test"))

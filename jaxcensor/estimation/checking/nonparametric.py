@@ -1,13 +1,20 @@
-"""Estimates of the survival curve that assume no family."""
+"""Nonparametric estimates of the survival curve: Kaplan-Meier for exact times, and Turnbull's for intervals.
+
+The product-limit estimate is the product of 1 - failures/(size of the risk set) over the failure times, with
+Greenwood's variance. Turnbull's maximises the likelihood over all curves, whose steps can lie only in the innermost
+intervals.
+"""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxcensor.arrays import Float, Int, Numbers
 from jaxcensor.errors import DataError, FitWarning
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.schemes.base import IntervalData, Sample
+from jaxcensor.schemes.queries import checked_sample, interval_data_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,12 +32,13 @@ class Curve:
     def __repr__(self) -> str:
         return f"<Curve of {len(self.times)} steps>"
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: Numbers) -> np.ndarray:
         """The estimate of S(t), taking each step at the end of its interval."""
         t = np.asarray(t, dtype=float)
         return np.where(np.isnan(t), t, np.append(1.0, self.survival)[np.searchsorted(self.times, t, side="right")])[()]
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: Numbers) -> np.ndarray:
+        """The estimate of F(t) = 1 - S(t)."""
         return 1 - self.sf(t)
 
     def summary(self) -> "pd.DataFrame":
@@ -40,50 +48,60 @@ class Curve:
         return pd.DataFrame({"start": self.starts, "time": self.times, "survival": self.survival, **self._columns})
 
 
-def _lives(sample: Sample, use: str) -> IntervalData:
-    if not isinstance(sample, Sample):
-        raise DataError(f"{use} takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
-    lower, upper, units, entry = sample._single(use)._lives()
+def _rows_with_units(sample: Sample, use: str) -> IntervalData:
+    lower, upper, units, entry = interval_data_of(checked_sample(sample, use))
     some = units > 0
-    return IntervalData(
-        lower[some], upper[some], units[some], (np.full(len(units), -np.inf) if entry is None else entry)[some]
-    )
+    return IntervalData(lower[some], upper[some], units[some], None if entry is None else entry[some])
 
 
-def _watched_from(lives: IntervalData) -> np.ndarray:
-    """A unit is at risk after it enters, and in any case at the moment it fails."""
-    assert lives.entry is not None
-    return np.where(lives.entry == lives.upper, np.nextafter(lives.entry, -np.inf), lives.entry)
+def _at_risk_after(data: IntervalData) -> Float[np.ndarray, " rows"]:
+    """A unit joins the risk set after it enters, and in any case by the moment it fails."""
+    entry = np.full(len(data.units), -np.inf) if data.entry is None else data.entry
+    return np.where(entry == data.upper, np.nextafter(entry, -np.inf), entry)
 
 
 def kaplan_meier(sample: Sample, level: float = 0.95) -> Curve:
-    """The product-limit estimate, with Greenwood's standard errors and log-log intervals in its summary.
+    """The Kaplan-Meier (product-limit) estimate of the survival curve.
+
+    Args:
+        sample: Exact and right-censored times, which may have late entry.
+        level: The level of the pointwise log-log intervals.
+
+    Returns:
+        A step function with ``times``, ``survival``, ``sf(t)`` and ``cdf(t)``. Its ``summary()`` adds the size of each
+        risk set, Greenwood's standard errors and the intervals.
 
     >>> import jaxcensor as jc
     >>> kaplan_meier(jc.Sample.progressive([1, 2], removed=[2, 0])).survival
     array([0.75, 0.  ])
     """
-    lives, z = _lives(sample, "kaplan_meier"), critical_value(level)
-    failed = lives.upper < np.inf
-    if (lives.lower[failed] < lives.upper[failed]).any():
+    data, z = _rows_with_units(sample, "kaplan_meier"), critical_value(level)
+    failed = data.upper < np.inf
+    if data.has_intervals:
         raise DataError("Kaplan and Meier's estimate needs exact failure times. For intervals, use jc.turnbull.")
-    times, step = np.unique(lives.upper[failed], return_inverse=True)
-    failures = np.bincount(step, lives.units[failed])
+    times, step = np.unique(data.upper[failed], return_inverse=True)
+    failures = np.bincount(step, data.units[failed])
 
     def passed(moments: np.ndarray) -> np.ndarray:
-        return np.cumsum(np.bincount(np.searchsorted(times, moments, side="right"), lives.units, len(times) + 1))[:-1]
+        return np.cumsum(np.bincount(np.searchsorted(times, moments, side="right"), data.units, len(times) + 1))[:-1]
 
-    at_risk = passed(_watched_from(lives)) - passed(lives.lower)
-    survival = np.cumprod(1 - failures / at_risk)
+    risk_set = passed(_at_risk_after(data)) - passed(data.lower)
+    survival = np.cumprod(1 - failures / risk_set)
     with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.sqrt(np.cumsum(failures / (at_risk * (at_risk - failures))))
+        relative = np.sqrt(np.cumsum(failures / (risk_set * (risk_set - failures))))
         power = np.exp(-z * relative / np.log(survival))
         errors = {"se": survival * relative, "lower": survival**power, "upper": survival ** (1 / power)}
-    return Curve(times, times, survival, at_risk=at_risk, failed=failures, **errors)
+    return Curve(times, times, survival, at_risk=risk_set, failed=failures, **errors)
 
 
 def turnbull(sample: Sample) -> Curve:
-    """The nonparametric maximum likelihood estimate for intervals, with late entry. On exact times it is Kaplan-Meier.
+    """Turnbull's nonparametric maximum likelihood estimate (NPMLE). On exact times it is Kaplan-Meier.
+
+    Args:
+        sample: Data of any kind, which may have intervals and late entry.
+
+    Returns:
+        A step function as from ``kaplan_meier``. Each step lies somewhere between its ``starts`` and its ``times``.
 
     >>> import jaxcensor as jc
     >>> turnbull(jc.Sample.intervals([0, 1, 5], [2, 3, 6])).summary().round(4)
@@ -91,26 +109,30 @@ def turnbull(sample: Sample) -> Curve:
     0    1.0   2.0    0.3333
     1    5.0   6.0    0.0000
     """
-    lives = _lives(sample, "turnbull")
-    failed, exact = lives.upper < np.inf, lives.lower == lives.upper
-    lower, entry = np.where(exact, np.nextafter(lives.lower, -np.inf), lives.lower), _watched_from(lives)
+    data = _rows_with_units(sample, "turnbull")
+    failed, exact = data.upper < np.inf, data.lower == data.upper
+    lower, entry = np.where(exact, np.nextafter(data.lower, -np.inf), data.lower), _at_risk_after(data)
 
     # Mass can lie only between a lower end and the very next end, if that is an upper end or an entry.
-    lefts, rights = np.unique(lower), np.unique(np.r_[lives.upper[failed], entry])
+    lefts, rights = np.unique(lower), np.unique(np.r_[data.upper[failed], entry])
     following = np.append(rights, np.inf)[np.searchsorted(rights, lefts, side="right")]
     innermost = (following <= np.append(lefts[1:], np.inf)) & (following < np.inf)
     starts, times = lefts[innermost], following[innermost]
-    entered, lived, ended = (np.searchsorted(times, ends, side="right") for ends in (entry, lower, lives.upper))
-    steps = _hazard_steps(len(times), lives.units, entered, lived, np.where(failed, ended, lived))
+    entered, lived, ended = (np.searchsorted(times, ends, side="right") for ends in (entry, lower, data.upper))
+    steps = _hazard_steps(len(times), data.units, entered, lived, np.where(failed, ended, lived))
 
     survival = np.cumprod(np.where(steps < _CERTAIN, np.exp(-steps), 0.0))
-    starts, falls = np.where(np.nextafter(starts, np.inf) == times, times, starts), steps > 1e-9 / lives.units.sum()
+    starts, falls = np.where(np.nextafter(starts, np.inf) == times, times, starts), steps > 1e-9 / data.units.sum()
     return Curve(starts[falls], times[falls], survival[falls])
 
 
 def _hazard_steps(
-    size: int, units: np.ndarray, entered: np.ndarray, lived: np.ndarray, ended: np.ndarray
-) -> np.ndarray:
+    size: int,
+    units: Float[np.ndarray, " rows"],
+    entered: Int[np.ndarray, " rows"],
+    lived: Int[np.ndarray, " rows"],
+    ended: Int[np.ndarray, " rows"],
+) -> Float[np.ndarray, " size"]:
     """Each row survives the steps from ``entered`` to ``lived``, and fails in those from there to ``ended``, if any.
 
     The log-likelihood is concave in the steps of the cumulative hazard, which are bounded below by 0. A bounded
@@ -141,7 +163,8 @@ def _hazard_steps(
         value = count @ (np.log(-np.expm1(-safe)) + slope * (rise - safe)) - survivors @ steps
         return -value, (survivors - cover(first, last, count * slope)) * unit
 
-    x, options = guess / unit, {"ftol": 0.0, "gtol": 1e-9, "maxiter": 5000, "maxfun": 20_000, "maxcor": 20, "maxls": 60}
+    x = guess / unit
+    options = {"ftol": 0.0, "gtol": 1e-9, "maxiter": 5000, "maxfun": 20_000, "maxcor": 20, "maxls": 60}
     for _ in range(10):
         found = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=[(0, None)] * size, options=options)
         x = found.x

@@ -1,44 +1,62 @@
-"""Fit many families to one sample, and rank them."""
+"""Model selection: fit many families to one sample, and rank them by AIC or BIC."""
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from tqdm import tqdm
 
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.estimation.fit import checked_family, quiet_fit
-from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.fit import quiet_fit
+from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.families.catalogue.names import CATALOGUE
-from jaxcensor.families.family import Family
+from jaxcensor.estimation.result import Fit
+from jaxcensor.families.catalogue.names import CATALOGUE, checked_family
+from jaxcensor.families.model import Model, spec_of
 from jaxcensor.runtime.parallel import on_all_cores
 from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.queries import checked_sample
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _CRITERIA = ("aic", "bic")
-_SCORES = ("loglik", *_CRITERIA)
 
 
-def _row(family: type[Family], sample: Sample) -> dict[str, Any]:
-    row = {"status": "", "parameters": len(family._kinds), **dict.fromkeys(_SCORES, math.nan), "delta": math.nan}
+class _Row(NamedTuple):
+    status: str
+    parameters: int
+    loglik: float = math.nan
+    aic: float = math.nan
+    bic: float = math.nan
+    delta: float = math.nan
+    message: str = ""
+    fit: Fit | None = None
+
+
+def _row(model: type[Model], sample: Sample) -> _Row:
+    parameters = len(spec_of(model).names)
     try:
-        fit = quiet_fit(FitProblem(family, estimator_named("mle"), {}), sample)
+        fit = quiet_fit(FitProblem(model, MLE, {}), sample)
     except DataError as error:
-        return {**row, "status": "not_applicable", "message": str(error), "fit": None}
+        return _Row("not_applicable", parameters, message=str(error))
     except Exception as error:  # a user's family may raise anything, and must not stop the rest
-        return {**row, "status": "error", "message": f"{type(error).__name__}: {error}", "fit": None}
-    scores = {name: float(getattr(fit, name)) for name in _SCORES if fit.converged}
-    return {**row, **scores, "status": str(fit.status), "message": fit.message, "fit": fit}
+        return _Row("error", parameters, message=f"{type(error).__name__}: {error}")
+    row = _Row(str(fit.status), parameters, message=fit.message, fit=fit)
+    return row._replace(loglik=float(fit.loglik), aic=float(fit.aic), bic=float(fit.bic)) if fit.converged else row
 
 
-def rank(sample: Sample, families: Iterable[type[Family] | str] | None = None, by: str = "aic") -> "pd.DataFrame":
-    """Fit the families, or the whole catalogue, by maximum likelihood. The best by "aic" or "bic" comes first.
+def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by: str = "aic") -> "pd.DataFrame":
+    """Fit families by maximum likelihood, and rank them by an information criterion.
 
-    ``delta`` is the distance from the best, and ``fit`` holds each ``Fit``. A family with no estimate comes last, with
-    its status and message.
+    Args:
+        sample: The data.
+        families: Classes or names. By default, the whole catalogue.
+        by: "aic" or "bic".
+
+    Returns:
+        A row for each family, the best first. ``delta`` is the distance from the best, and ``fit`` holds each ``Fit``.
+        A family with no estimate comes last, with its status and message.
 
     >>> import jaxcensor as jc
     >>> rank(jc.datasets.load("mice"), [jc.Exponential, jc.Weibull]).index.tolist()
@@ -50,21 +68,16 @@ def rank(sample: Sample, families: Iterable[type[Family] | str] | None = None, b
         raise DataError(f"rank takes a Sample first, such as jc.Sample.complete(times), not {type(sample).__name__}.")
     if by not in _CRITERIA:
         raise unknown("criterion", by, _CRITERIA)
-    listed = (
-        CATALOGUE.values()
-        if families is None
-        else [families]
-        if isinstance(families, str | type | Family)
-        else families
-    )
+    listed: Iterable[object] = CATALOGUE.values() if families is None else families
+    if isinstance(listed, str | type | Model):
+        listed = [listed]
     chosen = list(dict.fromkeys(map(checked_family, listed)))
     if not chosen:
         raise DataError("there are no families to rank.")
-    sample = sample._single("rank")
-    fits = on_all_cores(
-        lambda family: _row(family, sample), chosen
-    )  # most of the time is compiling, which threads share
+    sample = checked_sample(sample, "rank")
+
+    fits = on_all_cores(lambda model: _row(model, sample), chosen)  # most of the time is compiling, which threads share
     rows = dict(iter(tqdm(fits, total=len(chosen), unit="family", disable=None, leave=False)))
-    names = pd.Index([family.__name__ for family in chosen], name="family")
-    table = pd.DataFrame([rows[family] for family in chosen], index=names).sort_values(by, kind="stable")
+    names = pd.Index([model.__name__ for model in chosen], name="family")
+    table = pd.DataFrame([rows[model]._asdict() for model in chosen], index=names).sort_values(by, kind="stable")
     return table.assign(delta=table[by] - table[by].min())

@@ -1,64 +1,92 @@
-"""Refit a fit's own model to new samples, on the kernel that studies use."""
+"""The bootstrap-t (studentised) interval, and the refits that it and other bootstraps rest on.
 
-from typing import TYPE_CHECKING, NamedTuple
+Each refit gives t = (its estimate - the estimate)/its standard error, on the quantity's own scale. The interval is the
+estimate less the quantiles of t times the standard error. Where there is no standard error, it is the basic bootstrap.
+A percentile interval would double an estimator's bias, and for a threshold lie wholly above the first failure.
+"""
 
-import jax
+from typing import NamedTuple
+
 import numpy as np
+from jax import Array
 
+from jaxcensor.arrays import AnyArray, Bool, Float
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.methods import estimator_named, suited
+from jaxcensor.estimation.estimate import Estimate
+from jaxcensor.estimation.intervals.delta import DeltaEstimate
+from jaxcensor.estimation.intervals.scales import Scale
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.search.replications import Experiment, check_size, refit_all
+from jaxcensor.estimation.search.local import SearchResult
+from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.estimation.status import Status
-from jaxcensor.families.family import Family
-from jaxcensor.schemes.kinds.field import FieldSample
-from jaxcensor.schemes.resampling import Relived, Resampled
-from jaxcensor.schemes.base import Simulator
-
-if TYPE_CHECKING:
-    from jaxcensor.estimation.result import Fit
+from jaxcensor.families.model import Model
+from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.records import replace
+from jaxcensor.schemes.base import Sample, Simulator
+from jaxcensor.schemes.queries import interval_data_of, simulator_of
+from jaxcensor.schemes.resampling import CaseResampling, ConditionalBootstrap
 
 
 class Refits(NamedTuple):
-    cell: Experiment
-    dists: Family  # an array of them, one for each refit that converged
-    factors: np.ndarray  # of their covariances
-    pinned: np.ndarray
+    """The refits of a bootstrap that converged."""
+
+    experiment: Experiment
+    estimates: Estimate
     indices: np.ndarray  # which replications those were
-    shortfall: str  # a sentence on those that did not, if any
+    shortfall: str  # a sentence on the others, if there are any
+
+    @classmethod
+    def of(cls, experiment: Experiment, results: SearchResult) -> "Refits":
+        used = np.flatnonzero(results.status == Status.CONVERGED)
+        counts = np.bincount(results.status, minlength=len(Status))
+        causes = ", ".join(f"{counts[status]:,} {status!s}" for status in list(Status)[1:] if counts[status])
+        shortfall = f"Of {len(results.status):,} bootstrap refits, some gave no estimate and were left out: {causes}."
+        return cls(
+            experiment, take(results.estimate(experiment.problem.model), used), used, shortfall if causes else ""
+        )
 
 
-def _design(fit: "Fit", from_model: bool) -> Simulator:
-    sample = suited(estimator_named(fit.method), type(fit.dist), fit.sample)
+def bootstrap_simulator(sample: Sample, from_model: bool) -> Simulator:
+    """The parametric bootstrap under the sample's own scheme. Field data are resampled, unless ``from_model``."""
     if sample.scheme is not None:
-        return sample.scheme._design()
+        return simulator_of(sample.scheme)
     if not from_model:
-        assert isinstance(sample, FieldSample)
-        return Resampled.of(sample)
-    lives = sample._lives()
-    if ((lives.lower < lives.upper) & (lives.upper < np.inf) & (lives.units > 0)).any():
+        return CaseResampling.of(sample)
+    data = interval_data_of(sample)
+    if data.has_intervals:
         raise DataError(
             "these intervals do not say when each unit would have been inspected, so they cannot be simulated. "
             "If all units shared their inspections, enter them with Sample.inspected."
         )
-    return Relived.of(lives)
+    return ConditionalBootstrap.of(data)
 
 
-def bootstrap(fit: "Fit", reps: int, seed: int, from_model: bool = False) -> Refits:
-    """Field data are resampled, unless the new samples must come ``from_model``. The last result is kept on the fit."""
-    request = (*check_size(reps, seed), from_model and fit.sample.scheme is None)
-    if (kept := vars(fit).get("_refits")) and kept[0] == request:
-        return kept[1]
-    task = FitProblem.near(fit.dist, estimator_named(fit.method), {name: fit.params[name] for name in fit._fixed})
-    if not task.free:
-        raise DataError("every parameter is fixed, so there is nothing to refit.")
-    cell = Experiment(fit.dist, _design(fit, from_model), task, jax.random.key(request[1]))
-    best = refit_all(cell, request[0])
-    used = np.flatnonzero(best.status == Status.CONVERGED)
-    dists = task.family._of(**{name: values[used] for name, values in zip(fit.params, best.values, strict=True)})
-    factors = np.moveaxis(np.array(best.factor), -1, 0)[used]
-    counts = zip(list(Status)[1:], np.bincount(best.status, minlength=len(Status))[1:], strict=True)
-    causes = ", ".join(f"{count:,} {status!s}" for status, count in counts if count)
-    shortfall = causes and f"Of {request[0]:,} bootstrap refits, some gave no estimate and were left out: {causes}."
-    vars(fit)["_refits"] = request, (refits := Refits(cell, dists, factors, best.pinned[used], used, shortfall))
-    return refits
+def bootstrap_experiment(fitted: Model, problem: FitProblem, simulator: Simulator, key: Array) -> Experiment:
+    """The same fit again, on samples for which the estimate is the truth."""
+    again = replace(FitProblem.near(fitted, problem.estimator, problem.fixed), float32=problem.float32)
+    return Experiment(fitted, simulator, again, key)
+
+
+def enough_refits(count: int, level: float) -> bool:
+    """Whether each tail of the interval holds at least one refit."""
+    return count * (1 - level) >= 2
+
+
+def bootstrap_interval(
+    estimate: DeltaEstimate, refits: DeltaEstimate, on_bound: Bool[AnyArray, " refits"], level: float
+) -> Float[np.ndarray, " 2"]:
+    """The two ends for one number, from the same number in each refit and whether its threshold is on the bound."""
+    value, se, scale = estimate.value, estimate.se, Scale(int(estimate.scale))
+    if (refits.value == value).all() or not np.isfinite(value):
+        return np.full(2, value if np.isfinite(value + se) else np.nan)
+    if np.isinf(refits.value).any():  # such as a mean that some refits lack, where no error can be turned about
+        return np.quantile(refits.value, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+
+    studentised = se > 0 and not (on_bound & ~(refits.se > 0)).any()
+    with np.errstate(all="ignore"):
+        centre = scale.link(value)
+        errors = scale.link(refits.value) - centre
+        t = errors / (refits.se / scale.slope(refits.value)) if studentised else errors
+        t = np.where(np.isnan(t), np.where(errors == 0, 0.0, errors * np.inf), t)  # a refit at the edge of the range
+        tails = np.quantile(t, [(1 + level) / 2, (1 - level) / 2], method="inverted_cdf")
+        return np.asarray(scale.inverse_link(centre - tails * (se / scale.slope(value) if studentised else 1.0)))

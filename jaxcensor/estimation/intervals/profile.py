@@ -1,141 +1,207 @@
-"""Profile-likelihood intervals for any function of the distribution.
+"""The profile likelihood of any quantity, and its likelihood-ratio interval.
 
-A spring pulls the quantity toward a target while the likelihood is maximised. However far the quantity gets, the point
-reached lies exactly on its profile. So no constraint has to be solved: the target is moved until the likelihood has
-fallen by the right amount.
+The interval holds the values whose profile log-likelihood is within z^2/2 of the maximum. A quadratic penalty pulls the
+quantity toward a target while the likelihood is maximised. However far the quantity gets, the point reached lies
+exactly on its profile. So no constraint has to be solved: the target is moved until the likelihood has fallen by
+enough.
+
+An *offset* is a distance from the estimate, in standard errors on the quantity's own scale.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxcensor.estimation.intervals.scales import Scale, link, unlink
+from jaxcensor.arrays import AnyArray, Flag, Float, Index, Scalar
+from jaxcensor.estimation.estimate import Estimate, Function
+from jaxcensor.estimation.intervals.delta import DeltaEstimate
+from jaxcensor.estimation.intervals.scales import Scale
 from jaxcensor.estimation.objective import Objective
-from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.estimation.reparameterization import FREE, Reparameterization
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
-from jaxcensor.families.times import TimeWithLog
-from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.families.family import origin_of
+from jaxcensor.families.model import Model, spec_of
+from jaxcensor.families.specification import Parameters
+from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation import newton
-from jaxcensor.numerics.pytree import Frozen
-from jaxcensor.runtime.precision import to_host
-from jaxcensor.schemes.nelson_aalen import thinned
-from jaxcensor.schemes.base import Sample
+from jaxcensor.runtime.precision import namespace, to_host
+from jaxcensor.runtime.records import Record, static
 
-_STIFFNESS = 10.0  # in units of the standard error, where the profile's own curvature is 1
-_MOST_PULLS, _GROWTH, _LEAST_STEP = 150, 1.5, 0.01
-_MOST_SECANTS = 12
+_STIFFNESS = 10.0  # of the penalty, where the profile's own curvature is 1
+_MOST_STEPS, _FIRST_STEP, _GROWTH, _LEAST_STEP = 150, 0.7, 1.5, 0.01
+_MOST_SECANTS, _SECANT_TOLERANCE = 12, 1e-8
+_CURVE_STEPS = 25  # from the estimate to an end of the interval
+_OPEN_OFFSET = 4.0  # how far a curve goes on a side where the interval has no end
 
 
-class Spring(Frozen):
-    """A part of an objective, with one row."""
+class Offset(Record):
+    """One number of a quantity, as its offset from the estimate."""
 
-    target: Any
-    centre: Any
-    unit: Any
-    element: Any
-    quantity: Callable[[Family], Any]
-    scale: Scale
-    _leaves, _static = ("target", "centre", "unit", "element"), ("quantity", "scale")
+    quantity: Function = static()
+    scale: Scale = static()
+    element: AnyArray  # which number, if the quantity is an array
+    centre: AnyArray
+    unit: AnyArray
 
-    def stretch(self, dist: Family) -> Array:
-        """How far the quantity is from its estimate, in standard errors."""
-        return (
-            link(jnp, jnp.ravel(jnp.asarray(self.quantity(dist)))[self.element], self.scale) - self.centre
-        ) / self.unit
+    @classmethod
+    def about(cls, quantity: Function, estimate: DeltaEstimate, element: int = 0) -> "Offset":
+        """For an estimate of one number, or for a batch of them that share their ``profile_scale``."""
+        value, scale = estimate.value, Scale(int(profile_scale(estimate).flat[0]))
+        return cls(
+            quantity, scale, np.full(np.shape(value), element), scale.link(value), estimate.se / scale.slope(value)
+        )
 
-    def terms(self, dist: Family) -> Array:
-        return -_STIFFNESS * (self.stretch(dist) - self.target) ** 2 / 2
+    def of_model(self, model: Model) -> AnyArray:
+        return self.of_value(jnp.ravel(jnp.asarray(self.quantity(model)))[self.element])
 
-    def within(self, origin: Any, safe: TimeWithLog) -> "Spring":
-        return self
+    def of_value(self, value: AnyArray) -> AnyArray:
+        return (self.scale.link(value) - self.centre) / self.unit
+
+    def value_at(self, offset: AnyArray | float) -> AnyArray:
+        return self.scale.inverse_link(self.centre + self.unit * offset)
+
+
+def profile_scale(estimate: DeltaEstimate) -> np.ndarray:
+    """The estimate's own scale, or the plain one where it lies at an end of that, such as a probability of 1."""
+    finite = [np.isfinite(scale.link(np.asarray(estimate.value))) for scale in Scale]
+    return np.where(np.choose(estimate.scale, finite), estimate.scale, Scale.PLAIN)
+
+
+class Profile(NamedTuple):
+    """A likelihood and its maximum. A threshold on its bound stays there."""
+
+    model: Model
+    fixed: Parameters
+    held_at: AnyArray
+    likelihood: Likelihood
+    empirical: EmpiricalHazard
+    maximum: AnyArray
+
+    @classmethod
+    def about(
+        cls,
+        estimate: Estimate,
+        fixed: Parameters,
+        likelihood: Likelihood,
+        empirical: EmpiricalHazard,
+        maximum: AnyArray,
+    ) -> "Profile":
+        held_at = namespace(estimate).where(estimate.on_bound, origin_of(estimate.model), FREE)
+        return cls(estimate.model, fixed, held_at, likelihood.plainest(), empirical, maximum)
+
+    @property
+    def from_estimate(self) -> Float[np.ndarray, " free"]:
+        """The coordinates that stand for those of the estimate."""
+        return np.full(len(spec_of(self.model).free(self.fixed)), np.nan)
+
+
+class ProfilePoint(NamedTuple):
+    u: Float[AnyArray, " free"]
+    offset: AnyArray
+    loglik: AnyArray
+    stuck: AnyArray  # whether the search gave up, so that this may lie below the profile
 
 
 @jax.jit
-def _pull(
-    fitted: Family,
-    fixed: dict[str, Array],
-    pin: Array,
-    rows: Likelihood,
-    plot: EmpiricalHazard,
-    spring: Spring,
-    u: Array,
-) -> Any:
-    """The point reached from u (or from the estimate, where u is NaN), its stretch and likelihood, and any doubt."""
-    chart = Reparameterization.about(fitted, fixed, plot)._replace(pin=pin)
-    start = tuple(jnp.where(jnp.isnan(u), jnp.nan_to_num(jnp.stack(chart.coordinates(fitted)), neginf=0.0), u))
-    likelihood = Objective.likelihood(rows)
-    end = newton.maximise(likelihood._replace(parts=(*likelihood.parts, spring)).expansion(chart), start)
-    dist = chart.dist(end.point)
-    stuck = newton.outcome(end, start) == newton.Outcome.STUCK
-    return jnp.stack(end.point), spring.stretch(dist), likelihood.value(dist), stuck
+def profile_point(profile: Profile, offset: Offset, target: Scalar, u: Float[Array, " free"]) -> ProfilePoint:
+    """The point of the profile that is reached from the coordinates u, with the penalty centred on this target."""
+    transform = Reparameterization.about(profile.model, profile.fixed, profile.empirical)
+    transform = transform._replace(held_at=profile.held_at)
+    at_estimate = jnp.nan_to_num(jnp.stack(transform.coordinates(profile.model)), neginf=0.0)
+    start = tuple(jnp.where(jnp.isnan(u), at_estimate, u))
+
+    def quadratic_penalty(model: Model) -> Float[AnyArray, " 1"]:
+        return -_STIFFNESS * (offset.of_model(model) - target[None]) ** 2 / 2
+
+    objective = Objective.of(profile.likelihood)
+    end = newton.maximise(objective.expansion(transform, extra=quadratic_penalty), start)
+    model, stuck = transform.model_at(end.point), newton.outcome(end, start) == newton.Outcome.STUCK
+    return ProfilePoint(jnp.stack(end.point), offset.of_model(model), objective.value(model), stuck)
 
 
-def quick_end(given: tuple[Any, ...], spring: Spring, peak: Array, reach: Array) -> Array:
-    """In compiled code, the stretch at which the signed root of the likelihood ratio is ``reach``, or else NaN.
+class _Secant(NamedTuple):
+    steps: Index
+    target: Scalar
+    last_target: Scalar
+    last_root: Scalar
+    u: Float[AnyArray, " free"]
+    offset: AnyArray
+    miss: Scalar
 
-    That root is nearly linear in the target, so a few secant steps find an ordinary end. Others need ``Profile``.
+
+def ordinary_end(profile: Profile, offset: Offset, z: Scalar) -> Scalar:
+    """In compiled code, the offset at which the signed root of the likelihood ratio is z, or else NaN.
+
+    That root is nearly linear in the target, so a few secant steps find an ordinary end. Others need ``profile_end``.
     """
 
-    def step(state: Any) -> Any:
-        steps, target, last_target, last_root, u, _, _ = state
-        u, stretch, loglik, stuck = _pull(*given, spring._of(**{**vars(spring), "target": target[None]}), u)
-        root = jnp.sign(reach) * jnp.sqrt(2 * (peak - loglik))
-        slope = (root - last_root) / (target - last_target)
-        move = jnp.clip((reach - root) / slope, -abs(target), abs(target)) * jnp.where(slope > 0, 1.0, jnp.nan)
-        return steps + 1, target + move, target, root, u, stretch, jnp.where(stuck, jnp.nan, abs(root - reach))
+    def running(state: _Secant) -> Flag:
+        return (state.steps < _MOST_SECANTS) & (state.miss > _SECANT_TOLERANCE)
 
-    zero, free = jnp.zeros(()), len(given[0]._kinds) - len(given[1])
-    first = jnp.array(0), reach * (1 + 1 / _STIFFNESS), zero, zero, jnp.full(free, jnp.nan), zero, zero + 1
-    *_, stretch, miss = jax.lax.while_loop(lambda s: (s[0] < _MOST_SECANTS) & (s[-1] > 1e-8), step, first)
-    return jnp.where(miss <= 1e-8, stretch, jnp.nan)
+    def step(state: _Secant) -> _Secant:
+        target = state.target
+        point = profile_point(profile, offset, target, state.u)
+        root = jnp.sign(z) * jnp.sqrt(2 * (profile.maximum - point.loglik))
+        slope = (root - state.last_root) / (target - state.last_target)
+        move = jnp.where(slope > 0, jnp.clip((z - root) / slope, -abs(target), abs(target)), jnp.nan)
+        miss = jnp.where(point.stuck, jnp.nan, abs(root - z))
+        return _Secant(state.steps + 1, target + move, target, root, point.u, point.offset, miss)
+
+    zero = jnp.zeros(())
+    first = _Secant(jnp.array(0), z * (1 + 1 / _STIFFNESS), zero, zero, profile.from_estimate, zero, miss=zero + 1)
+    end = lax.while_loop(running, step, first)
+    return jnp.where(end.miss <= _SECANT_TOLERANCE, end.offset, jnp.nan)
 
 
-class Profile:
-    def __init__(
-        self, fitted: Family, fixed: dict[str, Any], pinned: bool, sample: Sample, peak: float, drop: float
-    ) -> None:
-        pin = np.float64(fitted._origin if pinned else np.nan)
-        self.given = fitted, fixed, pin, sample._rows().padded()._replace(unseen=None), thinned(sample._plot())
-        self.free, self.peak, self.cut = len(fitted._kinds) - len(fixed), peak, peak - drop
-        self.doubtful = False
+def profile_end(profile: Profile, offset: Offset, z: float) -> tuple[float, bool]:
+    """On the host, the lower end for a negative z or the upper for a positive one, and whether it is in doubt.
 
-    def end(self, spring: Spring, direction: int) -> float:
-        """One end of the interval. It is the edge of the quantity's range if the likelihood never falls far enough."""
-        from scipy.optimize import brentq
+    The end is the edge of the quantity's range if the likelihood never falls far enough.
+    """
+    from scipy.optimize import brentq
 
-        def pull(target: float, u: np.ndarray) -> Any:
-            return to_host(_pull(*self.given, spring._of(**{**vars(spring), "target": np.array([target])}), u))
+    def point_at(target: float, u: AnyArray) -> ProfilePoint:
+        return to_host(profile_point(profile, offset, np.float64(target), u))
 
-        def value(stretch: float) -> float:
-            return float(unlink(np, spring.centre + spring.unit * stretch, spring.scale))
+    direction, cut_off = np.sign(z), profile.maximum - z * z / 2
+    edge = float(offset.value_at(direction * np.inf))
+    far = 1e4 if offset.scale is Scale.PLAIN else 10 / offset.unit
+    inner, inner_target = ProfilePoint(profile.from_estimate, np.zeros(()), profile.maximum, np.array(False)), 0.0
+    step = _FIRST_STEP
+    for _ in range(_MOST_STEPS):
+        target = inner_target + direction * step
+        point = point_at(target, inner.u)
+        # A profile that rises has jumped to another maximum, such as a threshold's spike, perhaps past the cut-off.
+        if point.loglik > inner.loglik + 1e-6 and inner.loglik <= profile.maximum and step > _LEAST_STEP:
+            step /= 4
+            continue
+        step *= _GROWTH
+        if point.loglik < cut_off:
+            root = brentq(lambda x, u=inner.u: point_at(x, u).loglik - cut_off, inner_target, target, xtol=1e-10)
+            point = point_at(root, inner.u)
+            return float(offset.value_at(point.offset)), bool(point.stuck or abs(point.loglik - cut_off) > 1e-5)
+        level = abs(point.loglik - inner.loglik) < 1e-3 * (point.loglik - cut_off)
+        if abs(point.offset) > far and (level or abs(point.offset) > 20 * far):
+            return edge, False
+        if abs(point.offset - inner.offset) < 1e-9:
+            break
+        inner, inner_target = point, target
+    if abs(inner.offset) > far:
+        return edge, False
+    return float(offset.value_at(inner.offset)), True
 
-        far = 1e4 if spring.scale is Scale.PLAIN else 10 / spring.unit
-        inside, u, reached, height = 0.0, np.full(self.free, np.nan), 0.0, self.peak
-        step = 0.7
-        for _ in range(_MOST_PULLS):
-            target = inside + direction * step
-            point, stretch, loglik, stuck = pull(target, u)
-            # A profile that rises has jumped to another peak, such as a threshold's spike, perhaps past the cut-off.
-            if loglik > height + 1e-6 and height <= self.peak and step > _LEAST_STEP:
-                step /= 4
-                continue
-            step *= _GROWTH
-            if loglik < self.cut:
-                root = brentq(lambda x, u=u: pull(x, u)[2] - self.cut, inside, target, xtol=1e-10)
-                _, stretch, loglik, stuck = pull(root, u)
-                self.doubtful |= bool(stuck or abs(loglik - self.cut) > 1e-5)
-                return value(stretch)
-            if abs(stretch) > far and (abs(loglik - height) < 1e-3 * (loglik - self.cut) or abs(stretch) > 20 * far):
-                return value(direction * np.inf)
-            if abs(stretch - reached) < 1e-9:
-                break
-            inside, u, reached, height = target, point, stretch, loglik
-        if abs(reached) > far:
-            return value(direction * np.inf)
-        self.doubtful = True
-        return value(reached)
+
+def profile_side(profile: Profile, offset: Offset, end: float) -> Iterator[tuple[float, float]]:
+    """Values of the quantity with their profile log-likelihoods, from the estimate out past one end of its interval."""
+    end_offset = np.nan_to_num(offset.of_value(np.array(end)), posinf=_OPEN_OFFSET, neginf=-_OPEN_OFFSET)
+    u: AnyArray = profile.from_estimate
+    for target in end_offset * np.arange(1, 1.6 * _CURVE_STEPS) / _CURVE_STEPS:
+        point = to_host(profile_point(profile, offset, target, u))
+        if point.stuck or not np.isfinite(point.loglik) or abs(point.offset) > 1.3 * abs(end_offset):
+            return
+        u = point.u
+        yield float(offset.value_at(point.offset)), float(point.loglik)

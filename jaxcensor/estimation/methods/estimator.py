@@ -1,38 +1,47 @@
-"""What a method of estimation supplies. The base class is maximum likelihood."""
+"""``Estimator``: what a method of estimation supplies. The base class is maximum likelihood (the MLE)."""
 
-from dataclasses import dataclass
 from typing import ClassVar
 
-from jax import Array
-
+from jaxcensor.arrays import Flag
 from jaxcensor.estimation.objective import Objective
 from jaxcensor.estimation.reparameterization import Reparameterization
-from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.likelihood.likelihood import Likelihood, TakenTerms
+from jaxcensor.likelihood.terms import Term
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector
+from jaxcensor.runtime.records import Record, static
 from jaxcensor.schemes.base import Censoring
 
 
-@dataclass(frozen=True)
-class Estimator:
-    name: str
-    title: str
+class Estimator(Record):
+    """A subclass overrides its objective, the way to its maximum, or its covariance. The search is the same for all."""
+
+    name: str = static()
+    title: str = static()
 
     by_likelihood: ClassVar[bool] = True
     """Whether the objective is the log-likelihood itself."""
     criterion: ClassVar[str] = "likelihood"
+    """What messages call the objective."""
+    takes: ClassVar[tuple[type[Term], ...]] = ()
+    """The kinds of term that it looks into, through ``terms_of``. Maximum likelihood only sums them, so it takes any."""
+    censorings: ClassVar[tuple[Censoring, ...]] = tuple(Censoring)
     needs: ClassVar[str] = ""
-    """The kind of sample that it applies to, if not every kind."""
+    """Those types of censoring in words, if they are not all."""
 
-    def applies(self, watch: Censoring) -> bool:
-        return True
+    def terms_of(self, likelihood: Likelihood) -> TakenTerms:
+        """The terms that this method takes. Any other is refused by name."""
+        return likelihood.taken_by(f"the method {self.name}", *self.takes)
 
-    def objective(self, chart: Reparameterization, rows: Likelihood) -> Objective:
-        return Objective.likelihood(rows)
+    def objective(self, transform: Reparameterization, likelihood: Likelihood) -> Objective:
+        """What to maximise."""
+        return Objective.of(likelihood)
 
-    def approach(self, chart: Reparameterization, rows: Likelihood, start: Vector, first: Array) -> Vector:
-        """Move toward the maximum before Newton's method takes over. ``first`` is false on a retry."""
+    def approach(self, transform: Reparameterization, likelihood: Likelihood, start: Vector, first: Flag) -> Vector:
+        """Move toward the maximum before Newton's method takes over. ``first`` is false from a further start."""
         return start
 
-    def precision(self, chart: Reparameterization, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
-        """The inverse of the estimate's covariance, given the objective's curvature there."""
-        return curvature
+    def inverse_covariance(
+        self, transform: Reparameterization, objective: Objective, u: Vector, negative_hessian: Triangle
+    ) -> Triangle:
+        """Of the estimate u. For a likelihood this is the observed information, which is minus the Hessian."""
+        return negative_hessian

@@ -1,121 +1,146 @@
-"""Least squares on F(x_i) or H(x_i), whose means and variances follow from the rates gamma alone."""
+"""Least squares and weighted least squares for order statistics, on F or on the cumulative hazard (Aly et al., 2023).
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+They minimise the sum of a_i (F(x_i) - E U_i)^2, or of a_i (H(x_i) - E H_i)^2, with a_i = 1 or one over the variance.
+Those means and variances follow from the rates gamma alone:
+
+    E H_i = sum of 1/gamma_j        Var H_i = sum of 1/gamma_j^2        1 - E U_i = product of gamma_j/(gamma_j + 1)
+
+The last square counts once more for each order statistic that was not seen. The Hessian of a sum of squares is no
+information matrix, so the covariance is a sandwich estimate.
+"""
+
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from jaxcensor.arrays import AnyArray, Bool, Float
 from jaxcensor.estimation.methods.estimator import Estimator
-from jaxcensor.estimation.objective import Objective, held
+from jaxcensor.estimation.objective import Objective, with_active_bound
 from jaxcensor.estimation.reparameterization import Reparameterization
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import formulas_of, origin_of
+from jaxcensor.families.model import Model
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import OrderStatisticsTerm
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector, partial_derivative, vector_sum
 from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
 from jaxcensor.numerics.special.elementary import computed_once, expm1
 from jaxcensor.numerics.sums import running_sum
 from jaxcensor.runtime.precision import namespace
+from jaxcensor.runtime.records import Record, replace, static
 from jaxcensor.schemes.base import Censoring
 
+Column = Float[AnyArray, " rows"]
 
-class HazardSquares(NamedTuple):
-    """Minus half of weight * (H(t) - centre)^2. To first order, a residual moves one for one with H."""
+
+class HazardSquares(Record):
+    """Minus half of weight * (H(t) - centre)^2."""
 
     at: TimeWithLog
-    centre: Array
-    weight: Array
-    pace: Array  # 1/gamma
-    begun: Array
+    centre: Column
+    weight: Column
+    inverse_rates: Column
+    begun: Bool[AnyArray, " rows"]  # whether the support has begun; until then H is 0
 
-    def excess(self, dist: Family) -> Array:
-        return computed_once(jnp.where(self.begun, dist._cumhazard(self.at), 0.0) - self.centre)
+    def excess(self, model: Model) -> Column:
+        """H(t) - centre. To first order, every kind of residual moves one for one with this."""
+        return computed_once(jnp.where(self.begun, formulas_of(model).cumhazard(self.at), 0.0) - self.centre)
 
-    def residuals(self, dist: Family) -> Array:
-        return self.excess(dist)
+    def residuals(self, model: Model) -> Column:
+        return self.excess(model)
 
-    def terms(self, dist: Family) -> Array:
-        return -self.weight * self.residuals(dist) ** 2 / 2
+    def contributions(self, model: Model) -> Column:
+        return -self.weight * self.residuals(model) ** 2 / 2
 
-    def within(self, origin: Any, safe: TimeWithLog) -> Any:
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
         begun = self.at.time > origin
-        return self._replace(at=self.at.where(begun, safe), begun=begun)
+        return replace(self, at=self.at.where(begun, safe), begun=begun)
 
 
 class ProbabilitySquares(HazardSquares):
     """With exp(-centre) = 1 - E U, a residual is (F(t) - E U)/(1 - E U), which keeps its digits in both tails."""
 
-    def residuals(self, dist: Family) -> Array:
-        return -expm1(-self.excess(dist))
+    def residuals(self, model: Model) -> Column:
+        return -expm1(-self.excess(model))
 
 
-@dataclass(frozen=True)
+class Moments(NamedTuple):
+    """For each order statistic: the centre of its square, the variance of its residual, and its weight."""
+
+    centre: Column
+    variance: Column
+    weight: Column
+
+
 class LeastSquares(Estimator):
-    on_hazard: bool
-    weighted: bool
+    on_hazard: bool = static()
+    weighted: bool = static()
 
     by_likelihood = False
     criterion = "fit"
+    takes = (OrderStatisticsTerm,)
+    censorings = (Censoring.PROGRESSIVE, Censoring.GENERALIZED_ORDER)
     needs = "failure times in order, with units withdrawn only at a failure"
 
-    def applies(self, watch: Censoring) -> bool:
-        return watch in (Censoring.PROGRESSIVE, Censoring.ORDERED)
-
     @property
-    def kind(self) -> type[HazardSquares]:
+    def squares(self) -> type[HazardSquares]:
         return HazardSquares if self.on_hazard else ProbabilitySquares
 
-    def paces(self, rows: Likelihood) -> Array:
+    def inverse_rates(self, likelihood: Likelihood) -> Column:
         """1/gamma, and 0 in an empty row."""
-        assert rows.points is not None
-        _, seen, leaving = rows.points
-        return seen / jnp.where(seen > 0, lax.cumsum(leaving, reverse=True), 1.0)
+        term = self.terms_of(likelihood).only(OrderStatisticsTerm)
+        return term.failed / jnp.where(term.failed > 0, lax.cumsum(jnp.asarray(term.leaving), reverse=True), 1.0)
 
-    def centres(self, pace: Any) -> Any:
-        xp = namespace(pace)
-        return xp.cumsum(pace if self.on_hazard else xp.log1p(pace))
+    def centres(self, inverse_rates: Column) -> Column:
+        """The H at which each residual is 0."""
+        xp = namespace(inverse_rates)
+        return xp.cumsum(inverse_rates if self.on_hazard else xp.log1p(inverse_rates))
 
-    def moments(self, pace: Array) -> tuple[Array, Array, Array]:
-        """The centre of each square, the variance of its residual, and its weight."""
-        centre = self.centres(pace)
+    def moments(self, inverse_rates: Column) -> Moments:
+        centre = self.centres(inverse_rates)
         if self.on_hazard:
-            variance, plain = jnp.cumsum(pace**2), jnp.ones_like(centre)
+            variance, unweighted = jnp.cumsum(inverse_rates**2), jnp.ones_like(centre)
         else:
             # Var U / (1 - E U)^2 is a product less 1, which as a difference of moments would cancel.
-            variance, plain = jnp.expm1(jnp.cumsum(jnp.log1p(pace**2 / (1 + 2 * pace)))), jnp.exp(-2 * centre)
-        return centre, variance, 1 / variance if self.weighted else plain
+            variance = jnp.expm1(jnp.cumsum(jnp.log1p(inverse_rates**2 / (1 + 2 * inverse_rates))))
+            unweighted = jnp.exp(-2 * centre)
+        return Moments(centre, variance, 1 / variance if self.weighted else unweighted)
 
-    def objective(self, chart: Reparameterization, rows: Likelihood) -> Objective:
-        assert rows.points is not None
-        (at, seen, _), pace = rows.points, self.paces(rows)
-        centre, variance, weight = self.moments(pace)
-        last = seen - jnp.append(seen[1:], 0.0)  # it counts once more for each order statistic not seen
-        weight = weight * (seen + last * rows.unseen)
+    def objective(self, transform: Reparameterization, likelihood: Likelihood) -> Objective:
+        term, inverse_rates = self.terms_of(likelihood).only(OrderStatisticsTerm), self.inverse_rates(likelihood)
+        centre, variance, weight = self.moments(inverse_rates)
+        weight = weight * (term.failed + term.unseen)
         # Scaled to the size of a log-likelihood, which the search's tolerances assume.
-        weight = weight * seen.sum() / (weight @ variance)
-        return Objective((self.kind(at, centre, weight, pace, seen > 0),), rows.latest, used=rows.used)
+        weight = weight * term.failed.sum() / (weight @ variance)
+        squares = self.squares(term.at, centre, weight, inverse_rates, begun=term.failed > 0)
+        return Objective((squares,), likelihood.latest, used_rows=likelihood.used_rows)
 
-    def precision(self, chart: Reparameterization, objective: Objective, u: Vector, curvature: Triangle) -> Triangle:
-        """The sandwich. The sum's gradient is linear in H(X_i) = sum of Z_j/gamma_j, and the Z_j are independent."""
-        [part] = objective.parts
+    def inverse_covariance(
+        self, transform: Reparameterization, objective: Objective, u: Vector, negative_hessian: Triangle
+    ) -> Triangle:
+        """The inverse of the sandwich, which is bread inv(meat) bread.
 
-        def excess(u: Vector) -> Array:
-            dist = chart.dist(u)
-            return part.within(dist._origin, objective.latest).excess(dist)
-
-        slopes = [partial_derivative(excess, i)(u)[1] for i in range(len(u))]
-        shares = [part.pace * running_sum(part.weight * slope, reverse=True) for slope in slopes]
+        The objective's gradient is linear in H(X_i) = sum of Z_j/gamma_j, and the Z_j are independent with variance 1.
+        """
+        [squares] = objective.summands
+        assert isinstance(squares, HazardSquares)
         axes = range(len(u))
 
-        def products(x: list[Array], weight: Array | float) -> Triangle:
-            return held(chart, tuple(tuple(vector_sum(weight * x[i] * x[j]) for j in axes[: i + 1]) for i in axes))
+        def excess(u: Vector) -> Column:
+            model = transform.model_at(u)
+            return squares.within(origin_of(model), objective.latest).excess(model)
 
-        bread, meat = products(slopes, part.weight), products(shares, 1.0)
+        def cross_products(x: list[AnyArray], weight: Column | float) -> Triangle:
+            products = tuple(tuple(vector_sum(weight * x[i] * x[j]) for j in axes[: i + 1]) for i in axes)
+            return with_active_bound(transform, products)
 
+        jacobian = [partial_derivative(excess, i)(u)[1] for i in axes]
+        per_variable = [squares.inverse_rates * running_sum(squares.weight * slope, reverse=True) for slope in jacobian]
+        bread, meat = cross_products(jacobian, squares.weight), cross_products(per_variable, 1.0)
         directions, pivots = modified_ldl(meat)
-        full = [tuple(bread[max(i, j)][min(i, j)] for j in axes) for i in axes]
+        rows = [tuple(bread[max(i, j)][min(i, j)] for j in axes) for i in axes]
         roots = [
-            tuple(dot(v, row) / jnp.sqrt(pivot) for v, pivot in zip(directions, pivots, strict=True)) for row in full
+            tuple(dot(v, row) / jnp.sqrt(pivot) for v, pivot in zip(directions, pivots, strict=True)) for row in rows
         ]
         return tuple(tuple(dot(roots[i], roots[j]) for j in axes[: i + 1]) for i in axes)

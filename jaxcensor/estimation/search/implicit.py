@@ -1,52 +1,62 @@
-"""The fit that runs under a caller's jit, vmap or grad: one start, and derivatives by the implicit function theorem."""
+"""The fit that runs under a caller's jit, vmap or grad: one start, and derivatives by the implicit function theorem.
+
+The gradient of the objective is 0 at the estimate u, so du = -inv(Hessian) d(gradient). The search itself is not
+differentiated.
+"""
 
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from jaxcensor.arrays import Scalar
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.search import starts
-from jaxcensor.estimation.search.local import FREE, ON_BOUND, SearchResult, begin, conclude, search, summit
+from jaxcensor.estimation.reparameterization import FREE
+from jaxcensor.estimation.search.local import ON_BOUND, Ascent, SearchResult, ascend, judge, values_and_factor
+from jaxcensor.estimation.search.starts import USERS_START
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.likelihood.terms import Likelihood
-from jaxcensor.numerics.optimisation import newton
+from jaxcensor.families.family import origin_of
+from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.optimisation.ldl import solve
 
 
-def _differentiable(task: FitProblem, rows: Likelihood, plot: EmpiricalHazard, pin: Array) -> SearchResult:
-    still_task, still_rows, still_plot = lax.stop_gradient((task, rows, plot))
-    variant = jnp.array(starts.GUESS if task.guess else 0)
-    chart, start = begin(still_task, still_plot, variant, pin)
-    end = search(still_task, chart, still_rows, start, variant, newton.maximise)
-    result = conclude(still_task, chart, still_rows, still_plot, start, end)
-    found = result.status == Status.CONVERGED
+def _search(
+    problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard, held_at: Scalar
+) -> tuple[Ascent, SearchResult]:
+    """With no derivatives. Traced data were not checked, so a failure before the support starts is looked for here."""
+    problem, likelihood, empirical = lax.stop_gradient((problem, likelihood, empirical))
+    ascent = ascend(problem, likelihood, empirical, jnp.array(USERS_START if problem.start else 0), held_at)
+    result = judge(problem, likelihood, empirical, ascent)
+    impossible = likelihood.impossible(origin_of(ascent.transform.model_at(ascent.point)))
+    return ascent, result._replace(status=jnp.where(impossible, Status.NOT_CONVERGED, result.status).astype(jnp.int8))
 
-    live = chart._replace(fixed=task.fixed, pin=jnp.where(result.pinned, plot.bound, FREE))
-    objective = task.estimator.objective(live, rows)
-    expansion = objective.expansion(live)
 
-    def inverse(linear: Callable[[Vector], Vector], y: Vector) -> Vector:
-        axes = [tuple(jnp.array(float(i == j)) for j in range(len(y))) for i in range(len(y))]
-        return solve(tuple(linear(axis)[: i + 1] for i, axis in enumerate(axes)), y)
-
-    root = tuple(jnp.where(found, x + dx, x) for x, dx in zip(end.point, end.step, strict=True))
-    u = lax.custom_root(lambda u: tuple(-g for g in expansion(u).gradient), root, lambda _, root: root, inverse)
-    model = expansion(u)
-    values, factor = summit(live, u, task.estimator.precision(live, objective, u, model.negative_hessian))
-    loglik = model.value + rows.constant if task.estimator.by_likelihood else rows.loglik(live.dist(u))
-    status = jnp.where(rows.impossible(chart.dist(root)._origin), Status.NOT_CONVERGED, result.status)
-    return result._replace(status=status.astype(jnp.int8), loglik=loglik, values=values, factor=factor)
+def _solve_linear(linear: Callable[[Vector], Vector], y: Vector) -> Vector:
+    axes = [tuple(jnp.array(float(i == j)) for j in range(len(y))) for i in range(len(y))]
+    return solve(tuple(linear(axis)[: i + 1] for i, axis in enumerate(axes)), y)
 
 
 @jax.jit
-def traced_attempt(task: FitProblem, rows: Likelihood, plot: EmpiricalHazard) -> SearchResult:
-    if not task.seeks_threshold:
-        return _differentiable(task, rows, plot, jnp.array(FREE))
-    # Choosing the pin first keeps the NaN derivatives of the attempt that lost out of the gradient.
-    still = lax.stop_gradient((task, rows, plot))
-    trial = _differentiable(*still, jnp.array(ON_BOUND))
-    return _differentiable(task, rows, plot, jnp.where(trial.status == Status.CONVERGED, ON_BOUND, FREE))
+def differentiable_search(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard) -> SearchResult:
+    """A local search whose estimate, covariance and log-likelihood are differentiable in the data and in ``fixed``."""
+    held_at = jnp.array(FREE)
+    if problem.free_threshold is not None:
+        # Choosing first keeps the NaN derivatives of the search that lost out of the gradient.
+        _, trial = _search(problem, likelihood, empirical, jnp.array(ON_BOUND))
+        held_at = jnp.where(trial.status == Status.CONVERGED, ON_BOUND, FREE)
+    ascent, result = _search(problem, likelihood, empirical, held_at)
+
+    estimator, bound = problem.estimator, jnp.where(result.on_bound, empirical.first_failure, FREE)
+    transform = ascent.transform._replace(fixed=problem.fixed, held_at=bound)
+    objective = estimator.objective(transform, likelihood)
+    expansion = objective.expansion(transform)
+    u = lax.custom_root(lambda u: tuple(-g for g in expansion(u).gradient), ascent.point, lambda _, u: u, _solve_linear)
+
+    taylor = expansion(u)
+    inverse_covariance = estimator.inverse_covariance(transform, objective, u, taylor.negative_hessian)
+    values, factor = values_and_factor(transform, u, inverse_covariance)
+    loglik = taylor.value + likelihood.constant if estimator.by_likelihood else likelihood.loglik(transform.model_at(u))
+    return result._replace(loglik=loglik, values=values, factor=factor)

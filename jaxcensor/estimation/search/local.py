@@ -1,159 +1,195 @@
-"""One search for the maximum of an objective, from one start. A single fit and a study both run this kernel."""
+"""One local search for the maximum of an objective, from one start. Every fit of any kind runs this kernel.
+
+It picks a start, climbs by Newton's method, and judges the end. The inverse of minus the Hessian there, carried to the
+model's own parameters, is the covariance.
+
+A threshold is bounded above by the first failure. A search either leaves it free below that bound, or holds it at a
+given time (an active bound) and afterwards checks that the objective falls away from there.
+"""
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
+from jaxcensor.arrays import AnyArray, Flag, Index, Scalar
+from jaxcensor.estimation.estimate import Estimate, Factor
 from jaxcensor.estimation.objective import Expansion, Objective
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.estimation.reparameterization import FREE, Reparameterization
 from jaxcensor.estimation.search import solvers, starts
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
-from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.families.family import origin_of
+from jaxcensor.families.model import Model, build, is_spiked, spec_of, with_parameters
+from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector
 from jaxcensor.numerics.optimisation.ldl import modified_ldl
 
-FREE, ON_BOUND = float("nan"), float("inf")
-"""Where to pin a threshold: nowhere, or on the first failure. Any other value is a time."""
-
+ON_BOUND = float("inf")
+"""What a threshold is held at to put it on the first failure. It may also be ``FREE``, or held at any earlier time."""
 UNFINISHED = int(newton.Outcome.RUNNING)
 """The status of a search that its batch left behind. Every other ``Outcome`` has the number of its ``Status``."""
-
 _LARGEST_TIME = 1e80
+_LEAST_START_GAP, _LEAST_GAP = -12.0, -14.0  # of a threshold below its bound, as logarithms
 
 Maximiser = Callable[[Expansion, Vector], newton.NewtonState]
 
 
 class SearchResult(NamedTuple):
-    status: Any
-    height: Any  # of the objective
-    loglik: Any
-    values: Any  # of every parameter, in the order declared
-    factor: Any  # rows of F, where F F' is their covariance; a fixed or pinned parameter has a row of zeros
-    drift: Any  # how far each free parameter moved, as a logarithm
-    pinned: Any
-    spurious: Any  # it ended where a high likelihood means nothing, so any other attempt is better
-    kink: Any  # the time nearest the threshold at which the likelihood has a corner
-    se: Any = ()  # the lengths of the rows of F, where they are cheaper to take in compiled code
+    """Where one search ended. In a block of replications, each leaf has an entry for each."""
+
+    status: AnyArray
+    objective: AnyArray
+    loglik: AnyArray | None
+    values: tuple[AnyArray, ...]  # of every parameter, in the order declared
+    factor: Factor  # of their covariance
+    drift: tuple[AnyArray, ...]  # how far each free parameter moved, as a logarithm
+    on_bound: AnyArray  # whether the threshold was held
+    spurious: AnyArray  # whether it ended where a high likelihood means nothing, so that any other search is better
+    breakpoint: AnyArray  # the time nearest the threshold at which the likelihood has a corner
+    lengths: tuple[AnyArray, ...] = ()  # of the factor's rows, where they are cheaper to take in compiled code
+
+    def model(self, cls: type[Model]) -> Model:
+        return build(cls, spec_of(cls).named(self.values))
+
+    def estimate(self, cls: type[Model]) -> Estimate:
+        return Estimate(self.model(cls), self.status, self.factor, self.lengths, self.on_bound)
 
 
-def begin(task: FitProblem, plot: EmpiricalHazard, variant: Array, pin: Array) -> tuple[Reparameterization, Vector]:
-    """The chart to search in, and the point to start from."""
-    if task.guided:
-        first = task.family._of(**task.guess, **task.fixed)
-    else:
-        first = starts.from_plot(task.family, task.fixed, plot, variant)
-        if task.guess:
-            told = {name: jnp.where(variant == starts.GUESS, x, first.params[name]) for name, x in task.guess.items()}
-            first = task.family._of(**{**first.params, **told})
-    chart = Reparameterization.about(first, task.fixed, plot)
-    start = chart.coordinates(first)
-    if (k := chart.threshold) is not None:
-        chart = chart._replace(pin=jnp.minimum(pin, plot.bound))
-        start = (*start[:k], jnp.fmax(start[k], -12.0), *start[k + 1 :])
-    return chart, starts.shifted(start, variant)
+class Ascent(NamedTuple):
+    """One climb, before it is judged."""
+
+    transform: Reparameterization
+    start: Vector
+    end: newton.NewtonState
+
+    @property
+    def outcome(self) -> Index:
+        return newton.outcome(self.end, self.start)
+
+    @property
+    def point(self) -> Vector:
+        """The end, which at a maximum takes Newton's last correction."""
+        found = self.outcome == Status.CONVERGED
+        return tuple(jnp.where(found, x + dx, x) for x, dx in zip(self.end.point, self.end.step, strict=True))
 
 
-def summit(chart: Reparameterization, u: Vector, precision: Triangle) -> tuple[Vector, tuple[Vector, ...]]:
-    """The parameters at u, and a factor of their covariance."""
+def begin(
+    problem: FitProblem, empirical: EmpiricalHazard, number: Index, held_at: Scalar
+) -> tuple[Reparameterization, Vector]:
+    """The coordinates to search in, and the point to start from."""
+    first = starts.start_values(problem, empirical, number)
+    transform = Reparameterization.about(first, problem.fixed, empirical)
+    start, k = transform.coordinates(first), transform.threshold_index
+    if k is not None:
+        transform = transform._replace(held_at=jnp.minimum(held_at, empirical.first_failure))
+        start = (*start[:k], jnp.fmax(start[k], _LEAST_START_GAP), *start[k + 1 :])
+    return transform, starts.shifted(start, number)
+
+
+def ascend(
+    problem: FitProblem,
+    likelihood: Likelihood,
+    empirical: EmpiricalHazard,
+    number: Index,
+    held_at: Scalar,
+    maximise: Maximiser = newton.maximise,
+) -> Ascent:
+    """Whatever climbs first, Newton's method ends the search, because only the Hessian can tell a maximum."""
+    transform, start = begin(problem, empirical, number, held_at)
+    expansion = problem.estimator.objective(transform, likelihood).expansion(transform, problem.float32)
+    point = problem.estimator.approach(transform, likelihood, start, first=number <= 0)
+    if problem.solver is not None:
+        point = solvers.climb(problem.solver, expansion, point)
+    return Ascent(transform, start, maximise(expansion, point))
+
+
+def values_and_factor(
+    transform: Reparameterization, u: Vector, inverse_covariance: Triangle
+) -> tuple[Vector, tuple[Vector, ...]]:
+    """The parameters at u, and a factor of their covariance by the delta method from that of u."""
 
     def values(u: Vector) -> Vector:
-        return tuple(jnp.asarray(value, dtype=jnp.float64) for value in chart.dist(u).params.values())
+        return tuple(jnp.asarray(value, dtype=jnp.float64) for value in transform.model_at(u).params.values())
 
     columns = []
-    for direction, pivot in zip(*modified_ldl(precision), strict=True):
+    for direction, pivot in zip(*modified_ldl(inverse_covariance), strict=True):
         tangent = (*(entry / jnp.sqrt(pivot) for entry in direction), *[jnp.zeros(())] * (len(u) - len(direction)))
         columns.append(jax.jvp(values, (u,), (tangent,))[1])
     return values(u), tuple(zip(*columns, strict=True))
 
 
-def _pin_is_a_peak(chart: Reparameterization, objective: Objective, dist: Family) -> tuple[Array, Array]:
-    """Whether moving the threshold off its pin lowers the objective both ways, and whether it raises it."""
-    pin = jnp.asarray(chart.pin)
-    nudge = jnp.maximum(chart.bound - chart.below(1e-6), 1e-15 * abs(pin))
-    places = pin + nudge * jnp.array([0.0, -1.0, 1.0])
-    here, below, above = jax.vmap(lambda x: objective.value(dist._of(**{**vars(dist), str(dist._threshold): x})))(
-        places
-    )
-    rise, noise = jnp.fmax(below, jnp.where(pin < chart.bound, above, -jnp.inf)) - here, 1e-13 * (100 + abs(here))
-    return rise < -noise, rise > noise
-
-
-def _nearest_kink(rows: Likelihood, time: Array | float, bound: Array) -> Array:
-    breaks = jnp.concatenate([part.breaks() for part in rows.parts()])
-    breaks = jnp.where(breaks < bound, breaks, jnp.inf)
-    return breaks[jnp.argmin(abs(breaks - time))]
-
-
-def out_of_range(plot: EmpiricalHazard) -> Any:
+def out_of_range(empirical: EmpiricalHazard) -> AnyArray:
     """Whether the times are so extreme that a second derivative, which divides by a time cubed, leaves float64."""
-    size = abs(plot.at.time[len(plot.weight) // 2])
+    size = abs(empirical.at.time[len(empirical.weight) // 2])
     return (size > _LARGEST_TIME) | ((size > 0) & (size < 1 / _LARGEST_TIME))
 
 
-def conclude(
-    task: FitProblem,
-    chart: Reparameterization,
-    rows: Likelihood,
-    plot: EmpiricalHazard,
-    start: Vector,
-    end: newton.NewtonState,
-) -> SearchResult:
-    objective = task.estimator.objective(chart, rows)
-    status = newton.outcome(end, start)
-    found = status == Status.CONVERGED
-    u = tuple(jnp.where(found, x + dx, x) for x, dx in zip(end.point, end.step, strict=True))
-    dist, height = chart.dist(u), end.taylor.value + jnp.where(found, end.gain, 0.0) + objective.constant
-    loglik = height if task.estimator.by_likelihood else rows.loglik(dist)
-    values, factor = summit(chart, u, task.estimator.precision(chart, objective, u, end.taylor.negative_hessian))
-    # A parameter has run away only if both it and its anchored coordinate have.
-    moves = zip(u, start, chart.plain(dist), chart.plain(chart.dist(start)), strict=True)
-    drift = tuple(jnp.clip(plain - plain0, -abs(x - x0), abs(x - x0)) for x, x0, plain, plain0 in moves)
+def _off_the_bound(transform: Reparameterization, objective: Objective, model: Model) -> tuple[Flag, Flag]:
+    """Whether moving a held threshold lowers the objective on each side that is allowed, and whether it raises it."""
+    held_at, name = jnp.asarray(transform.held_at), str(spec_of(model).threshold)
+    nudge = jnp.maximum(transform.first_failure - transform.threshold_at(1e-6), 1e-15 * abs(held_at))
+    places = held_at + nudge * jnp.array([0.0, -1.0, 1.0])
+    here, below, above = jax.vmap(lambda time: objective.value(with_parameters(model, {name: time})))(places)
+    rise = jnp.fmax(below, jnp.where(held_at < transform.first_failure, above, -jnp.inf)) - here
+    noise = 1e-13 * (100 + abs(here))
+    return rise < -noise, rise > noise
 
-    pinned, kink, spurious = jnp.array(False), jnp.array(FREE), jnp.array(False)
-    if (k := chart.threshold) is not None:
-        pinned, kink = ~jnp.isnan(chart.pin), _nearest_kink(rows, dist._origin, chart.bound)
-        peak, slope = _pin_is_a_peak(chart, objective, dist)
-        spurious = jnp.where(pinned, found & slope, ~found & (u[k] < -14))
-        status = jnp.where(
-            pinned & found & ~peak, jnp.where(slope, Status.NOT_CONVERGED, Status.NOT_IDENTIFIED), status
-        )
+
+def _nearest_breakpoint(likelihood: Likelihood, time: AnyArray | float, bound: AnyArray) -> Scalar:
+    breakpoints = likelihood.breakpoints()
+    allowed = jnp.where(breakpoints < bound, breakpoints, jnp.inf)
+    return allowed[jnp.argmin(abs(allowed - time))]
+
+
+def _drift(ascent: Ascent, u: Vector, model: Model) -> Vector:
+    """A parameter has run away only if both it and its centred coordinate have."""
+    transform = ascent.transform
+    after, before = (transform.uncentred_coordinates(each) for each in (model, transform.model_at(ascent.start)))
+    moves = [abs(x - x0) for x, x0 in zip(u, ascent.start, strict=True)]
+    return tuple(jnp.clip(a - b, -move, move) for a, b, move in zip(after, before, moves, strict=True))
+
+
+def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard, ascent: Ascent) -> SearchResult:
+    """The estimate, its covariance and the verdict at the end of a climb."""
+    transform, end, u, status = ascent.transform, ascent.end, ascent.point, ascent.outcome
+    estimator, found = problem.estimator, status == Status.CONVERGED
+    objective, model = estimator.objective(transform, likelihood), transform.model_at(u)
+    value = end.taylor.value + jnp.where(found, end.gain, 0.0) + objective.constant
+    inverse_covariance = estimator.inverse_covariance(transform, objective, u, end.taylor.negative_hessian)
+    values, factor = values_and_factor(transform, u, inverse_covariance)
+
+    on_bound, breakpoint, spurious = jnp.array(False), jnp.array(FREE), jnp.array(False)
+    if transform.threshold_index is not None:
+        on_bound = jnp.asarray(transform.is_held)
+        breakpoint = _nearest_breakpoint(likelihood, origin_of(model), transform.first_failure)
+        falls, rises = _off_the_bound(transform, objective, model)
+        # A free threshold that creeps up to the first failure is climbing the likelihood's spike there.
+        spurious = jnp.where(on_bound, found & rises, ~found & (u[transform.threshold_index] < _LEAST_GAP))
+        failure = jnp.where(rises, Status.NOT_CONVERGED, Status.NOT_IDENTIFIED)
+        status = jnp.where(on_bound & found & ~falls, failure, status)
 
     # The search works in logarithms, and can find a maximum that float64 cannot hold.
-    held = [kind.contains(value) for kind, value in zip(chart.family._kinds.values(), values, strict=True)]
-    sound = reduce(jnp.logical_and, held + [jnp.isfinite(entry) for row in factor for entry in row])
-    sound &= ~out_of_range(plot)
-    status = jnp.where(found & ~sound, Status.NOT_CONVERGED, status).astype(jnp.int8)
-    spurious |= (status != Status.CONVERGED) & dist._spiked(plot)
-    return SearchResult(status, height, loglik, values, factor, drift, pinned, spurious, kink)
+    spec = spec_of(model)
+    finite = [jnp.isfinite(entry) for row in factor for entry in row]
+    representable = reduce(jnp.logical_and, finite, spec.contains(spec.named(values))) & ~out_of_range(empirical)
+    status = jnp.where(found & ~representable, Status.NOT_CONVERGED, status).astype(jnp.int8)
+    spurious |= (status != Status.CONVERGED) & is_spiked(model, empirical)
+    loglik = value if estimator.by_likelihood else likelihood.loglik(model)
+    return SearchResult(status, value, loglik, values, factor, _drift(ascent, u, model), on_bound, spurious, breakpoint)
 
 
-def search(
-    task: FitProblem, chart: Reparameterization, rows: Likelihood, start: Vector, variant: Array, maximise: Maximiser
-) -> newton.NewtonState:
-    """Whatever climbs first, Newton's method ends the search, because only the curvature can tell a maximum."""
-    objective = task.estimator.objective(chart, rows)
-    expansion = (objective._replace(single=True) if task.single else objective).expansion(chart)
-    point = task.estimator.approach(chart, rows, start, variant <= 0)
-    if task.solver is not None:
-        point = solvers.climb(task.solver, expansion, point)
-    return maximise(expansion, point)
-
-
-def attempt(
-    task: FitProblem,
-    rows: Likelihood,
-    plot: EmpiricalHazard,
-    variant: Array,
-    pin: Array,
+def local_search(
+    problem: FitProblem,
+    likelihood: Likelihood,
+    empirical: EmpiricalHazard,
+    number: Index,
+    held_at: Scalar,
     maximise: Maximiser = newton.maximise,
 ) -> SearchResult:
-    chart, start = begin(task, plot, variant, pin)
-    return conclude(task, chart, rows, plot, start, search(task, chart, rows, start, variant, maximise))
+    """Search from the start with this ``number``, with any threshold ``FREE``, ``ON_BOUND`` or held at a time."""
+    return judge(problem, likelihood, empirical, ascend(problem, likelihood, empirical, number, held_at, maximise))

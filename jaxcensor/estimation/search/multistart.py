@@ -1,74 +1,103 @@
-"""Choose among attempts, on the host, for one sample or for a block of replications."""
+"""The multistart: which local searches to run, and which of their ends to believe.
+
+It runs on the host, for one sample or for a block of replications. The highest end wins. So a local maximum is not
+reported when the objective rises higher elsewhere, if only toward a limit.
+"""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from jaxcensor.arrays import Bool, Float, Int
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.search import solvers, starts
-from jaxcensor.estimation.search.local import FREE, ON_BOUND, SearchResult
+from jaxcensor.estimation.reparameterization import FREE
+from jaxcensor.estimation.search import solvers
+from jaxcensor.estimation.search.local import ON_BOUND, SearchResult
+from jaxcensor.estimation.search.starts import STARTS, USERS_START
 from jaxcensor.estimation.status import Status
+from jaxcensor.families.model import spec_of, support_of
+from jaxcensor.runtime.batching import put, take
+from jaxcensor.runtime.records import replace
 
-Run = Callable[[FitProblem, np.ndarray, np.ndarray, np.ndarray], SearchResult]
-"""Make an attempt on the samples with these indices, from these variants, with these pins. Arrays are writable."""
-
-# By status. Among attempts that end equally high, the clearer verdict is believed, and then the earlier.
+# By status. Among searches that end equally high, the clearer verdict is believed, and then the earlier.
 _CREDIT = np.array([1e-6, 5e-7, 5e-7, 0.0])
 
 
-def _merit(attempt: SearchResult) -> np.ndarray:
-    spurious = np.where(attempt.pinned, -2e300, -1e300)
-    merit = np.where(attempt.spurious, spurious, attempt.height + _CREDIT[attempt.status])
-    return np.where(np.isfinite(attempt.height), merit, -np.inf)
+class Searches(NamedTuple):
+    """Local searches to be run: on which sample, from which start, and with the threshold held where."""
+
+    sample: Int[np.ndarray, " searches"]
+    number: Int[np.ndarray, " searches"]
+    held_at: Float[np.ndarray, " searches"]
 
 
-def _plan(task: FitProblem) -> tuple[list[tuple[int, float]], list[tuple[int, float]]]:
-    """The variants and pins that every sample gets until it converges, and those kept for a doubtful one."""
-    variants = [starts.GUESS, *starts.VARIANTS] if task.guess and not task.guided else list(starts.VARIANTS)
-    free = [(variant, FREE) for variant in variants]
-    if not task.seeks_threshold:
+Run = Callable[[FitProblem, Searches], SearchResult]
+"""Runs searches, and gives their results in NumPy arrays that may be written to."""
+
+
+class _Start(NamedTuple):
+    number: int
+    held_at: float | Float[np.ndarray, " samples"] = FREE
+
+
+def _merit(result: SearchResult) -> Float[np.ndarray, " searches"]:
+    spurious = np.where(result.on_bound, -2e300, -1e300)
+    merit = np.where(result.spurious, spurious, result.objective + _CREDIT[result.status])
+    return np.where(np.isfinite(result.objective), merit, -np.inf)
+
+
+def _planned_starts(problem: FitProblem) -> tuple[list[_Start], list[_Start]]:
+    """The usual starts, and the further ones for a sample that those do not settle."""
+    numbers = [USERS_START, *STARTS] if problem.start and not problem.warm_start else list(STARTS)
+    free = [_Start(number) for number in numbers]
+    if problem.free_threshold is None:
         return free[:1], free[1:]
-    pinned = [(variant, ON_BOUND) for variant in variants[:3]]
+    held = [_Start(number, ON_BOUND) for number in numbers[:3]]
     # Where the density at the threshold is finite, the likelihood usually peaks on the bound.
-    usual = (
-        [pinned[0], free[0]] if task.family.failure_at_zero and task.estimator.by_likelihood else [free[0], pinned[0]]
-    )
-    return usual, free[1:] + pinned[1:]
+    if support_of(problem.model).failure_at_zero and problem.estimator.by_likelihood:
+        return [held[0], free[0]], free[1:] + held[1:]
+    return [free[0], held[0]], free[1:] + held[1:]
 
 
-def best_attempt(task: FitProblem, run: Run, size: int, thorough: bool, corners: Sequence[float] = ()) -> SearchResult:
-    """Try further starts on the samples that do not converge, or if ``thorough`` on all. The highest end wins.
+def multistart(
+    problem: FitProblem, run: Run, samples: int, every_start: bool, breakpoints: Sequence[float] = ()
+) -> SearchResult:
+    """The best search for each sample. Further starts go to those that do not converge, or with ``every_start`` to all.
 
-    So a local maximum is not reported when the objective rises higher elsewhere, if only toward a limit.
+    A threshold is also tried at each of the ``breakpoints``.
     """
-    ((variant, pin), *usual), further = _plan(task)
-    best = run(task, np.arange(size), np.full(size, variant), np.full(size, pin))
+    (first, *usual), further = _planned_starts(problem)
+    best = run(problem, Searches(np.arange(samples), np.full(samples, first.number), np.full(samples, first.held_at)))
 
-    def improve(
-        task: FitProblem, chosen: np.ndarray, plan: list[tuple[int, float]], pins: np.ndarray | None = None
-    ) -> None:
-        if not len(indices := np.flatnonzero(chosen)) or not plan:
+    def unsettled() -> Bool[np.ndarray, " samples"]:
+        return np.asarray(best.status != Status.CONVERGED) | every_start
+
+    def improve(problem: FitProblem, chosen: Bool[np.ndarray, " samples"], starts: list[_Start]) -> None:
+        indices = np.flatnonzero(chosen)
+        if not len(indices) or not starts:
             return
-        variants, planned = (np.repeat(column, len(indices)) for column in zip(*plan, strict=True))
-        ends = run(
-            task, np.tile(indices, len(plan)), variants, planned if pins is None else np.tile(pins[indices], len(plan))
-        )
-        for turn in range(len(plan)):
-            new = jax.tree.map(lambda column, turn=turn: column.reshape(len(plan), -1)[turn], ends)
-            better = _merit(new) > _merit(jax.tree.map(lambda column: column[indices], best)) + 1e-8
-            for column, update in zip(jax.tree.leaves(best), jax.tree.leaves(new), strict=True):
-                column[indices[better]] = update[better]
+        numbers = np.repeat([start.number for start in starts], len(indices))
+        held_at = np.concatenate([np.broadcast_to(start.held_at, samples)[indices] for start in starts])
+        ends = run(problem, Searches(np.tile(indices, len(starts)), numbers, held_at))
+        for turn in range(len(starts)):
+            new = take(ends, slice(turn * len(indices), (turn + 1) * len(indices)))
+            better = _merit(new) > _merit(take(best, indices)) + 1e-8
+            put(best, indices[better], take(new, better))
 
-    few = [(variant, FREE) for variant in starts.VARIANTS[:3]]
-    improve(task, thorough | (best.status != Status.CONVERGED), usual)
-    improve(task, thorough | (best.status != Status.CONVERGED), further)
-    # Interval data put corners in the likelihood of a threshold, and Newton's method stalls at a peak on one.
-    improve(task, np.full(size, True), [(0, corner) for corner in corners])
-    improve(task, (thorough | (best.status != Status.CONVERGED)) & np.isfinite(best.kink), few, best.kink.copy())
-    left = (best.status == Status.NOT_CONVERGED) & np.isfinite(best.height) & ~best.spurious
-    for kind, value in zip(task.family._kinds.values(), best.values, strict=True):
-        left &= kind.contains(value)  # no other solver can help with a maximum beyond float64
-    if left.any():
-        improve(task.but(solver=solvers.lbfgs()), left, few)
+    improve(problem, unsettled(), usual)
+    improve(problem, unsettled(), further)
+
+    # Interval data put corners in the likelihood of a threshold, and Newton's method stalls at a maximum on one.
+    improve(problem, np.full(samples, True), [_Start(0, time) for time in breakpoints])
+    nearest = np.array(best.breakpoint)
+    improve(problem, unsettled() & np.isfinite(nearest), [_Start(number, nearest) for number in STARTS[:3]])
+
+    # L-BFGS may get past where Newton's method stuck, but no solver can help with a maximum beyond float64.
+    stuck = (best.status == Status.NOT_CONVERGED) & np.isfinite(best.objective) & ~best.spurious
+    if stuck.any():
+        spec = spec_of(problem.model)
+        stuck &= spec.contains(spec.named(best.values))
+    if stuck.any():
+        improve(replace(problem, solver=solvers.lbfgs()), np.asarray(stuck), [_Start(number) for number in STARTS[:3]])
     return best

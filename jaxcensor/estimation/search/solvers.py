@@ -1,39 +1,48 @@
-"""Climb with an Optax or a jaxopt solver. Neither library is imported until one is needed."""
+"""Climb with an Optax or a jaxopt solver, such as L-BFGS. Neither library is imported until one is needed.
+
+Neither has a base class or types for its solvers, so they are told apart by their methods.
+"""
 
 import dataclasses
 import inspect
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcensor.arrays import Flag, Float, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.objective import Expansion
 from jaxcensor.numerics.optimisation.derivatives import Vector
 
 _MOST_STEPS, _SMALL_GRADIENT = 500, 1e-7
+Point = Float[Array, " parameters"]
+Loss = Callable[[Point], Scalar]
 
 
 @cache
-def lbfgs() -> Any:
+def lbfgs() -> object:
+    """The solver of last resort, where Newton's method gives no verdict."""
     import optax
 
     return optax.lbfgs()
 
 
-def _is_optax(solver: Any) -> bool:
+def _is_optax(solver: object) -> bool:
     return hasattr(solver, "init") and hasattr(solver, "update") and not hasattr(solver, "run")
 
 
-def _jaxopt_for(solver: Any, loss: Callable[[Array], Array]) -> Any:
+def _jaxopt_for(solver: Any, loss: Loss) -> Any:
+    """A jaxopt solver for this loss, from a class or an instance."""
     instance = dataclasses.is_dataclass(solver) and not isinstance(solver, type)
     return dataclasses.replace(solver, fun=loss) if instance else solver(fun=loss)
 
 
-def check_solver(solver: Any) -> None:
+def check_solver(solver: object) -> None:
+    """Refuse what is neither None nor a solver that runs under jit."""
     if solver is None or _is_optax(solver):
         return
     try:
@@ -50,43 +59,55 @@ def check_solver(solver: Any) -> None:
         )
 
 
-def _loss(expansion: Expansion) -> Callable[[Array], Array]:
+def _loss(expansion: Expansion) -> Loss:
     """Minus the objective. Its gradient is the forward-mode one, which no NaN in an unused branch can spoil."""
 
-    def value(u: Array) -> Array:
-        height = expansion(tuple(u)).value
-        return jnp.where(jnp.isnan(height), jnp.inf, -height)
+    def value(u: Point) -> Scalar:
+        objective = expansion(tuple(u)).value
+        return jnp.where(jnp.isnan(objective), jnp.inf, -objective)
 
-    def slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    def jvp(primals: tuple[Point], tangents: tuple[Point]) -> tuple[Scalar, Scalar]:
         return value(primals[0]), -jnp.stack(expansion(tuple(primals[0])).gradient) @ tangents[0]
 
     loss = jax.custom_jvp(value)
-    loss.defjvp(slope)
+    loss.defjvp(jvp)
     return loss
 
 
-def _by_optax(solver: Any, loss: Callable[[Array], Array], start: Array) -> Array:
+class _OptaxRun(NamedTuple):
+    point: Point
+    state: object
+    largest_gradient: Scalar
+    steps: int
+
+
+def _by_optax(solver: object, loss: Loss, start: Point) -> Point:
     import optax
 
-    solver = optax.with_extra_args_support(solver)
+    transformation = optax.with_extra_args_support(solver)
 
-    def step(carry: tuple[Array, Any, Array, int]) -> tuple[Array, Any, Array, int]:
-        u, state, _, steps = carry
-        value, grad = jax.value_and_grad(loss)(u)
-        move, state = solver.update(grad, state, u, value=value, grad=grad, value_fn=loss)
-        return u + move, state, abs(grad).max(), steps + 1
+    def running(run: _OptaxRun) -> Flag:
+        return (run.largest_gradient > _SMALL_GRADIENT) & (run.steps < _MOST_STEPS)
 
-    first = start, solver.init(start), jnp.array(jnp.inf, float), 0
-    return lax.while_loop(lambda carry: (carry[2] > _SMALL_GRADIENT) & (carry[3] < _MOST_STEPS), step, first)[0]
+    def step(run: _OptaxRun) -> _OptaxRun:
+        value, grad = jax.value_and_grad(loss)(run.point)
+        move, state = transformation.update(grad, run.state, run.point, value=value, grad=grad, value_fn=loss)
+        return _OptaxRun(run.point + move, state, abs(grad).max(), run.steps + 1)
+
+    return lax.while_loop(
+        running, step, _OptaxRun(start, transformation.init(start), jnp.array(jnp.inf, float), 0)
+    ).point
 
 
-def climb(solver: Any, expansion: Expansion, start: Vector) -> Vector:
+def _by_jaxopt(solver: object, loss: Loss, start: Point) -> Point:
+    built, unbounded = _jaxopt_for(solver, loss), jnp.full_like(start, jnp.inf)
+    if "bounds" in inspect.signature(built.init_state).parameters:
+        return built.run(start, bounds=(-unbounded, unbounded)).params
+    return built.run(start).params
+
+
+def climb(solver: object, expansion: Expansion, start: Vector) -> Vector:
     """Where the solver ends, or the start if that is no better."""
     loss, u = _loss(expansion), jnp.stack(start)
-    if _is_optax(solver):
-        end = _by_optax(solver, loss, u)
-    else:
-        built, free = _jaxopt_for(solver, loss), jnp.full_like(u, jnp.inf)
-        bounded = "bounds" in inspect.signature(built.init_state).parameters
-        end = built.run(u, **({"bounds": (-free, free)} if bounded else {})).params
+    end = _by_optax(solver, loss, u) if _is_optax(solver) else _by_jaxopt(solver, loss, u)
     return tuple(jnp.where(loss(end) < loss(u), end, u))

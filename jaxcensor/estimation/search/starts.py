@@ -1,97 +1,117 @@
-"""Start values, read from the probability plot.
+"""Start values, read from the empirical cumulative hazard.
 
-A built-in family knows its own. For any other, or once parameters are fixed, a grid of guesses is scored against the
-plot and the best is bent to it by least squares.
+A model may know its own. For any other, or once parameters are fixed, a grid of guesses is scored against the empirical
+hazard, and the best is fitted to it by Gauss-Newton least squares on log H.
+
+The starts of a multistart are numbered. Start 0 is the likeliest, and the others spread out from it.
 """
 
 import itertools
-from collections.abc import Mapping
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcensor.arrays import AnyArray, Float, Index, Scalar
+from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import formulas_of
+from jaxcensor.families.model import Model, build, hints_of, spec_of
+from jaxcensor.families.specification import Parameters, ParameterSpec
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector, partial_derivative
 from jaxcensor.numerics.special.elementary import log
 
-GUESS = -1
-"""The variant that starts from the caller's values."""
-
-# Each variant tilts the family's own start, and then shifts every coordinate by up to so much.
+# Each start tilts the model's own, and then shifts every coordinate by up to so much.
 _TILTS = np.array([0.0, 2.0, -2.0, 4.0, -4.0, 0.0, 1.0, -1.0])
 _SHIFTS = np.array([0.0, 0.3, 0.3, 0.5, 0.5, 1.0, 1.5, 2.0])
-VARIANTS = range(len(_TILTS))
+STARTS = range(len(_TILTS))
+USERS_START = -1
+"""The number of the start at the caller's own values."""
 _MOST_GUESSES = 1024
 
 
-def shifted(u: Vector, variant: Array) -> Vector:
-    """Move a start in a direction that differs from variant to variant."""
-    size = jnp.asarray(_SHIFTS)[jnp.maximum(variant, 0)]
-    return tuple(x + size * jnp.sin(2.4 * variant * (i + 1) + i) for i, x in enumerate(u))
+def start_values(problem: FitProblem, empirical: EmpiricalHazard, number: Index) -> Model:
+    """The model that start ``number`` begins from, before it is ``shifted``."""
+    given = problem.start or {}
+    if problem.warm_start:
+        return build(problem.model, {**given, **problem.fixed})
+    first = from_empirical_hazard(problem.model, problem.fixed, empirical, number)
+    if not given:
+        return first
+    chosen = {name: jnp.where(number == USERS_START, value, first.params[name]) for name, value in given.items()}
+    return build(problem.model, {**first.params, **chosen})
 
 
-def from_plot(family: type[Family], fixed: Mapping[str, Array], plot: EmpiricalHazard, variant: Array) -> Family:
-    variant = jnp.maximum(variant, 0)
-    tilt = jnp.asarray(_TILTS)[variant]
-    own = family._start(plot, tilt)
-    if own is not None and not fixed:
-        return own
-    guesses = _grid(family, plot, tilt)
-    if own is not None:
+def shifted(u: Vector, number: Index) -> Vector:
+    """Move a start in a direction that differs from one number to the next."""
+    size = jnp.asarray(_SHIFTS)[jnp.maximum(number, 0)]
+    return tuple(x + size * jnp.sin(2.4 * number * (i + 1) + i) for i, x in enumerate(u))
+
+
+def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: EmpiricalHazard, number: Index) -> Model:
+    """A rough fit, which differs with the start's number."""
+    number = jnp.maximum(number, 0)
+    tilt, own_start = jnp.asarray(_TILTS)[number], hints_of(model).start
+    if own_start is not None and not fixed:
+        return own_start(empirical, tilt)
+
+    guesses = _grid(spec_of(model), empirical, tilt)
+    if own_start is not None:
+        own = own_start(empirical, tilt)
         guesses = {name: jnp.append(own.params[name], values) for name, values in guesses.items()}
     guesses = {name: values for name, values in guesses.items() if name not in fixed}
-    misfit = jax.vmap(lambda guess: plot.mean(_residuals(family._of(**guess, **fixed), plot) ** 2))(guesses)
+    misfit = jax.vmap(lambda guess: empirical.mean(_residuals(build(model, guess | fixed), empirical) ** 2))(guesses)
     ranking = jnp.argsort(jnp.where(jnp.isnan(misfit), jnp.inf, misfit))
-    pick = ranking[variant % jnp.maximum(jnp.isfinite(misfit).sum(), 1)]
-    return _bent(family._of(**{name: values[pick] for name, values in guesses.items()}, **fixed), fixed, plot)
+    pick = ranking[number % jnp.maximum(jnp.isfinite(misfit).sum(), 1)]
+    return _refined(build(model, {name: values[pick] for name, values in guesses.items()} | fixed), fixed, empirical)
 
 
-def _grid(family: type[Family], plot: EmpiricalHazard, tilt: Array) -> dict[str, Array]:
+def _grid(spec: ParameterSpec, empirical: EmpiricalHazard, tilt: Scalar) -> Parameters:
     """A parameter is usually a pure number, a time or a rate, so try each as each."""
-    time = plot.mean(abs(plot.at.time))
-    time = jnp.where(time > 0, time, plot.spread)
-    gaps = jnp.exp(tilt) * jnp.array([0.1, 0.01, 1.0, 0.3])
+    time = empirical.mean(abs(empirical.at.time))
+    time = jnp.where(time > 0, time, empirical.spread)
+    gaps, earliest = jnp.exp(tilt) * jnp.array([0.1, 0.01, 1.0, 0.3]), empirical.earliest
     choices = {
         Constraint.POSITIVE: jnp.array([1.0, time, 1 / time, 1 / (2 + abs(log(time)))]),
         Constraint.REAL: jnp.array([0.0, time, log(time), -log(time)]),
         Constraint.UNIT_INTERVAL: jnp.array([0.5, 0.1, 0.9, 0.3]),
-        Constraint.THRESHOLD: plot.floor - gaps * plot.spread,
-        Constraint.POSITIVE_THRESHOLD: plot.floor * (plot.floor / (plot.floor + plot.spread)) ** gaps,
+        Constraint.THRESHOLD: earliest - gaps * empirical.spread,
+        Constraint.POSITIVE_THRESHOLD: earliest * (earliest / (earliest + empirical.spread)) ** gaps,
     }
-    size = len(family._kinds)
+    size = len(spec.names)
     if 4**size <= _MOST_GUESSES:
         picks = np.array(list(itertools.product(range(4), repeat=size)))
     else:
         picks = np.random.default_rng(0).integers(4, size=(_MOST_GUESSES, size))
-    return {name: choices[kind][picks[:, i]] for i, (name, kind) in enumerate(family._kinds.items())}
+    return {name: choices[spec.constraints[name]][picks[:, i]] for i, name in enumerate(spec.names)}
 
 
-def _residuals(dist: Family, plot: EmpiricalHazard) -> Array:
-    """How far log H lies from the plot. A point of no weight is still spoilt by an overflow, as the likelihood is."""
-    return jnp.where(plot.at.time > dist._origin, log(dist._cumhazard(plot.at)) - plot.log_cumhazard, 0.0)
+def _residuals(model: Model, empirical: EmpiricalHazard) -> Float[Array, " points"]:
+    """How far log H lies from the points. One of no weight is still spoilt by an overflow, as the likelihood is."""
+    formulas = formulas_of(model)
+    residuals = log(formulas.cumhazard(empirical.at)) - empirical.log_cumhazard
+    return jnp.where(empirical.at.time > formulas.origin, residuals, 0.0)
 
 
-def _bent(guess: Family, fixed: Mapping[str, Array], plot: EmpiricalHazard) -> Family:
-    chart = Reparameterization.about(guess, fixed, plot)
-    start = chart.coordinates(guess)
-    # A faint pull to the guess holds what the plot cannot tell. A threshold is held harder, or it would run off.
-    pull = [1e-2 if i == chart.threshold else 1e-5 for i in range(len(start))]
+def _refined(guess: Model, fixed: Parameters, empirical: EmpiricalHazard) -> Model:
+    transform = Reparameterization.about(guess, fixed, empirical)
+    start = transform.coordinates(guess)
+    # A faint ridge penalty holds what the points cannot tell. A threshold is held harder, or it would run off.
+    penalties = [1e-2 if i == transform.threshold_index else 1e-5 for i in range(len(start))]
 
-    def residuals(u: Vector) -> Array:
-        misfit = _residuals(chart.dist(u), plot)
+    def residuals(u: Vector) -> AnyArray:
+        misfit = _residuals(transform.model_at(u), empirical)
         late = jnp.maximum(misfit[-1], 0.0)  # survivors at the end make too high an H there costly
-        pulls = [np.sqrt(force) * (x - x0) for force, x, x0 in zip(pull, u, start, strict=True)]
-        return jnp.append(jnp.sqrt(plot.weight) * misfit, jnp.stack([late / 2, *pulls]))
+        pulls = [np.sqrt(penalty) * (x - x0) for penalty, x, x0 in zip(penalties, u, start, strict=True)]
+        return jnp.append(jnp.sqrt(empirical.weight) * misfit, jnp.stack([late / 2, *pulls]))
 
     def gauss_newton(u: Vector) -> Taylor:
-        value, slopes = residuals(u), [partial_derivative(residuals, i)(u)[1] for i in range(len(u))]
-        curvature = tuple(tuple(a @ b for b in slopes[: i + 1]) for i, a in enumerate(slopes))
-        return Taylor(-value @ value / 2, tuple(-slope @ value for slope in slopes), curvature)
+        value, jacobian = residuals(u), [partial_derivative(residuals, i)(u)[1] for i in range(len(u))]
+        negative_hessian = tuple(tuple(a @ b for b in jacobian[: i + 1]) for i, a in enumerate(jacobian))
+        return Taylor(jnp.asarray(-value @ value / 2), tuple(-column @ value for column in jacobian), negative_hessian)
 
-    return chart.dist(newton.maximise(gauss_newton, start, most_steps=60).point)
+    return transform.model_at(newton.maximise(gauss_newton, start, most_steps=60).point)

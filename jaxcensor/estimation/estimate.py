@@ -1,0 +1,82 @@
+"""``Estimate``: a fitted model with its covariance and its verdict, as every kind of interval takes it.
+
+A single fit gives one. A bootstrap or a study gives one whose leaves have an entry for each replication.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcensor.arrays import AnyArray, Numbers
+from jaxcensor.estimation.status import Status
+from jaxcensor.families.model import Model, spec_of
+from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.precision import namespace
+
+Function = Callable[[Any], Numbers]
+"""A jax.numpy function of a distribution. Its argument is of whichever family was fitted."""
+Quantity = str | Function
+"""What is estimated: a parameter's name, or a function of the distribution."""
+Factor = Sequence[Sequence[AnyArray]]
+"""The rows of F, where F F' is a covariance matrix. Each entry is an array of its own, as is fastest under vmap."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The quantity that is one parameter. It needs no autodiff, and works on arrays of models."""
+
+    name: str
+
+    def __call__(self, model: Model) -> AnyArray:
+        return model.params[self.name]
+
+
+def function_of(model: Model | type[Model], quantity: Quantity) -> Function:
+    """A quantity as a function of the model."""
+    if callable(quantity):
+        return quantity
+    spec_of(model).require(quantity)
+    return Parameter(quantity)
+
+
+def norm(entries: Iterable[AnyArray]) -> AnyArray:
+    """The length of a vector, with no overflow in the squares."""
+    entries = list(entries)
+    return reduce(namespace(entries).hypot, entries, np.float64(0))  # type: ignore[return-value]
+
+
+class Estimate(NamedTuple):
+    """Unless the status is ``CONVERGED``, the rest is only where the search stopped."""
+
+    model: Model
+    status: AnyArray
+    factor: Factor  # a parameter that is fixed, or on its bound, has a row of zeros
+    lengths: Sequence[AnyArray]  # of the rows of the factor
+    on_bound: AnyArray  # whether the threshold sits on an observed time, at a corner of the likelihood
+
+    @classmethod
+    def of(cls, model: Model, status: AnyArray, factor: Factor, on_bound: AnyArray) -> "Estimate":
+        return cls(model, status, factor, tuple(map(norm, factor)), on_bound)
+
+    @property
+    def converged(self) -> AnyArray:
+        return self.status == int(Status.CONVERGED)
+
+    def has_error(self, name: str) -> AnyArray:
+        """Whether a parameter has a standard error. The Hessian says nothing of a threshold on its bound."""
+        return self.converged & ~self.on_bound if name == spec_of(self.model).threshold else self.converged
+
+    def standard_error(self, name: str) -> AnyArray:
+        """0 for a fixed parameter, and NaN for one that has none."""
+        length = self.lengths[spec_of(self.model).names.index(name)]
+        return namespace(length, self.status).where(self.has_error(name), length, np.nan)[()]
+
+    def without_failures(self) -> "Estimate":
+        """In a batch, with each failed fit replaced by one that converged, so that nonsense holds up no search."""
+        if self.converged.all():
+            return self
+        picks = np.where(self.converged, np.arange(len(self.status)), np.argmin(self.status))
+        return take(self, picks)._replace(status=self.status)

@@ -1,0 +1,168 @@
+"""The intervals of a single fit: the kernels of this package, with the flags they return put into words."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Float, Numbers
+from jaxcensor.errors import DataError
+from jaxcensor.estimation.estimate import Estimate, Function, Parameter
+from jaxcensor.estimation.intervals import bootstrap
+from jaxcensor.estimation.intervals.bootstrap import Refits
+from jaxcensor.estimation.intervals.delta import DeltaEstimate, delta_method, wald_interval
+from jaxcensor.estimation.intervals.profile import Offset, Profile, profile_end, profile_side
+from jaxcensor.estimation.methods.estimator import Estimator
+from jaxcensor.estimation.methods.names import suited_sample
+from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.estimation.search.replications import checked_reps, fit_on_all_cores
+from jaxcensor.runtime.precision import to_host, traced, tracing
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.queries import empirical_hazard_of, interval_data_of, likelihood_of
+
+_FEW_FAILURES = 10
+
+
+class Interval(NamedTuple):
+    """Two ends, and what to warn of, if anything."""
+
+    low: AnyArray
+    high: AnyArray
+    caveat: str = ""
+
+
+class SolvedProblem(NamedTuple):
+    """All that a ``Fit`` knows."""
+
+    problem: FitProblem
+    sample: Sample
+    estimate: Estimate
+    loglik: AnyArray
+    last_bootstrap: dict[tuple[int, int, bool], Refits]  # kept on the fit, so that its intervals share their refits
+
+
+def require_profile(estimator: Estimator) -> None:
+    """Refuse a method that maximises no likelihood."""
+    if not estimator.by_likelihood:
+        raise DataError(f'a profile interval needs a fit by "mle" or "em", not {estimator.name!r}. Use "bootstrap".')
+
+
+def profile_of(sample: Sample, estimate: Estimate, problem: FitProblem, loglik: AnyArray) -> Profile:
+    """The profile likelihood of a sample, padded to share compiled code with others."""
+    return Profile.about(estimate, problem.fixed, likelihood_of(sample).padded(), empirical_hazard_of(sample), loglik)
+
+
+def refit(fit: SolvedProblem, reps: int, seed: int, from_model: bool = False) -> Refits:
+    """Bootstrap the fit. Field data are resampled, unless the new samples must come ``from_model``."""
+    reps, seed, problem = checked_reps(reps), checks.seed(seed), fit.problem
+    request = reps, seed, from_model and fit.sample.scheme is None
+    if (refits := fit.last_bootstrap.get(request)) is not None:
+        return refits
+    if not problem.free:
+        raise DataError("every parameter is fixed, so there is nothing to refit.")
+    simulator = bootstrap.bootstrap_simulator(suited_sample(problem.estimator, problem.model, fit.sample), from_model)
+    experiment = bootstrap.bootstrap_experiment(fit.estimate.model, problem, simulator, jax.random.key(seed))
+    refits = Refits.of(experiment, fit_on_all_cores(experiment, reps))
+    fit.last_bootstrap.clear()
+    fit.last_bootstrap[request] = refits
+    return refits
+
+
+def _delta_estimate(fit: SolvedProblem, quantity: Function, plain: bool = False) -> DeltaEstimate:
+    kernel = partial(delta_method, quantity, tuple(fit.problem.fixed), plain, fit.estimate, fit.sample.units)
+    if isinstance(quantity, Parameter):
+        return kernel()
+    if np.ndim(fit.estimate.status):
+        raise DataError("the interval of a function is for a single fit. Call it inside jax.vmap.")
+    with checks.written_in_jax("an interval differentiates its quantity"):
+        return kernel() if tracing() else to_host(kernel())
+
+
+def _error_caveat(fit: SolvedProblem, estimate: DeltaEstimate) -> str:
+    """Why a converged fit has no standard error for this quantity, or one that is too small."""
+    if traced(estimate, fit.estimate.status):
+        return ""
+    threshold = fit.problem.free_threshold
+    if np.any(np.isnan(estimate.se) & np.asarray(fit.estimate.converged)):
+        if np.any(fit.estimate.on_bound) and np.isfinite(estimate.value).all():
+            cause = f"{threshold} sits on an observed time, where the curvature says nothing of its error."
+            return f'No interval: {cause} Use method="bootstrap".'
+        return "No interval: the quantity or its derivative is not finite at the estimate."
+    if estimate.too_narrow and fit.estimate.converged:
+        return f'This interval is too narrow: it takes {threshold} as known. Use method="bootstrap".'
+    return ""
+
+
+def _each_number(estimate: DeltaEstimate) -> list[DeltaEstimate]:
+    return [DeltaEstimate(*each) for each in np.broadcast(estimate.value, estimate.se, estimate.scale)]
+
+
+def _shaped_like(estimate: DeltaEstimate, ends: Numbers, caveats: list[str]) -> Interval:
+    low, high = np.array(ends, dtype=float).T.reshape(2, *np.shape(estimate.value))
+    return Interval(low, high, " ".join(dict.fromkeys(filter(None, caveats))))
+
+
+def by_wald(fit: SolvedProblem, quantity: Function, z: float, plain: bool) -> Interval:
+    """The Wald interval, on the plain scale or the quantity's own. It runs under a transform."""
+    estimate = _delta_estimate(fit, quantity, plain)
+    return Interval(*wald_interval(estimate, z), _error_caveat(fit, estimate))
+
+
+def by_profile(fit: SolvedProblem, quantity: Function, z: float) -> Interval:
+    """The likelihood-ratio interval."""
+    require_profile(fit.problem.estimator)
+    estimate, profile = _delta_estimate(fit, quantity), profile_of(fit.sample, fit.estimate, fit.problem, fit.loglik)
+    ends, caveats = [], [_error_caveat(fit, estimate)]
+    for element, number in enumerate(_each_number(estimate)):
+        if not number.se > 0:  # it is fixed, or has no error to go by
+            ends.append([float(number.value + number.se)] * 2)
+            continue
+        offset = Offset.about(quantity, number, element)
+        (low, low_doubtful), (high, high_doubtful) = profile_end(profile, offset, -z), profile_end(profile, offset, z)
+        ends.append([low, high])
+        if low_doubtful or high_doubtful:
+            caveats.append(
+                "The profile could not be followed to its cut-off, so an end is only where the search stopped."
+            )
+    return _shaped_like(estimate, ends, caveats)
+
+
+def profile_curve(fit: SolvedProblem, quantity: Function, ends: tuple[float, float]) -> Float[np.ndarray, "2 points"]:
+    """Values of a quantity that is one number, from below its interval to above it, and their profile log-likelihoods."""
+    estimate = _delta_estimate(fit, quantity)
+    if not estimate.se > 0:
+        raise DataError("this quantity has no profile: it is fixed, or is a threshold that sits on an observed time.")
+    profile, offset = profile_of(fit.sample, fit.estimate, fit.problem, fit.loglik), Offset.about(quantity, estimate)
+    below, above = (list(profile_side(profile, offset, end)) for end in ends)
+    return np.array([*below[::-1], (estimate.value, fit.loglik), *above]).T
+
+
+def by_bootstrap(fit: SolvedProblem, quantity: Function, level: float, reps: int, seed: int) -> Interval:
+    """The bootstrap-t interval."""
+    estimate = _delta_estimate(fit, quantity)
+    if not fit.estimate.converged:
+        return Interval(estimate.value, estimate.value)
+    refits = refit(fit, reps, seed)
+    count = len(refits.indices)
+    if not bootstrap.enough_refits(count, level):
+        cause = f"No interval: {count} refits are too few for this level. {refits.shortfall}"
+        return Interval(np.nan * estimate.value, np.nan * estimate.value, cause.strip())
+
+    kernel = partial(delta_method, quantity, tuple(fit.problem.fixed), True, units=fit.sample.units)
+    refitted = kernel(refits.estimates) if isinstance(quantity, Parameter) else jax.vmap(kernel)(refits.estimates)
+    values, errors = (np.asarray(column).reshape(count, -1).T for column in (refitted.value, refitted.se))
+    ends, caveats = [], [refits.shortfall]
+    for number, value, se in zip(_each_number(estimate), values, errors, strict=True):
+        again = DeltaEstimate(value, se, number.scale)
+        ends.append(bootstrap.bootstrap_interval(number, again, refits.estimates.on_bound, level))
+        if np.isfinite(number.value) and np.isinf(value).any():
+            caveats.append("The quantity is infinite in some refits, so this is a percentile interval.")
+    if np.isnan(ends).any():
+        caveats.append("No interval: the quantity is not finite, or the refits cannot show how it varies.")
+    if fit.sample.scheme is None:
+        distinct_rows = np.count_nonzero(interval_data_of(fit.sample).units)
+        if fit.sample.failures < _FEW_FAILURES or distinct_rows < 3:
+            caveats.append('Resampling so few distinct failures understates the error. Use method="profile".')
+    return _shaped_like(estimate, ends, caveats)
