@@ -1,21 +1,26 @@
-"""Running sums as products with a triangle of ones, which for a short row are several times faster than XLA's own."""
+"""Cumulative sums as products with a triangular matrix of ones, several times faster than XLA's for a short vector."""
 
 import numpy as np
 from jax import Array, lax
 
-_SIDE, _LONGEST = 16, 1024
+from jaxcensor.arrays import Float
+
+_BLOCK_SIZE = 16
+_LONGEST_BLOCKED = 1024
 
 
-def running_sum(x: Array, reverse: bool = False) -> Array:
-    """``lax.cumsum`` of a finite vector."""
+def running_sum(x: Float[Array, " m"], reverse: bool = False) -> Float[Array, " m"]:
+    """The cumulative sum, as ``lax.cumsum`` gives it. Every entry must be finite, since 0 times infinity is NaN."""
 
-    def triangle(size: int, gap: int) -> np.ndarray:
-        ones = np.triu(np.ones((size, size)), gap)
+    def triangular_ones(size: int, diagonal: int) -> np.ndarray:
+        ones = np.triu(np.ones((size, size)), diagonal)
         return ones.T if reverse else ones
 
-    if len(x) <= 2 * _SIDE:
-        return x @ triangle(len(x), 0)
-    if len(x) % _SIDE or len(x) > _LONGEST:
+    if len(x) <= 2 * _BLOCK_SIZE:
+        return x @ triangular_ones(len(x), diagonal=0)
+    if len(x) % _BLOCK_SIZE or len(x) > _LONGEST_BLOCKED:
         return lax.cumsum(x, reverse=reverse)
-    within = x.reshape(-1, _SIDE) @ triangle(_SIDE, 0)
-    return (within + (within[:, 0 if reverse else -1] @ triangle(len(within), 1))[:, None]).ravel()
+    within_blocks = x.reshape(-1, _BLOCK_SIZE) @ triangular_ones(_BLOCK_SIZE, diagonal=0)
+    block_totals = within_blocks[:, 0 if reverse else -1]
+    earlier_blocks = block_totals @ triangular_ones(len(block_totals), diagonal=1)
+    return (within_blocks + earlier_blocks[:, None]).ravel()

@@ -1,4 +1,4 @@
-"""JAX's own random numbers, bit for bit, from a Threefry that is unrolled.
+"""JAX's own random numbers, bit for bit, from a Threefry counter-based generator whose rounds are unrolled.
 
 On the CPU, JAX runs the cipher's rounds as a loop over whole arrays, which is a third of the time of a Weibull study.
 """
@@ -11,66 +11,78 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.random import define_prng_impl, threefry_prng_impl
 
+from jaxcensor.arrays import Float, Int
 from jaxcensor.numerics.special.elementary import computed_once
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_KEY_PARITY = np.uint32(0x1BD11BDA)
+_BITS_OF_ONE = np.uint64(0x3FF << 52)  # the float64 1.0, whose 52 bits of mantissa are all 0
+_HALF_STEP = 2.0**-53  # uniform numbers are multiples of 2^-52
 
 
-def _cipher(key: Array, counts: Array) -> tuple[Array, Array]:
-    """Threefry-2x32 with 20 rounds (Salmon et al. 2011), of the blocks (0, count)."""
-    words = key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA)
-    left, right = jnp.broadcast_to(words[0], counts.shape), counts + words[1]
-    for turn in range(1, 6):
-        for places in _ROTATIONS[1 - turn % 2]:
+def _cipher(key: Int[Array, " 2"], counters: Array) -> tuple[Array, Array]:
+    """Threefry-2x32 with 20 rounds (Salmon et al. 2011): the two 32-bit words that each block (0, counter) becomes."""
+    schedule = key[0], key[1], key[0] ^ key[1] ^ _KEY_PARITY
+    left = jnp.broadcast_to(schedule[0], counters.shape)
+    right = counters + schedule[1]
+    for injection in range(1, 6):  # the key is injected after every four rounds
+        for rotation in _ROTATIONS[1 - injection % 2]:
             left = left + right
-            right = left ^ (right << places | right >> 32 - places)
-        left, right = left + words[turn % 3], right + (words[(turn + 1) % 3] + np.uint32(turn))
+            right = left ^ (right << rotation | right >> (32 - rotation))
+        left = left + schedule[injection % 3]
+        right = right + (schedule[(injection + 1) % 3] + np.uint32(injection))
     return left, right
 
 
 @jax.jit
-def _fold_in(key: Array, data: Array) -> Array:
+def _fold_in(key: Int[Array, " 2"], data: Array) -> Array:
     return jnp.stack(_cipher(key, data.astype(jnp.uint32)), axis=-1)
 
 
-def _counts(shape: tuple[int, ...]) -> Array:
+def _counters(shape: tuple[int, ...]) -> Array:
     return jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
 
 
-def _bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
-    high, low = _cipher(key, _counts(shape))
-    return high.astype(jnp.uint64) << 32 | low if width == 64 else (high ^ low).astype(f"uint{width}")
+def _random_bits(key: Int[Array, " 2"], width: int, shape: tuple[int, ...]) -> Array:
+    high, low = _cipher(key, _counters(shape))
+    if width == 64:
+        return high.astype(jnp.uint64) << 32 | low
+    return (high ^ low).astype(f"uint{width}")
 
 
 _UNROLLED = define_prng_impl(
     key_shape=(2,),
     seed=threefry_prng_impl.seed,
-    split=lambda key, shape: _fold_in(key, _counts(shape)),
-    random_bits=_bits,
+    split=lambda key, shape: _fold_in(key, _counters(shape)),
+    random_bits=_random_bits,
     fold_in=_fold_in,
     name="threefry2x32-unrolled",
     tag="fry-unrolled",
 )
 
 
-def _is_usual(key: Array) -> bool:
+def _is_default_generator(key: Array) -> bool:
+    """Whether the key draws from partitionable Threefry, which is the only generator reproduced here."""
     return str(jax.random.key_impl(key)) in ("threefry2x32", str(_UNROLLED)) and jax.threefry_partitionable.value
 
 
 def unrolled(key: Array) -> Array:
-    """A key from which ``jax.random`` draws the same numbers, sooner."""
-    return jax.random.wrap_key_data(jax.random.key_data(key), impl=_UNROLLED) if _is_usual(key) else key
+    """A key from which ``jax.random`` draws the same numbers, sooner. Another generator's key is returned as it is."""
+    if _is_default_generator(key):
+        return jax.random.wrap_key_data(jax.random.key_data(key), impl=_UNROLLED)
+    return key
 
 
 @jax.jit
-def _open_uniform(key: Array, counts: Array) -> Array:
-    high, low = (word.astype(jnp.uint64) for word in _cipher(key, counts))
-    between_1_and_2 = lax.bitcast_convert_type((high << 20 | low >> 12) | np.uint64(0x3FF << 52), jnp.float64)
-    return computed_once(between_1_and_2 - (1 - 2.0**-53))
+def _open_uniform(key: Int[Array, " 2"], counters: Int[Array, " size"]) -> Float[Array, " size"]:
+    high, low = (word.astype(jnp.uint64) for word in _cipher(key, counters))
+    mantissa = high << 20 | low >> 12
+    between_1_and_2 = lax.bitcast_convert_type(mantissa | _BITS_OF_ONE, jnp.float64)
+    return computed_once(between_1_and_2 - (1 - _HALF_STEP))
 
 
-def open_uniform(key: Array, size: int) -> Array:
-    """``jax.random.uniform``, whose numbers are multiples of 2^-52, moved by half a step so that none is 0."""
-    if _is_usual(key):
+def open_uniform(key: Array, size: int) -> Float[Array, " size"]:
+    """Uniform numbers in the open interval (0, 1): those of ``jax.random.uniform``, moved up by half their spacing."""
+    if _is_default_generator(key):
         return _open_uniform(jax.random.key_data(key), jnp.arange(size, dtype=jnp.uint32))
-    return jax.random.uniform(key, (size,), dtype=jnp.float64) + 2.0**-53
+    return jax.random.uniform(key, (size,), dtype=jnp.float64) + _HALF_STEP

@@ -1,137 +1,177 @@
-"""Summaries of values with weights, in NumPy or under a trace. The last axis runs over the values."""
+"""Summaries of a weighted sample, in NumPy or under a trace: log-sum-exp, weighted quantiles and shortest intervals.
+
+The weighted quantile function Q is linear between the points (w_1 + ... + w_i - w_i/2, x_i) of the sorted values. The
+shortest interval of a level is [Q(p), Q(p + level)] for the p that minimises its width. For a posterior with one mode,
+that is the highest posterior density interval (HPD).
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcensor.arrays import AnyArray, Float, Int
 from jaxcensor.runtime.precision import namespace
 
-_WINDOW = 40
-_LOGITS = np.linspace(-13.0, 13.0, 1041)
-# The coefficients of a local cubic about its centre, as weights on the values.
-_BEND, _SLOPE, _CUBIC = np.linalg.pinv(np.vander(np.arange(-_WINDOW, _WINDOW + 1.0), 4))[1:]
-_CELLS = np.linspace(-18.0, 18.0, 1441)  # their edges, as logits
-_BELL = (1 - np.linspace(-1.0, 1.0, 65) ** 2) ** 2
-_OFFSETS = np.linspace(-1.8, 1.8, 37)
-_TAPER = np.cos(np.pi * _OFFSETS / 3.8)
-_EVENING = np.linalg.pinv(np.vander(_OFFSETS, 4) * _TAPER[:, None])[-1] * _TAPER
+SameArray = TypeVar("SameArray", bound=AnyArray)
+Probability: TypeAlias = AnyArray | float
+QuantileFunction: TypeAlias = Callable[[Probability], AnyArray]
+"""Takes probabilities of any shape, and gives the quantile at each."""
+
+_LARGEST_INT64 = 2**63 - 1
+
+# For the derivative of a quantile: cells of probability, even in the logit, and a kernel that averages over 65 of them.
+_CELL_EDGE_LOGITS = np.linspace(-18.0, 18.0, 1441)
+_BIWEIGHT_KERNEL = (1 - np.linspace(-1.0, 1.0, 65) ** 2) ** 2
+
+# For ``smoothed_quantile``: the value at 0 of a cubic fitted by weighted least squares, as weights on the data.
+_LOGIT_OFFSETS = np.linspace(-1.8, 1.8, 37)
+_TAPER = np.cos(np.pi * _LOGIT_OFFSETS / 3.8)
+_LOCAL_CUBIC = np.linalg.pinv(np.vander(_LOGIT_OFFSETS, 4) * _TAPER[:, None])[-1] * _TAPER
+
+# For ``shortest_start``: the candidates, as logits of p/(1 - level), and Savitzky-Golay filters over them. These give
+# the coefficients of x^2, x and 1 in the cubic that is fitted to a window about x = 0.
+_START_LOGITS = np.linspace(-13.0, 13.0, 1041)
+_HALF_WINDOW = 40
+_WINDOW = np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1.0)
+_QUADRATIC_FILTER, _LINEAR_FILTER, _CONSTANT_FILTER = np.linalg.pinv(np.vander(_WINDOW, 4))[1:]
+_LARGEST_NOISE = 0.03  # in the log width; a deeper dip below the smoothed minimum is a jump
 
 
-def logsumexp(logs: Any) -> Any:
-    """The logarithm of the sum of exponentials."""
+def logsumexp(logs: SameArray) -> SameArray:
+    """The logarithm of the sum of exponentials, over the last axis."""
     xp = namespace(logs)
-    top = xp.max(logs, axis=-1, keepdims=True)
-    top = xp.where(xp.isfinite(top), top, 0.0)
+    largest = xp.max(logs, axis=-1, keepdims=True)
+    shift = xp.where(xp.isfinite(largest), largest, 0.0)
     with np.errstate(all="ignore"):
-        return xp.log(xp.exp(logs - top).sum(axis=-1)) + top[..., 0]
+        return xp.log(xp.exp(logs - shift).sum(axis=-1)) + shift[..., 0]
 
 
-def _interpolated(values: Any, weights: Any, p: Any) -> Any:
+def _interpolated(values: AnyArray, weights: AnyArray, p: Probability) -> AnyArray:
+    """The weighted quantile Q(p) of sorted values."""
     xp = namespace(values, weights, p)
-    middles = xp.cumsum(weights) - weights / 2
-    above = xp.clip(xp.searchsorted(middles, p), 1, len(values) - 1)
+    midpoints = xp.cumsum(weights) - weights / 2
+    above = xp.clip(xp.searchsorted(midpoints, p), 1, len(values) - 1)
     low, high = values[above - 1], values[above]
     with np.errstate(all="ignore"):
-        share = xp.clip((p - middles[above - 1]) / (middles[above] - middles[above - 1]), 0.0, 1.0)
-        return xp.where(xp.isfinite(high - low) & (share >= 0), low + share * (high - low), high)
+        fraction = xp.clip((p - midpoints[above - 1]) / (midpoints[above] - midpoints[above - 1]), 0.0, 1.0)
+        return xp.where(xp.isfinite(high - low) & (fraction >= 0), low + fraction * (high - low), high)
 
 
-def _smoothed(values: Array, weights: Array, p: Array) -> Array:
-    """The quantile function, averaged under a bell about p. In the logit of p it is nearly straight, even in a tail."""
-    totals, edges = jnp.cumsum(weights), 1 / (1 + np.exp(-_CELLS))
-    # Far values that no cell reaches would drown the sums, or make them NaN.
+def _kernel_quantile(values: Float[Array, " n"], weights: Float[Array, " n"], p: Array) -> Array:
+    """Q of sorted values, averaged under a kernel about p. In the logit of p it is nearly straight, even in a tail."""
+    cumulative = jnp.cumsum(weights)
+    edges = 1 / (1 + np.exp(-_CELL_EDGE_LOGITS))
+    # Far values that lie in no cell would drown the sums, or make them NaN.
     least, most = lax.stop_gradient(_interpolated(values, weights, jnp.array([1e-9, 1 - 1e-9])))
     values = jnp.where(jnp.isfinite(values) & (values >= least) & (values <= most), values, 0.0)
-    i = jnp.minimum(jnp.searchsorted(totals, edges), len(values) - 1)
-    integrals = jnp.cumsum(weights * values)[i] + (edges - totals[i]) * values[i]
-    curve = jnp.convolve(jnp.diff(integrals) / np.diff(edges), _BELL / _BELL.sum(), mode="valid")
-    centres = (_CELLS[: -len(_BELL)] + _CELLS[len(_BELL) :]) / 2
-    return jnp.interp(jnp.log(p) - jnp.log1p(-p), centres, curve)
+    i = jnp.minimum(jnp.searchsorted(cumulative, edges), len(values) - 1)
+    integrals = jnp.cumsum(weights * values)[i] + (edges - cumulative[i]) * values[i]  # of Q, from 0 to each edge
+    cell_means = jnp.diff(integrals) / np.diff(edges)
+    smoothed = jnp.convolve(cell_means, _BIWEIGHT_KERNEL / _BIWEIGHT_KERNEL.sum(), mode="valid")
+    cells = len(_BIWEIGHT_KERNEL)
+    centres = (_CELL_EDGE_LOGITS[:-cells] + _CELL_EDGE_LOGITS[cells:]) / 2
+    return jnp.interp(jnp.log(p) - jnp.log1p(-p), centres, smoothed)
 
 
-_differentiable = jax.custom_jvp(_interpolated)
+_differentiable_quantile = jax.custom_jvp(_interpolated)
 
 
-@_differentiable.defjvp
-def _differentiable_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+@_differentiable_quantile.defjvp
+def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[AnyArray, Array]:
     """The slope between two neighbouring values is an accident of their spacing, so a smoothed one is taken.
 
     Inside an atom, a quantile moves with the atom and not with the weights.
     """
     values, weights, p = primals
     above = jnp.clip(jnp.searchsorted(jnp.cumsum(weights) - weights / 2, p), 1, len(values) - 1)
-    smooth = jax.jvp(_smoothed, primals, tangents)[1]
-    return _differentiable(*primals), jnp.where(values[above - 1] == values[above], tangents[0][above], smooth)
+    smoothed_tangent = jax.jvp(_kernel_quantile, primals, tangents)[1]
+    quantile = _differentiable_quantile(*primals)
+    in_atom = values[above - 1] == values[above]
+    return quantile, jnp.where(in_atom, tangents[0][above], smoothed_tangent)
 
 
-def _order(values: Array, weights: Array) -> Array:
-    """``argsort``, but for values that agree to ten digits. XLA sorts one array of integers several times as fast."""
-    middle = jnp.asarray(values)[jnp.argmax(weights)]
-    shifted = lax.stop_gradient(values - jnp.where(jnp.isfinite(middle), middle, 0.0))
-    bits = jnp.where(jnp.isnan(shifted), 2**63 - 1, lax.bitcast_convert_type(shifted, jnp.int64))
-    places = (1 << (len(values) - 1).bit_length()) - 1
-    keys = jnp.where(bits < 0, bits ^ (2**63 - 1), bits) & ~places | np.arange(len(values))
-    return lax.sort(keys, is_stable=False) & places
+def _approximate_argsort(values: AnyArray, weights: AnyArray) -> Int[Array, " n"]:
+    """``argsort``, except among values that agree to ten digits.
+
+    XLA sorts one array of integers several times as fast. So each value becomes an integer of the same order, whose
+    lowest bits are given over to its index.
+    """
+    centre = jnp.asarray(values)[jnp.argmax(weights)]
+    centred = lax.stop_gradient(values - jnp.where(jnp.isfinite(centre), centre, 0.0))
+    bits = jnp.where(jnp.isnan(centred), _LARGEST_INT64, lax.bitcast_convert_type(centred, jnp.int64))
+    ordered_bits = jnp.where(bits < 0, bits ^ _LARGEST_INT64, bits)  # negative floats run the other way
+    index_mask = (1 << (len(values) - 1).bit_length()) - 1
+    keys = (ordered_bits & ~index_mask) | np.arange(len(values))
+    return lax.sort(keys, is_stable=False) & index_mask
 
 
-def quantile_function(values: Any, weights: Any) -> Callable[[Any], Any]:
-    """Each value stands at the middle of its own weight, and quantiles between two values are interpolated."""
+def quantile_function(values: AnyArray, weights: AnyArray) -> QuantileFunction:
+    """The weighted quantile function of a vector of values, whose weights sum to 1.
+
+    Each value stands at the middle of its own weight, and quantiles between two values are interpolated.
+
+    >>> quantile_function(np.array([3.0, 1.0]), np.array([0.5, 0.5]))(np.array([0.25, 0.5, 0.75]))
+    array([1., 2., 3.])
+    """
     xp = namespace(values, weights)
-    order = np.argsort(values, stable=True) if xp is np else _order(values, weights)
+    order = np.argsort(values, stable=True) if xp is np else _approximate_argsort(values, weights)
     values, weights = xp.asarray(values)[order], xp.asarray(weights)[order]
     if xp is np:
         return partial(_interpolated, values, weights)
-    return lambda p: _differentiable(values, weights, jnp.asarray(p, dtype=weights.dtype))
+    return lambda p: _differentiable_quantile(values, weights, jnp.asarray(p, dtype=weights.dtype))
 
 
-def smoothed_quantile(quantile: Callable[[Any], Array], p: Any) -> Array:
+def smoothed_quantile(quantile: QuantileFunction, p: Probability) -> Array:
     """A quantile from few nodes, without the ripple of their spacing: a local cubic is fitted in the logit of p.
 
     It never strays far in probability from the plain quantile, so an atom or a gap is not smeared.
     """
-    nearby = quantile(jax.nn.sigmoid(jax.scipy.special.logit(p)[..., None] + _OFFSETS))
-    middle = len(_OFFSETS) // 2
-    plain, fitted = nearby[..., middle], jnp.clip(nearby @ _EVENING, nearby[..., middle - 3], nearby[..., middle + 3])
+    nearby = quantile(jax.nn.sigmoid(jax.scipy.special.logit(p)[..., None] + _LOGIT_OFFSETS))
+    middle = len(_LOGIT_OFFSETS) // 2
+    plain = nearby[..., middle]
+    fitted = jnp.clip(nearby @ _LOCAL_CUBIC, nearby[..., middle - 3], nearby[..., middle + 3])
     return jnp.where(jnp.isfinite(nearby).all(axis=-1), fitted, plain)
 
 
-def shortest_start(quantile: Callable[[Any], Any], level: float) -> Any:
-    """The probability below the shortest interval of this level, from a quantile function that may be noisy.
+def shortest_start(quantile: QuantileFunction, level: float) -> AnyArray:
+    """The probability below the shortest (HPD) interval of this level, from a quantile function that may be noisy.
 
-    The width is flat at its least, so noise would move that far. Hence it is smoothed, unless atoms make it jump.
+    The width is flat at its minimum, so noise would move that far. Hence it is smoothed, unless atoms make it jump.
     """
-    starts = (1 - level) / (1 + np.exp(-_LOGITS))
+    starts = (1 - level) / (1 + np.exp(-_START_LOGITS))
     lows, highs = quantile(starts), quantile(starts + level)
     xp = namespace(lows)
     with np.errstate(all="ignore"):
-        widths = xp.clip(xp.log(xp.where(highs == lows, 0.0, highs - lows)), -750.0, 750.0)
-    smooth = xp.argmin(xp.convolve(widths, _CUBIC, mode="valid")) + _WINDOW
-    jumps = widths.min() < widths[smooth] - 0.03
-    start = xp.asarray(starts)[xp.where(jumps, xp.argmin(widths), smooth)]
+        log_widths = xp.clip(xp.log(xp.where(highs == lows, 0.0, highs - lows)), -750.0, 750.0)
+    smoothed_argmin = xp.argmin(xp.convolve(log_widths, _CONSTANT_FILTER, mode="valid")) + _HALF_WINDOW
+    jumps = log_widths.min() < log_widths[smoothed_argmin] - _LARGEST_NOISE
+    start = xp.asarray(starts)[xp.where(jumps, xp.argmin(log_widths), smoothed_argmin)]
     if xp is np:
         return start
-    # An argmin has no derivative. This adds 0, with the derivative of the place where the cubic is flat.
-    near = lax.dynamic_slice_in_dim(widths, smooth - _WINDOW, 2 * _WINDOW + 1)
-    slope, bend = near @ _SLOPE, lax.stop_gradient(near @ _BEND)
-    inside = ~jumps & (bend > 0) & (abs(slope) < 4 * bend)
-    move = jnp.where(inside, (lax.stop_gradient(slope) - slope) / jnp.where(inside, 2 * bend, 1.0), 0.0)
-    return start + move * jnp.asarray(np.gradient(starts))[smooth]
+    # An argmin has no derivative. This adds 0, with the derivative that the implicit function theorem gives to the
+    # stationary point of the local cubic.
+    window = lax.dynamic_slice_in_dim(log_widths, smoothed_argmin - _HALF_WINDOW, len(_WINDOW))
+    linear = window @ _LINEAR_FILTER
+    quadratic = lax.stop_gradient(window @ _QUADRATIC_FILTER)
+    interior = ~jumps & (quadratic > 0) & (abs(linear) < 4 * quadratic)
+    shift = jnp.where(interior, (lax.stop_gradient(linear) - linear) / jnp.where(interior, 2 * quadratic, 1.0), 0.0)
+    return start + shift * jnp.asarray(np.gradient(starts))[smoothed_argmin]
 
 
-def exact_shortest_start(quantile: Callable[[Any], Any], level: float, near: float) -> float:
-    """Polish ``shortest_start`` with a quantile function that has no noise."""
+def exact_shortest_start(quantile: Callable[[np.ndarray], AnyArray], level: float, near: Probability) -> float:
+    """Refine ``near``, a result of ``shortest_start``, by Brent's method on a quantile function that has no noise."""
     from scipy.optimize import minimize_scalar
     from scipy.special import expit, logit
 
-    def width(x: float) -> float:
-        low, high = quantile((1 - level) * expit(x) + np.array([0.0, level]))
+    def width(start_logit: float) -> float:
+        low, high = quantile((1 - level) * expit(start_logit) + np.array([0.0, level]))
         return min(high - low, 1e300)
 
-    x = logit(near / (1 - level))
-    best = minimize_scalar(width, bounds=(x - 0.5, x + 0.5), method="bounded", options={"xatol": 1e-7})
-    return (1 - level) * expit(best.x) if best.fun <= width(x) else near
+    guess = logit(near / (1 - level))
+    best = minimize_scalar(width, bounds=(guess - 0.5, guess + 0.5), method="bounded", options={"xatol": 1e-7})
+    return (1 - level) * expit(best.x) if best.fun <= width(guess) else float(near)

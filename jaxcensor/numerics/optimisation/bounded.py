@@ -3,37 +3,47 @@
 import warnings
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import TypeAlias
 
 import numpy as np
 
-Sloped = Callable[[np.ndarray], tuple[Any, np.ndarray]]
-_WALL = 1e3
+from jaxcensor.arrays import AnyArray
+
+ValueAndGradient: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
+_PENALTY = 1e3
 
 
 @cache
-def _solver() -> Any:
+def _jaxopt() -> ModuleType:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "JAXopt is no longer maintained")
         import jaxopt
 
-    return jaxopt.ScipyBoundedMinimize
+    return jaxopt
 
 
-def minimise(function: Sloped, start: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """``function`` gives a value and its gradient. Where they are not finite, the line search meets a wall.
+def minimise(function: ValueAndGradient, start: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """A local minimum of ``function`` between ``low`` and ``high``, or the start if the function is not finite there.
+
+    The function is capped at a penalty above its value at the start. It also takes that value wherever it or its
+    gradient is undefined, so that the line search backs away.
 
     The steps are taken on the host, since compiling them would cost more than a search of a few variables does.
     """
     start = np.clip(start, low, high)
-    wall = function(start)[0] + _WALL
-    if not np.isfinite(wall):
+    cap = function(start)[0] + _PENALTY
+    if not np.isfinite(cap):
         return start
 
-    def walled(x: Any) -> tuple[Any, np.ndarray]:
-        value, slope = function(np.asarray(x))
-        return (value, slope) if value < wall and np.isfinite(slope).all() else (wall, np.zeros(len(start)))
+    def capped(x: AnyArray) -> tuple[float, np.ndarray]:
+        value, gradient = function(np.asarray(x))
+        if value < cap and np.isfinite(gradient).all():
+            return value, gradient
+        return cap, np.zeros(len(start))
 
     options = {"ftol": 1e-13, "gtol": 1e-8}
-    solver = _solver()(fun=walled, value_and_grad=True, jit=False, method="L-BFGS-B", maxiter=400, options=options)
+    solver = _jaxopt().ScipyBoundedMinimize(
+        fun=capped, value_and_grad=True, jit=False, method="L-BFGS-B", maxiter=400, options=options
+    )
     return np.array(solver.run(start, bounds=(low, high)).params)

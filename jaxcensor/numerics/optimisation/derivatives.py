@@ -1,45 +1,57 @@
-"""Value, gradient and curvature of a sum of terms, for a handful of variables.
+"""The second-order Taylor expansion (value, gradient and Hessian) of a sum of terms, for a handful of variables.
 
-Each term is differentiated in forward mode and the results are summed afterwards. That fuses better and compiles
-faster than ``jax.hessian`` of the sum. Vectors and matrices are tuples of scalars, so that under ``vmap`` every entry
-is one contiguous array over the batch.
+Each term is differentiated in forward mode, once for each of the p(p + 1)/2 entries of the Hessian, and the results are
+summed afterwards. That fuses better and compiles faster than ``jax.hessian`` of the sum. Vectors and matrices are
+tuples of scalars, so that under ``vmap`` every entry is one contiguous array over the batch.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcensor.arrays import Float, Index, Scalar
 from jaxcensor.numerics.special.elementary import computed_once
 from jaxcensor.runtime.padding import CHUNK, tile
 
-Vector = tuple[Array, ...]
-Triangle = tuple[Vector, ...]  # row i holds columns 0 to i of a symmetric or lower triangular matrix
+Vector: TypeAlias = tuple[Scalar, ...]
+Triangle: TypeAlias = tuple[Vector, ...]
+"""A symmetric or lower triangular matrix. Row i holds columns 0 to i."""
+
+Result = TypeVar("Result")
+Rows = TypeVar("Rows")
+"""The data of a sum: a pytree whose every leaf has one entry for each term."""
 
 
 class Taylor(NamedTuple):
-    """The second-order expansion of a function. ``curvature`` is minus the Hessian."""
+    """The second-order Taylor expansion of a function about a point.
 
-    value: Array
+    The Hessian is negated so that it is positive definite at a maximum. For a log-likelihood it is then the observed
+    information.
+    """
+
+    value: Scalar
     gradient: Vector
     negative_hessian: Triangle
 
     def plus(self, other: "Taylor") -> "Taylor":
+        """The expansion of the sum of the two functions."""
         return jax.tree.map(jnp.add, self, other)
 
 
-def partial_derivative(f: Callable[[Vector], Any], i: int) -> Callable[[Vector], tuple[Any, Any]]:
+def partial_derivative(f: Callable[[Vector], Result], i: int) -> Callable[[Vector], tuple[Result, Result]]:
     """The function that gives f and its derivative in variable i. The other variables are not perturbed at all."""
     return lambda u: jax.jvp(lambda v: f((*u[:i], v, *u[i + 1 :])), (u[i],), (jnp.ones_like(u[i]),))
 
 
 @jax.custom_jvp
 def precomputed(x: Array, value: Array) -> Array:
-    """x, whose value was computed before a loop. XLA hoists equal expressions from a loop one by one, and then
-    repeats all that depends on them.
+    """``value``, which equals x but was computed before a loop, with the derivatives of x.
+
+    Without this, XLA hoists equal expressions from a loop one by one, and then repeats all that depends on them.
     """
     return value
 
@@ -47,80 +59,89 @@ def precomputed(x: Array, value: Array) -> Array:
 precomputed.defjvp(lambda primals, tangents: (precomputed(*primals), tangents[0]))
 
 
-def vector_sum(terms: Array) -> Array:
+def vector_sum(terms: Float[Array, " m"]) -> Scalar:
     """The sum of a vector. On the CPU, XLA's product with ones is twice as fast as its reduction under vmap."""
     return (terms @ jnp.ones(terms.shape[-1], terms.dtype)).astype(jnp.float64)
 
 
-def _expand(terms: Callable[[Vector], Array], u: Vector, summed: Callable[[Array], Array] = vector_sum) -> Taylor:
-    gradient, curvature = [], []
+def _taylor(terms: Callable[[Vector], Array], u: Vector, finish: Callable[[Array], Array] = vector_sum) -> Taylor:
+    """The expansion of ``terms`` about u. Each entry has a value for every term, and then goes through ``finish``."""
+    gradient, negative_hessian = [], []
     for i in range(len(u)):
         row = []
         for j in range(i + 1):
-            (value, first), (_, second) = partial_derivative(partial_derivative(terms, i), j)(u)
-            row.append(-summed(second))
-        gradient.append(summed(first))
-        curvature.append(tuple(row))
-    return Taylor(summed(value), tuple(gradient), tuple(curvature))
+            (value, d_i), (_, d_ij) = partial_derivative(partial_derivative(terms, i), j)(u)
+            row.append(-finish(d_ij))
+        gradient.append(finish(d_i))
+        negative_hessian.append(tuple(row))
+    return Taylor(finish(value), tuple(gradient), tuple(negative_hessian))
 
 
-def _filled(value: Array, variables: int) -> Taylor:
-    vector = (value,) * variables
-    return Taylor(value, vector, tuple(vector[: i + 1] for i in range(variables)))
+def _full_taylor(entry: Array, variables: int) -> Taylor:
+    """An expansion whose every entry is this one."""
+    vector = (entry,) * variables
+    return Taylor(entry, vector, tuple(vector[: i + 1] for i in range(variables)))
 
 
-def _expand_tiles(terms: Callable[[Vector, Any], Array], u: Vector, rows: Any, width: int, used: Array) -> Taylor:
-    def add(i: Array, summed: Taylor) -> Taylor:
-        some = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, i * width, width), rows)
-        return summed.plus(_expand(lambda v: terms(v, some), u, lambda each: each))
+def _taylor_by_tiles(terms: Callable[[Vector, Rows], Array], u: Vector, rows: Rows, width: int, used: Index) -> Taylor:
+    """The expansion of the sum, taken ``width`` rows at a time until the first ``used`` are covered."""
 
-    return jax.tree.map(vector_sum, lax.fori_loop(0, -(-used // width), add, _filled(jnp.zeros(width), len(u))))
+    def add_tile(i: Index, total: Taylor) -> Taylor:
+        tile_rows = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, i * width, width), rows)
+        return total.plus(_taylor(lambda v: terms(v, tile_rows), u, finish=lambda unsummed: unsummed))
+
+    tiles = -(-used // width)
+    return jax.tree.map(vector_sum, lax.fori_loop(0, tiles, add_tile, _full_taylor(jnp.zeros(width), len(u))))
 
 
-def taylor_of_sum(terms: Callable[[Vector, Any], Array], u: Vector, rows: Any, used: Array | None = None) -> Taylor:
-    """Expand the sum of ``terms(u, rows)`` about u, where every leaf of ``rows`` has one entry per term.
+def taylor_of_sum(terms: Callable[[Vector, Rows], Array], u: Vector, rows: Rows, used: Index | None = None) -> Taylor:
+    """The Taylor expansion about u of the sum of ``terms(u, rows)``, where every leaf of ``rows`` has an entry a term.
 
     Terms after the first ``used`` are 0, and may be skipped.
     """
     size = len(jax.tree.leaves(rows)[0])
     if used is not None and size % tile(size) == 0:
-        return _expand_tiles(terms, u, rows, tile(size), used)
+        return _taylor_by_tiles(terms, u, rows, tile(size), used)
     if size <= CHUNK or size % CHUNK:
-        return _expand(lambda v: terms(v, rows), u)
+        return _taylor(lambda v: terms(v, rows), u)
     chunks = jax.tree.map(lambda leaf: leaf.reshape(-1, CHUNK), rows)
-    parts = lax.map(lambda chunk: _expand(lambda v: terms(v, chunk), u), chunks)
-    return jax.tree.map(jnp.sum, parts)
+    subtotals = lax.map(lambda chunk: _taylor(lambda v: terms(v, chunk), u), chunks)
+    return jax.tree.map(jnp.sum, subtotals)
 
 
-def _composed(f: Callable[..., Array], *inner: Taylor) -> Taylor:
+def _chain_rule(f: Callable[..., Array], *arguments: Taylor) -> Taylor:
     """The expansion of f at arguments whose own expansions are known."""
-    values, slopes = tuple(q.value for q in inner), list(zip(*(q.gradient for q in inner), strict=True))
-    gradient, curvature = [], []
-    for i in range(len(slopes)):
+    values = tuple(argument.value for argument in arguments)
+    firsts = list(zip(*(argument.gradient for argument in arguments), strict=True))  # by variable, then by argument
+    gradient, negative_hessian = [], []
+    for i in range(len(firsts)):
         row = []
         for j in range(i + 1):
-            bends = tuple(-q.negative_hessian[i][j] for q in inner)
-            (value, first), (_, second) = jax.jvp(partial(jax.jvp, f), (values, slopes[i]), (slopes[j], bends))
-            row.append(-second)
-        gradient.append(first)
-        curvature.append(tuple(row))
-    return Taylor(value, tuple(gradient), tuple(curvature))
+            seconds = tuple(-argument.negative_hessian[i][j] for argument in arguments)
+            (value, d_i), (_, d_ij) = jax.jvp(partial(jax.jvp, f), (values, firsts[i]), (firsts[j], seconds))
+            row.append(-d_ij)
+        gradient.append(d_i)
+        negative_hessian.append(tuple(row))
+    return Taylor(value, tuple(gradient), tuple(negative_hessian))
 
 
 def taylor_of_adjacent_sum(
-    height: Callable[[Vector, Any], Array], term: Callable[[Any, Array, Array], Array], u: Vector, rows: Any
+    height: Callable[[Vector, Rows], Array], term: Callable[[Rows, Array, Array], Array], u: Vector, rows: Rows
 ) -> Taylor:
-    """Expand the sum of ``term(row, before, after)``, given the heights of the previous row and of this one.
+    """The Taylor expansion about u of the sum over i of ``term(row_i, g_(i-1), g_i)``, with g_i = ``height(u, row_i)``.
+
+    Two adjacent terms share each g_i, which is expanded only once. The first term must not depend on its g_(i-1).
 
     The rows are taken in turn. So under vmap every array runs over the batch alone, and is vectorised however few
-    the rows are. The first term must not depend on ``before``.
+    the rows are.
     """
 
-    def add(state: tuple[Taylor, Taylor], row: Any) -> tuple[tuple[Taylor, Taylor], None]:
-        summed, before = state
-        after = _expand(lambda v: height(v, row), u, computed_once)
-        summed = summed.plus(_composed(partial(term, row), before, after))
-        return (summed, jax.tree.map(lambda new, old: new.astype(old.dtype), after, before)), None
+    def add_term(carry: tuple[Taylor, Taylor], row: Rows) -> tuple[tuple[Taylor, Taylor], None]:
+        total, previous = carry
+        current = _taylor(lambda v: height(v, row), u, finish=computed_once)
+        total = total.plus(_chain_rule(partial(term, row), previous, current))
+        return (total, jax.tree.map(lambda new, old: new.astype(old.dtype), current, previous)), None
 
-    nothing = _filled(jnp.zeros((), jax.tree.leaves(rows)[0].dtype), len(u))
-    return lax.scan(add, (_filled(jnp.zeros(()), len(u)), nothing), rows)[0][0]
+    before_first = _full_taylor(jnp.zeros((), jax.tree.leaves(rows)[0].dtype), len(u))
+    (total, _), _ = lax.scan(add_term, (_full_taylor(jnp.zeros(()), len(u)), before_first), rows)
+    return total

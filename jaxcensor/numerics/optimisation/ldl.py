@@ -1,53 +1,65 @@
-"""The factorisation A = L D L' of a small symmetric matrix, unrolled because batched LAPACK calls are slow."""
+"""The modified LDL factorisation A = L D L' of a small symmetric matrix, unrolled since batched LAPACK is slow.
+
+It is computed as Gram-Schmidt in the inner product of A, which gives inv(L) in place of L. The rows v_i of inv(L) are
+conjugate directions, and inv(A) is the sum of v_i v_i'/d_i. The modification is that no pivot d_i is left near 0. A
+negative one keeps its sign, so the caller can tell that A is not positive definite.
+"""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
+from jaxcensor.arrays import Scalar
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector
+
+# Both as fractions of the row's diagonal entry.
+_PIVOT_ROUNDING = 1e-14
+_NEGLIGIBLE_OVERLAP = 1e-10
 
 
 class LDL(NamedTuple):
-    """Directions v with v_i' A v_j = 0 for i != j, and pivots v_i' A v_i. They are the rows of inv(L), and D."""
+    """The factors of A = L D L'."""
 
-    directions: Triangle
-    pivots: Vector
+    directions: Triangle  # the rows v_i of inv(L), with v_i' A v_j = 0 for i != j
+    pivots: Vector  # the diagonal of D, with d_i = v_i' A v_i
 
 
-def dot(a: Vector, b: Vector) -> Array:
+def dot(a: Vector, b: Vector) -> Scalar:
     """The inner product, where the shorter vector is taken to end in zeros."""
     products = [x * y for x, y in zip(a, b, strict=False)]
     return sum(products[1:], products[0])
 
 
 def modified_ldl(matrix: Triangle, flat: float = 0.0) -> LDL:
-    """Factorise a matrix that need not be definite. A pivot lost in rounding is raised to the rounding's size.
+    """The LDL factors of a matrix that need not be definite. A pivot lost in rounding is raised to that size.
 
     A variable with no effect has a whole row of rounding noise, whose ratios would spoil every direction. So where
-    the variables are scaled, ``flat`` is a pivot that counts as no curvature: a faint overlap with such a direction
-    is dropped, and no pivot falls far below it.
+    the variables are scaled, ``flat`` is a pivot that counts as no curvature: a negligible overlap with such a
+    direction is dropped, and no pivot falls far below it.
     """
     directions: list[Vector] = []
-    pivots: list[Array] = []
+    pivots: list[Scalar] = []
     for row in matrix:
-        direction, pivot = [jnp.zeros(()) for _ in row[1:]] + [jnp.ones(())], row[-1]
-        for earlier, earlier_pivot in zip(directions, pivots, strict=True):
-            overlap = dot(earlier, row)
-            share = overlap / earlier_pivot
+        diagonal = row[-1]
+        direction = [jnp.zeros(()) for _ in row[1:]] + [jnp.ones(())]
+        pivot = diagonal
+        for earlier_direction, earlier_pivot in zip(directions, pivots, strict=True):
+            overlap = dot(earlier_direction, row)
+            multiplier = overlap / earlier_pivot  # an entry of L
             if flat:
-                share = jnp.where((abs(earlier_pivot) < flat) & (abs(overlap) < 1e-10 * abs(row[-1])), 0.0, share)
-            pivot = pivot - share * overlap
-            for k, entry in enumerate(earlier):
-                direction[k] = direction[k] - share * entry
-        floor = 1e-14 * abs(row[-1]) + max(1e-8 * flat, 1e-60)
+                is_noise = (abs(earlier_pivot) < flat) & (abs(overlap) < _NEGLIGIBLE_OVERLAP * abs(diagonal))
+                multiplier = jnp.where(is_noise, 0.0, multiplier)
+            pivot = pivot - multiplier * overlap
+            for k, entry in enumerate(earlier_direction):
+                direction[k] = direction[k] - multiplier * entry
+        floor = _PIVOT_ROUNDING * abs(diagonal) + max(1e-8 * flat, 1e-60)
         directions.append(tuple(direction))
         pivots.append(jnp.where(abs(pivot) < floor, floor, pivot))
     return LDL(tuple(directions), tuple(pivots))
 
 
 def solve(matrix: Triangle, y: Vector) -> Vector:
-    """The x with A x = y."""
+    """The x with A x = y, for a symmetric A."""
     x = [jnp.zeros_like(entry) for entry in y]
     for direction, pivot in zip(*modified_ldl(matrix), strict=True):
         length = dot(direction, y) / pivot

@@ -1,148 +1,242 @@
-"""A damped Newton search for a maximum, which also tells why it found none.
+"""Maximise a function by the damped Newton method with a trust region, and say why if no maximum is found.
 
-The variables should be scaled so that a move of 1 is large. The step is Newton's, taken separately along each of the
-curvature's conjugate directions and cut to a trust radius in each, so a flat direction does not hold back a steep one.
+**The step.** Let g be the gradient and A the negative Hessian. The modified LDL factorisation of A gives conjugate
+directions v_i and pivots d_i = v_i' A v_i, along which the quadratic model separates. The step is
+
+    the sum over i of t_i v_i, with t_i = g'v_i / |d_i| cut to the trust radius,
+
+so a flat direction does not hold back a steep one. Where A is positive definite and nothing is cut, this is Newton's
+step inv(A) g. The variables should be scaled so that a move of 1 is large.
+
+**The convergence test.** A vanishing gradient is not enough, since a likelihood may have a ridge, or rise for ever
+toward a limit. A point passes if the step that led to it was accepted, and
+
+1. A is positive definite, by more than rounding could make it;
+2. the next step is tiny, and not because the trust region cut it. Toward a limit, the steps stay long;
+3. the squared Newton decrement g' inv(A) g, which is twice the gain that the model has left, is tiny;
+4. det A has changed by less than a tenth. Toward a ridge the steps vanish, but so does the determinant.
+
+**The three ways of failing.** The search gives up after several points in a row that fail the test with nothing left to
+gain, or when the trust region collapses, or when the steps run out. ``outcome`` then gives the first that fits:
+
+- ``RISING``: it ended far from its start, or it ran out of gain only after many small gains. Newton's method gets to a
+  ridge in a few steps, but closes on a limit only by a constant factor in each.
+- ``FLAT``: it ran out of gain after few small gains, so it is on a ridge.
+- ``STUCK``: anything else.
 
 ``begin`` and ``advance`` are separate so that a batch can share one loop and leave it before its slowest member.
 """
 
 from collections.abc import Callable, Iterable
 from enum import IntEnum
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcensor.arrays import Flag, Int, Scalar
 from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector
 from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
 
 MOST_STEPS = 200
-_FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 1.5, 16.0, 1e-11
-_FLAT_GAIN, _FLAT_STEPS = 1e-11, 4
-_CRAWL_GAIN, _CRAWL_STEPS = 1e-5, 9
-_FAR = 8.0
+
+_FIRST_RADIUS = 1.5
+_LARGEST_RADIUS = 16.0
+_SMALLEST_RADIUS = 1e-11
+
+_FLAT_DECREMENT = 1e-11  # for each variable; below this there is nothing to gain
+_FLAT_STEPS = 4  # this many such points in a row end the search
+_SLOW_DECREMENT = 1e-5  # below this there is little to gain
+_SLOW_STEPS = 9  # this many such points tell a limit from a ridge
+_DIVERGED_DISTANCE = 8.0  # from the start, in any one variable
 
 
 class Tolerances(NamedTuple):
-    """What the rounding in the function lets a search see."""
+    """The thresholds of a search, which depend on the rounding error in the function."""
 
-    step: float  # the last step is still taken, so the error left is its square
-    gain: float
-    noise: float  # a gain this small may be hidden
+    step: float  # the longest step that passes the test. It is still taken, so the error left is its square
+    gain: float  # the largest squared Newton decrement that passes the test
+    noise: float  # rounding may hide a gain of noise + relative_noise * |value|
     relative_noise: float
-    curvature: float  # a peak flatter than this cannot be told from a limit
+    curvature: float  # a pivot below curvature + relative_curvature * |diagonal entry| cannot be told from 0
     relative_curvature: float
-    steps: int
+    steps: int  # the most that are tried
 
 
-FLOAT64 = Tolerances(1e-6, 1e-9, 1e-7, 1e-14, 1e-8, 1e-12, MOST_STEPS)
-FLOAT32 = Tolerances(1e-4, 1e-4, 1e-4, 1e-6, 0.1, 1e-3, 20)
+FLOAT64 = Tolerances(
+    step=1e-6, gain=1e-9, noise=1e-7, relative_noise=1e-14, curvature=1e-8, relative_curvature=1e-12, steps=MOST_STEPS
+)
+FLOAT32 = Tolerances(
+    step=1e-4, gain=1e-4, noise=1e-4, relative_noise=1e-6, curvature=0.1, relative_curvature=1e-3, steps=20
+)
 """For terms that are summed in float32."""
 
 
 class Outcome(IntEnum):
-    MAXIMUM = 0
-    RISING = 1  # still climbing, toward a limit or without bound
+    """How a search ended."""
+
+    MAXIMUM = 0  # the last point passed the convergence test
+    RISING = 1  # still increasing, toward a limit or without bound
     FLAT = 2  # on a ridge of equal values
-    STUCK = 3  # out of steps, at a kink, or started where the function is not finite
-    RUNNING = 9
+    STUCK = 3  # out of steps, at a point with no derivative, or started where the function is not finite
+    RUNNING = 9  # the caller left the loop before the search ended
 
 
 class NewtonState(NamedTuple):
-    point: Vector
-    taylor: Taylor  # the expansion about point
-    step: Vector  # the next move to try, and in the end the last correction
-    gain: Array  # what the model promises for that move
-    radius: Array
-    determinant: Array  # the determinant of the curvature at point
-    settled: Array  # consecutive points that passed the test for a maximum
-    flat: Array  # consecutive points with nothing to gain that failed it
-    crawl: Array  # points with little to gain
-    steps: Array
-    running: Array
+    """A search between two steps."""
+
+    point: Vector  # the last point that was accepted
+    taylor: Taylor  # the expansion about it
+    step: Vector  # the next step to try, and in the end the last correction
+    gain: Scalar  # the increase that the quadratic model predicts for that step
+    radius: Scalar  # of the trust region
+    determinant: Scalar  # of the negative Hessian
+    settled: Int[Array, ""]  # consecutive points that passed the convergence test
+    flat: Int[Array, ""]  # consecutive points that failed it with nothing to gain
+    crawl: Int[Array, ""]  # accepted points with little to gain, consecutive or not
+    steps: Int[Array, ""]  # tried so far, accepted or not
+    running: Flag
 
 
-def _largest(values: Iterable[Array]) -> Array:
-    return reduce(jnp.maximum, map(abs, values))
+class _Proposal(NamedTuple):
+    """The next step from a point, and what the convergence test needs to know of that point."""
+
+    step: Vector
+    predicted_gain: Scalar
+    decrement: Scalar  # the squared Newton decrement, with each pivot made positive
+    determinant: Scalar
+    positive_definite: Flag
+
+
+def _max_norm(vector: Iterable[Scalar]) -> Scalar:
+    return reduce(jnp.maximum, map(abs, vector))
 
 
 def begin(start: Vector) -> NewtonState:
-    zero, count = jnp.zeros(()), jnp.zeros((), jnp.int32)
+    """A search that has evaluated nothing yet. Its value is -inf and its step 0, so it first tries ``start`` itself."""
+    zero = jnp.zeros(())
+    zero_count = jnp.zeros((), jnp.int32)
     zeros = (zero,) * len(start)
-    nothing = Taylor(zero - jnp.inf, zeros, tuple(zeros[: i + 1] for i in range(len(start))))
-    point = tuple(jnp.asarray(x, dtype=jnp.float64) for x in start)
+    unevaluated = Taylor(zero - jnp.inf, zeros, tuple(zeros[: i + 1] for i in range(len(start))))
     return NewtonState(
-        point, nothing, zeros, zero, zero + _FIRST_RADIUS, zero, count, count, count, count, jnp.array(True)
+        point=tuple(jnp.asarray(x, dtype=jnp.float64) for x in start),
+        taylor=unevaluated,
+        step=zeros,
+        gain=zero,
+        radius=zero + _FIRST_RADIUS,
+        determinant=zero,
+        settled=zero_count,
+        flat=zero_count,
+        crawl=zero_count,
+        steps=zero_count,
+        running=jnp.array(True),
     )
 
 
-def _propose(taylor: Taylor, radius: Array, limits: Tolerances) -> tuple[Vector, Array, Array, Array, Array]:
-    """The step and its promised gain, then the Newton decrement, the determinant and whether it all curves down."""
-    directions, pivots = modified_ldl(taylor.negative_hessian, limits.curvature)
+def _propose(taylor: Taylor, radius: Scalar, limits: Tolerances) -> _Proposal:
+    """The damped Newton step, built up one conjugate direction at a time."""
+    directions, pivots = modified_ldl(taylor.negative_hessian, flat=limits.curvature)
     step = [jnp.zeros(())] * len(pivots)
     gain = decrement = jnp.zeros(())
-    definite = jnp.array(True)
+    positive_definite = jnp.array(True)
     for direction, pivot, row in zip(directions, pivots, taylor.negative_hessian, strict=True):
         slope = dot(direction, taylor.gradient)
-        # Where the function curves up, Newton's step points downhill; the absolute value turns it around.
-        full = slope / abs(pivot)
-        limit = radius / _largest(direction)
-        curved = pivot > limits.relative_curvature * abs(row[-1]) + limits.curvature
+        # Where the function is convex, Newton's step points downhill; the absolute value turns it around.
+        newton_length = slope / abs(pivot)
+        longest = radius / _max_norm(direction)
+        concave = pivot > limits.relative_curvature * abs(row[-1]) + limits.curvature
         # Along a ridge both slope and pivot are rounding noise, and a step would only fall off it.
-        length = jnp.where(curved | (slope * full > _FLAT_GAIN), jnp.clip(full, -limit, limit), 0.0)
+        above_noise = concave | (slope * newton_length > _FLAT_DECREMENT)
+        length = jnp.where(above_noise, jnp.clip(newton_length, -longest, longest), 0.0)
         for k, entry in enumerate(direction):
             step[k] = step[k] + length * entry
         gain = gain + length * (slope - pivot * length / 2)
-        decrement = decrement + slope * full
-        definite = definite & curved
-    return tuple(step), gain, decrement, reduce(jnp.multiply, pivots), definite
+        decrement = decrement + slope * newton_length
+        positive_definite = positive_definite & concave
+    return _Proposal(tuple(step), gain, decrement, reduce(jnp.multiply, pivots), positive_definite)
+
+
+def _judge_step(state: NewtonState, trial: Taylor, limits: Tolerances) -> tuple[Flag, Scalar]:
+    """Whether to accept the step that led to ``trial``, and the next trust radius.
+
+    The radius may grow if the step gave over half of its predicted gain, and shrinks if it gave under an eighth. A
+    prediction that rounding would hide cannot be checked, so such a step need only lose no more than the rounding.
+    """
+    actual_gain = trial.value - state.taylor.value
+    noise = limits.noise + limits.relative_noise * abs(trial.value)
+    below_noise = state.gain < noise
+    finite = jnp.isfinite(reduce(jnp.add, jax.tree.leaves(trial)))
+    accepted = finite & (actual_gain >= jnp.where(below_noise, -noise, 0.0))
+
+    length = _max_norm(state.step)
+    grown = jnp.clip(2 * length, state.radius, _LARGEST_RADIUS)
+    good = below_noise | (actual_gain > state.gain / 2)
+    poor = actual_gain < state.gain / 8
+    radius_if_accepted = jnp.where(good, grown, jnp.where(poor, length / 2, state.radius))
+    return accepted, jnp.where(accepted, radius_if_accepted, length / 4)
+
+
+def _passes_convergence_test(
+    proposal: _Proposal, accepted: Flag, radius: Scalar, last_determinant: Scalar, limits: Tolerances
+) -> Flag:
+    """The four conditions that the module's docstring lists, in that order."""
+    passes = proposal.positive_definite & (_max_norm(proposal.step) < jnp.minimum(limits.step, radius / 2))
+    passes &= proposal.decrement < limits.gain
+    return accepted & passes & (abs(proposal.determinant - last_determinant) < proposal.determinant / 10)
 
 
 def advance(
     expand: Callable[[Vector], Taylor], s: NewtonState, confirmations: int = 1, limits: Tolerances = FLOAT64
 ) -> NewtonState:
-    """Try one step. A second confirmation costs one more, and puts the final expansion at the maximum itself."""
-    trial = tuple(x + dx for x, dx in zip(s.point, s.step, strict=True))
-    found = expand(trial)
-    rise = found.value - s.taylor.value
-    noise = limits.noise + limits.relative_noise * abs(found.value)
-    faint = s.gain < noise
-    accepted = jnp.isfinite(reduce(jnp.add, jax.tree.leaves(found))) & (rise >= jnp.where(faint, -noise, 0.0))
+    """Try the step of the state ``s``, and propose the next. ``expand`` gives the Taylor expansion about a point.
 
-    length = _largest(s.step)
-    wider = jnp.clip(2 * length, s.radius, _LARGEST_RADIUS)
-    radius = jnp.where(faint | (rise > s.gain / 2), wider, jnp.where(rise < s.gain / 8, length / 2, s.radius))
-    radius = jnp.where(accepted, radius, length / 4)
-    point, taylor = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), (trial, found), (s.point, s.taylor))
-    step, gain, decrement, determinant, definite = _propose(taylor, radius, limits)
+    The search succeeds when ``confirmations`` points in a row have passed the convergence test. A second costs one more
+    step, and puts the final expansion at the maximum itself.
+    """
+    trial_point = tuple(x + dx for x, dx in zip(s.point, s.step, strict=True))
+    trial = expand(trial_point)
+    accepted, radius = _judge_step(s, trial, limits)
+    point, taylor = jax.tree.map(partial(jnp.where, accepted), (trial_point, trial), (s.point, s.taylor))
+    proposal = _propose(taylor, radius, limits)
 
-    # A vanishing gradient is not enough. On the way to a limit the steps stay long while the gains vanish. On the
-    # way to a ridge the steps vanish too, but so does the determinant, which near a true maximum holds steady.
-    settled = definite & (_largest(step) < jnp.minimum(limits.step, radius / 2)) & (decrement < limits.gain)
-    settled = accepted & settled & (abs(determinant - s.determinant) < determinant / 10)
-    flat = ~settled & (decrement < len(step) * _FLAT_GAIN)
-    crawling = accepted & (decrement < _CRAWL_GAIN)
-    settled, flat, steps = (s.settled + 1) * settled, (s.flat + 1) * flat, s.steps + 1
+    passes = _passes_convergence_test(proposal, accepted, radius, s.determinant, limits)
+    nothing_to_gain = ~passes & (proposal.decrement < len(point) * _FLAT_DECREMENT)
+    little_to_gain = accepted & (proposal.decrement < _SLOW_DECREMENT)
+    # A false flag puts a count of consecutive points back to 0.
+    settled = (s.settled + 1) * passes
+    flat = (s.flat + 1) * nothing_to_gain
+    steps = s.steps + 1
     running = (settled < confirmations) & (flat < _FLAT_STEPS) & (radius > _SMALLEST_RADIUS) & (steps < limits.steps)
     return NewtonState(
-        point, taylor, step, gain, radius, determinant, settled, flat, s.crawl + crawling, steps, running
+        point=point,
+        taylor=taylor,
+        step=proposal.step,
+        gain=proposal.predicted_gain,
+        radius=radius,
+        determinant=proposal.determinant,
+        settled=settled,
+        flat=flat,
+        crawl=s.crawl + little_to_gain,
+        steps=steps,
+        running=running,
     )
 
 
-def outcome(s: NewtonState, start: Vector) -> Array:
-    """How the search ended, as an ``Outcome``."""
-    far = _largest(x - x0 for x, x0 in zip(s.point, start, strict=True)) > _FAR
-    flat = s.flat >= _FLAT_STEPS
-    # Newton's method reaches a ridge in a few steps, but gains on a limit only by a constant factor in each.
-    rising = far | (flat & (s.crawl >= _CRAWL_STEPS))
-    failure = jnp.where(rising, Outcome.RISING, jnp.where(flat, Outcome.FLAT, Outcome.STUCK))
+def outcome(s: NewtonState, start: Vector) -> Int[Array, ""]:
+    """The ``Outcome`` of a search that began at ``start`` and is in the state ``s``, as an integer."""
+    diverged = _max_norm(x - x0 for x, x0 in zip(s.point, start, strict=True)) > _DIVERGED_DISTANCE
+    out_of_gain = s.flat >= _FLAT_STEPS
+    rising = diverged | (out_of_gain & (s.crawl >= _SLOW_STEPS))
+    failure = jnp.where(rising, Outcome.RISING, jnp.where(out_of_gain, Outcome.FLAT, Outcome.STUCK))
     return jnp.where(s.running, Outcome.RUNNING, jnp.where(s.settled > 0, Outcome.MAXIMUM, failure)).astype(jnp.int8)
 
 
 def maximise(expand: Callable[[Vector], Taylor], start: Vector, most_steps: Array | int = MOST_STEPS) -> NewtonState:
-    """Run one search to its end."""
+    """The last state of a search from ``start``. If ``most_steps`` cuts it short, that state is still running."""
     return lax.while_loop(
-        lambda s: s.running & (s.steps < most_steps), lambda s: advance(expand, s, confirmations=2), begin(start)
+        lambda state: state.running & (state.steps < most_steps),
+        lambda state: advance(expand, state, confirmations=2),
+        begin(start),
     )

@@ -1,32 +1,40 @@
-"""A lattice rule for integrals over all of space, of functions that are roughly a standard normal density.
+"""A rank-1 lattice rule (quasi-Monte Carlo) over all of space, for integrands near a standard normal density.
 
-The points of a rank-1 lattice go through the quantile function of Student's t. Its tails are heavier than the
-integrand's, so their ratio vanishes smoothly at the faces of the cube, and the rule converges much faster than 1/n.
-No two points share a coordinate, so quantiles come out far finer than on a product grid.
+The integral of f is about the mean of f(z)/density(z) over the points z.
+
+Point i of n is ((i * generator mod n) + 1/2)/n in the unit cube, put through the quantile function of Student's t. Its
+tails are heavier than the integrand's, so their ratio vanishes smoothly at the faces of the cube, and the rule
+converges much faster than 1/n. No two points share a coordinate, so quantiles are far finer than on a product grid.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import special
 
+from jaxcensor.arrays import AnyArray, Float
+
 # Found one at a time by random search: within about twice the least worst-case error seen, at sizes up to 2^18.
 _GENERATOR = np.array([1, 159307, 146815, 24689])
 MOST_DIMENSIONS = len(_GENERATOR)
-_WIDTH = 1.25  # of a t with five degrees of freedom, whose density needs no logarithm
-_PEAK = 8 / (3 * np.pi * np.sqrt(5) * _WIDTH)
+_DEGREES = 5  # of freedom. The density of this t is a reciprocal cube, which needs no logarithm
+_SCALE = 1.25
+_DENSITY_AT_0 = 8 / (3 * np.pi * np.sqrt(_DEGREES) * _SCALE)
 
 
-def density(z: Any) -> Any:
-    """The share of the points for each unit of volume. ``z`` has a row for each coordinate."""
-    fall = math.prod(1 + row * row * (1 / (5 * _WIDTH**2)) for row in z)
-    return _PEAK ** len(z) / (fall * fall * fall)
+def density(z: AnyArray | Sequence[AnyArray]) -> AnyArray:
+    """The density that the points follow: a product of scaled t densities, with a row of z for each coordinate."""
+    base = math.prod(1 + row * row * (1 / (_DEGREES * _SCALE**2)) for row in z)
+    return _DENSITY_AT_0 ** len(z) / (base * base * base)
 
 
 @lru_cache(maxsize=16)
-def points(dimensions: int, size: int) -> np.ndarray:
-    """A column for each of 2^k points. The even and the odd ones are each a lattice too, which measures the error."""
-    levels = _WIDTH * special.stdtrit(5, (np.arange(size) + 0.5) / size)
-    return levels[_GENERATOR[:dimensions, None] * np.arange(size) % size]
+def points(dimensions: int, size: int) -> Float[np.ndarray, "dimensions size"]:
+    """The points of the rule, a column each. ``size`` is a power of two.
+
+    The even and the odd points are each a lattice too, so their difference measures the error.
+    """
+    quantiles = _SCALE * special.stdtrit(_DEGREES, (np.arange(size) + 0.5) / size)
+    return quantiles[_GENERATOR[:dimensions, None] * np.arange(size) % size]

@@ -1,52 +1,73 @@
-"""A quadrature rule for the partial sums W_i = Z_1/rate_1 + ... + Z_i/rate_i of independent exponentials.
+"""A quadrature rule for the partial sums W_i = Z_1/rate_1 + ... + Z_i/rate_i of independent standard exponentials.
 
-The density of W_i solves f_i' = rate_i (f_(i-1) - f_i). A discontinuous Galerkin solution of that, on graded panels,
-gives weights that integrate a smooth function accurately even where the density is too sharp for the nodes to show.
-That is because the error depends on the adjoint solution, an average of shifts of the function, which is as smooth.
+W_i has a hypoexponential distribution, whose density solves f_i' = rate_i (f_(i-1) - f_i). A discontinuous Galerkin
+solution of that, on graded Gauss-Legendre panels, gives weights that integrate a smooth function accurately even where
+the density is too sharp for the nodes to show. That is because the error depends on the adjoint solution, an average of
+shifts of the function, which is as smooth.
 """
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcensor.arrays import Float, Scalar
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
 
 _ORDER = 16
 _NODES, _WEIGHTS = gauss_legendre(_ORDER)
-_BASIS = np.linalg.inv(np.polynomial.legendre.legvander(2 * _NODES - 1, _ORDER - 1))  # Lagrange's, a column each
-_LEFT, _RIGHT = np.polynomial.legendre.legval(np.array([-1.0, 1.0]), _BASIS).T
-_SLOPES = 2 * np.polynomial.legendre.legval(2 * _NODES - 1, np.polynomial.legendre.legder(_BASIS))
-_TRANSPORT = np.outer(_RIGHT, _RIGHT / _WEIGHTS) - _SLOPES
+# The Lagrange basis on the nodes, as a column of Legendre coefficients for each polynomial.
+_BASIS = np.linalg.inv(np.polynomial.legendre.legvander(2 * _NODES - 1, _ORDER - 1))
+_BASIS_AT_0, _BASIS_AT_1 = np.polynomial.legendre.legval(np.array([-1.0, 1.0]), _BASIS).T
+_BASIS_DERIVATIVES = 2 * np.polynomial.legendre.legval(2 * _NODES - 1, np.polynomial.legendre.legder(_BASIS))
+# The weak form of d/dx on a panel, with an upwind flux. It acts on the density times the Gauss-Legendre weights.
+_WEAK_DERIVATIVE = np.outer(_BASIS_AT_1, _BASIS_AT_1 / _WEIGHTS) - _BASIS_DERIVATIVES
 
 
-def _edges(pace: Array) -> Array:
-    """Geometric from where the integrand may be singular, and then even through the tail."""
-    mean, sd, slowest = pace.sum(), jnp.sqrt(jnp.sum(pace**2)), pace.max()
-    width, least, most = jnp.maximum(4 * slowest, sd), 1e-13 * pace[0], mean + 9 * sd + 40 * slowest
-    x = jnp.linspace(jnp.log(least / width), most / width, 56 + math.isqrt(len(pace)))
-    return jnp.append(0.0, width * jax.nn.softplus(x))
+class _Stage(NamedTuple):
+    """The distribution of one W_i, and the sum of those so far."""
+
+    weights: Float[Array, "panels order"]
+    mass_at_0: Scalar  # 1 for W_0 = 0, and 0 for the others
+    total_weights: Float[Array, "panels order"]
 
 
-def partial_sum_rule(pace: Array, each: bool = False) -> tuple[Array, Array]:
-    """Nodes, and weights for the sum over i of E f(W_i). ``pace`` is 1/rate, and may be padded with 0.
+def _panel_edges(means: Float[Array, " m"]) -> Float[Array, " panels+1"]:
+    """Edges that grow geometrically from 0, where the integrand may be singular, and then evenly through the tail."""
+    mean = means.sum()  # this and sd are those of the last W_i
+    sd = jnp.sqrt(jnp.sum(means**2))
+    largest_mean = means.max()
+    scale = jnp.maximum(4 * largest_mean, sd)
+    first = 1e-13 * means[0]
+    last = mean + 9 * sd + 40 * largest_mean
+    x = jnp.linspace(jnp.log(first / scale), last / scale, 56 + math.isqrt(len(means)))
+    return jnp.append(0.0, scale * jax.nn.softplus(x))
+
+
+def partial_sum_rule(pace: Float[Array, " m"], each: bool = False) -> tuple[Float[Array, " nodes"], Array]:
+    """Nodes, and weights for the sum over i of E f(W_i). ``pace`` holds the means 1/rate_i, and may be padded with 0.
 
     With ``each``, there is a row of weights for each i instead.
     """
-    edges = lax.stop_gradient(_edges(pace))
+    edges = lax.stop_gradient(_panel_edges(pace))
     widths = jnp.diff(edges)
 
-    def stage(carry: tuple[Array, Array, Array], pace: Array) -> tuple[tuple[Array, Array, Array], Array | None]:
-        before, unborn, total = carry
-        system = _TRANSPORT * (pace / widths)[:, None, None] + np.eye(_ORDER)
-        solved = jnp.linalg.solve(system, jnp.stack([before, jnp.broadcast_to(_LEFT, before.shape)], axis=-1))
-        outflow = jnp.einsum("a,pak->pk", _RIGHT / _WEIGHTS, solved) * (pace / widths)[:, None]
-        inflow = lax.scan(lambda flow, panel: (panel[0] + panel[1] * flow, flow), unborn, outflow)[1]
-        weights = solved[..., 0] + solved[..., 1] * inflow[:, None]
-        return (weights, 0 * unborn, total + weights * (pace > 0)), weights.ravel() if each else None
+    def add_exponential(previous: _Stage, mean: Scalar) -> tuple[_Stage, Array | None]:
+        # Each panel is solved for two sources: the previous density, and a unit of flux through its left edge.
+        system = _WEAK_DERIVATIVE * (mean / widths)[:, None, None] + np.eye(_ORDER)
+        sources = jnp.stack([previous.weights, jnp.broadcast_to(_BASIS_AT_0, previous.weights.shape)], axis=-1)
+        solutions = jnp.linalg.solve(system, sources)
+        outflows = jnp.einsum("a,pak->pk", _BASIS_AT_1 / _WEIGHTS, solutions) * (mean / widths)[:, None]
+        # What flows out of one panel flows into the next.
+        _, inflows = lax.scan(lambda inflow, out: (out[0] + out[1] * inflow, inflow), previous.mass_at_0, outflows)
+        weights = solutions[..., 0] + solutions[..., 1] * inflows[:, None]
+        stage = _Stage(weights, 0 * previous.mass_at_0, previous.total_weights + weights * (mean > 0))
+        return stage, weights.ravel() if each else None
 
-    none = jnp.zeros((len(widths), _ORDER))
-    (_, _, total), rows = lax.scan(stage, (none, jnp.ones(()), none), pace)
-    return (edges[:-1, None] + widths[:, None] * _NODES).ravel(), total.ravel() if rows is None else rows
+    zeros = jnp.zeros((len(widths), _ORDER))
+    last, rows = lax.scan(add_exponential, _Stage(weights=zeros, mass_at_0=jnp.ones(()), total_weights=zeros), pace)
+    nodes = (edges[:-1, None] + widths[:, None] * _NODES).ravel()
+    return nodes, last.total_weights.ravel() if rows is None else rows

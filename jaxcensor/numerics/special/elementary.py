@@ -1,11 +1,15 @@
-"""Elementary functions that keep their digits in both tails.
+"""Elementary functions that keep their digits in both tails, and are fast on the CPU.
 
-In a slope, an unused branch of a ``where`` must stay finite: an infinity there would turn its gradient to NaN.
+``log``, ``log1p``, ``exp`` and ``expm1`` stand in for XLA's own. The others are compositions of them, which change to a
+series where the plain formula would underflow or cancel. Their derivatives are written out by hand.
+
+In a derivative, an unused branch of a ``where`` must stay finite: an infinity there would turn its gradient to NaN.
 """
 
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -14,51 +18,59 @@ from jax.typing import ArrayLike
 
 LOG_2 = math.log(2)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_MANTISSA_BITS = 52
 _SMALLEST_NORMAL = 2.0**-1022
-# exp(-2 * _FAR) is below the rounding error, so past it two terms of a series in exp(-|x|) are exact.
-_FAR = 20.0
+# exp(-2 * _ASYMPTOTIC_FROM) is below the rounding error, so past it two terms of a series in exp(-|x|) are exact.
+_ASYMPTOTIC_FROM = 20.0
 
-Function = Callable[[Array], Array]
+Function: TypeAlias = Callable[[Array], Array]
 
 
 @jax.custom_jvp
 def computed_once(x: Array) -> Array:
-    """x, computed once. XLA copies cheap operations into each of their users, but not a division."""
+    """x itself, behind a barrier to XLA's fusion, so that it is computed only once.
+
+    XLA copies cheap operations into each of their users, but not a division. The divisor is a 1 that it cannot foresee.
+    """
     return x / jnp.where(x == x, 1.0, 0.0)
 
 
 computed_once.defjvp(lambda primals, tangents: (computed_once(primals[0]), tangents[0]))
 
 
-def _polynomial_log(x: Array, excess: Array | None = None) -> Array:
+def _polynomial_log(x: Array, x_minus_1: Array | None = None) -> Array:
     """log(2^e m) = e log 2 + 2 atanh((m - 1)/(m + 1)), with m within a factor sqrt 2 of 1.
 
-    ``excess`` is x - 1, for a caller that knows it to more digits than x holds.
+    ``x_minus_1`` is for a caller that knows x - 1 to more digits than x holds.
     """
     bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    above = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
-    above = above if excess is None else jnp.where(exponent == 0, excess, above)
-    s = above / (above + 2)
-    square, series = s * s, jnp.full_like(s, 2 / 21)
+    exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    m_minus_1 = lax.bitcast_convert_type(bits - (exponent << _MANTISSA_BITS), jnp.float64) - 1
+    if x_minus_1 is not None:
+        m_minus_1 = jnp.where(exponent == 0, x_minus_1, m_minus_1)
+    s = m_minus_1 / (m_minus_1 + 2)
+    square = s * s
+    series = jnp.full_like(s, 2 / 21)
     for odd in range(19, 0, -2):
         series = series * square + 2 / odd
-    usual = exponent.astype(jnp.float64) * LOG_2 + s * series
-    inside = (x >= _SMALLEST_NORMAL) & (x < jnp.inf)
-    return jnp.where(inside, usual, jnp.where(x < 0, jnp.nan, x - 1)) / jnp.where(inside, 1.0, 0.0)  # see computed_once
+    logarithm = exponent.astype(jnp.float64) * LOG_2 + s * series
+    is_normal = (x >= _SMALLEST_NORMAL) & (x < jnp.inf)
+    # The division gives -inf at 0 and inf at inf, and is also the barrier of ``computed_once``.
+    return jnp.where(is_normal, logarithm, jnp.where(x < 0, jnp.nan, x - 1)) / jnp.where(is_normal, 1.0, 0.0)
 
 
-def _on_the_cpu(x: ArrayLike, own: Function, native: Function) -> Array:
+def _by_platform(x: ArrayLike, cpu: Function, native: Function) -> Array:
+    """``cpu(x)`` for float64 on the CPU, and ``native(x)`` for float32 or on any other device."""
     if jnp.result_type(x) == jnp.float32:
         return native(jnp.asarray(x))
-    return lax.platform_dependent(jnp.asarray(x, dtype=jnp.float64), cpu=own, default=native)
+    return lax.platform_dependent(jnp.asarray(x, dtype=jnp.float64), cpu=cpu, default=native)
 
 
 @jax.custom_jvp
 @jax.jit
 def log(x: ArrayLike) -> Array:
     """The natural logarithm. XLA's own is not vectorised for float64 on the CPU, and takes four times as long."""
-    return _on_the_cpu(x, _polynomial_log, jnp.log)
+    return _by_platform(x, _polynomial_log, jnp.log)
 
 
 @log.defjvp
@@ -70,7 +82,7 @@ def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Arra
 @jax.jit
 def log1p(x: ArrayLike) -> Array:
     """log(1 + x), vectorised as ``log`` is."""
-    return _on_the_cpu(x, lambda x: _polynomial_log(1 + x, x), jnp.log1p)
+    return _by_platform(x, lambda x: _polynomial_log(1 + x, x), jnp.log1p)
 
 
 @log1p.defjvp
@@ -87,13 +99,17 @@ def exp(x: Array) -> Array:
 
 @exp.defjvp
 def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return (value := exp(primals[0])), tangents[0] * value
+    value = exp(primals[0])
+    return value, tangents[0] * value
 
 
 def _polynomial_expm1(x: Array) -> Array:
-    square, even, odd = x * x, jnp.zeros_like(x), jnp.zeros_like(x)
+    """The Taylor series where exp(x) - 1 would cancel."""
+    square = x * x
+    even, odd = jnp.zeros_like(x), jnp.zeros_like(x)
     for power in range(14, 0, -2):  # two short chains run side by side
-        even, odd = even * square + 1 / math.factorial(power), odd * square + 1 / math.factorial(power + 1)
+        even = even * square + 1 / math.factorial(power)
+        odd = odd * square + 1 / math.factorial(power + 1)
     return computed_once(jnp.where(abs(x) < 0.5, x + square * (even + x * odd), exp(x) - 1))
 
 
@@ -101,7 +117,7 @@ def _polynomial_expm1(x: Array) -> Array:
 @jax.jit
 def expm1(x: ArrayLike) -> Array:
     """exp(x) - 1. On the CPU, XLA's own pays for a hyperbolic tangent."""
-    return _on_the_cpu(x, _polynomial_expm1, jnp.expm1)
+    return _by_platform(x, _polynomial_expm1, jnp.expm1)
 
 
 @expm1.defjvp
@@ -109,31 +125,33 @@ def _expm1_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
     return expm1(primals[0]), tangents[0] * exp(primals[0])
 
 
-def _smooth(f: Function, slope: Function | None = None) -> Function:
+def _with_shared_derivatives(f: Function, derivative: Function | None = None) -> Function:
     """f, with each derivative computed once. Forward mode alone would go through f again for every parameter."""
 
     @cache
-    def derivative() -> Function:
-        return _smooth(slope or (lambda x: computed_once(jax.jvp(f, (x,), (jnp.ones_like(x),))[1])))
+    def wrapped_derivative() -> Function:  # built on demand, since there is one of every order
+        return _with_shared_derivatives(
+            derivative or (lambda x: computed_once(jax.jvp(f, (x,), (jnp.ones_like(x),))[1]))
+        )
 
-    once = jax.custom_jvp(jax.jit(f))
-    once.defjvp(lambda primals, tangents: (once(primals[0]), derivative()(primals[0]) * tangents[0]))
-    return once
-
-
-def _with_slope(slope: Function) -> Callable[[Function], Function]:
-    """Only the slope is ever differentiated, so the function itself need not guard its unused branches."""
-    return lambda f: _smooth(f, slope)
+    wrapped = jax.custom_jvp(jax.jit(f))
+    wrapped.defjvp(lambda primals, tangents: (wrapped(primals[0]), wrapped_derivative()(primals[0]) * tangents[0]))
+    return wrapped
 
 
-@_with_slope(lambda x: -exp(-x) / expm1(-x))
+def _with_derivative(derivative: Function) -> Callable[[Function], Function]:
+    """Give a function its derivative. Only that is ever differentiated, so the function need not guard its branches."""
+    return lambda f: _with_shared_derivatives(f, derivative)
+
+
+@_with_derivative(lambda x: -exp(-x) / expm1(-x))
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(-x)) for x >= 0."""
 
     def native(x: Array) -> Array:
         return jnp.where(x < LOG_2, jnp.log(-jnp.expm1(-x)), jnp.log1p(-exp(-x)))
 
-    return _on_the_cpu(x, lambda x: _polynomial_log(-expm1(-x), -exp(-x)), native)
+    return _by_platform(x, lambda x: _polynomial_log(-expm1(-x), -exp(-x)), native)
 
 
 def log_expm1(x: Array) -> Array:
@@ -151,71 +169,77 @@ def _sigmoid(x: Array) -> Array:
     return jnp.where(x > 0, 1.0, small) / (1 + small)
 
 
-@_with_slope(_sigmoid)
+@_with_derivative(_sigmoid)
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
     return jnp.maximum(x, 0.0) + log1p(exp(_minus_abs(x)))
 
 
-def _log_softplus_slope(x: Array) -> Array:
-    far = x < -_FAR
+def _log_softplus_derivative(x: Array) -> Array:
+    far = x < -_ASYMPTOTIC_FROM
     return computed_once(jnp.where(far, 1 - exp(_minus_abs(x)) / 2, _sigmoid(x) / jnp.where(far, 1.0, softplus(x))))
 
 
-@_with_slope(_log_softplus_slope)
+@_with_derivative(_log_softplus_derivative)
 def log_softplus(x: Array) -> Array:
     """log(log(1 + exp(x))), also where the softplus underflows."""
-    return jnp.where(x < -_FAR, x - exp(_minus_abs(x)) / 2, log(softplus(x)))
+    return jnp.where(x < -_ASYMPTOTIC_FROM, x - exp(_minus_abs(x)) / 2, log(softplus(x)))
 
 
-def _log_expm1_exp_slope(x: Array) -> Array:
-    far, g = x < -_FAR, exp(x)
+def _log_expm1_exp_derivative(x: Array) -> Array:
+    far = x < -_ASYMPTOTIC_FROM
+    g = exp(x)
     return jnp.where(far, 1 + g / 2, g) / jnp.where(far, 1.0, -expm1(-g))
 
 
-@_with_slope(_log_expm1_exp_slope)
+@_with_derivative(_log_expm1_exp_derivative)
 def log_expm1_exp(x: Array) -> Array:
     """log(exp(exp(x)) - 1), the inverse of ``log_softplus``."""
     g = exp(x)
-    return jnp.where(x < -_FAR, x + g / 2, log_expm1(g))
+    return jnp.where(x < -_ASYMPTOTIC_FROM, x + g / 2, log_expm1(g))
 
 
 def _capped_exp(x: Array) -> Array:
     return exp(jnp.minimum(x, 7.0))  # exp(-exp(7)) is already 0
 
 
-def _complement_slope(log_g: Array) -> Array:
-    far, g = log_g < -_FAR, _capped_exp(log_g)
+def _complement_derivative(log_g: Array) -> Array:
+    far = log_g < -_ASYMPTOTIC_FROM
+    g = _capped_exp(log_g)
     return jnp.where(far, g / 2 - 1, g * exp(-g)) / jnp.where(far, 1.0, expm1(-g))
 
 
-@_with_slope(_complement_slope)
+@_with_derivative(_complement_derivative)
 def complement(log_g: Array) -> Array:
-    """The h with exp(-h) + exp(-g) = 1, given log g so that g may underflow."""
+    """The h with exp(-h) + exp(-g) = 1, given log g so that g may underflow.
+
+    So if g is a cumulative hazard -log S, then h is -log F, and the other way round.
+    """
     g = _capped_exp(log_g)
-    return jnp.where(log_g < -_FAR, g / 2 - log_g, -log1mexp(g))
+    return jnp.where(log_g < -_ASYMPTOTIC_FROM, g / 2 - log_g, -log1mexp(g))
 
 
-def _log_complement_slope(h: Array) -> Array:
-    far, small = h > _FAR, exp(-h)
+def _log_complement_derivative(h: Array) -> Array:
+    far = h > _ASYMPTOTIC_FROM
+    small = exp(-h)
     return jnp.where(far, -small / 2 - 1, -small) / jnp.where(far, 1.0, expm1(-h) * log1mexp(h))
 
 
-@_with_slope(_log_complement_slope)
+@_with_derivative(_log_complement_derivative)
 def log_complement(h: Array) -> Array:
     """The log g with exp(-h) + exp(-g) = 1, the inverse of ``complement``."""
-    return jnp.where(h > _FAR, exp(-h) / 2 - h, log(-log1mexp(h)))
+    return jnp.where(h > _ASYMPTOTIC_FROM, exp(-h) / 2 - h, log(-log1mexp(h)))
 
 
-def _log_complement_exp_slope(log_g: Array) -> Array:
+def _log_complement_exp_derivative(log_g: Array) -> Array:
     g = _capped_exp(log_g)
-    far = g > _FAR
+    far = g > _ASYMPTOTIC_FROM
     tail = -exp(log_g) * (1 + exp(-g) / 2)
-    return jnp.where(far, tail, _complement_slope(log_g)) / jnp.where(far, 1.0, complement(log_g))
+    return jnp.where(far, tail, _complement_derivative(log_g)) / jnp.where(far, 1.0, complement(log_g))
 
 
-@_with_slope(_log_complement_exp_slope)
+@_with_derivative(_log_complement_exp_derivative)
 def log_complement_exp(log_g: Array) -> Array:
     """The logarithm of ``complement``, also where that underflows."""
     g = _capped_exp(log_g)
-    return jnp.where(g > _FAR, exp(-g) / 2 - exp(log_g), log(complement(log_g)))
+    return jnp.where(g > _ASYMPTOTIC_FROM, exp(-g) / 2 - exp(log_g), log(complement(log_g)))

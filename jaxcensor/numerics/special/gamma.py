@@ -19,24 +19,29 @@ from jax.scipy.special import gammaln
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
 from jaxcensor.numerics.special.elementary import log, log1mexp, log_complement
 
-_SERIES_END, _SERIES_TERMS = 1.5, 22
+_SERIES_END = 1.5
+_SERIES_TERMS = 22
 _NODES, _WEIGHTS = gauss_legendre(36)
-_DEPTH = 38.0  # the integrand is cut off where it has fallen to exp(-_DEPTH)
-_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
+_LOG_DROP = 38.0  # the integrand is cut off where it has fallen to exp(-_LOG_DROP)
+_STIRLING_FROM = 20
+_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 
 
-def _log_kernel(a: Array, log_x: Array) -> Array:
+def _log_prefactor(a: Array, log_x: Array) -> Array:
     """log(x^a exp(-x) / Gamma(a)). Stirling's form prevents the cancellation of terms of size a log a."""
-    large = a > 20
-    b = jnp.where(large, a, 20.0)
-    excess = log_x - jnp.log(b)
-    remainder = sum(c * (1 / b) ** (2 * i + 1) for i, c in enumerate(_STIRLING))
-    stirling = b * (excess - jnp.expm1(excess)) + jnp.log(b / (2 * math.pi)) / 2 - remainder
+    large = a > _STIRLING_FROM
+    b = jnp.where(large, a, float(_STIRLING_FROM))
+    log_ratio = log_x - jnp.log(b)
+    remainder = sum(c * (1 / b) ** (2 * i + 1) for i, c in enumerate(_STIRLING_SERIES))
+    stirling = b * (log_ratio - jnp.expm1(log_ratio)) + jnp.log(b / (2 * math.pi)) / 2 - remainder
     return jnp.where(large, stirling, a * log_x - jnp.exp(log_x) - gammaln(a))
 
 
 def _log_lower_by_series(a: Array, log_x: Array) -> Array:
-    """P = x^a / Gamma(a + 1) * (1 + a * sum of (-x)^n / (n! (a + n))), which keeps 1 - P accurate for a small a."""
+    """log P(a, x), for the regularised lower function P.
+
+    P = x^a / Gamma(a + 1) * (1 + a * sum of (-x)^n / (n! (a + n))), which keeps 1 - P accurate for a small a.
+    """
     x = jnp.exp(log_x)
     total = jnp.zeros_like(x)
     for n in range(_SERIES_TERMS, 0, -1):
@@ -44,36 +49,40 @@ def _log_lower_by_series(a: Array, log_x: Array) -> Array:
     return a * log_x - gammaln(a + 1) + jnp.log1p(a * total)
 
 
-def _cut_off(a: Array, x: Array, sign: Array) -> Array:
-    """Where the integrand has fallen by _DEPTH. The fall is convex in v, so Newton's method stays above it."""
+def _upper_limit(a: Array, x: Array, sign: Array) -> Array:
+    """The v at which the log integrand is -_LOG_DROP. That is concave in v, so Newton's method stays above the root."""
     gap = jnp.abs(x - a)
-    quadratic = 2 * _DEPTH / (gap + jnp.hypot(gap, jnp.sqrt(2 * _DEPTH * x)))
-    v = jnp.where(sign > 0, jnp.minimum(quadratic, jnp.log1p(_DEPTH / x + quadratic * a / x)), quadratic)
+    quadratic = 2 * _LOG_DROP / (gap + jnp.hypot(gap, jnp.sqrt(2 * _LOG_DROP * x)))
+    v = jnp.where(sign > 0, jnp.minimum(quadratic, jnp.log1p(_LOG_DROP / x + quadratic * a / x)), quadratic)
     for _ in range(3):
-        grown = x * jnp.expm1(sign * v)
-        v = v - (grown - sign * a * v - _DEPTH) / (sign * (grown + x - a))
+        growth = x * jnp.expm1(sign * v)
+        v = v - (growth - sign * a * v - _LOG_DROP) / (sign * (growth + x - a))
     return v
 
 
 def _log_integral(a: Array, x: Array, sign: Array) -> Array:
-    end = _cut_off(*lax.stop_gradient((a, x)), sign)
+    """The logarithm of the integral over v. ``sign`` is 1 for the upper tail, and -1 for the lower."""
+    end = _upper_limit(*lax.stop_gradient((a, x)), sign)
     v = (sign * end)[..., None] * _NODES
     return log(end * (jnp.exp(a[..., None] * v - x[..., None] * jnp.expm1(v)) @ _WEIGHTS))
 
 
 @jax.jit
 def gamma_tail(a: Array, log_x: Array) -> tuple[Array, Array, Array]:
-    """-log Q(a, x) for the regularised upper function Q, the logarithm of its derivative in log x, and its own."""
+    """The gamma distribution's cumulative hazard H, then log(dH/d log x), then log H.
+
+    H = -log Q(a, x), where Q is the regularised upper incomplete gamma function.
+    """
     small = log_x < math.log(_SERIES_END)
     by_series = _log_lower_by_series(a, jnp.where(small, log_x, 0.0))
 
     x = jnp.exp(jnp.where(small, 1.0, log_x))
     log_integral = _log_integral(jnp.broadcast_to(a, x.shape), x, jnp.where(x >= a, 1.0, -1.0))
-    log_kernel = _log_kernel(a, log_x)
-    log_tail = jnp.where(small, by_series, log_kernel + log_integral)
+    log_prefactor = _log_prefactor(a, log_x)
+    log_tail = jnp.where(small, by_series, log_prefactor + log_integral)
 
-    upper = ~small & (x >= a)
+    upper = ~small & (x >= a)  # whether log_tail is log Q, and not log P
     from_lower = -log1mexp(-jnp.where(upper, -1.0, log_tail))
-    log_slope = jnp.where(upper, -log_integral, log_kernel + from_lower)
-    log_value = jnp.where(upper, log(-log_tail), log_complement(-log_tail))
-    return jnp.where(upper, -log_tail, from_lower), log_slope, log_value
+    log_derivative = jnp.where(upper, -log_integral, log_prefactor + from_lower)
+    log_cumhazard = jnp.where(upper, log(-log_tail), log_complement(-log_tail))
+    return jnp.where(upper, -log_tail, from_lower), log_derivative, log_cumhazard

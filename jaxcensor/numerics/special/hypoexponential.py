@@ -1,61 +1,77 @@
-"""The distribution function of a sum of independent exponentials, as log odds, with no cancellation.
+"""The hypoexponential distribution function, that of a sum W of independent exponentials, as log odds.
 
-The textbook alternating sum loses every digit by 30 terms. Evenly spaced rates give a beta law instead. For any
-others, the Laplace transform, a product of rate/(rate + s), is inverted along a hyperbola through the saddle point.
-There the integrand never exceeds its value at the saddle, so each tail keeps its relative accuracy.
+The textbook alternating sum loses every digit by 30 terms. Evenly spaced rates give a beta distribution. For any
+others, the Laplace transform is inverted along a hyperbola through the saddle point of the Bromwich integral
+
+    P(W <= w) = 1/(2 pi i) * integral of exp(s w) / s * product of rate/(rate + s) ds.
+
+There the integrand never exceeds its value at the saddle point, so nothing cancels. A contour that passes left of the
+pole at 0 gives -P(W > w) instead, so each tail keeps its relative accuracy.
 """
 
 import numpy as np
 from scipy import special
 
-_STEP, _LEAN = 0.07, 0.5
+from jaxcensor.arrays import Bool, Float, Int
+
+# The trapezoidal rule in t, on the upper half of the hyperbola. The lower half is its complex conjugate.
+_STEP = 0.07
+_TILT = 0.5  # of the asymptotes, to the left of the vertical
 _T = _STEP * np.arange(96)
-_PATH = 1j * np.sinh(_T) - _LEAN * (np.cosh(_T) - 1)
-_VELOCITY = (1j * np.cosh(_T) - _LEAN * np.sinh(_T)) * np.where(_T == 0, 0.5, 1.0)
-_GROUP = 32  # factors that can be multiplied, with no overflow, before a logarithm is taken
+_CONTOUR = 1j * np.sinh(_T) - _TILT * (np.cosh(_T) - 1)
+_CONTOUR_WEIGHTS = (1j * np.cosh(_T) - _TILT * np.sinh(_T)) * np.where(_T == 0, 0.5, 1.0)
+_FACTORS_PER_LOG = 32  # so many can be multiplied, with no overflow, before a logarithm is taken
 
 
-def _by_beta(rates: np.ndarray, step: float, w: np.ndarray) -> np.ndarray:
-    """exp(-step W) is Beta(least rate/step, k)."""
-    a, k, x = rates[0] / step, len(rates), -np.expm1(-step * w)
-    above = np.where(x < 0.5, special.betaincc(k, a, x), special.betainc(a, k, np.exp(-step * w)))
-    below = np.where(above < 0.5, 1 - above, special.betainc(k, a, x))
-    return np.log(below) - np.log(above)
+def _log_odds_by_beta(rates: np.ndarray, spacing: float, w: np.ndarray) -> np.ndarray:
+    """For k evenly spaced rates, exp(-spacing W) is Beta(least rate/spacing, k)."""
+    a, k = rates[0] / spacing, len(rates)
+    x = -np.expm1(-spacing * w)
+    sf = np.where(x < 0.5, special.betaincc(k, a, x), special.betainc(a, k, np.exp(-spacing * w)))
+    cdf = np.where(sf < 0.5, 1 - sf, special.betainc(k, a, x))
+    return np.log(cdf) - np.log(sf)
 
 
-def _saddle(scaled: np.ndarray, counts: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Where the sum of 1/(rate + s) and 1/s is 1: right of 0 for the lower tail, and left of it for the upper."""
-    low, high = np.where(upper, -scaled[:, 0], 1.0), np.where(upper, 0.0, counts.sum() + 1.0)
-    for _ in range(30):  # any point serves, and one near the saddle serves well
+def _saddle_point(
+    scaled_rates: Float[np.ndarray, "n rates"], counts: Int[np.ndarray, " rates"], upper_tail: Bool[np.ndarray, " n"]
+) -> Float[np.ndarray, " n"]:
+    """The s where 1/s and every 1/(rate + s) sum to 1, by bisection. It is negative for the upper tail only."""
+    low = np.where(upper_tail, -scaled_rates[:, 0], 1.0)
+    high = np.where(upper_tail, 0.0, counts.sum() + 1.0)
+    for _ in range(30):  # any point serves, and one near the saddle point serves well
         s = (low + high) / 2
-        right = (1 / (scaled + s[:, None])) @ counts + 1 / s > 1
-        low, high = np.where(right, s, low), np.where(right, high, s)
+        too_low = (1 / (scaled_rates + s[:, None])) @ counts + 1 / s > 1
+        low, high = np.where(too_low, s, low), np.where(too_low, high, s)
     return (low + high) / 2
 
 
-def _by_contour(rates: np.ndarray, w: np.ndarray) -> np.ndarray:
-    distinct, counts = np.unique(rates, return_counts=True)
-    scaled, upper = w[:, None] * distinct, w > np.sum(1 / rates)  # in units that make w 1
-    s = _saddle(scaled, counts, upper)
-    near = 1 / (scaled + s[:, None])
-    width = (near**2 @ counts + s**-2) ** -0.5
-    z = width[:, None] * _PATH
+def _log_odds_by_contour(rates: np.ndarray, w: np.ndarray) -> np.ndarray:
+    """Integrate for the tail on w's side of the mean, in units that make w 1."""
+    distinct_rates, counts = np.unique(rates, return_counts=True)
+    scaled_rates = w[:, None] * distinct_rates
+    upper_tail = w > np.sum(1 / rates)
+    s = _saddle_point(scaled_rates, counts, upper_tail)
+    reciprocals = 1 / (scaled_rates + s[:, None])
+    width = (reciprocals**2 @ counts + s**-2) ** -0.5  # from the log integrand's second derivative
+    z = width[:, None] * _CONTOUR
 
-    logs, single = z - np.log1p(z / s[:, None]), np.flatnonzero(counts == 1)
-    for first in range(0, len(single), _GROUP):
-        logs -= np.log((1 + z * near.T[single[first : first + _GROUP], :, None]).prod(axis=0))
+    log_ratio = z - np.log1p(z / s[:, None])  # of the integrand at s + z to that at s
+    unrepeated = np.flatnonzero(counts == 1)
+    for first in range(0, len(unrepeated), _FACTORS_PER_LOG):
+        group = unrepeated[first : first + _FACTORS_PER_LOG]
+        log_ratio -= np.log((1 + z * reciprocals.T[group, :, None]).prod(axis=0))
     for j in np.flatnonzero(counts > 1):
-        logs -= counts[j] * np.log(1 + z * near[:, j, None])
-    integral = width * _STEP / np.pi * (np.exp(logs) @ _VELOCITY).imag
-    tail = s + np.log(scaled * near) @ counts + np.log(integral / abs(s))
-    return np.where(upper, -1, 1) * (tail - np.log1p(-np.exp(tail)))
+        log_ratio -= counts[j] * np.log(1 + z * reciprocals[:, j, None])
+    integral = width * _STEP / np.pi * (np.exp(log_ratio) @ _CONTOUR_WEIGHTS).imag
+    log_tail = s + np.log(scaled_rates * reciprocals) @ counts + np.log(integral / abs(s))
+    return np.where(upper_tail, -1, 1) * (log_tail - np.log1p(-np.exp(log_tail)))
 
 
-def log_odds(rates: np.ndarray, w: np.ndarray) -> np.ndarray:
+def log_odds(rates: Float[np.ndarray, " k"], w: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     """log P(W <= w) - log P(W > w), for rates in rising order. Past about 700 either way it may not be finite."""
-    steps = np.diff(rates) if len(rates) > 1 else rates
+    spacings = np.diff(rates) if len(rates) > 1 else rates
     with np.errstate(all="ignore"):
-        # With a step above the least rate, exp(-step w) would underflow while the tail is still large.
-        if 1e-9 * rates[0] < steps[0] <= rates[0] and (steps == steps[0]).all():
-            return _by_beta(rates, steps[0], w)
-        return _by_contour(rates, w)
+        # With a spacing above the least rate, exp(-spacing w) would underflow while the tail is still large.
+        if 1e-9 * rates[0] < spacings[0] <= rates[0] and (spacings == spacings[0]).all():
+            return _log_odds_by_beta(rates, spacings[0], w)
+        return _log_odds_by_contour(rates, w)

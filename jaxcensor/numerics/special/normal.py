@@ -1,4 +1,8 @@
-"""The tails of the standard normal law, in log space.
+"""The log survival function of the standard normal distribution, and its inverse.
+
+It comes from ``erfc``, and in the far upper tail from the asymptotic series of the Mills ratio,
+
+    P(Z > z) / density(z) = (1 - 1/z^2 + 3/z^4 - 15/z^6 + ...) / z.
 
 JAX's ``log_ndtr`` is not used because it keeps only about nine digits past 20 standard deviations, and fewer where
 its value is near 0.
@@ -14,34 +18,36 @@ from jaxcensor.numerics.special.elementary import LOG_2, log, log_complement
 
 _LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 # From here on, ten terms of the asymptotic series are exact and the Mills ratio needs no cancelling logarithms.
-_FAR = 20.0
+_ASYMPTOTIC_FROM = 20.0
 
 
 def normal_tail(z: Array) -> tuple[Array, Array]:
-    """-log P(Z > z), and the logarithm of its derivative."""
-    far, upper = z > _FAR, z > 0
+    """The cumulative hazard -log P(Z > z), and the log hazard, which is the logarithm of its derivative."""
+    far = z > _ASYMPTOTIC_FROM
+    upper = z > 0
     x = jnp.where(far, 0.0, z)
-    small = erfc(jnp.where(upper, x, -x) / math.sqrt(2)) / 2
-    near = -jnp.where(upper, log(jnp.where(upper, small, 1.0)), jnp.log1p(-small))
+    smaller_tail = erfc(jnp.where(upper, x, -x) / math.sqrt(2)) / 2
+    near_cumhazard = -jnp.where(upper, log(jnp.where(upper, smaller_tail, 1.0)), jnp.log1p(-smaller_tail))
 
-    y = jnp.where(far, z, _FAR)
+    y = jnp.where(far, z, _ASYMPTOTIC_FROM)
     series = jnp.ones_like(y)
     for odd in range(19, 0, -2):
         series = 1 - odd / (y * y) * series
-    log_slope = log(y / series)
+    far_log_hazard = log(y / series)
 
     minus_log_density = z * z / 2 + _LOG_SQRT_2PI
-    return jnp.where(far, minus_log_density + log_slope, near), jnp.where(far, log_slope, near - minus_log_density)
+    cumhazard = jnp.where(far, minus_log_density + far_log_hazard, near_cumhazard)
+    return cumhazard, jnp.where(far, far_log_hazard, near_cumhazard - minus_log_density)
 
 
 def log_normal_tail(z: Array) -> Array:
-    """log(-log P(Z > z)), also where P(Z < z) underflows."""
-    smaller = normal_tail(jnp.where(z < 0, -z, z))[0]
-    return jnp.where(z < 0, log_complement(smaller), log(smaller))
+    """The log cumulative hazard log(-log P(Z > z)), also where P(Z < z) underflows."""
+    cumhazard_at_abs, _ = normal_tail(jnp.where(z < 0, -z, z))
+    return jnp.where(z < 0, log_complement(cumhazard_at_abs), log(cumhazard_at_abs))
 
 
 def normal_tail_inverse(h: Array) -> Array:
     """The z with -log P(Z > z) = h."""
-    lower = h < LOG_2
-    z = ndtri(jnp.where(lower, -jnp.expm1(-h), jnp.exp(-h)))
-    return jnp.where(lower, z, -z)
+    below_median = h < LOG_2
+    z = ndtri(jnp.where(below_median, -jnp.expm1(-h), jnp.exp(-h)))
+    return jnp.where(below_median, z, -z)
