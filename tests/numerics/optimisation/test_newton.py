@@ -43,22 +43,30 @@ def test_nor_is_a_saddle():
 
 
 @pytest.mark.parametrize(
-    ("f", "expected", "height"),
+    ("f", "expected", "supremum"),
     [(lambda y: -jnp.exp(-y), Outcome.RISING, 0.0), (lambda y: y - jnp.exp(y), Outcome.FLAT, -1.0)],
     ids=["limit", "ridge"],
 )
-def test_rounding_in_a_variable_with_no_effect_changes_nothing(f, expected, height):
+def test_rounding_in_a_variable_with_no_effect_changes_nothing(f, expected, supremum):
     def one(noise):
         def expansion(u):
-            value, slope, bend = f(u[1]), jax.grad(f)(u[1]), -jax.hessian(f)(u[1])
-            return Taylor(value, (noise[0] * slope, slope), ((noise[1] * bend,), (noise[2] * bend, bend)))
+            value, slope, curvature = f(u[1]), jax.grad(f)(u[1]), -jax.hessian(f)(u[1])
+            return Taylor(
+                value, (noise[0] * slope, slope), ((noise[1] * curvature,), (noise[2] * curvature, curvature))
+            )
 
         start = (jnp.array(0.3), jnp.array(0.4))
         found = newton.maximise(expansion, start)
-        return newton.outcome(found, start), found.model.value, found.point[0]
+        return newton.outcome(found, start), found.taylor.value, found.point[0]
 
     sizes = [0.0, 1e-32, -1e-32, 3e-17, -1e-16]
-    outcomes, heights, idle = jax.vmap(one)(np.stack(np.meshgrid(sizes, sizes, sizes), axis=-1).reshape(-1, 3))
+    outcomes, values, idle = jax.vmap(one)(np.stack(np.meshgrid(sizes, sizes, sizes), axis=-1).reshape(-1, 3))
     np.testing.assert_array_equal(outcomes, expected)
-    np.testing.assert_allclose(heights, height, atol=1e-10)
+    np.testing.assert_allclose(values, supremum, atol=1e-10)
     np.testing.assert_array_equal(idle, 0.3)
+
+
+def test_a_search_that_is_cut_short_is_still_running():
+    start = (jnp.array(0.0),)
+    found = newton.maximise(lambda u: Taylor(u[0], (jnp.ones(()),), ((jnp.zeros(()),),)), start, most_steps=2)
+    assert (found.steps, newton.outcome(found, start)) == (2, Outcome.RUNNING)
