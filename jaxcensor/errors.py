@@ -25,9 +25,13 @@ def announce(caveats: Iterable[str]) -> None:
         warnings.warn(caveat, FitWarning, stacklevel=3)
 
 
+def did_you_mean(name: object, known: Iterable[str]) -> str:
+    """A sentence, after a space, that suggests the one of ``known`` closest to ``name``. Empty if none is close."""
+    close = get_close_matches(str(name).lower(), known, n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> DataError:
     """The error for a name that is not one of ``known``, with the likeliest misspelling."""
     choices = list(known)
-    close = get_close_matches(str(name).lower(), choices, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    return DataError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+    return DataError(f"unknown {what} {name!r}.{did_you_mean(name, choices)} Choose from: {', '.join(choices)}.")
