@@ -48,7 +48,7 @@ from .families.generators import exponentiated as exponentiated
 from .families.generators import marshall_olkin as marshall_olkin
 from .families.generators import proportional_hazards as proportional_hazards
 from .families.generators import shifted as shifted
-from .files.samples import read as read
+from .files.samples.reading import read as read
 from .planning.criteria import QuantileVariance as QuantileVariance
 from .planning.information import information as information
 from .planning.inspections import optimal_inspections as optimal_inspections

@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Callable, Mapping
 
-from jaxcensor.files.names import ROLES
+from jaxcensor.files.tables.headings import ROLES
 
 Translator = Callable[[str], str]
 

@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import Any
 
-from jaxcensor.files.names import ROLES
+from jaxcensor.files.tables.headings import ROLES
 
 _LAYOUTS = """The columns of the file tell what kind of sample it holds:
   time                            complete

@@ -6,7 +6,7 @@ from typing import Any
 from jaxcensor.cli.output import print_json, print_table
 from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
 from jaxcensor.families.family import Family
-from jaxcensor.files.vocabulary import GENERATORS, family_of
+from jaxcensor.files.studies.families import GENERATORS, parse_family
 
 
 def _first_sentence(documented: Any) -> str:
@@ -28,7 +28,9 @@ def _described(family: type[Family]) -> dict[str, Any]:
 
 def run(arguments: Namespace) -> int:
     chosen = (
-        [CATALOGUE[name] for name in sorted(CATALOGUE)] if arguments.family is None else [family_of(arguments.family)]
+        [CATALOGUE[name] for name in sorted(CATALOGUE)]
+        if arguments.family is None
+        else [parse_family(arguments.family)]
     )
     rows = list(map(_described, chosen))
     generators = {name: _first_sentence(generator) for name, generator in GENERATORS.items()}

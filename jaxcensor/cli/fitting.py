@@ -9,9 +9,9 @@ from jaxcensor.cli.advice import in_flags
 from jaxcensor.errors import unknown
 from jaxcensor.estimation.methods import ESTIMATORS
 from jaxcensor.families.catalogue.names import kebab_name
-from jaxcensor.files.names import ROLES
-from jaxcensor.files.samples import Reading, read_described
-from jaxcensor.files.vocabulary import family_of
+from jaxcensor.files.samples.reading import Reading, read_described
+from jaxcensor.files.studies.families import parse_family
+from jaxcensor.files.tables.headings import ROLES
 
 Value = TypeVar("Value")
 POSTERIORS = {"nuts": "NUTS", "gibbs": "Gibbs sampling", "quadrature": "quadrature"}
@@ -56,14 +56,14 @@ def read(arguments: Namespace) -> Reading:
 
 def fitted(arguments: Namespace) -> tuple[Any, str]:
     """A ``Fit`` or a ``Posterior``, and how the data were read."""
-    family, method, fixed = family_of(arguments.family), method_of(arguments), once(arguments.fixed)
+    family, method, fixed = parse_family(arguments.family), method_of(arguments), once(arguments.fixed)
     sample, reading = read(arguments)
     if method in ESTIMATORS:
         return jc.fit(family, sample, method, fixed=fixed, start=once(arguments.start)), reading
 
-    from jaxcensor.files.beliefs import prior_of
+    from jaxcensor.files.studies.priors import parse_prior
 
-    prior = prior_of(once(arguments.prior)) if arguments.prior else None
+    prior = parse_prior(once(arguments.prior)) if arguments.prior else None
     options = given(arguments, "seed", "chains", "draws", "warmup")
     return jc.posterior(family, sample, prior, None if method == "bayes" else method, fixed=fixed, **options), reading
 

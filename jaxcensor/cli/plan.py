@@ -8,9 +8,10 @@ import jaxcensor as jc
 from jaxcensor.cli.fitting import given, once
 from jaxcensor.cli.output import listed, number, print_json, print_records
 from jaxcensor.families.catalogue.names import kebab_name
-from jaxcensor.files.beliefs import prior_of
-from jaxcensor.files.terms import Builders, built
-from jaxcensor.files.vocabulary import family_of, quantity_of
+from jaxcensor.files.studies.families import parse_family
+from jaxcensor.files.studies.priors import parse_prior
+from jaxcensor.files.studies.quantities import parse_quantity
+from jaxcensor.files.studies.terms import Builders, parse_term
 from jaxcensor.schemes.catalogue import described
 from jaxcensor.schemes.notation import write_removals
 
@@ -31,10 +32,10 @@ def _searched(arguments: Namespace, family: type[jc.Family]) -> jc.Plan:
     if not given(arguments, "inspections", "fractions", "failures"):
         raise jc.DataError("give --inspections or --fractions to plan inspections, or --failures to plan removals.")
     options = given(arguments, "expected_duration", "seed")
-    options |= {"criterion": built("criterion", arguments.criterion, _CRITERIA), "fixed": once(arguments.fixed)}
+    options |= {"criterion": parse_term("criterion", arguments.criterion, _CRITERIA), "fixed": once(arguments.fixed)}
     guess: Any = family
     if arguments.prior:
-        options["prior"] = prior_of(once(arguments.prior))
+        options["prior"] = parse_prior(once(arguments.prior))
     else:
         guess = family(**once(list(dict.fromkeys(arguments.params + arguments.fixed))))
     if removing:
@@ -66,8 +67,8 @@ def _print(plan: jc.Plan, guess: str, criterion: str) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    family = family_of(arguments.family)
-    quantity = arguments.se and quantity_of(arguments.se[0], family._kinds)
+    family = parse_family(arguments.family)
+    quantity = arguments.se and parse_quantity(arguments.se[0], family._kinds)
     plan = _searched(arguments, family)
     if quantity:
         plan = plan.for_precision(quantity, arguments.se[1])

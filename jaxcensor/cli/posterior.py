@@ -12,7 +12,7 @@ from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, p
 from jaxcensor.cli.reports import write_report
 from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals.scales import critical_value
-from jaxcensor.files.beliefs import loss_of
+from jaxcensor.files.studies.losses import parse_loss
 
 _COLUMNS = ("estimate", "sd", "median", "lower", "upper")
 
@@ -42,7 +42,7 @@ def _print(post: jc.Posterior, rows: dict[str, dict[str, Any]], checks: dict[str
 def run(arguments: Namespace) -> int:
     level, interval = arguments.level, "equal-tailed" if arguments.interval is None else arguments.interval
     critical_value(level, interval, INTERVALS)
-    loss = jc.SquaredError() if arguments.loss is None else loss_of(arguments.loss)
+    loss = jc.SquaredError() if arguments.loss is None else parse_loss(arguments.loss)
     post, reading = fitted(arguments)
     checks = {name: post._checks(name) for name in post.dists.params if name not in post._fixed}
     estimates, doubts = dict.fromkeys(post.dists.params, math.nan), dict[str, list[str]]()

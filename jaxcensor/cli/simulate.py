@@ -13,7 +13,7 @@ from jaxcensor.cli.cluster import connected
 from jaxcensor.cli.fitting import given
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
-from jaxcensor.files.studies import read_study
+from jaxcensor.files.studies.study_file import read_study
 from jaxcensor.studies.storage.store import write_whole
 from jaxcensor.studies.summary.tables import spreadsheet_text
 

@@ -3,7 +3,6 @@ import pytest
 
 import jaxcensor as jc
 from jaxcensor import Sample
-from jaxcensor.files.studies import read_study
 
 
 @pytest.fixture
@@ -72,33 +71,15 @@ def test_a_fit_names_the_line_even_after_sorting(write):
         jc.fit(jc.Weibull, jc.read(write("time\n3\n\n1\n0\n2\n")))
 
 
-TRUTH, SCHEME = '[truth]\nfamily = "weibull"\nshape = 2\nscale = 3.5\n', '[[scheme]]\nkind = "complete"\nn = 5\n'
-
-
-def test_a_study_file(write):
-    text = f'reps = 7\n{TRUTH}{SCHEME}[[scheme]]\nkind = "progressive"\nremoved = "0*2,1"\n'
-    expected = {"reps": 7, "truth": [jc.Weibull(2, 3.5)], "scheme": [jc.Complete(5), jc.Progressive([0, 0, 1])]}
-    assert read_study(write(text, "study.toml")) == expected
-
-
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("heading", "start"),
     [
-        ("reps = ", "not valid TOML"),
-        (TRUTH, "scheme is missing"),
-        ("rep = 5\n" + TRUTH + SCHEME, "Did you mean 'reps'"),
-        ('truth = "weibull"\n' + SCHEME, "one or more tables"),
-        (TRUTH.replace("weibull", "wibull") + SCHEME, "truth 1: unknown family"),
-        (TRUTH.replace("2", "[1, 2]") + SCHEME, "one distribution"),
-        (TRUTH.replace("2", "[1, [2]]") + SCHEME, "shape must be positive"),
-        (TRUTH + "self = 1\n" + SCHEME, "unknown Weibull parameter 'self'"),
-        (TRUTH + SCHEME.replace("complete", "progresive"), "Did you mean 'progressive'"),
-        (TRUTH + SCHEME.replace("complete", "type-ii"), "scheme 1: m is missing"),
-        (TRUTH + SCHEME.replace("5", "[1, [2]]"), "n must be a whole number"),
-        (TRUTH + SCHEME + "reps = 5\n", "unknown key 'reps'"),
-        (TRUTH + SCHEME + '[[scheme]]\nkind = "progressive"\nremoved = [0, 0.5]', "scheme 2, entry 2: removed counts"),
+        ("Tyme", "unknown column 'Tyme'. Did you mean 'time'?"),
+        ("Zeit", "unknown column 'Zeit'."),
+        ("Age: Choose from list", "unknown column 'Age: Choose from list'."),
     ],
 )
-def test_a_fault_in_a_study_file_is_placed(write, text, message):
-    with pytest.raises(jc.DataError, match=f"study.toml: .*{message}"):
-        read_study(write(text, "study.toml"))
+def test_a_table_with_no_time_suggests_a_close_role_and_lists_no_others(write, heading, start):
+    with pytest.raises(jc.DataError) as caught:
+        jc.read(write(f"{heading}\n1\n"))
+    assert caught.value.cause == f'{start} No column is named time. Rename one, or name it, as in time="{heading}".'

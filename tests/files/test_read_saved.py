@@ -15,8 +15,8 @@ import pytest
 
 import jaxcensor as jc
 from jaxcensor import Sample
-from jaxcensor.files import header, sources
-from jaxcensor.files.samples import read_described
+from jaxcensor.files.samples.reading import read_described
+from jaxcensor.files.tables import sources, table
 
 FIELD = Sample.right_censored([12.5, 950, 1200.25], [1, 0, 1])
 RUNNING = Sample.intervals([0, 2], [1, np.inf])
@@ -216,11 +216,11 @@ def test_a_named_index_is_a_column():
 
 
 def test_the_limits(monkeypatch):
-    monkeypatch.setattr(header, "MOST_ROWS", 3)
+    monkeypatch.setattr(table, "MAX_ROWS", 3)
     assert read("time\n1\n2\n3\n").units == 3
     with pytest.raises(jc.DataError, match="at most 3 rows"):
         read("time\n1\n2\n3\n4\n")
-    monkeypatch.setattr(sources, "MOST_BYTES", 6000)
+    monkeypatch.setattr(sources, "MAX_BYTES", 6000)
     with pytest.raises(jc.DataError, match="a file can have at most"):
         read("time\n1" + " " * 6000)
     with pytest.raises(jc.DataError, match="a workbook can unpack to at most"):

@@ -1,16 +1,11 @@
 import re
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
-from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
-from jaxcensor.files.beliefs import loss_of, prior_of
-from jaxcensor.files.studies import read_study
-from jaxcensor.files.vocabulary import family_of
+from jaxcensor.files.studies.study_file import read_study
 
 CELL = '\n[truth]\nfamily = "lomax"\nshape = 2\nscale = 1\n[scheme]\nkind = "complete"\nn = 5\n'
 
@@ -22,39 +17,6 @@ def read(tmp_path):
         return read_study(path)
 
     return study
-
-
-def test_families_by_name():
-    assert [family_of(name) for name in CATALOGUE] == list(CATALOGUE.values())
-    for family in (jc.shifted(jc.marshall_olkin(jc.BurrXII)), jc.proportional_hazards(jc.ShiftedWeibull)):
-        assert family_of(kebab_name(family)) is family_of(family.__name__) is family
-
-
-@pytest.mark.parametrize(
-    ("term", "law"),
-    [
-        ("gamma(2, 3)", stats.gamma(2, scale=1 / 3)),
-        (" Gamma (rate=3, shape=2e0) ", stats.gamma(2, scale=1 / 3)),
-        ("inverse-gamma(2, scale=3)", stats.invgamma(2, scale=3)),
-        ("exponential(3)", stats.expon(scale=1 / 3)),
-        ("normal(-1, 2)", stats.norm(-1, 2)),
-        ("lognormal(-1, 2)", stats.lognorm(2, scale=np.exp(-1))),
-        ("half-normal(2)", stats.halfnorm(scale=2)),
-        ("half_cauchy(2)", stats.halfcauchy(scale=2)),
-        ("beta(2, 3)", stats.beta(2, 3)),
-        ("uniform(0.1, 3)", stats.uniform(0.1, 2.9)),
-        ("log-uniform(0.1, 3)", stats.loguniform(0.1, 3)),
-    ],
-)
-def test_priors_match_scipy(term, law):
-    [prior] = prior_of({"shape": term}).values()
-    with jax.enable_x64(True):
-        assert float(prior.log_prob(0.4)) == pytest.approx(law.logpdf(0.4), rel=1e-12)
-
-
-def test_losses():
-    losses = [jc.SquaredError(), jc.AbsoluteError(), jc.Linex(-0.5), jc.Entropy(2), jc.Balanced(0.3)]
-    assert [loss_of(loss._name()) for loss in losses] == losses
 
 
 def test_quantities(read):
@@ -98,7 +60,7 @@ def test_methods(read):
 
 
 def test_the_study_in_the_manual(read):
-    [text] = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[2] / "docs/command.md").read_text(), re.DOTALL)
+    [text] = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[3] / "docs/command.md").read_text(), re.DOTALL)
     assert list(read(text, "")["methods"]) == ["mle", "informed"]
 
 
@@ -141,3 +103,35 @@ def with_prior(term):
 def test_a_fault_is_named(read, text, message):
     with pytest.raises(jc.DataError, match=f"study.toml: .*{message}"):
         read(text)
+
+
+TRUTH, SCHEME = '[truth]\nfamily = "weibull"\nshape = 2\nscale = 3.5\n', '[[scheme]]\nkind = "complete"\nn = 5\n'
+
+
+def test_a_study_file(read):
+    text = f'reps = 7\n{TRUTH}{SCHEME}[[scheme]]\nkind = "progressive"\nremoved = "0*2,1"\n'
+    expected = {"reps": 7, "truth": [jc.Weibull(2, 3.5)], "scheme": [jc.Complete(5), jc.Progressive([0, 0, 1])]}
+    assert read(text, "") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("reps = ", "not valid TOML"),
+        (TRUTH, "scheme is missing"),
+        ("rep = 5\n" + TRUTH + SCHEME, "Did you mean 'reps'"),
+        ('truth = "weibull"\n' + SCHEME, "one or more tables"),
+        (TRUTH.replace("weibull", "wibull") + SCHEME, "truth 1: unknown family"),
+        (TRUTH.replace("2", "[1, 2]") + SCHEME, "one distribution"),
+        (TRUTH.replace("2", "[1, [2]]") + SCHEME, "shape must be positive"),
+        (TRUTH + "self = 1\n" + SCHEME, "unknown Weibull parameter 'self'"),
+        (TRUTH + SCHEME.replace("complete", "progresive"), "Did you mean 'progressive'"),
+        (TRUTH + SCHEME.replace("complete", "type-ii"), "scheme 1: m is missing"),
+        (TRUTH + SCHEME.replace("5", "[1, [2]]"), "n must be a whole number"),
+        (TRUTH + SCHEME + "reps = 5\n", "unknown key 'reps'"),
+        (TRUTH + SCHEME + '[[scheme]]\nkind = "progressive"\nremoved = [0, 0.5]', "scheme 2, entry 2: removed counts"),
+    ],
+)
+def test_a_fault_in_a_study_file_is_placed(read, text, message):
+    with pytest.raises(jc.DataError, match=f"study.toml: .*{message}"):
+        read(text, "")

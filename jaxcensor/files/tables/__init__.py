@@ -1,0 +1,13 @@
+"""Get a table of cells, with its headings, from whatever the user gave.
+
+sources     tells the kind of source, and hands it to one of the next three
+delimited   CSV and TSV text, with detection of the delimiter
+workbooks   a sheet of an .xlsx workbook
+frames      a pandas or Polars frame
+encoding    bytes to text, with detection of the encoding
+header      finds the header row, below any title
+table       ``Table`` and its rows
+headings    what a column's heading says of its role, such as time or event
+cells       ``Cell``, and the number that one holds
+text        Unicode normalisation, and plurals
+"""

@@ -1,0 +1,92 @@
+"""Split CSV or TSV text into a table. The delimiter is the one under which the header row names the most roles."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import NamedTuple
+
+from jaxcensor.errors import DataError
+from jaxcensor.files.tables.cells import is_number
+from jaxcensor.files.tables.header import PREVIEW_ROWS, find_header, table_from_rows
+from jaxcensor.files.tables.headings import ExplicitRoles
+from jaxcensor.files.tables.table import Row, Table, check_row_count
+
+_DELIMITERS = ",;\t|"  # the first wins a tie; a space is tried only if all of these fail
+_DOS_END_OF_FILE = "\x1a"
+
+
+class _Score(NamedTuple):
+    """How well a delimiter splits the text. Scores are compared field by field."""
+
+    roles: int = 0  # that the header names
+    headings: int = 0  # that hold a word
+    last_row_width: int = 0  # counted only if there is no header, for the sake of the error
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that hold anything, with their line numbers. A lone "" stays, since it is a missing value."""
+    line = ""
+
+    def lines() -> Iterator[str]:  # StringIO would take four bytes a character
+        nonlocal line
+        for match in re.finditer(r"[^\n]*\n|[^\n]+", text):
+            line = match[0].strip() if delimiter == " " else match[0]
+            yield line
+
+    reader = csv.reader(lines(), delimiter=delimiter, strict=True, skipinitialspace=True)
+    line_number = 0
+    try:
+        for cells in reader:
+            line_number = reader.line_num
+            if "".join(cells).strip() or (len(cells) == 1 and '"' in line):
+                yield line_number, cells
+    except csv.Error as error:
+        raise DataError(f"this is not valid CSV ({error}).", line_number + 1) from None
+
+
+def _score(text: str, delimiter: str, explicit: ExplicitRoles) -> _Score:
+    preview: list[Row] = []
+    with suppress(DataError):  # quotes are often invalid under the wrong delimiter
+        preview.extend(islice(_rows(text, delimiter), PREVIEW_ROWS))
+    header = find_header(preview, explicit)
+    if header is None:
+        return _Score(last_row_width=len(preview[-1][1]) if preview else 0)
+    position, headings = header
+    below = preview[position + 1][1] if position + 1 < len(preview) else ()
+    if delimiter == " " and (len(below) != len(headings) or not any(map(is_number, below))):
+        return _Score()  # any prose splits at spaces
+    roles = {heading.role for heading in headings} - {None}
+    return _Score(roles=len(roles), headings=sum(bool(heading.words) for heading in headings))
+
+
+def _detect_delimiter(text: str, explicit: ExplicitRoles) -> str:
+    scores = {delimiter: _score(text, delimiter, explicit) for delimiter in _DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    return " " if not scores[best].roles and _score(text, " ", explicit).roles else best
+
+
+def _rejoin_decimal_commas(table: Table, decimal: str | None) -> Table:
+    """A table of one column, with each row as one cell: a spreadsheet does not quote a lone column's decimal commas.
+
+    If every row has a second part, that may be a column with no name. The table is refused where this seems likely.
+    """
+    preview = list(islice(table.body, PREVIEW_ROWS))
+    fractions = [str(cells[1]).strip() for _, cells in preview if len(cells) > 1 and cells[1]]
+    if preview and len(fractions) == len(preview) and decimal is None:
+        like_events_or_removals = set(fractions) <= {"0", "1"} or 3 * fractions.count("0") >= len(fractions)
+        if like_events_or_removals or len(preview) == 1 or any("." in str(cells[0]) for _, cells in preview):
+            cause = 'expected 1 value, but found 2. Name the second column, or for decimal commas give decimal=",".'
+            raise DataError(cause, row=preview[0][0])
+    body = ((row, [",".join(map(str, cells)).rstrip(",")]) for row, cells in chain(preview, table.body))
+    return table._replace(body=body, delimiter="")
+
+
+def table_from_text(text: str, explicit: ExplicitRoles, decimal: str | None) -> Table:
+    """The table in delimited text. ``decimal`` is the decimal mark, if the user gave one."""
+    check_row_count(text.count("\n") - 1)
+    text = text.removesuffix(_DOS_END_OF_FILE)
+    delimiter = _detect_delimiter(text, explicit)
+    table = table_from_rows(_rows(text, delimiter), explicit, delimiter)
+    return _rejoin_decimal_commas(table, decimal) if len(table.headings) == 1 else table

@@ -1,0 +1,29 @@
+"""``Table``: the headings and rows of any source, before the cells are given a meaning."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from jaxcensor.errors import DataError
+from jaxcensor.files.tables.cells import Cell
+from jaxcensor.files.tables.headings import Heading
+
+MAX_ROWS = 5_000_000
+
+Row: TypeAlias = tuple[int, Sequence[Cell]]
+"""A row's number, as the user would count it, and its cells. A plain pair is quicker to make than a NamedTuple."""
+
+
+class Table(NamedTuple):
+    """The headings of a table, and the rows below them, which can be read once."""
+
+    header_row: int | None  # a data frame's headings stand in no row
+    headings: list[Heading]
+    body: Iterator[Row]
+    notes: list[str]  # what was guessed or skipped; complete only when the body has been read
+    delimiter: str = ""  # empty unless the source is text with several columns
+
+
+def check_row_count(count: int) -> None:
+    """Refuse a table of more than ``MAX_ROWS`` rows."""
+    if count > MAX_ROWS:
+        raise DataError(f"a table can have at most {MAX_ROWS:,} rows. Merge equal rows, with a column named count.")

@@ -1,0 +1,7 @@
+import jaxcensor as jc
+from jaxcensor.files.studies.losses import parse_loss
+
+
+def test_losses():
+    losses = [jc.SquaredError(), jc.AbsoluteError(), jc.Linex(-0.5), jc.Entropy(2), jc.Balanced(0.3)]
+    assert [parse_loss(loss._name()) for loss in losses] == losses
