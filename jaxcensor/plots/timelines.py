@@ -10,7 +10,7 @@ from jaxcensor.errors import DataError, announce
 from jaxcensor.plots.canvas import DATA, GUIDE, MANY, axes, finished, percent
 from jaxcensor.prediction.predict import tabulate
 from jaxcensor.prediction.source import source_of
-from jaxcensor.prediction.targets import Future, Removed, Target, checked_target
+from jaxcensor.prediction.targets import Future, Removed, Target, checked_target, predictands_of
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Scheme
@@ -38,7 +38,7 @@ def predictions(
     """A row for each failure that ``jc.predict`` gives for these arguments, with its median and prediction interval."""
     target = checked_target(Removed() if target is None else target)
     seen = sample if isinstance(sample, Sample) else source_of(source).sample
-    if len(list(islice(target._each(seen), _MOST_ROWS + 1))) > _MOST_ROWS:
+    if len(list(islice(predictands_of(target, seen), _MOST_ROWS + 1))) > _MOST_ROWS:
         raise DataError(f"a picture holds at most {_MOST_ROWS} predictions. Name a stage or an order in the target.")
     rows, _, caveats = tabulate(source, target, sample, level, interval)
     announce(caveats)

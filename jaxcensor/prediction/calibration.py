@@ -1,6 +1,11 @@
-"""Calibrate a plug-in bound by the bootstrap: find the nominal level that would have had the wanted coverage."""
+"""Bootstrap calibration of a plug-in prediction bound: find the nominal level that would have had the wanted coverage.
 
-from typing import Any
+A nominal level is a quantile w of the increment W, and its plug-in bound is H^-1(H(x0) + w). With the fit taken as the
+truth, the coverage of that bound is the average over the bootstrap refits of F_W(H(refit's bound) - H(x0)). That
+probability is known exactly for each refit, so the target itself is not drawn.
+"""
+
+from functools import cache
 
 import jax
 import numpy as np
@@ -8,60 +13,78 @@ from jax import Array
 from scipy.optimize import brentq
 from scipy.special import expit
 
+from jaxcensor.arrays import Float, Index, Scalar
 from jaxcensor.estimation.intervals.bootstrap import bootstrap
 from jaxcensor.estimation.result import Fit
 from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.families.family import Family
-from jaxcensor.prediction.law import Law
-from jaxcensor.prediction.mixture import time_after
-from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.prediction.predictive.conditional import time_after
+from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
+from jaxcensor.prediction.targets import Predictand
+from jaxcensor.runtime.batching import in_batches, map_on_all_cores
 
-_REACH, _FEWEST_IN_TAIL = 40.0, 5
+_SEARCH_RANGE = 40.0  # in log w, on each side of the median
+_FEWEST_REFITS = 100
+_FEWEST_IN_TAIL = 5
 
 
-def _failure_time(index: Array, cell: Experiment, failure: Array) -> Array:
+def _failure_time(index: Index, cell: Experiment, failure: Index) -> Scalar:
+    """The time of one failure in the bootstrap sample with this index."""
     points = cell.design.observe(jax.random.fold_in(cell.key, index), cell.truth)[0].points
     assert points is not None
     return points.at.time[failure]
 
 
 @jax.jit
-def _true_rise(truth: Family, refits: Family, starts: Array, w: Array) -> Array:
+def _true_increments(truth: Family, refits: Family, starts: Float[Array, " reps"], w: Scalar) -> Float[Array, " reps"]:
     """How far the true H rises up to each refit's bound."""
     return truth.cumhazard(time_after(refits, starts, w)) - truth.cumhazard(starts)
 
 
-def calibrated(fit: Fit, start: Any, failure: int | None, law: Law, chances: list[float], reps: int, seed: int) -> Any:
-    """For each chance, the rise in H whose plug-in bound the target lies below with that chance. Also any caveats.
+def calibrated_increments(
+    fit: Fit, predictand: Predictand, increment: Hypoexponential, probabilities: list[float], reps: int, seed: int
+) -> tuple[np.ndarray, list[str]]:
+    """For each probability, the w whose plug-in bound the target lies below with that probability. Also any caveats.
 
-    Where the target starts at a ``failure`` of the fitted sample, it starts at that failure of each new sample. The
-    chance given a refit is known exactly, so the target itself is not drawn.
+    Where the target starts at a failure of the fitted sample, it starts at that failure of each bootstrap sample.
     """
     refits = bootstrap(fit, reps, seed)
-    count, caveats = len(refits.indices), [refits.shortfall]
-    if count < 100:
-        return np.full(len(chances), np.nan), [f"No interval: {count} refits are too few. {refits.shortfall}".strip()]
-    if count * (tail := min(*chances, 1 - max(chances))) < _FEWEST_IN_TAIL:
+    count = len(refits.indices)
+    if count < _FEWEST_REFITS:
+        caveat = f"No interval: {count} refits are too few. {refits.shortfall}".strip()
+        return np.full(len(probabilities), np.nan), [caveat]
+    caveats = [refits.shortfall]
+    tail = min(*probabilities, 1 - max(probabilities))
+    if count * tail < _FEWEST_IN_TAIL:
         caveats.append(f"{count:,} refits are too few to calibrate a tail of {tail:.3g}. Ask for more reps.")
-    starts = np.full(count, start)
-    if failure is not None:
-        starts = map_on_all_cores(_failure_time, refits.indices, refits.cell, np.int64(failure))
-    # The same size for any number of failed refits, so that the compiled code is found again.
-    dists, starts = jax.tree.map(lambda leaf: np.resize(leaf, int(reps)), (refits.dists, starts))
+    if predictand.start_failure is None:
+        starts = np.full(count, predictand.start)
+    else:
+        failure = np.int64(predictand.start_failure)
+        starts = np.asarray(map_on_all_cores(_failure_time, refits.indices, refits.cell, failure))
 
-    def excess(log_w: float, chance: float) -> float:
-        rise = np.asarray(_true_rise(fit.dist, dists, starts, np.exp(log_w)))[:count]
-        return expit(law.odds(np.log(np.clip(np.nan_to_num(rise, nan=np.inf), 1e-300, 1e300)))[0]).mean() - chance
+    @cache  # every search asks for the ends of the range twice
+    def coverage(log_w: float) -> float:
+        # One batch of the same size for any number of failed refits, so that the compiled code is found again.
+        w = in_batches(
+            lambda batch, _: _true_increments(fit.dist, *batch, np.exp(log_w)), (refits.dists, starts), int(reps)
+        )
+        return expit(increment.log_odds(np.log(np.clip(np.nan_to_num(w, nan=np.inf), 1e-300, 1e300)))[0]).mean()
 
-    centre, rises = np.log(law.quantile(np.float64(0))), []
-    for chance in chances:
-        if excess(centre - _REACH, chance) > 0:
+    def excess(log_w: float, probability: float) -> float:
+        return coverage(log_w) - probability
+
+    log_median = float(np.log(increment.quantile(np.zeros(()))))
+    low, high = log_median - _SEARCH_RANGE, log_median + _SEARCH_RANGE
+    increments = []
+    for probability in probabilities:
+        if excess(low, probability) > 0:
             if fit.dist._threshold:
                 caveats.append("The interval covers too little: the target often precedes the estimated threshold.")
-            rises.append(0.0)
-        elif excess(centre + _REACH, chance) < 0:
+            increments.append(0.0)
+        elif excess(high, probability) < 0:
             caveats.append("The interval has no upper end: no bound was late enough for so many of the refits.")
-            rises.append(np.inf)
+            increments.append(np.inf)
         else:
-            rises.append(np.exp(brentq(excess, centre - _REACH, centre + _REACH, args=(chance,), xtol=1e-9)))
-    return np.array(rises), caveats
+            increments.append(np.exp(brentq(excess, low, high, args=(probability,), xtol=1e-9)))
+    return np.array(increments), caveats

@@ -20,17 +20,16 @@ from jaxcensor.families.family import Family
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.terms import Likelihood
 from jaxcensor.numerics.optimisation.derivatives import Taylor, Triangle, Vector
-from jaxcensor.prediction.law import Law
-from jaxcensor.prediction.means import conditional_mode, log_density
-from jaxcensor.prediction.mixture import time_after
+from jaxcensor.prediction.predictive.conditional import conditional_mode, log_density, time_after
+from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 
 METHODS = ("mle", "ls", "wls", "ls-hazard", "wls-hazard")
 
 
-class Ahead(NamedTuple):
+class LaterFailure(NamedTuple):
     """What stands in ``Rows.unseen`` for a joint estimator."""
 
-    law: Law  # of the rise in H from the last failure seen to x_s
+    law: Hypoexponential  # of the rise in H from the last failure seen to x_s
     later: Any  # how many failures would follow x_s
 
 
@@ -70,7 +69,7 @@ class Foreseen(NamedTuple):
     start: Array
     mode: Array
     bend: Array  # of the log density there, or -inf at the boundary
-    law: Law
+    law: Hypoexponential
 
     def terms(self, dist: Family) -> Array:
         def height(t: Array) -> Array:
@@ -82,7 +81,7 @@ class Foreseen(NamedTuple):
         return (value - jnp.where(inner, slope**2 / (2 * jnp.where(inner, self.bend, -1.0)), 0.0))[None]
 
     @classmethod
-    def at_mode(cls, dist: Family, start: Array, law: Law) -> "Foreseen":
+    def at_mode(cls, dist: Family, start: Array, law: Hypoexponential) -> "Foreseen":
         mode = conditional_mode(dist, start, law)
 
         def slope(t: Array) -> Array:
@@ -94,7 +93,7 @@ class Foreseen(NamedTuple):
 
 class PredictiveLikelihood(NamedTuple):
     likelihood: Objective
-    law: Law
+    law: Hypoexponential
 
     @property
     def constant(self) -> Any:
@@ -129,7 +128,7 @@ def estimator_for(method: object, joint: bool) -> Estimator:
     return JointSquares(**vars(plain)) if isinstance(plain, LeastSquares) else JointLikelihood(**vars(plain))
 
 
-def best_time(dist: Family, start: Array, law: Law, centre: Array | None) -> Array:
+def best_time(dist: Family, start: Array, law: Hypoexponential, centre: Array | None) -> Array:
     """The x_s for given parameters: where H reaches the ``centre`` of its square, or with none the mode."""
     if centre is None:
         return conditional_mode(dist, start, law)

@@ -1,4 +1,8 @@
-"""``predict_point``: one time for a later failure of an ordered test, by least squares or maximum likelihood."""
+"""``predict_point``: one time for a later failure of an ordered test, by least squares or maximum likelihood.
+
+These are the predictors of Aly et al. A joint predictor optimises over the parameters and the failure x_s together. A
+two-stage predictor fits the parameters first, and then optimises over x_s alone. Their criteria are in ``joint``.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,14 +12,15 @@ import jax
 import numpy as np
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Numbers
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.fit import checked_family, quiet_fit
 from jaxcensor.estimation.problem import FitProblem, checked_values
 from jaxcensor.families.family import Family
-from jaxcensor.prediction.joint import Ahead, best_time, centre_of, estimator_for
-from jaxcensor.prediction.law import law_of
-from jaxcensor.prediction.stages import Sequel, sequel_of
-from jaxcensor.prediction.targets import Next
+from jaxcensor.prediction.joint import LaterFailure, best_time, centre_of, estimator_for
+from jaxcensor.prediction.predictive.hypoexponential import hypoexponential_of
+from jaxcensor.prediction.stages import RemainingFailures, end_of_test
+from jaxcensor.prediction.targets import Next, checked_next_rates, is_single
 from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.schemes.kinds.ordered import OrderedSample
 from jaxcensor.schemes.sample import Sample
@@ -25,33 +30,62 @@ _best_time = jax.jit(best_time)
 
 @dataclass(frozen=True, eq=False)
 class PointPrediction:
-    """The predicted ``time``, and the distribution that was fitted with it. With several orders, each is an array."""
+    """The result of ``predict_point``. With several orders, each field is an array with an entry for each.
 
+    Attributes:
+        order: The number of the failure that is predicted.
+        time: Its predicted time.
+        dist: The distribution that was fitted with it.
+        relative_error: |time - actual|/|actual|, or None if the actual failure was not given.
+    """
+
+    # A number or an array, as the order was. A union would make every caller narrow it.
     order: Any
     time: Any
     dist: Family
     relative_error: Any = None
-    """|time - actual|/|actual|, if the actual failure was given."""
 
 
-def ahead_of(later: Sequel, rates: np.ndarray) -> Ahead:
-    return Ahead(law_of(rates), np.float64(0 if later.left == np.inf else later.left - len(rates)))
+def later_failure(remaining: RemainingFailures, rates: np.ndarray) -> LaterFailure:
+    """What a joint estimator needs to know of the failure x_s. ``rates`` are those from the last one seen up to it."""
+    after_it = 0 if remaining.left == np.inf else remaining.left - len(rates)
+    return LaterFailure(hypoexponential_of(rates), np.float64(after_it))
+
+
+def _checked_actual(actual: Numbers, orders: int, last_seen: float) -> AnyArray:
+    times = checks.times("actual", actual)
+    if len(times) != orders:
+        raise DataError(f"actual has {len(times)} entries for {orders} orders. Give one for each.")
+    checks.refuse(times < last_seen, lambda i: f"actual is {checks.show(times[i])}, before the last failure seen.")
+    return times
 
 
 def predict_point(
     family: type[Family] | str,
     sample: Sample,
-    order: Any,
+    order: object,
     method: str = "mle",
     *,
     joint: bool = True,
-    fixed: Mapping[str, Any] | None = None,
-    actual: Any = None,
+    fixed: Mapping[str, Numbers] | None = None,
+    actual: Numbers | None = None,
 ) -> PointPrediction:
-    """Predict failure number ``order`` of this test, or each in a list, by "mle" or a least-squares method.
+    """Predict the time of a later failure of this test, by maximum likelihood or least squares.
 
-    A ``joint`` predictor optimises over the parameters and the failure together. Otherwise the family is fitted first.
-    No prediction lies before the last failure seen. ``actual`` holds the true failures, one for each order.
+    No prediction lies before the last failure seen.
+
+    Args:
+        family: The family to fit, or its name.
+        sample: Failure times in order, from a test that ended at a failure.
+        order: The number of the failure, counting those seen, or "last". It may be a list of them.
+        method: "mle", "ls", "wls", "ls-hazard" or "wls-hazard".
+        joint: Whether to optimise over the parameters and the failure together. Otherwise the family is fitted first.
+        fixed: Parameters to hold at known values, by name.
+        actual: The true failures, one for each order.
+
+    Returns:
+        The ``order``, its predicted ``time``, the ``dist`` that was fitted with it, and the ``relative_error`` if
+        ``actual`` was given. With a list of orders, each is an array.
 
     >>> import jaxcensor as jc
     >>> sample = jc.Sample.progressive([1.0, 2.0, 6.0], removed=[0, 0, 2])
@@ -61,7 +95,8 @@ def predict_point(
     """
     if tracing():
         raise DataError("predict_point cannot run under jit, vmap or grad. For many samples, use jc.simulate.")
-    family, estimator = checked_family(family), estimator_for(method, joint)
+    family = checked_family(family)
+    estimator = estimator_for(method, joint)
     if not isinstance(sample, Sample):
         raise DataError(
             f"predict_point takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}."
@@ -69,36 +104,36 @@ def predict_point(
     sample = sample._single("predict_point")._simplest(family._least_time)
     if not isinstance(sample, OrderedSample):
         raise DataError("a point predictor needs failure times in order, ending at a failure. Use jc.predict instead.")
-    task = FitProblem(family, estimator, checked_values(family, "fixed", fixed))
-    several = isinstance(order, list | tuple | range) or np.ndim(order) > 0
-    (start, later), targets = sequel_of(sample), [Next(each) for each in (order if several else [order])]
-    if not targets or not all(target._single for target in targets):
+    problem = FitProblem(family, estimator, checked_values(family, "fixed", fixed))
+    several = isinstance(order, list | tuple | range) or np.ndim(order) > 0  # type: ignore[arg-type]
+    last_seen, remaining = end_of_test(sample)
+    targets = [Next(each) for each in (order if several else [order])]  # type: ignore[attr-defined]
+    if not targets or not all(map(is_single, targets)):
         raise DataError(f"order takes a whole number or a list of them, not {order!r}.")
-    futures = [target._checked_rates(later) for target in targets]
+    rates_of_each = [checked_next_rates(target, remaining) for target in targets]
     if actual is not None:
-        actual = checks.times("actual", actual if several else [actual])
-        if len(actual) != len(targets):
-            raise DataError(f"actual has {len(actual)} entries for {len(targets)} orders. Give one for each.")
-        checks.refuse(actual < start, lambda i: f"actual is {checks.show(actual[i])}, before the last failure seen.")
+        actual = _checked_actual(actual if several else [actual], len(targets), last_seen)  # type: ignore[arg-type]
 
-    seen = np.cumsum((sample.removed + 1)[::-1])[::-1]
-    dists, times, fit = [], [], None
+    seen_rates = np.cumsum((sample.removed + 1)[::-1])[::-1]
+    orders, dists, times = [], [], []
+    fit = None
     with float64():
-        for rates in futures:
-            ahead = ahead_of(later, rates)
+        for rates in rates_of_each:
+            orders.append(remaining.seen + len(rates))
+            failure = later_failure(remaining, rates)
             if joint or fit is None:
-                fit = quiet_fit(task, sample, ahead if joint else None)
+                fit = quiet_fit(problem, sample, failure if joint else None)
             if not fit.converged:
-                raise DataError(f"there is no prediction of failure {later.seen + len(rates)}. {fit.message}")
+                raise DataError(f"there is no prediction of failure {orders[-1]}. {fit.message}")
+            centre = centre_of(estimator, np.append(seen_rates, rates))
             dists.append(fit.dist)
-            times.append(
-                np.asarray(_best_time(fit.dist, start, ahead.law, centre_of(estimator, np.append(seen, rates))))
-            )
+            times.append(np.asarray(_best_time(fit.dist, last_seen, failure.law, centre)))
 
-    def shaped(values: Any) -> Any:
+    def like_order(values: Numbers) -> np.ndarray:
+        """An array for several orders, and a scalar for one."""
         return np.array(values) if several else np.array(values)[0]
 
     with np.errstate(all="ignore"):
-        errors = None if actual is None else shaped(abs(np.array(times) - actual) / abs(actual))
-    orders = shaped([later.seen + len(rates) for rates in futures])
-    return PointPrediction(orders, shaped(times), jax.tree.map(lambda *values: shaped(values), *dists), errors)
+        errors = None if actual is None else like_order(abs(np.array(times) - actual) / abs(actual))
+    dist = jax.tree.map(lambda *values: like_order(values), *dists)
+    return PointPrediction(like_order(orders), like_order(times), dist, errors)

@@ -1,94 +1,170 @@
-"""``predict``: one target as a distribution, or many as a table."""
+"""``predict``: the predictive distribution of one target, or a table of predictions for many."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from tqdm import tqdm
 
 from jaxcensor.errors import DataError, announce
-from jaxcensor.prediction.result import REPS, Prediction
-from jaxcensor.prediction.source import Known, source_of
-from jaxcensor.prediction.targets import Question, Removed, Target, checked_target
+from jaxcensor.estimation.result import Fit
+from jaxcensor.families.family import Family
+from jaxcensor.prediction.result import Prediction
+from jaxcensor.prediction.source import PlugIn, source_of
+from jaxcensor.prediction.targets import (
+    Predictand,
+    Removed,
+    Target,
+    checked_target,
+    is_single,
+    predictand_of,
+    predictands_of,
+)
 from jaxcensor.runtime.precision import traced, tracing
 from jaxcensor.schemes.kinds.ordered import OrderedSample
 from jaxcensor.schemes.sample import Sample
 
-Maker = Callable[[Question], Prediction]
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxcensor.bayes.result import Posterior
 
 
-def _prepared(source: Any, target: Target, sample: Sample | None) -> tuple[Sample | None, Maker]:
-    """The sample that the target follows from, and a function that answers a question about it."""
-    made = source_of(source)
-    if sample is not None and not isinstance(sample, Sample):
-        raise DataError(f"sample takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
-    own = sample is None or sample is made.sample or (not traced(sample, made.sample) and sample == made.sample)
-    sample = made.sample if own else sample
-    if sample is not None:
-        sample = sample._single("predict")
-        if not own and not traced(sample):
-            sample._check_support(type(made.dists))
+class _Request:
+    """The checked arguments of ``predict``: the source, and the sample that the target follows from."""
 
-    def prediction(question: Question) -> Prediction:
-        if not own and isinstance(made, Known):
-            made.require_survival(question.start)
-        redrawn = own and isinstance(sample, OrderedSample)
-        return Prediction(made, question if redrawn else question._replace(failure=None), repr(target))
+    def __init__(self, source: object, target: Target, sample: object) -> None:
+        self.source = source_of(source)
+        self.target = target
+        if sample is not None and not isinstance(sample, Sample):
+            raise DataError(f"sample takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
+        fitted = self.source.sample
+        self.follows_fitted = sample is None or sample is fitted or (not traced(sample, fitted) and sample == fitted)
+        self.sample = fitted if self.follows_fitted else sample
+        if self.sample is not None:
+            self.sample = self.sample._single("predict")
+            if not self.follows_fitted and not traced(self.sample):
+                self.sample._check_support(type(self.source.dists))
 
-    return sample, prediction
+    def prediction(self, predictand: Predictand) -> Prediction:
+        if not self.follows_fitted and isinstance(self.source, PlugIn):
+            self.source.require_survival(predictand.start)
+        # A bootstrap draws the start anew only if it is a failure of the sample that was fitted.
+        if not (self.follows_fitted and isinstance(self.sample, OrderedSample)):
+            predictand = predictand._replace(start_failure=None)
+        return Prediction(self.source, predictand, repr(self.target))
 
 
-def tabulate(
-    source: Any, target: Target, sample: Sample | None, level: float, interval: str
-) -> tuple[list[dict[str, Any]], str, list[str]]:
-    """A row for each failure that the target stands for, why any mean is infinite, and what to warn of."""
-    sample, prediction = _prepared(source, target, sample)
+class PredictionTable(NamedTuple):
+    """A table of predictions in plain Python, for callers that need no pandas."""
+
+    rows: list[dict[str, float]]
+    message: str  # why any mean is infinite or in doubt
+    caveats: list[str]  # what the caller should warn of
+
+
+def tabulate(source: object, target: Target, sample: Sample | None, level: float, interval: str) -> PredictionTable:
+    """The table that ``predict`` describes, with a row for each failure that the target stands for."""
+    request = _Request(source, target, sample)
     rows, caveats, message = [], [], ""
+    predictands = predictands_of(target, request.sample)
     # With disable=None the bar shows only if standard error is a terminal.
-    for columns, question in tqdm(target._each(sample), unit="row", disable=None, leave=False, delay=1):
-        y = prediction(question)
-        (lower, upper), said = y._interval(level, interval, "both", REPS, 0)
-        mean, reason, doubtful = y._mean
-        rows.append({**columns, "median": y.median, "lower": lower, "upper": upper, "mean": mean})
-        caveats += said + [reason] * doubtful
-        if reason:
-            place = ", ".join(f"{name} {columns[name]}" for name in ("stage", "order") if name in columns)
-            message = f"At {place}{', among others' * bool(message)}, {reason[0].lower()}{reason[1:]}"
-    return rows, message, caveats
+    for position, predictand in tqdm(predictands, unit="row", disable=None, leave=False, delay=1):
+        y = request.prediction(predictand)
+        (lower, upper), interval_caveats = y._interval(level, interval)
+        mean = y._mean
+        withdrawn = {"withdrawn": predictand.start} if isinstance(target, Removed) else {}
+        rows.append({**position, **withdrawn, "median": y.median, "lower": lower, "upper": upper, "mean": mean.value})
+        caveats += interval_caveats + mean.caveats
+        if mean.reason:
+            place = ", ".join(f"{name} {number}" for name, number in position.items())
+            others = ", among others" if message else ""
+            message = f"At {place}{others}, {mean.reason[0].lower()}{mean.reason[1:]}"
+    return PredictionTable(rows, message, caveats)
 
 
+# With no target, or with a level or an interval, the result is always a table. Otherwise that depends on the values in
+# the target, which a type checker cannot see. A union there would make every caller narrow it, so the type is Any.
+@overload
 def predict(
-    source: Any,
+    source: "Fit | Posterior | Family",
+    target: None = None,
+    *,
+    sample: Sample | None = None,
+    level: float | None = None,
+    interval: str | None = None,
+) -> "pd.DataFrame": ...
+@overload
+def predict(
+    source: "Fit | Posterior | Family",
+    target: Target | None,
+    *,
+    sample: Sample | None = None,
+    level: float,
+    interval: str | None = None,
+) -> "pd.DataFrame": ...
+@overload
+def predict(
+    source: "Fit | Posterior | Family",
+    target: Target | None,
+    *,
+    sample: Sample | None = None,
+    level: float | None = None,
+    interval: str,
+) -> "pd.DataFrame": ...
+@overload
+def predict(
+    source: "Fit | Posterior | Family",
     target: Target | None = None,
     *,
     sample: Sample | None = None,
     level: float | None = None,
     interval: str | None = None,
-) -> Any:
-    """Predict a ``Removed``, ``Next`` or ``Future`` failure from a ``Fit``, a ``Posterior`` or a known distribution.
+) -> Any: ...
+def predict(
+    source: "Fit | Posterior | Family",
+    target: Target | None = None,
+    *,
+    sample: Sample | None = None,
+    level: float | None = None,
+    interval: str | None = None,
+) -> "Prediction | pd.DataFrame":
+    """Predict a failure that was not seen: that of a withdrawn unit, a later one of this test, or one of a new test.
 
-    A known distribution needs the ``sample`` too, unless the target is ``Future``. The result is a ``Prediction``.
+    Args:
+        source: A ``Fit`` or a known distribution for a plug-in prediction, or a ``Posterior`` for a Bayesian one.
+        target: A ``Removed``, ``Next`` or ``Future`` failure. By default it is every withdrawn unit.
+        sample: The test that the target follows from, by default the source's own. A known distribution needs one,
+            unless the target is ``Future``.
+        level: The level of a table's prediction intervals, by default 0.95.
+        interval: Their method, as in ``Prediction.interval``, by default "equal-tailed".
 
-    If the target leaves out its stage or its order, the result is a table with a row for each, and by default that is
-    every withdrawn unit. ``level`` (0.95) and ``interval`` ("equal-tailed") choose the table's intervals.
+    Returns:
+        A ``Prediction``, if the target names one failure. If it leaves out its stage or its order, a pandas table with
+        a row for each failure and the columns order, median, lower, upper and mean. ``Removed`` adds the stage and the
+        time withdrawn. The table's ``attrs["message"]`` says why any mean is infinite or in doubt.
 
     >>> import jaxcensor as jc
     >>> sample = jc.Sample.progressive([1.0, 2.0, 6.0], removed=[0, 0, 2])
     >>> y = jc.predict(jc.Exponential(scale=4.0), jc.Next(order=5), sample=sample)
     >>> print(round(y.mean, 9))  # 6 + 4/2 + 4/1
     12.0
+    >>> jc.predict(jc.Exponential(scale=4.0), sample=sample).round(2)
+       stage  order  withdrawn  median  lower  upper  mean
+    0      3      1        6.0    7.39   6.05  13.38   8.0
+    1      3      2        6.0   10.91   6.69  23.50  12.0
     """
     target = checked_target(Removed() if target is None else target)
-    if target._single:
+    if is_single(target):
         if level is not None or interval is not None:
             raise DataError("level and interval are for a table. For one target, call interval on the result.")
-        sample, prediction = _prepared(source, target, sample)
-        return prediction(target._question(sample))
+        request = _Request(source, target, sample)
+        return request.prediction(predictand_of(target, request.sample))
     if tracing():
         raise DataError("a table cannot be made under jit, vmap or grad. Name the stage and the order.")
 
     import pandas as pd
 
-    level, interval = 0.95 if level is None else level, "equal-tailed" if interval is None else interval
+    level = 0.95 if level is None else level
+    interval = "equal-tailed" if interval is None else interval
     rows, message, caveats = tabulate(source, target, sample, level, interval)
     announce(caveats)
     table = pd.DataFrame(rows)

@@ -1,123 +1,162 @@
-"""What a prediction is made from: a known distribution, a fit or a posterior, each as a weighted set."""
+"""Where a prediction takes its parameters from: a known distribution or a fit (plug-in), or a posterior.
+
+Each source is a weighted set of distributions, ``dists`` and ``weights``, with the ``sample`` and the ``fit`` that it
+came from, if any. Each also finds the predictive mean, and judges whether that exists.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import jax
 import numpy as np
+from jax import Array
 
+from jaxcensor.arrays import AnyArray
 from jaxcensor.bayes.losses import SquaredError
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.result import Fit
 from jaxcensor.families.family import Family
-from jaxcensor.prediction import means
-from jaxcensor.prediction.law import Law
+from jaxcensor.prediction.predictive.conditional import MEAN_LOG_ODDS, conditional_mean, mean_diverges, tail_index
+from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace, traced, tracing
 from jaxcensor.schemes.sample import Sample
 
 if TYPE_CHECKING:
-    from jaxcensor.bayes.weighted_sample import WeightedSample
+    from jaxcensor.bayes.result import Posterior
+    from jaxcensor.bayes.weighted_sample import Values
 
 _INSTEAD = "Use the median, or trimmed_mean()."
-_mean = jax.jit(means.conditional_mean)
+_NEGLIGIBLE_WEIGHT = 1e-40
+_conditional_mean = jax.jit(conditional_mean)
+_tail_index = jax.jit(tail_index)
 
 
-class Known:
-    """One distribution, which may be an estimate."""
+class PredictiveMean(NamedTuple):
+    """The mean of a predictive distribution, with the verdict on it."""
 
-    def __init__(self, dist: Family, sample: Sample | None, fit: Fit | None = None) -> None:
+    value: float  # a tracer, under a transform
+    reason: str = ""  # why it is infinite or in doubt
+    doubtful: bool = False  # a mean that is known to be infinite is not
+
+    @property
+    def caveats(self) -> list[str]:
+        """What to warn of."""
+        return [self.reason] if self.doubtful else []
+
+
+class PlugIn:
+    """The source of a plug-in prediction: one distribution, known or estimated, that is taken as exact."""
+
+    def __init__(self, dist: Family, sample: Sample | None = None, fit: Fit | None = None) -> None:
         dist._require_single("predict")
-        self.dist, self.sample, self.fit = dist, sample, fit
-        self.dists, self.weights = jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], dist), np.ones(1)
+        self.dist = dist
+        self.sample = sample
+        self.fit = fit
+        self.dists: Family = jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], dist)
+        self.weights = np.ones(1)
 
-    def require_survival(self, start: Any) -> None:
+    def require_survival(self, start: float) -> None:
+        """Raise if no unit could live until ``start``, since nothing can be conditioned on that."""
         if not tracing() and self.dist.cumhazard(start) == np.inf:
             raise DataError(f"{self.dist!r} leaves no chance of running until {start:g}. Are the time units the same?")
 
-    def mean(self, start: Any, law: Law) -> tuple[Any, str, bool]:
-        """The mean, why it is infinite or in doubt, and whether that calls for a warning."""
-        mean = _mean(self.dist, start, law.rates, law.quantile(means.ODDS))
+    def mean(self, start: AnyArray, increment: Hypoexponential) -> PredictiveMean:
+        """The conditional mean, which is the best unbiased predictor."""
+        rates = increment.rates
+        found = _conditional_mean(self.dist, start, rates, increment.quantile(MEAN_LOG_ODDS))
         if tracing():
-            return mean, "", False
-        if np.isfinite(mean := np.asarray(mean)[()]):
-            return mean, "", False
-        index = float(_index(self.dist))
-        if means.too_heavy(index, law.rates):  # type: ignore[arg-type]
-            cause = f"survival falls like t^-{index:.4g}, and this failure needs a power above {1 / law.rates[0]:.4g}"
-            return mean, f"The mean is infinite: {cause}. {_INSTEAD}", False
-        return mean, f"The mean is too large for float64, if it exists. {_INSTEAD}", True
+            return PredictiveMean(found)
+        mean = np.float64(np.asarray(found))
+        if np.isfinite(mean):
+            return PredictiveMean(mean)
+        index = float(_tail_index(self.dist))
+        if mean_diverges(index, rates):
+            cause = f"survival falls like t^-{index:.4g}, and this failure needs a power above {1 / rates[0]:.4g}"
+            return PredictiveMean(mean, f"The mean is infinite: {cause}. {_INSTEAD}")
+        return PredictiveMean(mean, f"The mean is too large for float64, if it exists. {_INSTEAD}", doubtful=True)
 
 
-_index = jax.jit(means.tail_index)
-
-
-class Uncertain:
-    """A posterior."""
+class PosteriorPredictive:
+    """The source of a Bayesian prediction, which averages over a posterior's nodes or draws."""
 
     fit = None
 
-    def __init__(self, posterior: Any) -> None:
+    def __init__(self, posterior: "Posterior") -> None:
         if np.ndim(posterior.weights) > 1:
             raise DataError("predict takes one posterior, not an array of them. Call it inside jax.vmap.")
-        self.cloud: WeightedSample = posterior._cloud
-        self.posterior, self.sample, self.dists, self.weights = posterior, posterior.sample, *self._nodes()
+        self.posterior = posterior
+        self.sample = posterior.sample
+        self.nodes = posterior._cloud
+        self.dists, self.weights = self._components()
 
-    def _nodes(self) -> tuple[Family, Any]:
-        """Those that have any weight, padded to a size that other posteriors share."""
-        dists, weights = self.cloud.dists, self.cloud.weights
-        if traced(self.cloud):
+    def _components(self) -> tuple[Family, AnyArray]:
+        """The nodes that have any weight, padded to a size that other posteriors share."""
+        dists, weights = self.nodes.dists, self.nodes.weights
+        if traced(self.nodes):
             return dists, weights
-        used = np.flatnonzero(np.asarray(weights) > 1e-40)
-        more = (0, bucket(len(used), least=4096) - len(used))
-        dists = jax.tree.map(lambda leaf: np.pad(np.asarray(leaf)[used], more, "edge"), dists)
-        return dists, np.pad(np.asarray(weights)[used], more)
+        used = np.flatnonzero(np.asarray(weights) > _NEGLIGIBLE_WEIGHT)
+        padding = (0, bucket(len(used), least=4096) - len(used))
+        dists = jax.tree.map(lambda leaf: np.pad(np.asarray(leaf)[used], padding, "edge"), dists)
+        return dists, np.pad(np.asarray(weights)[used], padding)
 
-    def _everywhere(self, kernel: Callable[..., Any], *shared: Any) -> Any:
-        return self.cloud.values(lambda dists: map_on_all_cores(kernel, dists, *shared), mapped=True)[1][0]
+    def _evaluate(self, kernel: Callable[..., Array], *shared: AnyArray) -> "Values":
+        """``kernel(dist, *shared)`` at the nodes, and along the paths that lead into the posterior's tails."""
+        _, [values] = self.nodes.values(lambda dists: map_on_all_cores(kernel, dists, *shared), mapped=True)
+        return values
 
     @cached_property
-    def _indices(self) -> tuple[float, float]:
-        """The tail index of the heaviest distribution, and the least that the prior allows."""
-        indices = self._everywhere(means.tail_index)
+    def _tail_indices(self) -> tuple[float, float]:
+        """The tail index at the node of most weight, and the least that the prior allows."""
+        indices = self._evaluate(tail_index)
         least = min(np.nanmin(values) for values in indices)
-        return float(indices.near[np.argmax(self.cloud.log_weights)]), float(least)
+        return float(indices.near[np.argmax(self.nodes.log_weights)]), float(least)
 
-    def mean(self, start: Any, law: Law) -> tuple[Any, str, bool]:
+    def mean(self, start: AnyArray, increment: Hypoexponential) -> PredictiveMean:
+        """The posterior mean of the conditional mean, which is the Bayes predictor under squared error."""
         if tracing():
             raise DataError("a posterior's predictive mean may be infinite, which cannot be told under jit or vmap.")
-        usual, least = self._indices
-        heavy = means.too_heavy(least, law.rates)  # type: ignore[arg-type]
+        rates = increment.rates
+        typical_index, least_index = self._tail_indices
+        heavy_tailed = mean_diverges(least_index, rates)
         # A light tail, such as a Weibull's of shape 1e-20, can pass for a power as far as float64 reaches.
-        if heavy and usual < np.inf:
-            cause = f"the prior allows survival to fall like t^-a with a as low as {1 / law.rates[0]:.4g}"
-            return np.inf, f"The mean is infinite: {cause}, however unlikely the data make that. {_INSTEAD}", False
-        values = self._everywhere(means.conditional_mean, start, law.rates, law.quantile(means.ODDS))
+        if heavy_tailed and typical_index < np.inf:
+            cause = f"the prior allows survival to fall like t^-a with a as low as {1 / rates[0]:.4g}"
+            reason = f"The mean is infinite: {cause}, however unlikely the data make that."
+            return PredictiveMean(np.inf, f"{reason} {_INSTEAD}")
+
+        values = self._evaluate(conditional_mean, start, rates, increment.quantile(MEAN_LOG_ODDS))
         loss = SquaredError()
-        mean = loss._estimate(values.near, self.cloud.log_weights)
-        if (diverges := self.cloud.pressure(loss, values) >= 1).any():
-            where = f" as {self.posterior._headings[np.argmax(diverges)]}" if self.posterior._headings else ""
-            return np.inf, f"The mean appears to be infinite: it outgrows the posterior{where}. {_INSTEAD}", True
-        if heavy:
-            return mean, f"The mean may be infinite: the prior allows tails too long to follow. {_INSTEAD}", True
-        if not np.isfinite(mean) or self.posterior._unsteady(loss, values):
-            return mean, f"The mean cannot be trusted: it rests on a far tail of the posterior. {_INSTEAD}", True
-        return mean, "", False
+        mean = loss._estimate(values.near, self.nodes.log_weights)
+        diverges = self.nodes.pressure(loss, values) >= 1
+        if diverges.any():
+            directions = self.posterior._headings
+            where = f" as {directions[np.argmax(diverges)]}" if directions else ""
+            mean = np.inf
+            reason = f"The mean appears to be infinite: it outgrows the posterior{where}."
+        elif heavy_tailed:
+            reason = "The mean may be infinite: the prior allows tails too long to follow."
+        elif not np.isfinite(mean) or self.posterior._unsteady(loss, values):
+            reason = "The mean cannot be trusted: it rests on a far tail of the posterior."
+        else:
+            return PredictiveMean(mean)
+        return PredictiveMean(mean, f"{reason} {_INSTEAD}", doubtful=True)
 
 
-def source_of(given: Any) -> Known | Uncertain:
+def source_of(given: object) -> PlugIn | PosteriorPredictive:
+    """The source for a user's distribution, fit or posterior. Under a transform, a failed fit predicts NaN."""
     if isinstance(given, Family):
-        return Known(given, None)
+        return PlugIn(given)
     if isinstance(given, Fit):
         if traced(given._code) or np.ndim(given._code):
             xp = namespace(given)
             dist = jax.tree.map(lambda leaf: xp.where(given.converged, leaf, np.nan), given.dist)
-            return Known(dist, given.sample, given)
+            return PlugIn(dist, given.sample, given)
         if not given.converged:
             raise DataError(f"this fit has no estimate to predict from. {given.message}")
-        return Known(given.dist, given.sample, given)
-    if hasattr(given, "_cloud"):
-        return Uncertain(given)
+        return PlugIn(given.dist, given.sample, given)
+    if hasattr(given, "_cloud"):  # isinstance would make every prediction import the Bayesian code
+        return PosteriorPredictive(cast("Posterior", given))
     raise DataError(f"predict takes a Fit, a Posterior or a distribution such as jc.Weibull(1.5, 20.0), not {given!r}.")

@@ -1,9 +1,10 @@
-"""When a test withdrew units, and what would have followed had it gone on."""
+"""What a sample says of the units that did not fail: when they were withdrawn, and which failures remained."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxcensor.arrays import Float
 from jaxcensor.errors import DataError
 from jaxcensor.runtime.precision import traced
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, Records
@@ -14,34 +15,43 @@ from jaxcensor.schemes.scheme import Censoring, Scheme
 
 
 class Stages(NamedTuple):
-    times: Any
-    removed: np.ndarray
+    """The times at which units could be withdrawn, and how many were at each."""
+
+    times: Float[np.ndarray, " stages"]  # a tracer, if the sample's times are
+    removed: Float[np.ndarray, " stages"]
 
 
-class Sequel(NamedTuple):
-    """The failures that would have come after those seen."""
+class RemainingFailures(NamedTuple):
+    """The failures that would have come after the ``seen`` ones, had the test gone on.
+
+    Their rates are the gamma_j of generalized order statistics: in a plain life test, the sizes of the risk set. These
+    fall from ``first_rate`` by ``rate_step`` at each failure, unless the scheme lists them.
+    """
 
     seen: int
-    left: float  # inf for records
-    first: float  # the rate of the next, and by how much each later one is lower
-    step: float
-    listed: Any = None  # the rates themselves, if they were given
+    left: float  # how many there are, which is inf for records
+    first_rate: float = np.nan
+    rate_step: float = np.nan
+    listed_rates: np.ndarray | None = None
 
     def rates(self, count: int) -> np.ndarray:
-        return self.first - self.step * np.arange(count) if self.listed is None else self.listed[:count]
+        """The rates of the next ``count`` failures."""
+        if self.listed_rates is not None:
+            return self.listed_rates[:count]
+        return self.first_rate - self.rate_step * np.arange(count)
 
 
-def require_withdrawals(scheme: Scheme | None) -> None:
-    if scheme is not None and scheme._watch is Censoring.ORDERED:
-        raise DataError("these order statistics are not the lives of units that are withdrawn. Use jc.Next.")
+def _has_no_units(scheme: Scheme | None) -> bool:
+    """Whether it gives generalized order statistics that are not the lives of units, such as records."""
+    return scheme is not None and scheme._watch is Censoring.ORDERED
 
 
 def stages_of(sample: Sample) -> Stages:
-    """A stage is a failure of an ordered test, an inspection, or else a time at which units were last seen running."""
-    listed = isinstance(sample, OrderedSample | InspectedSample)
-    if traced(sample.removed if listed else sample):  # type: ignore[attr-defined]
+    """The stages: the failures of an ordered test, the inspections, or else the distinct right-censoring times."""
+    if traced(sample.removed if isinstance(sample, OrderedSample | InspectedSample) else sample):
         raise DataError("a prediction needs its removals and rates as plain numbers, not traced ones.")
-    require_withdrawals(sample.scheme)
+    if _has_no_units(sample.scheme):
+        raise DataError("these order statistics are not the lives of units that are withdrawn. Use jc.Next.")
     if isinstance(sample, OrderedSample | InspectedSample):
         return Stages(sample.times, np.asarray(sample.removed))
     lives = sample._lives()
@@ -50,26 +60,27 @@ def stages_of(sample: Sample) -> Stages:
     return Stages(times, np.bincount(stage, lives.units[running], len(times)))
 
 
-def sequel(scheme: Scheme | None, seen: int, running: float) -> Sequel:
-    """``running`` units were left when the test ended."""
+def remaining_failures(scheme: Scheme | None, seen: int, running: float) -> RemainingFailures:
+    """The failures still to come when a test under this scheme ended with ``running`` units left."""
     if isinstance(scheme, GeneralizedOrder) and len(scheme.gamma) > scheme.m:
-        return Sequel(seen, len(scheme.gamma) - scheme.m, np.nan, np.nan, scheme.gamma[scheme.m :])
+        return RemainingFailures(seen, left=len(scheme.gamma) - scheme.m, listed_rates=scheme.gamma[scheme.m :])
     if isinstance(scheme, Records):
-        return Sequel(seen, np.inf, scheme.k, 0.0)
+        return RemainingFailures(seen, left=np.inf, first_rate=scheme.k, rate_step=0.0)
     if isinstance(scheme, FirstFailure):
-        return Sequel(seen, scheme.removed[-1], scheme.k * scheme.removed[-1], scheme.k)
-    if scheme is not None and scheme._watch is Censoring.ORDERED:
+        groups = scheme.removed[-1]
+        return RemainingFailures(seen, left=groups, first_rate=scheme.k * groups, rate_step=scheme.k)
+    if _has_no_units(scheme):
         raise DataError("the rates of later failures are not known. Give them too, with Sample.ordered(times, gamma).")
-    return Sequel(seen, running, running, 1.0)
+    return RemainingFailures(seen, left=running, first_rate=running, rate_step=1.0)
 
 
-def sequel_of(sample: Sample) -> tuple[Any, Sequel]:
-    """When the test ended, and what would have followed."""
+def end_of_test(sample: Sample) -> tuple[float, RemainingFailures]:
+    """The time at which the test ended, and the failures that would have followed."""
     if isinstance(sample, OrderedSample) and not traced(sample.removed):
-        return sample.times[-1], sequel(sample.scheme, len(sample.times), sample.removed[-1])
+        return sample.times[-1], remaining_failures(sample.scheme, len(sample.times), running=sample.removed[-1])
     times, removed = stages_of(sample)
     lives = sample._lives()
     failed_by = np.max(lives.upper[(lives.upper < np.inf) & (lives.units > 0)], initial=-np.inf)
     if not len(times) or times[-1] < failed_by:
-        return failed_by, sequel(None, sample.failures, 0.0)
-    return times[-1], sequel(None, sample.failures, removed[-1])
+        return failed_by, remaining_failures(None, sample.failures, running=0.0)
+    return times[-1], remaining_failures(None, sample.failures, running=removed[-1])

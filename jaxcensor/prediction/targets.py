@@ -1,90 +1,129 @@
-"""What can be predicted. Every target Y has H(Y) = H(x0) + a sum of exponentials, and differs only in x0 and rates."""
+"""The failures that can be predicted.
+
+By Renyi's representation of order statistics, every target Y has H(Y) = H(x0) + the sum of Z_j/rate_j, with independent
+standard exponentials Z_j. Targets differ only in x0 and the rates:
+
+- ``Removed(i, s)``: x0 is the time of stage i, and the rates are R_i, R_i - 1, ..., R_i - s + 1.
+- ``Next(s)``, after r failures: x0 is the end of the test, and the rates are gamma_(r+1), ..., gamma_s.
+- ``Future(scheme, s)``: x0 is the start of the support, and the rates are the scheme's gamma_1, ..., gamma_s.
+
+Other modules use a target through the functions at the end of this one.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from jaxcensor import checks
 from jaxcensor.errors import DataError
-from jaxcensor.prediction.law import MOST_ORDER
-from jaxcensor.prediction.stages import Sequel, Stages, sequel_of, stages_of
+from jaxcensor.prediction.predictive.hypoexponential import MOST_ORDER
+from jaxcensor.prediction.stages import RemainingFailures, Stages, end_of_test, stages_of
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Scheme
 
-MOST_ROWS = 20_000
+_MOST_ROWS = 20_000
 
 
-class Question(NamedTuple):
-    start: Any  # x0, or -inf for the start of the support
+class Predictand(NamedTuple):
+    """One failure to be predicted, as the x0 and the rates in H(Y) = H(x0) + the sum of Z_j/rate_j."""
+
+    start: float  # x0, or -inf for the start of the support. Under a transform it may be a tracer.
     rates: np.ndarray
-    failure: int | None = None  # the index of the failure that x0 is, in an ordered sample
+    start_failure: int | None = None  # the index of the failure that x0 is, in an ordered sample
+
+
+Position: TypeAlias = dict[str, int]
+"""Which failure a row of a table is about: its "stage", if it has one, and its "order"."""
+
+Arguments: TypeAlias = dict[str, Scheme | int | str | None]
 
 
 class Target:
-    """With a field left out, a target stands for every value of it."""
+    """The base of ``Removed``, ``Next`` and ``Future``. With an argument left out, it stands for every value of it."""
 
-    def _whole(self, name: str) -> None:
-        if (value := getattr(self, name)) is not None:
+    def _arguments(self) -> Arguments:
+        raise NotImplementedError
+
+    def _predictand(self, sample: Sample | None) -> Predictand:
+        raise NotImplementedError
+
+    def _predictands(self, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
+        raise NotImplementedError
+
+    def _make_whole(self, name: str) -> None:
+        """Check that a field is a whole number or None, and store such a number as an int."""
+        value = getattr(self, name)
+        if value is not None:
             object.__setattr__(self, name, checks.whole(name, value))
 
-    @property
-    def _single(self) -> bool:
-        return all(value is not None for value in vars(self).values())
-
-    def _question(self, sample: Sample | None) -> Question:
-        raise NotImplementedError
-
-    def _each(self, sample: Sample | None) -> Iterator[tuple[dict[str, Any], Question]]:
-        """The questions that this stands for, each with the first columns of its row in a table."""
-        raise NotImplementedError
-
-    def _needed(self, sample: Sample | None) -> Sample:
+    def _required(self, sample: Sample | None) -> Sample:
         if sample is None:
             raise DataError(f"{self!r} follows from what a test saw, so give that too, with sample=.")
         return sample
 
 
-def _within_reach(count: int) -> int:
+def _checked_terms(count: int) -> int:
     if count > MOST_ORDER:
         raise DataError(f"a prediction looks at most {MOST_ORDER:,} failures ahead, not {count:,}.")
     return count
 
 
-def _few_enough(rows: float) -> int:
-    if rows > MOST_ROWS:
+def _checked_rows(rows: float) -> int:
+    if rows > _MOST_ROWS:
         size = "no end of" if rows == np.inf else f"{rows:,.0f}"
-        raise DataError(f"that table would have {size} rows, and the most is {MOST_ROWS:,}. Name a stage or an order.")
+        raise DataError(f"that table would have {size} rows, and the most is {_MOST_ROWS:,}. Name a stage or an order.")
     return int(rows)
+
+
+def _falling_rates(units: float, order: int) -> np.ndarray:
+    """The size of the risk set at each of the first ``order`` failures among these units."""
+    return units - np.arange(_checked_terms(order))
+
+
+def _withdrawn_at(stages: Stages, index: int, order: int) -> Predictand:
+    return Predictand(stages.times[index], _falling_rates(stages.removed[index], order), start_failure=index)
 
 
 @dataclass(frozen=True)
 class Removed(Target):
-    """The ``order``-th to fail of the units withdrawn at ``stage``. Both count from 1.
+    """A target for ``predict``: the ``order``-th to fail of the units withdrawn at ``stage``.
 
     A stage is a failure of an ordered test, or an inspection. For other data it is one of the distinct times at which
     units were last seen running.
+
+    Args:
+        stage: Counts from 1. Left out, it is every stage at which enough units were withdrawn.
+        order: From 1 to the number withdrawn there. Left out, it is each of them.
+
+    >>> import jaxcensor as jc
+    >>> sample = jc.Sample.progressive([1.0, 2.0, 6.0], removed=[0, 0, 2])
+    >>> y = jc.predict(jc.Exponential(scale=4.0), jc.Removed(stage=3, order=1), sample=sample)
+    >>> print(round(y.mean, 9))  # 6 + 4/2
+    8.0
     """
 
     stage: int | None = None
     order: int | None = None
 
     def __post_init__(self) -> None:
-        self._whole("stage")
-        self._whole("order")
+        self._make_whole("stage")
+        self._make_whole("order")
 
-    def _rates(self, removed: float) -> np.ndarray | None:
-        assert self.order is not None
-        return removed - np.arange(_within_reach(self.order)) if self.order <= removed else None
+    def _arguments(self) -> Arguments:
+        return {"stage": self.stage, "order": self.order}
 
-    def _check(self, removed: np.ndarray) -> None:
+    def _checked_stages(self, sample: Sample | None) -> Stages:
+        """The sample's stages, which must have withdrawn the units that this target names."""
+        stages = stages_of(self._required(sample))
+        removed = stages.removed
         used = (np.flatnonzero(removed) + 1).tolist()
         if not used:
             raise DataError("no unit was withdrawn from this test. To predict a new test, use jc.Future.")
         shown = ", ".join(map(str, used if len(used) <= 20 else [*used[:10], "...", used[-1]]))
-        where = f"Units were withdrawn at stage{'s' * (len(used) > 1)} {shown}."
+        where = f"Units were withdrawn at {'stages' if len(used) > 1 else 'stage'} {shown}."
         if self.stage is not None and self.stage > len(removed):
             raise DataError(f"there is no stage {self.stage}: they run from 1 to {len(removed)}. {where}")
         if self.stage is not None and self.stage not in used:
@@ -93,69 +132,74 @@ class Removed(Target):
         if self.order is not None and self.order > most:
             place = "at any one stage" if self.stage is None else f"at stage {self.stage}"
             raise DataError(f"order must be from 1 to {most:.0f}, the units withdrawn {place}, not {self.order}.")
+        return stages
 
-    def _at(self, stages: Stages) -> Question:
+    def _predictand(self, sample: Sample | None) -> Predictand:
         assert self.stage is not None
-        rates = self._rates(stages.removed[self.stage - 1])
-        assert rates is not None
-        return Question(stages.times[self.stage - 1], rates, self.stage - 1)
+        assert self.order is not None
+        return _withdrawn_at(self._checked_stages(sample), self.stage - 1, self.order)
 
-    def _question(self, sample: Sample | None) -> Question:
-        stages = stages_of(self._needed(sample))
-        self._check(stages.removed)
-        return self._at(stages)
-
-    def _each(self, sample: Sample | None) -> Iterator[tuple[dict[str, Any], Question]]:
-        stages = stages_of(self._needed(sample))
-        self._check(stages.removed)
+    def _predictands(self, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
+        stages = self._checked_stages(sample)
         chosen = np.flatnonzero(stages.removed >= (self.order or 1)) if self.stage is None else [self.stage - 1]
-        _few_enough(len(chosen) if self.order else stages.removed[chosen].sum())
+        _checked_rows(len(chosen) if self.order else stages.removed[chosen].sum())
         for i in map(int, chosen):
             for order in [self.order] if self.order else range(1, int(stages.removed[i]) + 1):
-                yield {"stage": i + 1, "order": order, "withdrawn": stages.times[i]}, Removed(i + 1, order)._at(stages)
+                yield {"stage": i + 1, "order": order}, _withdrawn_at(stages, i, order)
 
 
 @dataclass(frozen=True)
 class Next(Target):
-    """The ``order``-th failure of this test, had it gone on with the units that were running at its end.
+    """A target for ``predict``: the ``order``-th failure of this test, had it gone on (one-sample prediction).
 
-    The failures already seen count toward the order. "last" is when the test would have ended.
+    The test goes on with the units that were running at its end.
+
+    Args:
+        order: The failures already seen count toward it. "last" is when the test would have ended. Left out, it is
+            each failure still to come.
+
+    >>> import jaxcensor as jc
+    >>> sample = jc.Sample.progressive([1.0, 2.0, 6.0], removed=[0, 0, 2])
+    >>> y = jc.predict(jc.Exponential(scale=4.0), jc.Next("last"), sample=sample)
+    >>> print(round(y.mean, 9))  # 6 + 4/2 + 4/1
+    12.0
     """
 
     order: int | str | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.order, str) and self.order == "last"):
-            self._whole("order")
+            self._make_whole("order")
 
-    def _rates(self, later: Sequel) -> np.ndarray | None:
-        count = later.left if isinstance(self.order, str) or self.order is None else self.order - later.seen
-        return later.rates(_within_reach(int(count))) if 1 <= count <= later.left and count < np.inf else None
+    def _arguments(self) -> Arguments:
+        return {"order": self.order}
 
-    def _checked_rates(self, later: Sequel) -> np.ndarray:
-        if (rates := self._rates(later)) is not None:
-            return rates
-        if not later.left:
-            raise DataError("no unit was running when this test ended, so it has no later failure. Use jc.Future.")
-        last = "up" if later.left == np.inf else f"to {later.seen + later.left:.0f}"
-        cause = f"{later.seen} failures were seen, so order must be from {later.seen + 1} {last}, not {self.order!r}."
-        raise DataError(cause)
+    def _predictand(self, sample: Sample | None) -> Predictand:
+        end, remaining = end_of_test(self._required(sample))
+        return Predictand(end, checked_next_rates(self, remaining), start_failure=remaining.seen - 1)
 
-    def _question(self, sample: Sample | None) -> Question:
-        end, later = sequel_of(self._needed(sample))
-        return Question(end, self._checked_rates(later), later.seen - 1)
-
-    def _each(self, sample: Sample | None) -> Iterator[tuple[dict[str, Any], Question]]:
-        end, later = sequel_of(self._needed(sample))
-        count = 1 if self.order else max(_few_enough(later.left), 1)
-        for order in range(later.seen + 1, later.seen + 1 + count):
-            rates = Next(self.order or order)._checked_rates(later)
-            yield {"order": later.seen + len(rates)}, Question(end, rates, later.seen - 1)
+    def _predictands(self, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
+        end, remaining = end_of_test(self._required(sample))
+        seen = remaining.seen
+        count = 1 if self.order else max(_checked_rows(remaining.left), 1)  # with none left, the first row raises
+        for order in range(seen + 1, seen + 1 + count):
+            rates = checked_next_rates(Next(self.order or order), remaining)
+            yield {"order": seen + len(rates)}, Predictand(end, rates, start_failure=seen - 1)
 
 
 @dataclass(frozen=True)
 class Future(Target):
-    """The ``order``-th failure of a new test, under a progressive or generalized-order ``scheme`` of its own."""
+    """A target for ``predict``: the ``order``-th failure of a new, independent test (two-sample prediction).
+
+    Args:
+        scheme: The new test's own scheme, progressive or of generalized order statistics.
+        order: From 1 to the scheme's number of failures. Left out, it is each of them.
+
+    >>> import jaxcensor as jc
+    >>> y = jc.predict(jc.Exponential(scale=10.0), jc.Future(jc.Complete(5), order=2))
+    >>> print(round(y.mean, 9))  # 10/5 + 10/4
+    4.5
+    """
 
     scheme: Scheme
     order: int | None = None
@@ -166,27 +210,76 @@ class Future(Target):
                 "Future takes a scheme that waits for its failures in order, such as jc.Complete(30), "
                 f"jc.Progressive or jc.GeneralizedOrder, not {self.scheme!r}."
             )
-        self._whole("order")
-        if self.order is not None and self.order > (most := len(self._all_rates)):
+        self._make_whole("order")
+        if self.order is not None and self.order > len(self._scheme_rates()):
+            most = len(self._scheme_rates())
             raise DataError(f"order must be from 1 to {most}, the failures of {self.scheme!r}, not {self.order}.")
 
-    @property
-    def _all_rates(self) -> np.ndarray:
-        return self.scheme._rates  # type: ignore[attr-defined]
+    def _arguments(self) -> Arguments:
+        return {"scheme": self.scheme, "order": self.order}
 
-    def _question(self, sample: Sample | None) -> Question:
+    def _scheme_rates(self) -> np.ndarray:
+        assert isinstance(self.scheme, OrderedScheme)
+        return self.scheme._rates
+
+    def _predictand(self, sample: Sample | None) -> Predictand:
         assert self.order is not None
-        return Question(-np.inf, self._all_rates[: _within_reach(self.order)])
+        return Predictand(-np.inf, self._scheme_rates()[: _checked_terms(self.order)])
 
-    def _each(self, sample: Sample | None) -> Iterator[tuple[dict[str, Any], Question]]:
-        rates = self._all_rates
-        for order in [self.order] if self.order else range(1, _few_enough(len(rates)) + 1):
-            yield {"order": order}, Question(-np.inf, rates[: _within_reach(order)])
+    def _predictands(self, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
+        rates = self._scheme_rates()
+        for order in [self.order] if self.order else range(1, _checked_rows(len(rates)) + 1):
+            yield {"order": order}, Predictand(-np.inf, rates[: _checked_terms(order)])
 
 
 def checked_target(target: object) -> Target:
+    """What a user gave as a target, if it is one."""
     if not isinstance(target, Target):
         raise DataError(
             f"a target is jc.Removed(stage, order), jc.Next(order) or jc.Future(scheme, order), not {target!r}."
         )
     return target
+
+
+def arguments_of(target: Target) -> Arguments:
+    """The arguments that make this target, in their order. Stored studies hold them, so they must not change."""
+    return target._arguments()
+
+
+def is_single(target: Target) -> bool:
+    """Whether a target names one failure, with no argument left out."""
+    return all(value is not None for value in arguments_of(target).values())
+
+
+def predictand_of(target: Target, sample: Sample | None) -> Predictand:
+    """The failure that a single target names. It is an error if the sample has no such failure to come."""
+    return target._predictand(sample)
+
+
+def predictands_of(target: Target, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
+    """Each failure that a target stands for, with its stage and order, one at a time."""
+    return target._predictands(sample)
+
+
+def removed_rates(target: Removed, removed: float) -> np.ndarray | None:
+    """The rates up to a single target whose stage withdrew ``removed`` units, or None if those are too few."""
+    assert target.order is not None
+    return _falling_rates(removed, target.order) if target.order <= removed else None
+
+
+def next_rates(target: Next, remaining: RemainingFailures) -> np.ndarray | None:
+    """The rates up to a later failure of a test, or None if it is not among those ``remaining``."""
+    count = target.order - remaining.seen if isinstance(target.order, int) else remaining.left
+    return remaining.rates(_checked_terms(int(count))) if 1 <= count <= remaining.left and count < np.inf else None
+
+
+def checked_next_rates(target: Next, remaining: RemainingFailures) -> np.ndarray:
+    """The rates up to a later failure of a test, or an error that says which orders there are."""
+    rates = next_rates(target, remaining)
+    if rates is not None:
+        return rates
+    seen, left = remaining.seen, remaining.left
+    if not left:
+        raise DataError("no unit was running when this test ended, so it has no later failure. Use jc.Future.")
+    last = "up" if left == np.inf else f"to {seen + left:.0f}"
+    raise DataError(f"{seen} failures were seen, so order must be from {seen + 1} {last}, not {target.order!r}.")

@@ -15,7 +15,7 @@ from jaxcensor.estimation.intervals.delta import Parameter, function_of
 from jaxcensor.estimation.intervals.scales import WALD
 from jaxcensor.estimation.problem import checked_values
 from jaxcensor.families.family import Family
-from jaxcensor.prediction.targets import Future, Target, checked_target
+from jaxcensor.prediction.targets import Future, Target, arguments_of, checked_target, is_single
 from jaxcensor.runtime.compiling import Fingerprinted
 from jaxcensor.runtime.padding import bucket, tile
 from jaxcensor.runtime.precision import to_host
@@ -116,7 +116,7 @@ def _quantities(given: Any, truth: Family, family: type[Family], fixed: Mapping[
 
 
 def _target_label(target: Target) -> str:
-    fields = [str(value) for value in vars(target).values() if not isinstance(value, Scheme)]
+    fields = [str(value) for value in arguments_of(target).values() if not isinstance(value, Scheme)]
     return "-".join([type(target).__name__.lower(), *fields])
 
 
@@ -131,7 +131,7 @@ def _targets(setting: Setting, given: Labelled, refusals: dict[int, list[str]]) 
             continue
         for each in found:
             stem = _target_label(each) if label is None else label
-            stem = stem if label is None or target._single else f"{label}-{_target_label(each).partition('-')[2]}"
+            stem = stem if label is None or is_single(target) else f"{label}-{_target_label(each).partition('-')[2]}"
             if label is not None and stem in setting.quantities:
                 raise DataError(f"the label {stem!r} is given to both a quantity and a target.")
             if isinstance(each, Future) or each not in targets.values() or label is not None:

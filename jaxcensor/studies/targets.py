@@ -11,10 +11,21 @@ from jax import Array
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.search.replications import PILOT
 from jaxcensor.families.family import Family
-from jaxcensor.prediction.law import Law, law_of
-from jaxcensor.prediction.mixture import time_after
-from jaxcensor.prediction.stages import Sequel, sequel
-from jaxcensor.prediction.targets import Future, Next, Removed, Target
+from jaxcensor.prediction.predictive.conditional import time_after
+from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential, hypoexponential_of
+from jaxcensor.prediction.stages import RemainingFailures, remaining_failures
+from jaxcensor.prediction.targets import (
+    Future,
+    Next,
+    Removed,
+    Target,
+    arguments_of,
+    is_single,
+    next_rates,
+    predictand_of,
+    predictands_of,
+    removed_rates,
+)
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.parallel import device_width
 from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
@@ -29,9 +40,9 @@ class Scene(NamedTuple):
 
     start: np.ndarray
     case: np.ndarray  # which of the laws holds, or -1 if this sample has no such failure to come
-    laws: list[Law]
+    laws: list[Hypoexponential]
     rates: list[np.ndarray]
-    sequels: list[Sequel | None]
+    sequels: list[RemainingFailures | None]
     true: np.ndarray
 
     def groups(self) -> Iterator[tuple[int, np.ndarray]]:
@@ -46,17 +57,23 @@ def singled_out(setting: Setting, target: Target) -> list[Target]:
     """Those that a target stands for in this cell. It is an error if no sample has one."""
     scheme = setting.scheme
     if isinstance(target, Future):
-        return [target] if target._single else [Future(target.scheme, row["order"]) for row, _ in target._each(None)]
+        return (
+            [target]
+            if is_single(target)
+            else [Future(target.scheme, row["order"]) for row, _ in predictands_of(target, None)]
+        )
     if isinstance(scheme, OrderedScheme):
         sample = OrderedSample._of(times=np.zeros(len(scheme._rates)), scheme=scheme)
-        if not target._single:
-            return [type(target)(*(row[name] for name in vars(target))) for row, _ in target._each(sample)]
-        target._question(sample)
-    elif not target._single:
+        if not is_single(target):
+            return [
+                type(target)(*(row[name] for name in arguments_of(target))) for row, _ in predictands_of(target, sample)
+            ]
+        predictand_of(target, sample)
+    elif not is_single(target):
         raise DataError(f"the removals of {scheme!r} are random, so name the stage and the order of {target!r}.")
     elif not scene_of(setting, target, np.arange(PILOT)).laws:
         try:
-            target._question(scheme.draw(jax.random.fold_in(setting.key, 0), setting.truth))
+            predictand_of(target, scheme.draw(jax.random.fold_in(setting.key, 0), setting.truth))
         except DataError as error:
             raise DataError(f"none of {PILOT} samples has {target!r}. In the first, {error}") from None
     return [target]
@@ -84,15 +101,15 @@ def _true_time(given: tuple[Array, Array], truth: Family) -> Array:
     return time_after(truth, *given)
 
 
-def _rates(target: Target, scheme: Scheme, seen: int, removed: float) -> tuple[Any, Sequel | None]:
+def _rates(target: Target, scheme: Scheme, seen: int, removed: float) -> tuple[Any, RemainingFailures | None]:
     if isinstance(target, Next):
-        return target._rates(later := sequel(scheme, seen, removed)), later
-    return target._rates(removed) if isinstance(target, Removed) else target._question(None).rates, None
+        return next_rates(target, later := remaining_failures(scheme, seen, removed)), later
+    return removed_rates(target, removed) if isinstance(target, Removed) else predictand_of(target, None).rates, None
 
 
 def scene_of(setting: Setting, target: Target, indices: np.ndarray) -> Scene:
     lanes = device_width() * max(1, min(256, 2**14 // setting.design.size))
-    shared = setting.truth, setting.design, setting.key, np.int64(vars(target).get("stage", 0))
+    shared = setting.truth, setting.design, setting.key, np.int64(getattr(target, "stage", 0))
     timed = setting.scheme._watch is Censoring.EXACT
     start, removed, seen, uniform = map_compiled(_glance, (timed,), indices, *shared, lanes=lanes)
     if isinstance(target, Future):
@@ -103,7 +120,9 @@ def scene_of(setting: Setting, target: Target, indices: np.ndarray) -> Scene:
     valid = np.array([rates is not None for rates, _ in found])
     rates, sequels = [r for r, _ in found if r is not None], [later for r, later in found if r is not None]
     case = np.where(valid, np.cumsum(valid) - 1, -1)[kind]
-    scene = Scene(start, case, [law_of(each) for each in rates], rates, sequels, np.full(len(indices), np.nan))
+    scene = Scene(
+        start, case, [hypoexponential_of(each) for each in rates], rates, sequels, np.full(len(indices), np.nan)
+    )
 
     odds, rise = np.log(uniform) - np.log1p(-uniform), np.full(len(indices), np.nan)
     for k, members in scene.groups():

@@ -17,7 +17,7 @@ from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.bayes.settings import Settings
 from jaxcensor.estimation.methods import estimator_named
 from jaxcensor.estimation.status import Status
-from jaxcensor.prediction.law import Law, law_of, stacked
+from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential, hypoexponential_of, stacked
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width
@@ -53,11 +53,11 @@ def _picked(tree: Any, picks: np.ndarray) -> Any:
     return jax.tree.map(lambda leaf: leaf[picks], tree)
 
 
-def _gathered(scenes: list[Scene]) -> tuple[Targets | None, Law | None]:
+def _gathered(scenes: list[Scene]) -> tuple[Targets | None, Hypoexponential | None]:
     """The laws of all the targets in one table, padded so that blocks share their compiled code."""
     if not scenes:
         return None, None
-    laws = [law for scene in scenes for law in scene.laws] or [law_of(np.ones(1))]
+    laws = [law for scene in scenes for law in scene.laws] or [hypoexponential_of(np.ones(1))]
     firsts = np.cumsum([0, *(len(scene.laws) for scene in scenes)])
     cases = [np.where(scene.case < 0, 0, first + scene.case) for scene, first in zip(scenes, firsts, strict=False)]
     laws += laws[-1:] * (bucket(len(laws), least=4) - len(laws))
@@ -112,7 +112,7 @@ class Bayesian:
                 widest = float(np.max(_width(located[1]), where=located[1].settled, initial=-np.inf))
         return Verdict(widest, self.mle is not None and self.mle.pilot())
 
-    def _efforts(self, laws: Law | None) -> Iterator[Callable[[Any], Answers]]:
+    def _efforts(self, laws: Hypoexponential | None) -> Iterator[Callable[[Any], Answers]]:
         """Ever costlier ways to compute a posterior."""
         asked, odds = self.asked, self.setting.odds
 

@@ -14,7 +14,7 @@ from jaxcensor.estimation.intervals.scales import Scale
 from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.family import Family
-from jaxcensor.prediction.mixture import time_after
+from jaxcensor.prediction.predictive.conditional import time_after
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.parallel import device_width
 from jaxcensor.studies.cell import Column, Setting

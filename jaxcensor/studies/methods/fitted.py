@@ -14,10 +14,10 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
 from jaxcensor.likelihood.terms import Likelihood
-from jaxcensor.prediction import means
-from jaxcensor.prediction.joint import Ahead, best_time, centre_of
-from jaxcensor.prediction.law import Law
-from jaxcensor.prediction.point import ahead_of
+from jaxcensor.prediction.joint import LaterFailure, best_time, centre_of
+from jaxcensor.prediction.point import later_failure
+from jaxcensor.prediction.predictive.conditional import MEAN_LOG_ODDS, conditional_mean
+from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 from jaxcensor.prediction.targets import Next
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.parallel import device_width
@@ -67,7 +67,7 @@ class Looking(NamedTuple):
     """A design whose rows know of the failure to be predicted."""
 
     design: Simulator
-    ahead: Ahead
+    ahead: LaterFailure
 
     @property
     def size(self) -> int:
@@ -78,12 +78,12 @@ class Looking(NamedTuple):
         return rows._replace(unseen=self.ahead), plot
 
 
-def optimum(given: tuple[Family, Array, Array | None], law: Law) -> Array:
+def optimum(given: tuple[Family, Array, Array | None], law: Hypoexponential) -> Array:
     return best_time(given[0], given[1], law, given[2])
 
 
 def mean(given: tuple[Family, Array], rates: Array, rises: Array) -> Array:
-    return means.conditional_mean(*given, rates, rises)
+    return conditional_mean(*given, rates, rises)
 
 
 def _centre(estimator: Any, index: Array, cell: Experiment) -> Array:
@@ -111,7 +111,7 @@ class Predicting:
         cell = self.setting.cell(self.estimator)
         if scene is None or (later := scene.sequels[case]) is None:
             return cell
-        return cell._replace(design=Looking(cell.design, ahead_of(later, scene.rates[case])))
+        return cell._replace(design=Looking(cell.design, later_failure(later, scene.rates[case])))
 
     def pilot(self) -> dict[str, bool]:
         if self.predictor.point != "joint":
@@ -125,7 +125,7 @@ class Predicting:
     def _points(self, scene: Scene, case: int, indices: np.ndarray, dists: Family, start: np.ndarray) -> np.ndarray:
         law, lanes = scene.laws[case], LANES * device_width()
         if self.predictor.point == "mean":
-            return map_compiled(mean, (), (dists, start), law.rates, law.quantile(means.ODDS), lanes=lanes // 4)
+            return map_compiled(mean, (), (dists, start), law.rates, law.quantile(MEAN_LOG_ODDS), lanes=lanes // 4)
         centre = centre_of(self.estimator, scene.rates[case])
         if centre is not None:
             centre = centre + map_compiled(_centre, (self.estimator,), indices, self._cell(), lanes=lanes)

@@ -24,8 +24,8 @@ from jaxcensor.bayes.weighted_sample import Values, WeightedSample, evaluate
 from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.families.family import Family
 from jaxcensor.numerics.weighted import logsumexp, quantile_function, smoothed_quantile
-from jaxcensor.prediction.law import Law
-from jaxcensor.prediction.mixture import Mixture
+from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
+from jaxcensor.prediction.predictive.mixture import Mixture
 
 EXACT_NODES = 512
 _MOST_R_HAT = 1.05  # of 10,000 good chains some would pass the 1.01 that warns of a single one
@@ -68,7 +68,7 @@ def _answer(
     sound: Array,
     method: str,
     targets: Targets | None,
-    laws: Law | None,
+    laws: Hypoexponential | None,
     odds: Array,
 ) -> Answers:
     weights, size, sampled = cloud.weights, len(cloud.log_weights), method == "chains"

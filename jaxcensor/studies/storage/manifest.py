@@ -14,7 +14,7 @@ from jaxcensor.estimation.intervals.delta import Parameter
 from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import Family
-from jaxcensor.prediction.targets import Target
+from jaxcensor.prediction.targets import Target, arguments_of
 from jaxcensor.runtime.compiling import compiled
 from jaxcensor.schemes import catalogue
 from jaxcensor.schemes.scheme import Scheme
@@ -66,7 +66,7 @@ def _quantity(quantity: Any, truth: Family) -> Any:
 
 
 def _target(target: Target) -> dict[str, Any]:
-    fields = {k: catalogue.described(x) if isinstance(x, Scheme) else x for k, x in vars(target).items()}
+    fields = {k: catalogue.described(x) if isinstance(x, Scheme) else x for k, x in arguments_of(target).items()}
     return {"kind": type(target).__name__.lower(), **fields}
 
 
