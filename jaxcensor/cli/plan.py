@@ -11,6 +11,7 @@ from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.files.beliefs import prior_of
 from jaxcensor.files.terms import Builders, built
 from jaxcensor.files.vocabulary import family_of, quantity_of
+from jaxcensor.planning.plan import stage_columns
 from jaxcensor.schemes.catalogue import described
 from jaxcensor.schemes.notation import write_removals
 
@@ -43,7 +44,7 @@ def _searched(arguments: Namespace, family: type[jc.Family]) -> jc.Plan:
 
 
 def _stages(plan: jc.Plan) -> list[dict[str, float]]:
-    columns = {name: column.tolist() for name, column in plan._stages().items()}
+    columns = {name: column.tolist() for name, column in stage_columns(plan).items()}
     if isinstance(plan.scheme, jc.ProgressiveInterval):
         columns["fraction"] = plan.scheme.fractions.tolist()
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

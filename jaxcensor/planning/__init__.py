@@ -1,1 +1,10 @@
-"""Expected information, and the test plans that make the most of it."""
+"""Optimal design of life tests: the expected Fisher information, and the test plans that make the most of it.
+
+- ``information``: ``jc.information``, the expected Fisher information of a scheme.
+- ``values``: the planning values, which are the distributions that a plan assumes.
+- ``criteria``: the D-optimal, A-optimal and quantile-variance design criteria.
+- ``progress``: the expected times and counts at each stage of a test.
+- ``plan``: ``jc.Plan``, the result of a search.
+- ``inspections``: ``jc.optimal_inspections``. It runs the augmented Lagrangian method of ``inspection_search``.
+- ``removals``: ``jc.optimal_removals``. It runs the exhaustive or the local search of ``removal_search``.
+"""

@@ -1,8 +1,13 @@
-"""What a plan minimises, as a function of the information."""
+"""Design criteria: what a plan minimises, as a function of V, the inverse of the Fisher information.
+
+A D-optimal design minimises det V, and an A-optimal one trace V. By the delta method, the variance of an estimated
+quantile with gradient g is g' V g, which gives a c-optimal design. That, its mean over p, and trace V are all linear
+criteria, trace(C V), and differ only in C.
+"""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -10,27 +15,34 @@ import numpy as np
 from jax import Array
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.information import gradient
 from jaxcensor.families.family import Family
 from jaxcensor.numerics.optimisation import ldl
-from jaxcensor.numerics.pytree import Frozen
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
-from jaxcensor.planning.guess import Guess
+from jaxcensor.planning.values import PlanningValues
 from jaxcensor.runtime.compiling import Fingerprinted
 from jaxcensor.runtime.precision import to_host
+from jaxcensor.runtime.records import Record, static
 
-_PANELS, _ORDER, _MOST_ODDS = 48, 10, 120.0
-_NODES, _WEIGHTS = gauss_legendre(_ORDER, _PANELS)
-_SINGULAR = 1e-12
+_ORDER = 10
+_NODES, _WEIGHTS = gauss_legendre(_ORDER, panels=48)
+_LEAST_LOG_ODDS, _MOST_LOG_ODDS = -30.0, 120.0  # these stand for p = 0 and p = 1
+_TAIL_NODES = 4 * _ORDER
+_MOST_TAIL_SHARE = 1e-5  # an integral up to p = 1 diverges if its last nodes hold more of it than this
+_SINGULAR = 1e-12  # a pivot, as a share of its diagonal entry
+_LEAST_PIVOT = 1e-59  # just above the floor that the factorisation puts under a pivot
 
 
 @dataclass(frozen=True)
 class QuantileVariance:
-    """The variance of the estimated time by which a fraction p has failed, or with ``log`` of its logarithm.
+    """A design criterion: the variance of the estimated time by which a fraction p has failed.
 
-    For a pair (low, high), it is the mean of that variance over p between them. ``weight`` is a function of p that
-    makes it a weighted mean.
+    Args:
+        p: The fraction failed. For a pair (low, high), the criterion is the mean of the variance over p between them.
+        weight: A function of an array of p, which makes that mean a weighted one.
+        log: Whether to take the variance of the time's logarithm.
 
     >>> QuantileVariance([0.05, 0.95], log=True)
     QuantileVariance(p=(0.05, 0.95), weight=None, log=True)
@@ -38,109 +50,124 @@ class QuantileVariance:
 
     p: float | tuple[float, float]
     _: KW_ONLY
-    weight: Callable[[np.ndarray], Any] | None = None
+    weight: Callable[[np.ndarray], Numbers] | None = None
     log: bool = False
 
     def __post_init__(self) -> None:
-        p: Any
+        p: float | tuple[float, ...]
         if isinstance(self.p, list | tuple) or np.ndim(self.p):
             p = tuple(checks.column("p", self.p).tolist())
             if len(p) != 2 or not 0 <= p[0] < p[1] <= 1:
                 raise DataError(f"a range of p is a pair with 0 <= low < high <= 1, not {self.p!r}.")
-        elif not 0 < (p := float(checks.number("p", self.p))) < 1:
-            raise DataError(f"p is the fraction failed, so it lies between 0 and 1, not at {self.p!r}.")
+        else:
+            p = float(checks.number("p", self.p))
+            if not 0 < p < 1:
+                raise DataError(f"p is the fraction failed, so it lies between 0 and 1, not at {self.p!r}.")
         if self.weight is not None and not (callable(self.weight) and isinstance(p, tuple)):
             raise DataError("weight is a function of p, and goes with a range such as (0.05, 0.95).")
         object.__setattr__(self, "p", p)
 
-    def _rule(self) -> tuple[np.ndarray, np.ndarray]:
-        """Cumulative hazards, and their weights. The nodes are even in the log odds of p."""
+    def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes, as cumulative hazards, and the weights of the mean over p: Gauss-Legendre in the log odds of p."""
         if not isinstance(self.p, tuple):
             return -np.log1p(-np.array([self.p])), np.ones(1)
         with np.errstate(divide="ignore"):
-            low, high = np.clip(np.log(self.p) - np.log1p(-np.array(self.p)), -_MOST_ODDS / 4, _MOST_ODDS)
-        odds = low + (high - low) * _NODES
-        h, p = np.logaddexp(0, odds), 1 / (1 + np.exp(-odds))
+            low, high = np.clip(np.log(self.p) - np.log1p(-np.array(self.p)), _LEAST_LOG_ODDS, _MOST_LOG_ODDS)
+        log_odds = low + (high - low) * _NODES
+        cumhazard = np.logaddexp(0, log_odds)
+        p = 1 / (1 + np.exp(-log_odds))
         given = np.asarray(1.0 if self.weight is None else self.weight(np.minimum(p, 1 - 2.0**-53)), dtype=float)
         if given.shape not in ((), p.shape) or not (np.isfinite(given).all() and given.min() >= 0 and given.any()):
             raise DataError("weight must give a finite number from 0 up for each p in an array, and not all 0.")
-        weights = given * _WEIGHTS * p * np.exp(-h)
-        return h, weights / weights.sum()
+        weights = given * _WEIGHTS * p * np.exp(-cumhazard)
+        return cumhazard, weights / weights.sum()
 
-    def _matrices(self, guess: Guess) -> np.ndarray:
-        h, weights = self._rule()
+    def _coefficients(self, values: PlanningValues) -> Float[np.ndarray, "draws k k"]:
+        """C for each draw: the mean over p of g g', where g is the gradient of the quantile."""
+        cumhazard, weights = self._quadrature()
 
-        def slopes(dist: Family) -> Array:
-            def quantiles(varied: Family) -> Array:
-                at = varied._inverse(jnp.asarray(h))
-                return at.log if self.log else at.time
+        def quantiles(dist: Family) -> Array:
+            at = dist._inverse(jnp.asarray(cumhazard))
+            return at.log if self.log else at.time
 
-            return gradient(quantiles, dist, guess.names)
+        @jax.jit
+        def gradients(values: PlanningValues) -> Float[Array, "draws nodes k"]:
+            return values.each(lambda dist: gradient(quantiles, dist, values.names))
 
-        if self.log and np.any(guess.dists.inverse_cumhazard(h[0]) < 0):
+        if self.log and np.any(values.dists.inverse_cumhazard(cumhazard[0]) < 0):
             raise DataError("the guess has negative quantiles, which have no logarithm. Leave out log=True.")
         with np.errstate(all="ignore"):
-            g = to_host(jax.jit(lambda guess: guess.each(slopes))(guess)) * np.sqrt(weights)[:, None]
-            sizes = g**2
+            g = to_host(gradients(values)) * np.sqrt(weights)[:, None]
+            terms = g**2
             open_ended = isinstance(self.p, tuple) and self.p[1] == 1
-            diverges = open_ended and np.any(sizes[:, -4 * _ORDER :].sum(axis=1) > 1e-5 * sizes.sum(axis=1))
-        if diverges or not np.isfinite(sizes).all():
+            diverges = open_ended and np.any(terms[:, -_TAIL_NODES:].sum(axis=1) > _MOST_TAIL_SHARE * terms.sum(axis=1))
+        if diverges or not np.isfinite(terms).all():
             raise DataError(
                 f"{self!r} diverges: the quantiles of this guess grow too fast. Use log=True, or a narrower range of p."
             )
         return g.swapaxes(1, 2) @ g
 
 
-Criterion = str | QuantileVariance | Callable[[Array], Any]
+Criterion: TypeAlias = str | QuantileVariance | Callable[[Array], Numbers]
+"""What a user may give as a criterion."""
 
 
-class Score(Frozen):
-    """A criterion that is ready for a guess. A and the quantiles are trace(C V), with a C for each member."""
+class DesignCriterion(Record):
+    """A criterion made ready for some planning values: log det V, trace(C V), or a user's function."""
 
-    matrices: Any
-    is_d: Any
-    own: Fingerprinted | None
-    _leaves, _static = ("matrices", "is_d"), ("own",)
+    coefficients: Float[np.ndarray, "draws k k"]  # C
+    is_d_optimal: np.bool_  # a leaf, so that the built-in criteria share their compiled code
+    custom: Fingerprinted[Numbers] | None = static()
 
-    def _member(self, information: Array, matrix: Array) -> Array:
+    def _of_one(self, information: Float[Array, "k k"], coefficients: Float[Array, "k k"]) -> Scalar:
+        """V is the sum of v v'/d over the directions v and pivots d of the information's LDL factorisation."""
         size = len(information)
         directions, pivots = ldl.modified_ldl(tuple(tuple(information[i, : i + 1]) for i in range(size)))
-        regular = jnp.all(jnp.stack(pivots) > _SINGULAR * jnp.diagonal(information) + 1e-59)
-        if self.own is not None:
-            value = jnp.asarray(self.own(information), dtype=float).reshape(())
+        regular = jnp.all(jnp.stack(pivots) > _SINGULAR * jnp.diagonal(information) + _LEAST_PIVOT)
+        if self.custom is not None:
+            value = jnp.asarray(self.custom(information), dtype=float).reshape(())
         else:
-            rows = [jnp.stack([*direction, *np.zeros(size - len(direction))]) for direction in directions]
-            trace = sum(jnp.sum(matrix * row * row[:, None]) / pivot for row, pivot in zip(rows, pivots, strict=True))
-            value = jnp.where(self.is_d, -sum(map(jnp.log, pivots)), trace)
+            padded = [jnp.stack([*direction, *np.zeros(size - len(direction))]) for direction in directions]
+            trace = sum(jnp.sum(coefficients * v * v[:, None]) / d for v, d in zip(padded, pivots, strict=True))
+            value = jnp.where(self.is_d_optimal, -sum(map(jnp.log, pivots)), trace)
         return jnp.where(regular & ~jnp.isnan(value), value, jnp.inf)
 
-    def members(self, informations: Any) -> Array:
-        return jax.vmap(self._member)(informations, self.matrices)
+    def per_draw(self, informations: Float[AnyArray, "draws k k"]) -> Float[Array, " draws"]:
+        """The criterion under each draw. It is inf where the information is singular."""
+        of_each: Callable[..., Array] = jax.vmap(self._of_one)
+        return of_each(informations, self.coefficients)
 
-    def height(self, informations: Array, weights: Array) -> Array:
-        """What is searched on: the logarithm of a built-in criterion, and a user's own as it is."""
-        mean = jnp.sum(weights * self.members(informations))
-        return mean if self.own is not None else jnp.where(self.is_d, mean, jnp.log(jnp.where(self.is_d, 1.0, mean)))
+    def objective(self, informations: Float[AnyArray, "draws k k"], weights: Float[AnyArray, " draws"]) -> Scalar:
+        """What a search minimises: the mean over the draws, on the log scale unless the criterion is a user's own."""
+        mean = jnp.sum(weights * self.per_draw(informations))
+        if self.custom is not None:
+            return mean
+        # log det V may be negative, and a NaN in the unused branch would spoil the gradient.
+        return jnp.where(self.is_d_optimal, mean, jnp.log(jnp.where(self.is_d_optimal, 1.0, mean)))
 
-    def value(self, height: Any) -> float:
+    def value(self, objective: float) -> float:
+        """The criterion as it is reported, given the objective."""
         with np.errstate(over="ignore"):
-            return float(height if self.own is not None else np.exp(height))
+            return float(objective if self.custom is not None else np.exp(objective))
 
 
-def score_of(criterion: Criterion, guess: Guess) -> Score:
-    size, own = len(guess.names), None
-    matrices = np.tile(np.eye(size), (len(guess.weights), 1, 1))
+def design_criterion(criterion: Criterion, values: PlanningValues) -> DesignCriterion:
+    """Check a user's criterion, and make it ready for these planning values."""
+    identity = np.eye(len(values.names))
+    coefficients = np.tile(identity, (len(values.weights), 1, 1))
+    custom = None
     if isinstance(criterion, QuantileVariance):
-        matrices = criterion._matrices(guess)
+        coefficients = criterion._coefficients(values)
     elif callable(criterion) and not isinstance(criterion, type):
         try:
-            own, shape = Fingerprinted.of(criterion, np.eye(size)), jax.eval_shape(criterion, np.eye(size))
+            custom = Fingerprinted.of(criterion, identity)
+            output = jax.eval_shape(criterion, identity)
         except (jax.errors.JAXTypeError, jax.errors.ConcretizationTypeError) as error:
             raise DataError("a criterion is compiled, so write it with jax.numpy, not NumPy, math or if.") from error
-        if getattr(shape, "size", None) != 1:
+        if getattr(output, "size", None) != 1:
             raise DataError("a criterion must turn the information matrix into one number.")
     elif not isinstance(criterion, str) or criterion.upper() not in ("A", "D"):
         raise DataError(
             f'a criterion is "A", "D", a jc.QuantileVariance or a function of the information, not {criterion!r}.'
         )
-    return Score._of(matrices=matrices, is_d=np.bool_(criterion in ("D", "d")), own=own)
+    return DesignCriterion(coefficients, is_d_optimal=np.bool_(criterion in ("D", "d")), custom=custom)

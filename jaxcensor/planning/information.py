@@ -1,10 +1,13 @@
-"""``information``: what a test is expected to tell about the parameters."""
+"""``information``: the expected Fisher information of a test, E[-Hessian of the log-likelihood].
+
+This module checks what the user gave. The formula for each kind of scheme is in ``estimation.information``.
+"""
 
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 
+from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.information import Names, expected_information, free_names
 from jaxcensor.families.family import Family
@@ -14,22 +17,35 @@ from jaxcensor.schemes.scheme import Scheme
 
 def with_fixed(dist: Family, fixed: Collection[str] | None) -> tuple[Family, Names]:
     """The distribution, with any values that ``fixed`` gives, and the parameters left to estimate."""
-    family, fixed = type(dist), [fixed] if isinstance(fixed, str) else () if fixed is None else fixed
-    if not isinstance(fixed, Collection):
+    family = type(dist)
+    if fixed is None:
+        fixed = ()
+    elif isinstance(fixed, str):
+        fixed = [fixed]
+    elif not isinstance(fixed, Collection):
         raise DataError(f"fixed takes the names of the parameters that are known, not {fixed!r}.")
     for name in fixed:
         if name not in family._kinds:
             raise unknown(f"{family.__name__} parameter", name, family._kinds)
-    if not (names := free_names(family, fixed)):
+    names = free_names(family, fixed)
+    if not names:
         raise DataError(f"every parameter of {family.__name__} is fixed or a threshold, so none is left to estimate.")
     return (family(**{**dist.params, **fixed}) if isinstance(fixed, Mapping) else dist), names
 
 
-def information(dist: Family, scheme: Scheme, *, fixed: Collection[str] | None = None) -> Any:
-    """The expected Fisher information of a test, with a row for each parameter in the order declared.
+def information(dist: Family, scheme: Scheme, *, fixed: Collection[str] | None = None) -> Float[AnyArray, "k k"]:
+    """The expected Fisher information of a test.
 
-    A threshold is left out, and so are the parameters that ``fixed`` names. It is differentiable in the parameters and
-    in the scheme's times. Withdrawals by the clock are taken at their expected numbers, with no rounding.
+    It is differentiable in the parameters and in the scheme's times. Withdrawals by the clock are taken at their
+    expected numbers, with no rounding.
+
+    Args:
+        dist: The distribution of the lives.
+        scheme: The censoring scheme.
+        fixed: The names of the parameters that are known, or a dict of their values.
+
+    Returns:
+        A matrix with a row for each parameter in the order declared, but for a threshold and those that are fixed.
 
     >>> import jaxcensor as jc
     >>> jc.information(jc.Exponential(scale=2.0), jc.TypeII(20, 8)).round(8)

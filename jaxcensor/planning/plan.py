@@ -1,24 +1,24 @@
-"""``Plan``: a scheme, and what it is expected to cost and to deliver."""
+"""``Plan``: a scheme, what it is expected to cost, and the precision that its Fisher information promises."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import jax
 import numpy as np
 from scipy.optimize import brentq
 
 from jaxcensor import checks
+from jaxcensor.arrays import Float
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.information import expected_information, gradient
 from jaxcensor.estimation.intervals.delta import function_of
 from jaxcensor.estimation.result import Quantity
-from jaxcensor.families.family import Family
-from jaxcensor.planning.course import Course, course_of
-from jaxcensor.planning.criteria import Score
-from jaxcensor.planning.guess import Guess
+from jaxcensor.planning.criteria import DesignCriterion
+from jaxcensor.planning.progress import ExpectedProgress, expected_progress
+from jaxcensor.planning.values import PlanningValues
 from jaxcensor.runtime.precision import float64
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.kinds.ordered import Progressive
@@ -26,60 +26,88 @@ from jaxcensor.schemes.kinds.ordered import Progressive
 if TYPE_CHECKING:
     import pandas as pd
 
-Planned = ProgressiveInterval | Progressive
+PlannedScheme: TypeAlias = ProgressiveInterval | Progressive
+
 _MOST_UNITS = {ProgressiveInterval: 10**12, Progressive: 20_000}
+_MOST_LOG_EFFICIENCY = 30.0
+_LEAST_DRAWS_TO_DIVERGE = 32  # among fewer, one draw may well make up most of a finite average
 
-_height = jax.jit(Score.height)
+_compiled_objective = jax.jit(DesignCriterion.objective)
 
 
-def _informations(guess: Guess, scheme: Planned) -> np.ndarray:
+def _informations(values: PlanningValues, scheme: PlannedScheme) -> Float[np.ndarray, "draws k k"]:
+    """The scheme's Fisher information under each draw."""
     with float64():
-        if len(guess.weights) == 1:
-            return np.asarray(expected_information(guess.typical, scheme, guess.names))[None]
-        return np.asarray(guess.each(lambda dist: expected_information(dist, scheme, guess.names)))
+        if len(values.weights) == 1:
+            return np.asarray(expected_information(values.typical, scheme, values.names))[None]
+        return np.asarray(values.each(lambda dist: expected_information(dist, scheme, values.names)))
 
 
-def _resized(scheme: Planned, n: int) -> Planned:
-    """The same shares fail and are withdrawn, at the same points of the test."""
+def _resized(scheme: PlannedScheme, n: int) -> PlannedScheme:
+    """The scheme for n units. The same shares fail and are withdrawn, at the same points of the test."""
     if isinstance(scheme, ProgressiveInterval):
         return ProgressiveInterval(n, scheme.times, scheme.fractions)
-    size = len(scheme.removed)
-    m = max(round(n * size / scheme.units), 1)
-    stages = np.rint(np.linspace(0, m - 1, size)).astype(int)
-    gone = np.cumsum(np.bincount(stages, scheme.removed, minlength=m))
-    return Progressive(np.diff(np.rint(gone * (n - m) / max(gone[-1], 1)), prepend=0))
+    old_m = len(scheme.removed)
+    m = max(round(n * old_m / scheme.units), 1)
+    stages = np.rint(np.linspace(0, m - 1, old_m)).astype(int)
+    cumulative = np.cumsum(np.bincount(stages, scheme.removed, minlength=m))
+    return Progressive(np.diff(np.rint(cumulative * (n - m) / max(cumulative[-1], 1)), prepend=0))
+
+
+def _least_sample_size(is_enough: Callable[[int], bool], start: int, most: int) -> int | None:
+    """The least n that is enough, by bracketing from ``start`` and then bisection. None if it is above ``most``."""
+    low, high = 0, start
+    while high <= most and not is_enough(high):
+        low, high = high, high + high // 4 + 1
+    if high > most:
+        return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return next(n for n in range(max(high - 8, 1), high + 1) if is_enough(n))  # rounding makes the steps uneven
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan(Tabled):
-    """The result of ``jc.optimal_inspections`` or ``jc.optimal_removals``.
+    """A test plan: the result of ``jc.optimal_inspections`` or ``jc.optimal_removals``.
 
-    ``scheme`` goes straight into ``jc.simulate``. ``search`` is "gradient", "exhaustive", "local" or "resized".
-    ``baseline`` is the obvious plan: the best equal spacing, or plain Type-II. It is None if that can tell nothing.
-    For an uncertain guess, every figure is an average over it.
+    If the planning values are uncertain, every figure is an average over them.
+
+    Attributes:
+        scheme: The best scheme found. It goes straight into ``jc.simulate``.
+        search: How it was found: "gradient", "exhaustive", "local" or "resized".
+        baseline: The obvious plan: the best equal spacing, or plain Type-II. It is None if that can tell nothing.
+
+    >>> import jaxcensor as jc
+    >>> plan = jc.optimal_inspections(jc.Exponential(scale=1.0), n=100, inspections=1)
+    >>> round(plan.value, 4), round(plan.se["scale"], 3), round(plan.efficiency, 3)
+    (0.0154, 0.124, 1.0)
+    >>> round(plan.duration, 2), round(plan.failures, 1)
+    (1.59, 79.7)
     """
 
-    scheme: Planned
+    scheme: PlannedScheme
     search: str
-    baseline: Planned | None
-    _guess: Guess = field(kw_only=True)
-    _score: Score = field(kw_only=True)
-    _limit: float = field(kw_only=True)
+    baseline: PlannedScheme | None
+    # These three names are part of the released signature.
+    _guess: PlanningValues = field(kw_only=True)
+    _score: DesignCriterion = field(kw_only=True)
+    _limit: float = field(kw_only=True)  # on the expected duration
 
     @cached_property
     def value(self) -> float:
-        """The criterion."""
-        return self._score.value(self._height(self._informations))
+        """The value of the design criterion."""
+        return self._score.value(self._objective(self._informations))
 
     @property
     def duration(self) -> float:
         """The expected time at which the test ends. It is inf where the tail is too heavy for a mean."""
-        return self._course.duration
+        return self._progress.duration
 
     @property
     def failures(self) -> float:
         """The expected number of failures."""
-        return float(self._course.failed.sum())
+        return float(self._progress.failed.sum())
 
     @property
     def se(self) -> dict[str, float]:
@@ -89,28 +117,42 @@ class Plan(Tabled):
 
     @cached_property
     def efficiency(self) -> float:
-        """How many times its information, so in effect its units, ``baseline`` would need to do as well."""
+        """Relative efficiency: how many times its information, so in effect its units, ``baseline`` would need."""
         if self.baseline is None:
             return np.inf
-        theirs, goal = _informations(self._guess, self.baseline), self._height(self._informations)
+        baseline = _informations(self._guess, self.baseline)
+        goal = self._objective(self._informations)
 
         def excess(log_factor: float) -> float:
-            return self._height(np.exp(log_factor) * theirs) - goal
+            return self._objective(np.exp(log_factor) * baseline) - goal
 
-        if excess(30.0) > 0 or not excess(-30.0) > 0:
-            return np.inf if excess(30.0) == np.inf else np.nan  # a user's criterion may ignore the scale
-        return float(np.exp(brentq(excess, -30.0, 30.0)))
+        low, high = -_MOST_LOG_EFFICIENCY, _MOST_LOG_EFFICIENCY
+        if excess(high) > 0 or not excess(low) > 0:
+            return np.inf if excess(high) == np.inf else np.nan  # a user's criterion may ignore the scale
+        return float(np.exp(brentq(excess, low, high)))
 
     def summary(self) -> "pd.DataFrame":
-        """A row for each inspection or failure: stage, time, at_risk, failed and removed, as expected values."""
+        """A row for each inspection or failure: stage, time, at_risk, failed and removed, as expected values.
+
+        >>> import jaxcensor as jc
+        >>> jc.optimal_inspections(jc.Exponential(scale=1.0), n=100, inspections=1).summary().round(1)
+           stage  time  at_risk  failed  removed
+        0      1   1.6    100.0    79.7     20.3
+        """
         import pandas as pd
 
-        return pd.DataFrame(self._stages())
+        return pd.DataFrame(stage_columns(self))
 
     def for_precision(self, quantity: Quantity, se: float) -> "Plan":
-        """This plan at the smallest n for which a parameter, or a function of the distribution, has this ``se``.
+        """This plan at the smallest sample size n that estimates a quantity with a given standard error.
 
-        The times and fractions stay. A plan of removals keeps the shares that fail and that leave at each point.
+        Args:
+            quantity: A parameter's name, or a jax.numpy function of the distribution.
+            se: The largest standard error that will do.
+
+        Returns:
+            A plan with the same times and fractions. One of removals keeps the shares that fail and that leave at
+            each point.
 
         >>> import jaxcensor as jc
         >>> plan = jc.optimal_inspections(jc.Exponential(scale=1.0), n=100, inspections=1)
@@ -119,25 +161,20 @@ class Plan(Tabled):
         """
         if not checks.number("se", se) > 0:
             raise DataError(f"se must be positive, not {se!r}.")
-        variance, most = self._variance_of(quantity), _MOST_UNITS[type(self.scheme)]
-
-        def reaches(n: int) -> bool:
-            return variance(_resized(self.scheme, n)) <= se**2
-
-        low, high = 0, max(int(np.ceil(min(self.scheme.units * variance(self.scheme) / se / se, 2.0 * most))), 1)
-        while high <= most and not reaches(high):
-            low, high = high, high + high // 4 + 1
-        if high > most:
+        variance = self._variance_of(quantity)
+        most = _MOST_UNITS[type(self.scheme)]
+        rough = min(self.scheme.units * variance(self.scheme) / se / se, 2.0 * most)  # a variance falls as 1/n
+        n = _least_sample_size(
+            lambda n: variance(_resized(self.scheme, n)) <= se**2, start=max(int(np.ceil(rough)), 1), most=most
+        )
+        if n is None:
             raise DataError(f"a standard error of {se:g} needs more than the {most:,} units that a plan can hold.")
-        while high - low > 1:
-            low, high = (low, middle) if reaches(middle := (low + high) // 2) else (middle, high)
-        high = next(n for n in range(max(high - 8, 1), high + 1) if reaches(n))  # rounding makes the steps uneven
-        baseline = self.baseline and _resized(self.baseline, high)
-        plan = replace(self, scheme=_resized(self.scheme, high), baseline=baseline, search="resized")
+        baseline = None if self.baseline is None else _resized(self.baseline, n)
+        plan = replace(self, scheme=_resized(self.scheme, n), baseline=baseline, search="resized")
         if self._limit < np.inf and plan.duration > self._limit * (1 + 1e-6):
             raise DataError(
-                f"that takes {high:,} units, for which this plan is expected to last {plan.duration:.6g}, past the "
-                f"limit of {self._limit:g}. Search again with n={high}."
+                f"that takes {n:,} units, for which this plan is expected to last {plan.duration:.6g}, past the "
+                f"limit of {self._limit:g}. Search again with n={n}."
             )
         return plan
 
@@ -149,63 +186,74 @@ class Plan(Tabled):
         return f"<Plan: {shown}; value {self.value:.6g}, search {self.search}>"
 
     @cached_property
-    def _informations(self) -> np.ndarray:
+    def _informations(self) -> Float[np.ndarray, "draws k k"]:
         return _informations(self._guess, self.scheme)
 
     @cached_property
-    def _course(self) -> Course:
-        return course_of(self._guess, self.scheme)
+    def _progress(self) -> ExpectedProgress:
+        return expected_progress(self._guess, self.scheme)
 
-    def _stages(self) -> dict[str, np.ndarray]:
-        columns = {name: getattr(self._course, name) for name in ("time", "at_risk", "failed", "removed")}
-        return {"stage": np.arange(1, len(self._course.time) + 1), **columns}
-
-    def _height(self, informations: np.ndarray) -> float:
+    def _objective(self, informations: Float[np.ndarray, "draws k k"]) -> float:
         with float64():
-            return float(_height(self._score, informations, self._guess.weights))
+            return float(_compiled_objective(self._score, informations, self._guess.weights))
 
-    def _variance_of(self, quantity: Quantity) -> Callable[[Planned], float]:
-        guess, function = self._guess, function_of(self._guess.dists, quantity)
-
-        def slopes(dist: Family) -> Any:
-            return gradient(function, dist, guess.names)
-
+    def _variance_of(self, quantity: Quantity) -> Callable[[PlannedScheme], float]:
+        """The delta-method variance g' V g of a quantity, as a function of the scheme."""
+        values = self._guess
+        function = function_of(values.dists, quantity)
         try:
             with float64():
-                g = np.asarray(guess.each(slopes))
+                g = np.asarray(values.each(lambda dist: gradient(function, dist, values.names)))
         except (jax.errors.JAXTypeError, jax.errors.ConcretizationTypeError) as error:
             raise DataError("the quantity is differentiated, so write it with jax.numpy.") from error
         if g.ndim != 2 or not np.isfinite(g).all() or not g.any():
             raise DataError("the quantity must be one finite number that depends on the parameters to be estimated.")
 
-        def variance(scheme: Planned) -> float:
-            informations = _informations(guess, scheme)
-            if not np.isfinite(self._height(informations)):
+        def variance(scheme: PlannedScheme) -> float:
+            informations = _informations(values, scheme)
+            if not np.isfinite(self._objective(informations)):
                 return np.inf
-            return float(guess.weights @ np.sum(g * np.linalg.solve(informations, g[..., None])[..., 0], axis=1))
+            return float(values.weights @ np.sum(g * np.linalg.solve(informations, g[..., None])[..., 0], axis=1))
 
         return variance
 
-    def _vetted(self) -> "Plan":
-        if not np.isfinite(self._height(self._informations)):
-            raise no_plan(self._guess)
-        with float64():
-            shares = self._guess.weights * np.asarray(self._score.members(self._informations))
-        if len(shares) >= 32 and not self._score.is_d and abs(shares).max() > abs(shares).sum() / 2:
-            raise DataError(
-                "the average of this criterion diverges: one draw of the guess makes up most of it. Narrow the prior, "
-                'or use criterion="D", which is averaged on the log scale.'
-            )
-        return self
+
+def stage_columns(plan: Plan) -> dict[str, np.ndarray]:
+    """The columns of ``plan.summary()``, with no import of pandas."""
+    progress = plan._progress
+    return {
+        "stage": np.arange(1, len(progress.time) + 1),
+        "time": progress.time,
+        "at_risk": progress.at_risk,
+        "failed": progress.failed,
+        "removed": progress.removed,
+    }
 
 
-def no_plan(guess: Guess) -> DataError:
+def checked_plan(plan: Plan) -> Plan:
+    """The plan, unless its criterion is not finite or its average over the draws diverges."""
+    values, criterion = plan._guess, plan._score
+    if not np.isfinite(plan._objective(plan._informations)):
+        raise no_finite_plan(values)
+    with float64():
+        terms = abs(values.weights * np.asarray(criterion.per_draw(plan._informations)))
+    if len(terms) >= _LEAST_DRAWS_TO_DIVERGE and not criterion.is_d_optimal and terms.max() > terms.sum() / 2:
+        raise DataError(
+            "the average of this criterion diverges: one draw of the guess makes up most of it. Narrow the prior, "
+            'or use criterion="D", which is averaged on the log scale.'
+        )
+    return plan
+
+
+def no_finite_plan(values: PlanningValues) -> DataError:
+    """The error for a search that found no scheme with a finite criterion."""
+    for_every_draw = " for every draw of the guess" if len(values.weights) > 1 else ""
     return DataError(
-        f"the criterion is not finite for any plan that was tried. Either it diverges, or no such test can tell "
-        f"{', '.join(guess.names)} apart" + " for every draw of the guess" * (len(guess.weights) > 1) + ". "
-        "Fix a parameter, loosen a limit or narrow the guess."
+        "the criterion is not finite for any plan that was tried. Either it diverges, or no such test can tell "
+        f"{', '.join(values.names)} apart{for_every_draw}. Fix a parameter, loosen a limit or narrow the guess."
     )
 
 
 def checked_limit(name: str, given: float | None) -> float:
+    """A limit on the duration, which is inf if none is given."""
     return np.inf if given is None else float(checks.number(name, given))

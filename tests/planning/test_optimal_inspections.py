@@ -1,5 +1,3 @@
-import itertools
-
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as nd
@@ -22,7 +20,7 @@ def covariance(times, fractions, n=100, shape=1.5, scale=20.0):
     return np.linalg.inv(slopes * running * stays / (1 - stays) @ slopes.T)
 
 
-def rack(scheme, reps=200_000):
+def simulated_tests(scheme, reps=200_000):
     """The duration, the failures and the early withdrawals of each of many tests."""
     rng, running, totals = np.random.default_rng(0), np.full(reps, scheme.units), np.zeros((3, reps))
     for start, end, fraction in zip([0, *scheme.times], scheme.times, scheme.fractions, strict=False):
@@ -81,7 +79,7 @@ def test_a_duration_holds_the_last_inspection():
 
 def test_the_expected_duration_is_the_real_one_and_can_be_limited():
     plan = jc.optimal_inspections(WEIBULL, 12, [0.3, 0.7, 1], expected_duration=25)
-    durations, failures, _ = rack(plan.scheme)
+    durations, failures, _ = simulated_tests(plan.scheme)
     assert 24.99 < plan.duration <= 25 < plan.scheme.times[-1]
     assert plan.duration == pytest.approx(durations.mean(), abs=4 * stats.sem(durations))
     assert plan.failures == pytest.approx(failures.mean(), abs=4 * stats.sem(failures))
@@ -95,14 +93,14 @@ def test_the_best_fractions_withdraw_what_was_asked():
         stays = np.exp(-((np.cumsum(x[:2]) / 20) ** 1.5))
         return stays[0] * x[3] + stays[1] * (1 - x[3]) * x[4]
 
-    def height(x):
+    def objective(x):
         return np.log(np.linalg.det(covariance(np.cumsum(x[:3]), [*x[3:], 1])))
 
     limits = {
         "bounds": [(0.1, 50)] * 3 + [(0, 0.99)] * 2,
         "constraints": optimize.NonlinearConstraint(withdrawn, 0.4, 1),
     }
-    rivals = [optimize.minimize(height, [5, 8, 20, *x], method="SLSQP", **limits) for x in ([0.5, 0], [0, 0.7])]
+    rivals = [optimize.minimize(objective, [5, 8, 20, *x], method="SLSQP", **limits) for x in ([0.5, 0], [0, 0.7])]
     assert np.log(plan.value) <= min(rival.fun for rival in rivals) + 1e-5
     assert withdrawn([*np.diff(plan.scheme.times, prepend=0), *plan.scheme.fractions[:2]]) == pytest.approx(
         0.4, abs=1e-6
@@ -132,57 +130,6 @@ def test_a_criterion_is_averaged_over_an_uncertain_guess():
     assert jc.optimal_inspections(post, 100, [1], "A").value == pytest.approx(best.fun, rel=0.01)
 
 
-def test_removals_match_enumeration_under_a_limit():
-    schemes = [jc.Progressive(r) for r in itertools.product(range(7), repeat=4) if sum(r) == 6]
-    dist = jc.Weibull(shape=1.0, scale=1.0)  # whose mean spacings are known
-    values = {
-        repr(s): np.linalg.det(np.linalg.inv(jc.information(dist, s))) for s in schemes if sum(1 / s._rates) <= 1.2
-    }
-    plan = jc.optimal_removals(dist, 10, 4, expected_duration=1.2)
-    assert (repr(plan.scheme), plan.search) == (min(values, key=values.get), "exhaustive")
-    assert plan.value == pytest.approx(min(values.values()), rel=1e-8)
-    np.testing.assert_allclose(plan.summary()["time"], np.cumsum(1 / plan.scheme._rates), rtol=1e-9)
-    assert plan.efficiency == pytest.approx(np.sqrt(values[repr(jc.Progressive([0, 0, 0, 6]))] / plan.value))
-    assert plan.scheme != jc.optimal_removals(dist, 10, 4).scheme
-
-    with pytest.raises(jc.DataError, match="past the limit"):
-        plan.for_precision("shape", se=0.15)
-    larger = jc.optimal_removals(dist, 10, 4).for_precision("shape", se=0.15)
-    assert 0.14 < larger.se["shape"] <= 0.15
-    assert larger.failures == round(0.4 * larger.scheme.units)
-
-
-@pytest.mark.parametrize(
-    ("family", "n", "m"),
-    [
-        (jc.Weibull, 18, 6),
-        *(
-            pytest.param(*case, marks=pytest.mark.exhaustive)
-            for case in [(jc.LogNormal, 24, 7), (jc.Dagum, 22, 8), (jc.Lomax, 30, 5), (jc.Gompertz, 20, 10)]
-        ),
-    ],
-)
-def test_local_search_finds_the_exhaustive_optimum(family, n, m):
-    rng = np.random.default_rng(n)
-    for case in range(12):
-        dist = family(*rng.uniform(1.2, 3, len(family._kinds)))
-        criterion = ["A", "D", jc.QuantileVariance(rng.uniform(0.05, 0.95))][case % 3]
-        limit = dist.ppf(m / n + 0.1 + rng.uniform(0, 0.35)) if case % 2 else None
-        local, exhaustive = (
-            jc.optimal_removals(dist, n, m, criterion, expected_duration=limit, search=search)
-            for search in ("local", "exhaustive")
-        )
-        assert local.value == pytest.approx(exhaustive.value, rel=1e-9)
-
-
-def test_a_duration_with_no_mean_is_infinite():
-    plan = jc.optimal_removals(jc.Lomax(shape=0.4, scale=1.0), 5, 5, fixed=["scale"])
-    rates = 0.4 * np.arange(5, 0, -1)
-    np.testing.assert_allclose(
-        plan.summary()["time"], [*np.cumprod(rates / (rates - 1 + 1e-300))[:3] - 1, np.inf, np.inf]
-    )
-
-
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
@@ -202,11 +149,6 @@ def test_a_duration_with_no_mean_is_infinite():
             "improper",
         ),
         (lambda: jc.optimal_inspections(WEIBULL, 50, inspections=2, withdraw=0.9995), "no plan was found"),
-        (lambda: jc.optimal_removals(WEIBULL, 10, 4, expected_duration=5), "The quickest"),
-        (lambda: jc.optimal_removals(WEIBULL, 10, 11), "cannot wait"),
-        (lambda: jc.optimal_removals(WEIBULL, 10, 1), "too few failures"),
-        (lambda: jc.QuantileVariance(1.0), "between 0 and 1"),
-        (lambda: jc.QuantileVariance((0.9, 0.1)), "low < high"),
     ],
 )
 def test_no_plan_comes_of_bad_input(call, cause):

@@ -1,0 +1,116 @@
+"""The expected progress of a test: when each stage comes, and how many units are at risk, fail and are removed.
+
+Under progressive Type-II censoring, the mean time of a failure is a mixture of the means of the n order statistics.
+Under inspections, the number at risk is a Markov chain with binomial steps, whose distribution is carried forward.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from jaxcensor.arrays import Float
+from jaxcensor.planning.values import PlanningValues
+from jaxcensor.runtime.batching import take
+from jaxcensor.schemes.kinds.inspection import ProgressiveInterval, _share
+from jaxcensor.schemes.kinds.ordered import Progressive
+
+_STEP = 0.75
+_LOG_ODDS = _STEP * np.arange(-44, 89)
+_MOST_BINOMIAL_TERMS = 200_000_000  # past which the rounding of the withdrawals is ignored
+_MOST_CUMHAZARD = 700.0  # past which no unit is left
+_NEGLIGIBLE_PROBABILITY = 1e-18
+
+
+class ExpectedProgress(NamedTuple):
+    """Expected values at each stage, which is an inspection or a failure, and the expected duration of the test."""
+
+    time: Float[np.ndarray, " stages"]
+    at_risk: Float[np.ndarray, " stages"]
+    failed: Float[np.ndarray, " stages"]
+    removed: Float[np.ndarray, " stages"]
+    duration: float
+
+
+class _IntervalCounts(NamedTuple):
+    """For each interval, the expected numbers that start it and that survive it, and the chance that any start it."""
+
+    starting: np.ndarray
+    surviving: np.ndarray
+    still_running: np.ndarray
+
+
+def order_statistic_means(values: PlanningValues, n: int) -> Float[np.ndarray, " n"]:
+    """The mean of each order statistic of n lives, by the trapezoid rule in its log odds. A mean may be inf."""
+    rank = np.arange(1.0, n + 1)[:, None]
+    below, above = special.expit(_LOG_ODDS), special.expit(-_LOG_ODDS)
+    cdf = np.where(_LOG_ODDS < 0, special.betaincinv(rank, n + 1 - rank, below), 1.0)
+    sf = special.betaincinv(n + 1 - rank, rank, above)
+    cumhazard = np.where(cdf < 0.5, -np.log1p(-np.minimum(cdf, 0.5)), -np.log(sf))
+    total = np.zeros(n)
+    for draw, weight in enumerate(values.weights):
+        terms = take(values.dists, draw).inverse_cumhazard(cumhazard) * _STEP * below * above
+        with np.errstate(all="ignore"):
+            ratio = terms[:, -1] / terms[:, -2]  # the terms of a power tail go on as a geometric series
+            means = terms.sum(axis=1) + terms[:, -1] * ratio / (1 - ratio)
+        total += weight * np.where(ratio < 1 - 1e-6, means, np.inf)
+    return total
+
+
+def _under_removals(values: PlanningValues, scheme: Progressive) -> ExpectedProgress:
+    """By the recursion that ``removal_search`` explains."""
+    n, at_risk = scheme.units, scheme._rates
+    waiting = np.eye(1, len(at_risk))[0]
+    time = np.zeros(len(at_risk))
+    for k, mean in enumerate(order_statistic_means(values, n)):
+        observed = waiting * np.minimum(at_risk / (n - k), 1.0)
+        waiting = waiting - observed + np.append(0.0, observed[:-1])
+        time[observed > 0] += observed[observed > 0] * mean
+    return ExpectedProgress(time, at_risk, np.ones(len(at_risk)), scheme.removed, duration=float(time[-1]))
+
+
+def _rounded_counts(scheme: ProgressiveInterval, survival: np.ndarray) -> _IntervalCounts:
+    """With each withdrawal rounded down, as in a real test. ``survival`` is the chance of surviving each interval."""
+    at_risk = np.array([scheme.units])  # the values that the number at risk can take, and their probabilities
+    pmf: np.ndarray = np.ones(1)
+    rows = []
+    for p, fraction in zip(survival, scheme.fractions, strict=True):
+        mean = pmf @ at_risk
+        rows.append([mean, p * mean, pmf @ (at_risk > 0)])
+        margin = 9 * np.sqrt(at_risk[-1] * p * (1 - p)) + 9  # nine standard deviations, and some for a small mean
+        fewest = max(int(at_risk[0] * p - margin), 0)
+        most = min(int(at_risk[-1] * p + margin), at_risk[-1])
+        survivors = np.arange(fewest, most + 1)
+        staying = survivors - _share(fraction, survivors).astype(int)
+        pmf = np.bincount(staying, stats.binom.pmf(survivors[:, None], at_risk, p) @ pmf)
+        at_risk = np.flatnonzero(pmf > _NEGLIGIBLE_PROBABILITY)
+        pmf = pmf[at_risk]
+    return _IntervalCounts(*np.transpose(rows))
+
+
+def _unrounded_counts(scheme: ProgressiveInterval, survival: np.ndarray) -> _IntervalCounts:
+    """As if each survivor were withdrawn independently, with the fraction as its chance."""
+    share = np.cumprod(np.append(1.0, (survival * (1 - scheme.fractions))[:-1]))
+    starting = scheme.units * share
+    return _IntervalCounts(starting, starting * survival, still_running=1 - (1 - share) ** scheme.units)
+
+
+def _under_inspections(values: PlanningValues, scheme: ProgressiveInterval) -> ExpectedProgress:
+    cumhazard = np.minimum(values.dists.cumhazard(scheme.times[:, None]), _MOST_CUMHAZARD).T
+    survivals = np.exp(-np.diff(cumhazard, prepend=0.0))
+    survivals[survivals < 1e-200] = 0.0  # SciPy's binomial overflows on the tiniest chances
+    counts = _rounded_counts if 100 * scheme.units * cumhazard.size <= _MOST_BINOMIAL_TERMS else _unrounded_counts
+    per_draw = [counts(scheme, survival) for survival in survivals]
+    starting, surviving, still_running = np.tensordot(values.weights, per_draw, axes=1)
+    return ExpectedProgress(
+        time=scheme.times,
+        at_risk=starting,
+        failed=starting - surviving,
+        removed=np.maximum(surviving - np.append(starting[1:], 0.0), 0.0) * (scheme.fractions > 0),
+        duration=float(still_running @ np.diff(scheme.times, prepend=0.0)),
+    )
+
+
+def expected_progress(values: PlanningValues, scheme: ProgressiveInterval | Progressive) -> ExpectedProgress:
+    """A scheme's progress, averaged over the draws. Inspections end at the first one that finds no unit running."""
+    return _under_removals(values, scheme) if isinstance(scheme, Progressive) else _under_inspections(values, scheme)

@@ -1,0 +1,138 @@
+"""Planning values: the parameters that a design assumes, since the information depends on them.
+
+One distribution gives a locally optimal design. A weighted sample of them, from a prior or a posterior, gives a
+Bayesian design, whose criterion is averaged over the sample.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcensor.arrays import AnyArray, Float
+from jaxcensor.errors import DataError
+from jaxcensor.estimation.fit import checked_family
+from jaxcensor.estimation.information import Names
+from jaxcensor.estimation.problem import checked_values
+from jaxcensor.estimation.result import Fit
+from jaxcensor.families.family import Family
+from jaxcensor.families.structure import hazard_power
+from jaxcensor.planning.information import with_fixed
+from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.precision import to_host, tracing
+from jaxcensor.runtime.records import Record, static
+
+if TYPE_CHECKING:
+    from jaxcensor.bayes.result import Posterior
+
+Result = TypeVar("Result")
+PlanningSource: TypeAlias = "Family | Fit | Posterior | type[Family] | str"
+"""What a user may plan from. A family, or its name, goes with a prior."""
+
+_MOST_DRAWS = 256  # that a criterion is averaged over
+_PRIOR_DRAWS = 16_384  # before thinning
+_NEGLIGIBLE_WEIGHT = 1e-12
+
+
+class PlanningValues(Record):
+    """The distributions that a plan assumes, as weighted draws. A single distribution is one draw of weight 1."""
+
+    dists: Family  # each parameter is a vector over the draws
+    weights: Float[np.ndarray, " draws"]
+    names: Names = static()  # of the parameters that the test will estimate
+
+    @property
+    def typical(self) -> Family:
+        """The draw whose median life is the middle one."""
+        order = np.argsort(self.dists.ppf(0.5))
+        return take(self.dists, order[np.searchsorted(np.cumsum(self.weights[order]), 0.5)])
+
+    def each(self, function: Callable[[Family], Result]) -> Result:
+        """A function of one distribution, with a new first axis over the draws."""
+        return jax.vmap(function)(self.dists)
+
+    def mean(self, per_draw: Float[Array, "draws ..."]) -> Array:
+        """The weighted mean over the first axis."""
+        return jnp.tensordot(self.weights, per_draw, axes=1)
+
+
+def _thinned(dists: Family, weights: np.ndarray, seed: int) -> tuple[Family, np.ndarray]:
+    """Systematic resampling along the median life, so that the draws are stratified in what matters most to a plan."""
+    kept = np.flatnonzero(weights > _NEGLIGIBLE_WEIGHT * weights.sum())
+    if len(kept) > _MOST_DRAWS:
+        kept = kept[np.argsort(dists.ppf(0.5)[kept])]
+        offset = np.random.default_rng(seed).uniform()
+        positions = (np.arange(_MOST_DRAWS) + offset) / _MOST_DRAWS * weights[kept].sum()
+        kept = kept[np.searchsorted(np.cumsum(weights[kept])[:-1], positions)]
+        weights = np.ones(len(weights))
+    return take(dists, kept), weights[kept] / weights[kept].sum()
+
+
+def _prior_draws(family: type[Family], fixed: Mapping[str, AnyArray], given: object, seed: int) -> Family:
+    """Draws from a proper prior, less those that the family does not allow."""
+    # These import NumPyro, which is slow, and which only a plan with a prior needs.
+    from jaxcensor.bayes.priors.choice import chosen_prior
+    from jaxcensor.bayes.priors.soland import SolandPrior
+
+    prior = chosen_prior(family, fixed, given, exact=False)
+    assert prior is not None
+    if isinstance(prior, SolandPrior):
+        rng = np.random.default_rng(seed)
+        points = rng.choice(len(prior.weights), _PRIOR_DRAWS, p=prior.weights)
+        drawn = {name: column[points] for name, column in prior.grid.items()}
+        multipliers = rng.gamma(prior.a[points], 1 / prior.b[points])
+        drawn[prior.conjugate] = multipliers ** hazard_power(family, prior.conjugate)
+    elif prior.proper:
+
+        def draw(key: Array) -> dict[str, Array]:
+            keys = dict(zip(dict(prior.sites), jax.random.split(key, len(prior.sites)), strict=True))
+            return prior.visit(lambda name, law: law.sample(keys[name]))[0]
+
+        drawn = to_host(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(seed), _PRIOR_DRAWS)))
+    else:
+        raise DataError("a criterion cannot be averaged over an improper prior. Give a proper one.")
+    params = {**drawn, **fixed}
+    columns = {name: np.broadcast_to(params[name], _PRIOR_DRAWS).astype(float) for name in family._kinds}
+    allowed = np.all([kind.contains(columns[name]) for name, kind in family._kinds.items()], axis=0)
+    if allowed.sum() < _MOST_DRAWS:
+        raise DataError(f"nearly all of the prior's mass is on values that {family.__name__} does not allow.")
+    return family._of(**{name: column[allowed] for name, column in columns.items()})
+
+
+def planning_values(given: object, prior: object, fixed: Collection[str] | None, seed: int) -> PlanningValues:
+    """The planning values of a distribution or an array of them, a ``Fit``, a ``Posterior``, or a family's prior."""
+    if tracing():
+        raise DataError("a plan is searched for outside jit, vmap and grad. jc.information runs under them.")
+    weights = None
+    if prior is not None:
+        family = checked_family(given)
+        dists = _prior_draws(family, checked_values(family, "fixed", fixed), prior, seed)  # type: ignore[arg-type]
+    elif isinstance(given, Family):
+        dists = given
+    elif isinstance(given, Fit) or hasattr(given, "dists"):  # to name Posterior would import NumPyro
+        result = cast("Fit | Posterior", given)
+        if not np.all(result.converged):
+            raise DataError(f"there is no estimate to plan from. {result.message}")
+        if isinstance(result, Fit):
+            dists = result.dist
+        else:
+            dists, weights = result.dists, np.asarray(result.weights)
+        if fixed is None:
+            fixed = tuple(result._fixed)
+    else:
+        raise DataError(
+            "a plan needs a guess at the lives: a distribution such as jc.Weibull(shape=1.5, scale=20.0), a Fit, "
+            f"a Posterior, or a family with prior=. It was given {given!r}."
+        )
+    if isinstance(fixed, Mapping):
+        known = checked_values(type(dists), "fixed", fixed)
+        dists = dists._of(**{**dists.params, **known})
+        fixed = tuple(known)
+    dists, names = with_fixed(dists, fixed)
+    columns = [np.array(column, dtype=float).ravel() for column in np.broadcast_arrays(*dists.params.values())]
+    dists = dists._of(**dict(zip(dists.params, columns, strict=True)))
+    dists, weights = _thinned(dists, np.ones(len(columns[0])) if weights is None else weights, seed)
+    return PlanningValues(dists, weights, names)

@@ -1,0 +1,73 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import jaxcensor as jc
+
+pytestmark = pytest.mark.xdist_group("plans")
+WEIBULL = jc.Weibull(shape=1.5, scale=20.0)
+
+
+def test_removals_match_enumeration_under_a_limit():
+    schemes = [jc.Progressive(r) for r in itertools.product(range(7), repeat=4) if sum(r) == 6]
+    dist = jc.Weibull(shape=1.0, scale=1.0)  # whose mean spacings are known
+    values = {
+        repr(s): np.linalg.det(np.linalg.inv(jc.information(dist, s))) for s in schemes if sum(1 / s._rates) <= 1.2
+    }
+    plan = jc.optimal_removals(dist, 10, 4, expected_duration=1.2)
+    assert (repr(plan.scheme), plan.search) == (min(values, key=values.get), "exhaustive")
+    assert plan.value == pytest.approx(min(values.values()), rel=1e-8)
+    np.testing.assert_allclose(plan.summary()["time"], np.cumsum(1 / plan.scheme._rates), rtol=1e-9)
+    assert plan.efficiency == pytest.approx(np.sqrt(values[repr(jc.Progressive([0, 0, 0, 6]))] / plan.value))
+    assert plan.scheme != jc.optimal_removals(dist, 10, 4).scheme
+
+    with pytest.raises(jc.DataError, match="past the limit"):
+        plan.for_precision("shape", se=0.15)
+    larger = jc.optimal_removals(dist, 10, 4).for_precision("shape", se=0.15)
+    assert 0.14 < larger.se["shape"] <= 0.15
+    assert larger.failures == round(0.4 * larger.scheme.units)
+
+
+@pytest.mark.parametrize(
+    ("family", "n", "m"),
+    [
+        (jc.Weibull, 18, 6),
+        *(
+            pytest.param(*case, marks=pytest.mark.exhaustive)
+            for case in [(jc.LogNormal, 24, 7), (jc.Dagum, 22, 8), (jc.Lomax, 30, 5), (jc.Gompertz, 20, 10)]
+        ),
+    ],
+)
+def test_local_search_finds_the_exhaustive_optimum(family, n, m):
+    rng = np.random.default_rng(n)
+    for case in range(12):
+        dist = family(*rng.uniform(1.2, 3, len(family._kinds)))
+        criterion = ["A", "D", jc.QuantileVariance(rng.uniform(0.05, 0.95))][case % 3]
+        limit = dist.ppf(m / n + 0.1 + rng.uniform(0, 0.35)) if case % 2 else None
+        local, exhaustive = (
+            jc.optimal_removals(dist, n, m, criterion, expected_duration=limit, search=search)
+            for search in ("local", "exhaustive")
+        )
+        assert local.value == pytest.approx(exhaustive.value, rel=1e-9)
+
+
+def test_a_duration_with_no_mean_is_infinite():
+    plan = jc.optimal_removals(jc.Lomax(shape=0.4, scale=1.0), 5, 5, fixed=["scale"])
+    rates = 0.4 * np.arange(5, 0, -1)
+    np.testing.assert_allclose(
+        plan.summary()["time"], [*np.cumprod(rates / (rates - 1 + 1e-300))[:3] - 1, np.inf, np.inf]
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: jc.optimal_removals(WEIBULL, 10, 4, expected_duration=5), "The quickest"),
+        (lambda: jc.optimal_removals(WEIBULL, 10, 11), "cannot wait"),
+        (lambda: jc.optimal_removals(WEIBULL, 10, 1), "too few failures"),
+    ],
+)
+def test_no_plan_comes_of_bad_input(call, cause):
+    with pytest.raises(jc.DataError, match=cause):
+        call()
