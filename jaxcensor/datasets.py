@@ -64,8 +64,8 @@ _ALY = (
 
 class _Dataset(NamedTuple):
     credit: str
-    times: str
-    removed: str | None = None
+    times: str  # the failure times, with spaces between
+    removed: str | None = None  # in the shorthand of jc.Progressive, or None for a complete sample
 
 
 _DATASETS = {
@@ -73,7 +73,7 @@ _DATASETS = {
         f"Failure times of 20 mechanical components. Table 1 of {_ALSHENAWY}.", f"{_COMPONENTS} .160 .485"
     ),
     "components-progressive": _Dataset(
-        f"The mechanical components, censored by scheme 1 of {_ALSHENAWY}.", _COMPONENTS, "0*17,2"
+        f"The mechanical components, censored by scheme 1 of {_ALSHENAWY}.", _COMPONENTS, removed="0*17,2"
     ),
     "air-conditioning": _Dataset(
         f"Failure times of an aircraft's air conditioning, after Gupta and Kundu (2001). Example 1 of {_GHAFOORI}.",
@@ -82,13 +82,13 @@ _DATASETS = {
     "air-conditioning-progressive": _Dataset(
         f"Failure times of an aircraft's air conditioning, censored as in case 1 of Table 6 of {_GHAFOORI}.",
         "1 3 5 11 11 14 42",
-        "3,3,3,5,3,3,3",
+        removed="3,3,3,5,3,3,3",
     ),
     "nigm": _Dataset(f"Twenty failure times from Nigm et al. (2003). Example 2 of {_GHAFOORI}.", _NIGM),
     "nigm-progressive": _Dataset(
         f"The failure times of Nigm et al. (2003), censored as for two unknown parameters in Table 7 of {_GHAFOORI}.",
         ".0009 .004 .0221 .0261 .0418 .0834 .1091 .1404 .2031 .2099",
-        "1*10",
+        removed="1*10",
     ),
     "rainfall": _Dataset(
         f"Inches of February rain in Los Angeles, 1982-2004, from the Los Angeles Almanac. Example 5.2 of {_FALLAH}.",
@@ -97,7 +97,7 @@ _DATASETS = {
     "rainfall-progressive": _Dataset(
         f"February rain in Los Angeles, censored as in Example 5.2 of {_FALLAH}.",
         "0 .70 1.22 1.72 3.12 3.21 4.13 4.94 5.54 6.61",
-        "3,0,1,2,0,0,3,0,1,3",
+        removed="3,0,1,2,0,0,3,0,1,3",
     ),
     "gas": _Dataset(
         f"Quarterly gas consumption in the UK, 1960-1986, as printed in Table 1 of {_ALOTAIBI}. "
@@ -123,17 +123,35 @@ def _dataset(name: str) -> _Dataset:
 
 
 def names() -> list[str]:
-    """The names that ``load`` and ``credit`` take."""
+    """The names that ``load`` and ``credit`` take.
+
+    >>> names()[:2]
+    ['components', 'components-progressive']
+    """
     return list(_DATASETS)
 
 
 def load(name: str) -> Sample:
-    """A data set as a sample: complete, unless its name ends in "-progressive"."""
+    """A data set as a sample: complete, unless its name ends in "-progressive".
+
+    Args:
+        name: One of ``names()``.
+
+    >>> load("mice")
+    <Sample of 38 units, 38 failed>
+    """
     dataset = _dataset(name)
     times = [float(time) for time in dataset.times.split()]
     return Sample.complete(times) if dataset.removed is None else Sample.progressive(times, dataset.removed)
 
 
 def credit(name: str) -> str:
-    """What a data set is, and who published it."""
+    """What a data set is, and who published it.
+
+    Args:
+        name: One of ``names()``.
+
+    >>> credit("mice").split(",")[0]
+    'Days until 38 irradiated mice died of reticulum cell sarcoma'
+    """
     return _dataset(name).credit

@@ -6,7 +6,16 @@ from difflib import get_close_matches
 
 
 class DataError(ValueError):
-    """The input cannot be used. ``row`` counts from 1, and is None when no single row is at fault."""
+    """The input cannot be used. The message names the place, the cause and the way out.
+
+    Args:
+        cause: What is wrong. It is kept as the attribute ``cause``.
+        row: The row at fault, counted from 1, or None when no single row is. It is kept as the attribute ``row``.
+        file: The file that the row is in.
+
+    >>> print(DataError("time is missing (NaN).", row=7, file="test.csv"))
+    test.csv, row 7: time is missing (NaN).
+    """
 
     def __init__(self, cause: str, row: int | None = None, file: str | None = None) -> None:
         place = ", ".join(part for part in (file, None if row is None else f"row {row}") if part)
@@ -16,11 +25,21 @@ class DataError(ValueError):
 
 
 class FitWarning(UserWarning):
-    """A fit, a posterior or a prediction gave no estimate, or cannot give what was asked of it."""
+    """A fit, a posterior or a prediction gave no estimate, or cannot give what was asked of it.
+
+    To make it an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", FitWarning)
+    ...     warnings.warn("the likelihood has no maximum.", FitWarning)
+    Traceback (most recent call last):
+    jaxcensor.errors.FitWarning: the likelihood has no maximum.
+    """
 
 
 def announce(caveats: Iterable[str]) -> None:
-    """Warn once of each, at the line that called the caller."""
+    """Give a ``FitWarning`` for each distinct caveat that is not empty, at the line that called the caller."""
     for caveat in dict.fromkeys(filter(None, caveats)):
         warnings.warn(caveat, FitWarning, stacklevel=3)
 
