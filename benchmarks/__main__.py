@@ -6,11 +6,10 @@ import sys
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import jax
 
-from benchmarks.contest import hold
+from benchmarks.contest import Comparison, Skipped, run_contest
 from jaxcensor.cli.output import print_table
 from jaxcensor.runtime.parallel import cores
 
@@ -26,9 +25,11 @@ WORKLOADS = {
 }
 
 
-def _line(row: dict[str, Any]) -> list[str]:
-    if "skipped" in row:
-        return [row["workload"], row["peer"], *"-----", f"skipped: {row['skipped']}"]
+def _skipped_line(row: Skipped) -> list[str]:
+    return [row["workload"], row["peer"], "-", "-", "-", "-", "-", f"skipped: {row['skipped']}"]
+
+
+def _line(row: Comparison) -> list[str]:
     rates = [f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}" for rate in (row["rate"], row["peer_rate"])]
     ratio = "{:.4g} ({:.4g} to {:.4g})".format(row["ratio"], *row["ratio_range"])
     must = "-" if row["must"] is None else f"{row['must']:.3g} {'met' if row['fast_enough'] else 'MISSED'}"
@@ -46,17 +47,23 @@ def main(argv: list[str] | None = None) -> int:
     if unknown := set(arguments.workloads) - WORKLOADS.keys():
         parser.error(f"unknown workload {min(unknown)}")
 
-    rows = []
+    rows: list[Skipped | Comparison] = []
+    lines = [["", "peer", "ours/s", "peer's/s", "ratio (range)", "must", "aim", "answers"]]
+    passed = True
     for workload in arguments.workloads or WORKLOADS:
         print(workload, file=sys.stderr)
         module, name = WORKLOADS[workload].split(".")
-        rows += hold(workload, getattr(import_module(f"benchmarks.{module}"), name)(arguments.share), arguments.rounds)
+        contest = getattr(import_module(f"benchmarks.{module}"), name)(arguments.share)
+        skipped, compared = run_contest(workload, contest, arguments.rounds)
+        rows += [*skipped, *compared]
+        lines += [*map(_skipped_line, skipped), *map(_line, compared)]
+        passed &= all(row["fast_enough"] and row["agree"] for row in compared)
     run = {"cores": cores(), "backend": jax.default_backend(), "jax": version("jax")}
     run |= {"rounds": arguments.rounds, "share": arguments.share}
     print(", ".join(f"{name} {value}" for name, value in run.items()))
-    print_table([["", "peer", "ours/s", "peer's/s", "ratio (range)", "must", "aim", "answers"], *map(_line, rows)])
+    print_table(lines)
     arguments.json.write_text(json.dumps({**run, "results": rows}, indent=1))
-    return 0 if all(row["fast_enough"] and row["agree"] for row in rows if "skipped" not in row) else 1
+    return 0 if passed else 1
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as nd
 from jax import Array
-from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc import HMCState, hmc
 
 import jaxcensor as jc
 from benchmarks import peers
@@ -24,6 +24,7 @@ def study(reps: int) -> jc.Study:
 
 
 def _potential(u: Array | np.ndarray, log_t: Array) -> Array:
+    """Minus the log posterior density of u, the log parameters."""
     z = jnp.exp(u[0]) * (log_t - u[1])
     return jnp.exp(u[0]) + 0.1 * jnp.exp(u[1]) - 2 * u.sum() - jnp.sum(u[0] + z - (REMOVED + 1) * jnp.exp(z))
 
@@ -32,13 +33,19 @@ def _by_nuts(index: Array) -> Array:
     log_t = jnp.log(peers.draw(index, SHAPE, SCALE, REMOVED))
     begin, advance = hmc(lambda u: _potential(u, log_t))
     first = begin(jnp.log(jnp.array([SHAPE, SCALE])), _WARMUP, rng_key=jax.random.fold_in(jax.random.key(1), index))
-    draws = jax.lax.scan(lambda state, _: (new := advance(state), new.z), first, length=_WARMUP + _DRAWS)[1]
+
+    def step(state: HMCState, _: None) -> tuple[HMCState, Array]:
+        state = advance(state)
+        return state, state.z
+
+    draws = jax.lax.scan(step, first, length=_WARMUP + _DRAWS)[1]
     draws = jnp.exp(draws[_WARMUP:])
     return jnp.vstack([draws.mean(axis=0), jnp.quantile(draws, jnp.array([0.025, 0.975]), axis=0)]).T
 
 
 def _by_grid(index: Array) -> tuple[Array, Array]:
-    log_t, steps = jnp.log(peers.draw(index, SHAPE, SCALE, REMOVED)), np.linspace(-1.2, 1.2, 121)
+    log_t = jnp.log(peers.draw(index, SHAPE, SCALE, REMOVED))
+    steps = np.linspace(-1.2, 1.2, 121)
     u = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + np.log([SHAPE, SCALE])
     weights = jax.nn.softmax(-jax.vmap(_potential, (0, None))(u, log_t))
     mean = weights @ np.exp(u)
@@ -56,10 +63,10 @@ def _entry(reps: int) -> Entry:
         mean, sd = map(np.asarray, jax.lax.map(_by_grid, np.arange(reps)))
     ours = study(reps).replications()[["estimate", "lower", "upper"]].to_numpy().reshape(reps, 2, 3)
     np.testing.assert_array_less(abs(((run() - ours) / sd[..., None]).mean(axis=0)), 0.02 + 0.5 / np.sqrt(reps))
-    return Entry(timed(reps, run), float(np.max(abs(ours[..., 0] - mean) / sd)), 0.02, "posterior sd")
+    return Entry(timed(reps, run), float(np.max(abs(ours[..., 0] - mean) / sd)), tolerance=0.02, measure="posterior sd")
 
 
 def contest(share: float) -> Contest:
     reps = round(share * 20_000)
-    peer = Peer("vmap of NUTS", lambda: _entry(max(8, reps // 100)), 100, 500)
+    peer = Peer("vmap of NUTS", lambda: _entry(max(8, reps // 100)), must=100, aim=500)
     return Contest(timed(reps, lambda: study(reps).summary()), [peer])

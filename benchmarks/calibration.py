@@ -18,7 +18,8 @@ def coverage(reps: int = 40_000) -> None:
 
 
 def size(trials: int = 5000, reps: int = 199) -> None:
-    scheme, p_values = jc.Progressive([1, 0] * 10), []
+    scheme = jc.Progressive([1, 0] * 10)
+    p_values = []
     for trial in range(trials):
         fit = jc.fit(jc.Weibull, scheme.draw(jax.random.key(trials + trial), TRUTH))
         p_values.append(jc.goodness_of_fit(fit, reps=reps, seed=trial)["p_value"])

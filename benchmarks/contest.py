@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 Rate = Callable[[], float]
 """Does the work once, and gives the replications or fits a second."""
@@ -23,6 +23,8 @@ class Entry(NamedTuple):
 
 
 class Peer(NamedTuple):
+    """Another program for the same work. ``must`` and ``aim`` are the required and the hoped-for ratio of speeds."""
+
     name: str
     prepare: Callable[[], Entry]
     must: float | None
@@ -30,12 +32,42 @@ class Peer(NamedTuple):
 
 
 class Contest(NamedTuple):
+    """A workload as jaxcensor does it, and its peers. With ``warm``, it runs once untimed, to compile."""
+
     rate: Rate
     peers: list[Peer]
     warm: bool = True
 
 
+class Skipped(TypedDict):
+    """The row of a peer that could not run."""
+
+    workload: str
+    peer: str
+    skipped: str
+
+
+class Comparison(TypedDict):
+    """The row of a peer that ran. The rates and their ratio are medians over the rounds."""
+
+    workload: str
+    peer: str
+    rate: float
+    peer_rate: float
+    ratio: float
+    ratio_range: list[float]
+    must: float | None
+    aim: float | None
+    fast_enough: bool
+    difference: float
+    measure: str
+    tolerance: float
+    agree: bool
+
+
 def timed(count: int, work: Callable[[], object]) -> Rate:
+    """The rate of ``work``, which makes ``count`` replications or fits."""
+
     def rate() -> float:
         began = time.perf_counter()
         work()
@@ -44,21 +76,23 @@ def timed(count: int, work: Callable[[], object]) -> Rate:
     return rate
 
 
-def hold(workload: str, contest: Contest, rounds: int) -> list[dict[str, Any]]:
-    """A row for each peer."""
-    entries, rows = {}, list[dict[str, Any]]()
+def run_contest(workload: str, contest: Contest, rounds: int) -> tuple[list[Skipped], list[Comparison]]:
+    """Time jaxcensor and each peer that is installed, ``rounds`` times."""
+    entries: dict[Peer, Entry] = {}
+    skipped: list[Skipped] = []
+    compared: list[Comparison] = []
     for peer in contest.peers:
         try:
             entries[peer] = peer.prepare()
         except Missing as reason:
-            rows.append({"workload": workload, "peer": peer.name, "skipped": str(reason)})
+            skipped.append({"workload": workload, "peer": peer.name, "skipped": str(reason)})
     if contest.warm:
         contest.rate()
     turns = [(contest.rate(), {peer: entry.rate() for peer, entry in entries.items()}) for _ in range(rounds)]
     for peer, entry in entries.items():
         ratios = [ours / theirs[peer] for ours, theirs in turns]
         ratio = statistics.median(ratios)
-        rows.append(
+        compared.append(
             {
                 "workload": workload,
                 "peer": peer.name,
@@ -75,4 +109,4 @@ def hold(workload: str, contest: Contest, rounds: int) -> list[dict[str, Any]]:
                 "agree": bool(entry.difference <= entry.tolerance),
             }
         )
-    return rows
+    return skipped, compared

@@ -1,6 +1,6 @@
 """W3: a Dagum under progressive interval censoring, where some samples have no maximum."""
 
-from typing import Any
+from typing import cast
 
 import jax
 import numpy as np
@@ -11,6 +11,7 @@ from benchmarks.contest import Contest, Entry, Peer, timed
 from jaxcensor.estimation.methods import estimator_named
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.replications import Experiment, refit_all
+from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.studies.cell import replication_key
 
 TRUTH = jc.Dagum(3.0, 0.8, 2.0)
@@ -25,7 +26,7 @@ def _minus_loglik(u: np.ndarray, failed: np.ndarray, removed: np.ndarray) -> flo
 def _entry(reps: int) -> Entry:
     """A study reports no likelihood, and no estimate where there is no maximum. So both come from its kernel."""
     study = jc.simulate(TRUTH, SCHEME, reps=reps)
-    samples: list[Any] = [study.sample(0, i) for i in range(reps)]
+    samples = [cast(InspectedSample, study.sample(0, i)) for i in range(reps)]
     with jax.enable_x64(True):
         task = FitProblem.near(TRUTH, estimator_named("mle"), {})
         best = refit_all(Experiment(TRUTH, SCHEME._design(), task, replication_key(0, 0)), reps)
@@ -37,10 +38,11 @@ def _entry(reps: int) -> Entry:
         with np.errstate(all="ignore"):
             return np.array([-minimize(_minus_loglik, start, (s.failed, s.removed), "BFGS").fun for s in samples])
 
-    return Entry(timed(reps, loop), max(float(np.nanmax(loop() - best.height)), 0.0), 1e-6, "lower log-likelihood")
+    shortfall = max(float(np.nanmax(loop() - best.height)), 0.0)
+    return Entry(timed(reps, loop), shortfall, tolerance=1e-6, measure="lower log-likelihood")
 
 
 def contest(share: float) -> Contest:
     reps = round(share * 100_000)
-    peer = Peer("SciPy loop", lambda: _entry(max(20, reps // 200)), 100, 1000)
+    peer = Peer("SciPy loop", lambda: _entry(max(20, reps // 200)), must=100, aim=1000)
     return Contest(timed(reps, lambda: jc.simulate(TRUTH, SCHEME, reps=reps).summary()), [peer])

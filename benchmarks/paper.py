@@ -54,7 +54,7 @@ def _entry() -> Entry:
         return np.array([_by_scipy(*sample) for sample in samples]).ravel()
 
     difference = float(np.max(abs(loop() / ours.replications()["estimate"] - 1)))
-    return Entry(timed(len(samples), loop), difference, 1e-3)
+    return Entry(timed(len(samples), loop), difference, tolerance=1e-3)
 
 
 def contest(share: float) -> Contest:
@@ -62,7 +62,7 @@ def contest(share: float) -> Contest:
     cold = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
     command = [sys.executable, "-m", "benchmarks.paper", str(reps)]
     rate = timed(reps * len(CELLS), lambda: subprocess.run(command, env=cold, check=True))
-    return Contest(rate, [Peer("SciPy loop", _entry, 80, 300)], warm=False)
+    return Contest(rate, [Peer("SciPy loop", _entry, must=80, aim=300)], warm=False)
 
 
 if __name__ == "__main__":

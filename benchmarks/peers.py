@@ -30,6 +30,7 @@ def gap(theirs: np.ndarray, ours: np.ndarray) -> float:
 
 
 def draw(index: Array, shape: float, scale: float, removed: np.ndarray) -> Array:
+    """The failure times that jaxcensor draws for this replication of a study's first cell, with seed 0."""
     key = jax.random.fold_in(jax.random.fold_in(jax.random.key(0), 0), index)
     gamma = np.cumsum(removed[::-1] + 1)[::-1]
     z = -jnp.log(jax.random.uniform(key, (len(removed),)) + 2.0**-53)
@@ -76,8 +77,9 @@ def _in_r(script: str, write: Callable[[Path], object], shape: tuple[int, ...]) 
 
     def run() -> Run:
         with tempfile.TemporaryDirectory() as folder:
-            write(given := Path(folder, "samples"))
-            command = ["Rscript", str(Path(__file__).with_name(script)), str(given), answered := f"{folder}/answers"]
+            given, answered = Path(folder, "samples"), Path(folder, "answers")
+            write(given)
+            command = ["Rscript", str(Path(__file__).with_name(script)), str(given), str(answered)]
             seconds = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
             return Run(seconds, np.loadtxt(answered).reshape(shape))
 

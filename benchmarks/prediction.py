@@ -6,7 +6,7 @@ Monte Carlo error than a count of hits.
 
 import argparse
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +25,7 @@ METHODS = ("plug-in", "calibrated", "Bayes")
 class Case(NamedTuple):
     """The target is the ``order``-th to fail of ``units`` that were alive at failure ``stage``, or new if that is 0."""
 
-    target: Any
+    target: jc.Removed | jc.Next | jc.Future
     stage: int
     order: int
     units: int
@@ -37,10 +37,10 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case(jc.Removed(stage=1, order=3), 1, 3, 5),
-    Case(jc.Next(order=15), 10, 5, 5),
-    Case(jc.Future(jc.Complete(1), order=1), 0, 1, 1),
-    Case(jc.Future(jc.Complete(20), order=1), 0, 1, 20),
+    Case(jc.Removed(stage=1, order=3), stage=1, order=3, units=5),
+    Case(jc.Next(order=15), stage=10, order=5, units=5),
+    Case(jc.Future(jc.Complete(1), order=1), stage=0, order=1, units=1),
+    Case(jc.Future(jc.Complete(20), order=1), stage=0, order=1, units=20),
 ]
 
 
@@ -56,7 +56,7 @@ def _bayes(times: jax.Array) -> tuple[jax.Array, jax.Array]:
     return jnp.array([jc.predict(post, case.target).interval() for case in CASES]), post.converged
 
 
-def _intervals(method: str, times: np.ndarray, reps: int, seed: int) -> Any:
+def _intervals(method: str, times: np.ndarray, reps: int, seed: int) -> np.ndarray:
     sample = jc.Sample.progressive(times, REMOVED)
     if method == "Bayes":
         with jax.enable_x64(True):
@@ -64,16 +64,17 @@ def _intervals(method: str, times: np.ndarray, reps: int, seed: int) -> Any:
         if converged:
             return np.asarray(ends)
         # Only outside jit can the quadrature refine its grid.
-        source: Any = jc.posterior(jc.Weibull, sample, method="quadrature")
+        source: jc.Posterior | jc.Fit = jc.posterior(jc.Weibull, sample, method="quadrature")
     else:
         source = jc.fit(jc.Weibull, sample)
     kind = "calibrated" if method == "calibrated" else "equal-tailed"
-    return [jc.predict(source, case.target).interval(0.95, kind, reps=reps, seed=seed) for case in CASES]
+    return np.array([jc.predict(source, case.target).interval(0.95, kind, reps=reps, seed=seed) for case in CASES])
 
 
 def study(samples: int, reps: int, methods: Sequence[str] = METHODS, seed: int = 0) -> pd.DataFrame:
     """A row for each method and target. Every method sees the same samples."""
-    times, rows = _draw(samples, seed), []
+    times = _draw(samples, seed)
+    rows = []
     for method in methods:
         progress = tqdm(times, desc=method, disable=None, leave=False)
         ends = np.array([_intervals(method, row, reps, i) for i, row in enumerate(progress)])

@@ -48,11 +48,11 @@ def _rivals(samples: list[Rows], rate: Callable[[Callable[[Rows], object]], Rate
     ours = np.array(list(map(_ours, samples)))
 
     def surpyval() -> Entry:
-        return Entry(rate(_by_surpyval), peers.gap(np.array(list(map(_by_surpyval, samples))), ours), 1e-3)
+        return Entry(rate(_by_surpyval), peers.gap(np.array(list(map(_by_surpyval, samples))), ours), tolerance=1e-3)
 
     def survreg() -> Entry:
         run = peers.survreg_once(samples)
-        return Entry(lambda: len(samples) / run().seconds, peers.gap(run().answers, ours), 1e-5)
+        return Entry(lambda: len(samples) / run().seconds, peers.gap(run().answers, ours), tolerance=1e-5)
 
     return [surpyval, survreg]
 
@@ -64,7 +64,7 @@ def large(share: float) -> Contest:
         return timed(1, lambda: fit(rows))
 
     surpyval, survreg = _rivals([rows], rate)
-    return Contest(rate(_ours), [Peer("SurPyval", surpyval, 5, 20), Peer("survreg", survreg, 5, 20)])
+    return Contest(rate(_ours), [Peer("SurPyval", surpyval, must=5, aim=20), Peer("survreg", survreg, must=5, aim=20)])
 
 
 def small(share: float) -> Contest:
@@ -75,14 +75,15 @@ def small(share: float) -> Contest:
         return timed(_SMALL, lambda: [fit(rows) for rows in itertools.islice(samples, _SMALL)])
 
     surpyval, survreg = _rivals([_rows(size) for size in (20, 121, 122) * 20], rate)
-    return Contest(rate(_ours), [Peer("SurPyval", surpyval, 10, None), Peer("survreg", survreg, None, 1)])
+    return Contest(
+        rate(_ours), [Peer("SurPyval", surpyval, must=10, aim=None), Peer("survreg", survreg, must=None, aim=1)]
+    )
 
 
 def command(share: float) -> Contest:
     folder = tempfile.TemporaryDirectory()
-    np.savetxt(
-        path := Path(folder.name, "test.csv"), np.transpose(_rows(60)), "%.10g", ",", header="time,event", comments=""
-    )
+    path = Path(folder.name, "test.csv")
+    np.savetxt(path, np.transpose(_rows(60)), fmt="%.10g", delimiter=",", header="time,event", comments="")
 
     def output(*arguments: str) -> str:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
@@ -101,6 +102,6 @@ def command(share: float) -> Contest:
     def entry() -> Entry:
         if not find_spec("lifelines"):
             raise Missing("lifelines is not installed")
-        return Entry(timed(1, theirs), peers.gap(theirs(), ours()), 1e-3)
+        return Entry(timed(1, theirs), peers.gap(theirs(), ours()), tolerance=1e-3)
 
-    return Contest(timed(1, ours), [Peer("lifelines script", entry, 1 / 1.5, 1)])
+    return Contest(timed(1, ours), [Peer("lifelines script", entry, must=1 / 1.5, aim=1)])
