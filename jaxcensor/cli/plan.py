@@ -12,6 +12,7 @@ from jaxcensor.files.studies.families import parse_family
 from jaxcensor.files.studies.priors import parse_prior
 from jaxcensor.files.studies.quantities import parse_quantity
 from jaxcensor.files.studies.terms import Builders, parse_term
+from jaxcensor.planning.plan import stage_columns
 from jaxcensor.schemes.catalogue import described
 from jaxcensor.schemes.notation import write_removals
 
@@ -44,7 +45,7 @@ def _searched(arguments: Namespace, family: type[jc.Family]) -> jc.Plan:
 
 
 def _stages(plan: jc.Plan) -> list[dict[str, float]]:
-    columns = {name: column.tolist() for name, column in plan._stages().items()}
+    columns = {name: column.tolist() for name, column in stage_columns(plan).items()}
     if isinstance(plan.scheme, jc.ProgressiveInterval):
         columns["fraction"] = plan.scheme.fractions.tolist()
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
