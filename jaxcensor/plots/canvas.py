@@ -1,51 +1,64 @@
-"""The Axes that a plot draws on, and the text that goes on it."""
+"""What all plots share: the Matplotlib Axes to draw on, two greys, and the text of labels and legends."""
 
 from typing import Any
 
 from matplotlib.axes import Axes
 
 from jaxcensor.errors import DataError
+from jaxcensor.estimation.result import Quantity
 
-DATA, GUIDE = "0.2", "0.5"  # greys, which leave the colour cycle to the models
-MANY = 2000  # beyond this many marks, a vector file holds them as an image
+# Greys leave the colour cycle to the fitted curves.
+DATA_GREY = "0.2"
+GUIDE_GREY = "0.5"
+
+MOST_VECTOR_MARKS = 2000  # beyond this many, a vector file holds them as an image
+LOG_AXIS_RATIO = 30  # values that span a greater ratio get a logarithmic axis
+_ZERO_WIDTH_SPACE = "\u200b"
 
 
-def axes(ax: Axes | None, rows: int = 0) -> Axes:
-    """A new figure is tall enough for this many labelled rows."""
+def axes_or_new(ax: Axes | None, rows: int = 0) -> Axes:
+    """The caller's Axes, or those of a new figure that is tall enough for this many labelled rows."""
     if ax is None:
         from matplotlib import pyplot  # it chooses a backend, which a caller with Axes of its own may not want
 
         width, height = pyplot.rcParams["figure.figsize"]
-        return pyplot.subplots(figsize=(width, max(height, height_of(rows))), layout="constrained")[1]
+        return pyplot.subplots(figsize=(width, max(height, figure_height(rows))), layout="constrained")[1]
     if not isinstance(ax, Axes):
         raise DataError(f"ax takes one Matplotlib Axes, not {type(ax).__name__}.")
     return ax
 
 
-def height_of(rows: float) -> float:
-    """In inches."""
+def figure_height(rows: int) -> float:
+    """The height in inches of a figure with this many labelled rows."""
     return min(1.4 + 0.2 * rows, 50.0)
 
 
-def plain(label: object) -> str:
+def literal(label: object) -> str:
     """Text that Matplotlib shows as written. It would take $ for mathematics, and hide a legend entry that starts _."""
     text = "".join(mark if mark.isprintable() or mark == "\n" else " " for mark in str(label)).replace("$", r"\$")
-    return "\u200b" * text.startswith("_") + text
+    return _ZERO_WIDTH_SPACE + text if text.startswith("_") else text
+
+
+def legend_label(label: str, *, shown: bool) -> str:
+    """The label of an artist, which Matplotlib lists in the legend only if it is to be ``shown``."""
+    return label if shown else f"_{label}"
 
 
 def percent(level: float) -> str:
+    """A level such as 0.95, written as 95%."""
     return f"{100 * level:.10g}%"
 
 
-def quantity_name(quantity: Any, label: str | None) -> str:
+def quantity_name(quantity: Quantity, label: str | None) -> str:
+    """The axis label for a quantity: the user's ``label``, or else the name of the parameter or the function."""
     name = quantity if isinstance(quantity, str) else getattr(quantity, "__name__", "<lambda>")
-    return plain(name.replace("<lambda>", "quantity") if label is None else label)
+    return literal(name.replace("<lambda>", "quantity") if label is None else label)
 
 
-def finished(ax: Axes, xlabel: str, ylabel: str, **legend: Any) -> Axes:
-    """Labels that the caller has set are kept."""
+def with_labels(ax: Axes, xlabel: str, ylabel: str, **legend_options: Any) -> Axes:
+    """The Axes, with a legend and with axis labels. Axis labels that the caller has set are kept."""
     ax.set_xlabel(ax.get_xlabel() or xlabel)
     ax.set_ylabel(ax.get_ylabel() or ylabel)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(**{"fontsize": "small", **legend})
+        ax.legend(fontsize="small", **legend_options)
     return ax

@@ -1,4 +1,4 @@
-"""A fitted curve against time, beside the data."""
+"""The fitted survival function, density, hazard and distribution function against time, beside the data."""
 
 from collections.abc import Sequence
 
@@ -8,34 +8,47 @@ from matplotlib.axes import Axes
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.result import Fit
-from jaxcensor.plots.canvas import DATA, MANY, axes, finished, plain
-from jaxcensor.plots.empirical import Steps, steps_of
-from jaxcensor.plots.model import Band, Model, converged_fit
+from jaxcensor.plots.canvas import DATA_GREY, MOST_VECTOR_MARKS, axes_or_new, legend_label, literal, with_labels
+from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
+from jaxcensor.plots.fitted import Band, FittedCurves, converged_fit
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Censoring
 
 _MOST_BINS = 60
+_HEADROOM = 1.08  # the top of the y axis, over the highest value shown
 
 
-def _draw_steps(ax: Axes, sample: Sample, steps: Steps, label: str | None = None) -> None:
-    style = {"color": DATA, "linewidth": 1.0} if label is None else {}
-    (line,) = ax.plot(*steps.outline(), label=plain(label or steps.name), **style)  # type: ignore[arg-type]
-    if sample._watch is not Censoring.ORDERED:
-        lives = sample._plain()._lives()
-        times = np.unique(lives.lower[(lives.upper == np.inf) & (lives.units > 0)])
-        levels = steps.outline()[1][::2][np.searchsorted(steps.times, times, side="right")]
-        if len(times):
-            name = "_" * (label is not None) + "censored"
-            ax.plot(times, levels, "|", color=line.get_color(), label=name, rasterized=len(times) > MANY)
+def _draw_empirical(ax: Axes, sample: Sample, steps: EmpiricalSurvival, label: str | None = None) -> None:
+    """Draw the step function, with a tick at each right-censored time. With a ``label`` it gets a colour of its own."""
+    corners, heights = steps.vertices()
+    if label is None:
+        (line,) = ax.plot(corners, heights, label=literal(steps.name), color=DATA_GREY, linewidth=1.0)
+    else:
+        (line,) = ax.plot(corners, heights, label=literal(label or steps.name))
+    if sample._watch is Censoring.ORDERED:
+        return
+    lives = sample._plain()._lives()
+    censored = np.unique(lives.lower[(lives.upper == np.inf) & (lives.units > 0)])
+    if len(censored):
+        ax.plot(
+            censored,
+            heights[::2][np.searchsorted(steps.times, censored, side="right")],
+            "|",
+            color=line.get_color(),
+            label=legend_label("censored", shown=label is None),
+            rasterized=len(censored) > MOST_VECTOR_MARKS,
+        )
 
 
-def _fit_height(ax: Axes, band: Band, least: float = 0.0) -> None:
-    """A curve that is infinite at the start of the support would flatten everything else."""
-    inner = (band.middle if band.high is None else band.high)[len(band.middle) // 50 :]
-    top = min(np.nanmax(inner, initial=0.0), 3 * np.nanmax(band.middle[len(band.middle) // 50 :], initial=0.0))
-    earlier = 0.0 if ax.get_autoscaley_on() else ax.get_ylim()[1]
-    if 0 < (top := max(1.08 * top, 1.08 * least, earlier)) < np.inf:
+def _limit_y_axis(ax: Axes, band: Band, at_least: float = 0.0) -> None:
+    """Ignore the first 2% of the curve: one that is infinite at the start of the support would flatten all else."""
+    skipped = len(band.estimate) // 50
+    upper = band.estimate if band.upper is None else band.upper
+    highest = min(np.nanmax(upper[skipped:], initial=0.0), 3 * np.nanmax(band.estimate[skipped:], initial=0.0))
+    earlier_top = 0.0 if ax.get_autoscaley_on() else ax.get_ylim()[1]
+    top = max(_HEADROOM * highest, _HEADROOM * at_least, earlier_top)
+    if 0 < top < np.inf:
         ax.set_ylim(0, top)
 
 
@@ -47,25 +60,47 @@ def survival(
     data: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """The fitted survival curve with its band, against Kaplan and Meier's or Turnbull's. A sample gives those alone."""
+    """The fitted survival curve with its band, against Kaplan and Meier's or Turnbull's.
+
+    Args:
+        result: A fit or a posterior. A sample gives its nonparametric curve alone.
+        level: The level of the pointwise confidence or credible band, or None for no band.
+        label: The curve's entry in the legend. By default it names the family, or a sample's estimator.
+        data: Whether to draw the nonparametric curve beside the fitted one.
+        ax: The Axes to draw on, which are returned. By default they are those of a new figure.
+
+    >>> import jaxcensor as jc
+    >>> from matplotlib.figure import Figure
+    >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
+    >>> ax = jc.plots.survival(fit, ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['Exponential', '95% confidence band', 'Kaplan-Meier']
+    """
     if isinstance(result, Sample):
-        steps = steps_of(result)
-        _draw_steps(ax := axes(ax), result, steps, label)
+        steps = empirical_survival(result)
+        ax = axes_or_new(ax)
+        _draw_empirical(ax, result, steps, label)
     else:
-        model = Model(result, "survival", level, label)
-        steps = model.steps()
-        times = model.times(steps.left, steps.end)
-        model.draw(ax := axes(ax), times, model.band(lambda dist: dist.sf(times), level))
+        fitted = FittedCurves(result, "survival", level, label)
+        steps = fitted.empirical()
+        times = fitted.grid(steps.left, steps.end)
+        ax = axes_or_new(ax)
+        fitted.draw(ax, times, fitted.band(lambda dist: dist.sf(times), level))
         if data:
-            _draw_steps(ax, result.sample, steps)
-    return finished(ax, "time", "survival", loc="upper right" if steps.outline()[1][-1] < 0.5 else "lower left")
+            _draw_empirical(ax, result.sample, steps)
+    _, heights = steps.vertices()
+    return with_labels(ax, "time", "survival", loc="upper right" if heights[-1] < 0.5 else "lower left")
 
 
-def _edges(sample: Sample, steps: Steps, origin: float, bins: int | Sequence[float] | None) -> np.ndarray:
+def _bin_edges(
+    sample: Sample, steps: EmpiricalSurvival, origin: float, bins: int | Sequence[float] | None
+) -> np.ndarray:
+    """By default the inspection times, or else 2 m^(1/3) equal bins for m failures, which is the Rice rule."""
     if bins is None and isinstance(sample, InspectedSample):
         return np.unique(np.append(steps.left, sample.times[sample.times <= steps.end]))
     first = steps.starts.min(initial=steps.end)
-    low = first if first - steps.left > (steps.end - first) / 5 > 0 else max(steps.left, min(origin, first))
+    starts_late = first - steps.left > (steps.end - first) / 5 > 0
+    low = first if starts_late else max(steps.left, min(origin, first))
     if bins is None:
         failures = sample.failures if steps.exact.all() else len(steps.times)
         bins = int(np.clip(np.ceil(2 * np.cbrt(failures)), 1, _MOST_BINS))
@@ -78,12 +113,14 @@ def _edges(sample: Sample, steps: Steps, origin: float, bins: int | Sequence[flo
     return edges
 
 
-def _heights(steps: Steps, edges: np.ndarray) -> np.ndarray:
-    """Each fall of the curve goes to its bin, or is spread evenly over its interval."""
-    falls, exact = steps.before - steps.after, steps.exact
-    passed = (edges[:, None] - steps.starts[~exact]) / (steps.times - steps.starts)[~exact]
-    spread = np.diff(np.clip(passed, 0, 1) @ falls[~exact])
-    return (np.histogram(steps.times[exact], edges, weights=falls[exact])[0] + spread) / np.diff(edges)
+def _bar_heights(steps: EmpiricalSurvival, edges: np.ndarray) -> np.ndarray:
+    """The probability mass of each step goes to its bin, or is spread evenly over its interval."""
+    masses = steps.before - steps.after
+    exact = steps.exact
+    share_below_edge = (edges[:, None] - steps.starts[~exact]) / (steps.times - steps.starts)[~exact]
+    from_intervals = np.diff(np.clip(share_below_edge, 0, 1) @ masses[~exact])
+    from_exact, _ = np.histogram(steps.times[exact], edges, weights=masses[exact])
+    return (from_exact + from_intervals) / np.diff(edges)
 
 
 def density(
@@ -98,53 +135,109 @@ def density(
     """The fitted density over a histogram. A bar's area is the fall of the nonparametric survival curve across it.
 
     So the bars allow for censoring, and add up to less than 1 if units outlived the test.
+
+    Args:
+        result: A fit or a posterior.
+        bins: A number of equal bins, or their edges in rising order. By default the inspection times are the edges,
+            and other samples get about 2 m^(1/3) bins for m failures.
+        level: The level of the pointwise confidence or credible band, or None for no band.
+        label: The curve's entry in the legend. By default it names the family.
+        data: Whether to draw the histogram.
+        ax: The Axes to draw on, which are returned. By default they are those of a new figure.
+
+    >>> import jaxcensor as jc
+    >>> from matplotlib.figure import Figure
+    >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
+    >>> ax = jc.plots.density(fit, bins=[0, 4, 8], ax=Figure().subplots())
+    >>> print(*(f"{bar.get_width() * bar.get_height():.3f}" for bar in ax.patches))
+    0.667 0.333
     """
-    model = Model(result, "density", level, label)
-    steps = model.steps()
-    edges = _edges(result.sample, steps, float(np.min(model.dists._origin)), bins)
-    times, heights = model.times(min(steps.left, edges[0]), max(steps.end, edges[-1])), _heights(steps, edges)
-    model.draw(ax := axes(ax), times, band := model.band(lambda dist: dist.pdf(times), level))
+    fitted = FittedCurves(result, "density", level, label)
+    steps = fitted.empirical()
+    edges = _bin_edges(result.sample, steps, fitted.origin, bins)
+    heights = _bar_heights(steps, edges)
+    times = fitted.grid(min(steps.left, edges[0]), max(steps.end, edges[-1]))
+    ax = axes_or_new(ax)
+    band = fitted.band(lambda dist: dist.pdf(times), level)
+    fitted.draw(ax, times, band)
     if data:
         name = "data" if result.sample.failures == result.sample.units else "data, allowing for censoring"
         ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color="0.85", edgecolor="white", label=name, zorder=0)
-    _fit_height(ax, band, heights.max() * data)
-    return finished(ax, "time", "density")
+    _limit_y_axis(ax, band, at_least=heights.max() if data else 0.0)
+    return with_labels(ax, "time", "density")
 
 
 def hazard(
     result: Fit | Posterior, *, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The fitted hazard with its band, over the time that units were watched."""
-    model, steps = Model(result, "hazard", level, label), steps_of(result.sample)
-    times = model.times(steps.left, steps.end)
-    model.draw(ax := axes(ax), times, band := model.band(lambda dist: dist.hazard(times), level))
-    _fit_height(ax, band)
-    return finished(ax, "time", "hazard")
+    """The fitted hazard with its band, over the time that units were observed.
+
+    Args:
+        result: A fit or a posterior.
+        level: The level of the pointwise confidence or credible band, or None for no band.
+        label: The curve's entry in the legend. By default it names the family.
+        ax: The Axes to draw on, which are returned. By default they are those of a new figure.
+
+    >>> import jaxcensor as jc
+    >>> from matplotlib.figure import Figure
+    >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
+    >>> ax = jc.plots.hazard(fit, level=None, ax=Figure().subplots())
+    >>> print(ax.lines[0].get_ydata()[:3].round(3))
+    [0.333 0.333 0.333]
+    """
+    fitted = FittedCurves(result, "hazard", level, label)
+    steps = empirical_survival(result.sample)
+    times = fitted.grid(steps.left, steps.end)
+    ax = axes_or_new(ax)
+    band = fitted.band(lambda dist: dist.hazard(times), level)
+    fitted.draw(ax, times, band)
+    _limit_y_axis(ax, band)
+    return with_labels(ax, "time", "hazard")
 
 
-def _compared(sample: Sample, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
-    """The times at which the gap can be widest, and the nonparametric survival at each."""
+def _ks_candidates(sample: Sample, steps: EmpiricalSurvival) -> tuple[np.ndarray, np.ndarray]:
+    """The times at which the Kolmogorov-Smirnov distance can be attained, and the nonparametric survival at each."""
     if isinstance(sample, InspectedSample):
-        times = sample.times[np.cumsum((sample.failed + sample.removed)[::-1])[::-1] > 0]
+        at_risk = np.cumsum((sample.failed + sample.removed)[::-1])[::-1]
+        times = sample.times[at_risk > 0]
         return times, np.append(1.0, steps.after)[np.searchsorted(steps.times, times, side="right")]
     if not steps.exact.all():
         raise DataError("ks_gap needs exact failure times, or inspections that all units shared.")
-    times, levels = steps.outline()
-    return times[1:], levels[1:]
+    corners, heights = steps.vertices()
+    return corners[1:], heights[1:]
 
 
 def ks_gap(fit: Fit, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """The fitted and nonparametric distribution functions, and the widest gap between them.
 
     That gap is the Kolmogorov-Smirnov statistic of ``jc.goodness_of_fit``.
+
+    Args:
+        fit: A fit to exact failure times, or to inspections that all units shared.
+        label: The fitted curve's entry in the legend. By default it names the family.
+        ax: The Axes to draw on, which are returned. By default they are those of a new figure.
+
+    >>> import jaxcensor as jc
+    >>> from matplotlib.figure import Figure
+    >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
+    >>> ax = jc.plots.ks_gap(fit, ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['Exponential', 'Kaplan-Meier', 'widest gap, 0.2835']
     """
-    model, steps = Model(converged_fit(fit, "ks_gap"), "ks_gap", None, label), steps_of(fit.sample)
-    at, levels = _compared(fit.sample, steps)
-    fitted, times = fit.dist.cdf(at), model.times(steps.left, steps.end)
-    i = np.argmax(gaps := abs(1 - levels - fitted))
-    model.draw(ax := axes(ax), times, Band(fit.dist.cdf(times)))
-    corners, heights = steps.outline()
-    ax.plot(corners, 1 - heights, color=DATA, linewidth=1.0, label=steps.name)
-    name = f"widest gap, {gaps[i]:.4g}"
-    ax.plot([at[i]] * 2, [fitted[i], 1 - levels[i]], "_-", color="tab:red", linewidth=2.5, markersize=10, label=name)
-    return finished(ax, "time", "fraction failed", loc="lower right")
+    fitted = FittedCurves(converged_fit(fit, "ks_gap"), "ks_gap", level=None, label=label)
+    steps = empirical_survival(fit.sample)
+    candidates, empirical_sf = _ks_candidates(fit.sample, steps)
+    empirical_cdf = 1 - empirical_sf
+    fitted_cdf = fit.dist.cdf(candidates)
+    gaps = abs(empirical_cdf - fitted_cdf)
+    widest = np.argmax(gaps)
+
+    times = fitted.grid(steps.left, steps.end)
+    ax = axes_or_new(ax)
+    fitted.draw(ax, times, Band(fit.dist.cdf(times)))
+    corners, heights = steps.vertices()
+    ax.plot(corners, 1 - heights, color=DATA_GREY, linewidth=1.0, label=steps.name)
+    ends = [fitted_cdf[widest], empirical_cdf[widest]]
+    name = f"widest gap, {gaps[widest]:.4g}"
+    ax.plot([candidates[widest]] * 2, ends, "_-", color="tab:red", linewidth=2.5, markersize=10, label=name)
+    return with_labels(ax, "time", "fraction failed", loc="lower right")

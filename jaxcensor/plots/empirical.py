@@ -1,4 +1,9 @@
-"""What a sample says of the survival curve before any family is chosen."""
+"""The nonparametric estimate of the survival function, in the form that the plots draw.
+
+It is Kaplan and Meier's for exact failure times, and Turnbull's if any failure is interval-censored. For generalized
+order statistics with rates gamma_j it is the product of 1 - 1/gamma_j over j <= i. Where the rates do not count units
+at risk, as with records, it is the expected survival E S(X_i), the product of gamma_j / (gamma_j + 1).
+"""
 
 from typing import NamedTuple
 
@@ -10,51 +15,71 @@ from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Censoring
 
 
-class Steps(NamedTuple):
-    """Survival falls from ``before`` to ``after`` somewhere between each of ``starts`` and ``times``."""
+class EmpiricalSurvival(NamedTuple):
+    """A survival curve that steps from ``before`` to ``after`` somewhere between each of ``starts`` and ``times``."""
 
-    name: str
+    name: str  # of the estimator, for the legend
     starts: np.ndarray
     times: np.ndarray
     before: np.ndarray
     after: np.ndarray
-    left: float  # where the picture begins: at 0, unless some time is negative
-    end: float  # the last time that a unit was watched
-    entry: float  # the curve is of the units that lived this long
+    left: float  # where the plot begins: at 0, unless some time is negative
+    end: float  # the last time that a unit was observed
+    entry: float  # the earliest left-truncation time, or -inf; the curve is conditional on surviving to it
 
     @property
     def exact(self) -> np.ndarray:
+        """Whether each step is at a known time, and not somewhere in an interval."""
         return self.starts == self.times
 
-    def outline(self) -> tuple[np.ndarray, np.ndarray]:
-        """The corners of the curve, which slopes across an interval where the fall cannot be placed."""
-        levels = np.r_[self.before[:1] if len(self.times) else 1.0, self.after]
+    def vertices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time and the survival at each corner. The curve slopes across an interval that holds a step."""
+        survival = np.r_[self.before[:1] if len(self.times) else 1.0, self.after]
         corners = np.column_stack([self.starts, self.times]).ravel()
-        return np.r_[max(self.left, self.entry), corners, self.end], levels.repeat(2)
+        return np.r_[max(self.left, self.entry), corners, self.end], survival.repeat(2)
 
-    def given(self, reaching: float) -> "Steps":
+    def unconditional(self, survival_at_entry: float) -> "EmpiricalSurvival":
         """The curve of all units, if this share of them lives to the earliest entry."""
-        if reaching == 1:
+        if survival_at_entry == 1:
             return self
-        name = f"{self.name}, from the model at first entry"
-        return self._replace(name=name, before=reaching * self.before, after=reaching * self.after)
+        return self._replace(
+            name=f"{self.name}, from the model at first entry",
+            before=survival_at_entry * self.before,
+            after=survival_at_entry * self.after,
+        )
 
 
-def steps_of(sample: Sample) -> Steps:
-    sample, entry = sample._single("a plot"), -np.inf
+def empirical_survival(sample: Sample) -> EmpiricalSurvival:
+    """The estimate that suits this sample's kind of censoring."""
+    sample = sample._single("a plot")
+    entry = -np.inf
     if isinstance(sample, OrderedSample) and sample._watch is Censoring.ORDERED:
-        # Where a failure leaves others at the same risk, as with records, the mean of the order statistic stands in.
-        rates, seen = sample.scheme._rates + (sample.removed < 0).any(), sample.times
-        name, curve = "Order statistics", Curve(seen, seen, np.cumprod(1 - 1 / rates))
+        rates = sample.scheme._rates
+        if (sample.removed < 0).any():
+            # Where a failure leaves others at the same risk, as with records, the order statistic's mean stands in.
+            rates = rates + 1
+        observed = sample.times
+        name, curve = "Order statistics", Curve(observed, observed, np.cumprod(1 - 1 / rates))
     else:
         lower, upper, units, entries = sample._lives()
-        seen = np.r_[lower[units > 0], upper[units > 0]]
-        seen, entry = seen[np.isfinite(seen)], entry if entries is None else entries[units > 0].min()
-        if ((lower < upper) & (upper < np.inf) & (units > 0)).any():
+        observed = np.r_[lower[units > 0], upper[units > 0]]
+        observed = observed[np.isfinite(observed)]
+        if entries is not None:
+            entry = entries[units > 0].min()
+        interval_censored = (lower < upper) & (upper < np.inf) & (units > 0)
+        if interval_censored.any():
             name, curve = "Turnbull", turnbull(sample)
         else:
             name, curve = "Kaplan-Meier", kaplan_meier(sample)
-    first, end = float(seen.min()), float(seen.max())
+    first, end = float(observed.min()), float(observed.max())
     left = 0.0 if first >= 0 and end > 0 else first - 0.05 * (end - first or 1.0)
-    before = np.append(1.0, curve.survival)[:-1]
-    return Steps(name, np.maximum(curve.starts, left), curve.times, before, curve.survival, left, end, entry)
+    return EmpiricalSurvival(
+        name=name,
+        starts=np.maximum(curve.starts, left),
+        times=curve.times,
+        before=np.append(1.0, curve.survival)[:-1],
+        after=curve.survival,
+        left=left,
+        end=end,
+        entry=entry,
+    )

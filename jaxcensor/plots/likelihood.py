@@ -1,4 +1,7 @@
-"""The profile likelihood of one quantity."""
+"""The profile log-likelihood of one quantity: at each of its values, the maximum over the parameters that give it.
+
+The likelihood-ratio interval holds the values at which the profile is within z^2 / 2 of its maximum.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,8 +15,8 @@ from jaxcensor.estimation.intervals.profile import Profile, Spring, _pull
 from jaxcensor.estimation.intervals.scales import Scale, critical_value, link, slope, unlink
 from jaxcensor.estimation.result import Fit, Quantity
 from jaxcensor.families.family import Family
-from jaxcensor.plots.canvas import GUIDE, axes, finished, percent, quantity_name
-from jaxcensor.plots.model import converged_fit
+from jaxcensor.plots.canvas import GUIDE_GREY, LOG_AXIS_RATIO, axes_or_new, percent, quantity_name, with_labels
+from jaxcensor.plots.fitted import converged_fit
 from jaxcensor.runtime.precision import float64, to_host
 
 _STEPS = 25  # from the estimate to an end of the interval
@@ -48,18 +51,37 @@ def _points(fit: Fit, quantity: Callable[[Family], Any], ends: tuple[float, floa
 def profile(
     fit: Fit, quantity: Quantity, *, level: float = 0.95, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The highest log-likelihood at each value of a quantity, and the cut-off that gives its profile interval."""
+    """The highest log-likelihood at each value of a quantity, and the cut-off that gives its profile interval.
+
+    Args:
+        fit: A fit by "mle" or "em".
+        quantity: A parameter's name, or a jax.numpy function of the distribution that gives one number.
+        level: The confidence level of the interval.
+        label: The label of the x axis. By default it is the quantity's name.
+        ax: The Axes to draw on, which are returned. By default they are those of a new figure.
+
+    >>> import jaxcensor as jc
+    >>> from matplotlib.figure import Figure
+    >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
+    >>> ax = jc.plots.profile(fit, "scale", ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['profile', 'estimate, 3', '95% interval, 1.157 to 12.06']
+    """
     function = function_of(converged_fit(fit, "profile").dist, quantity)
-    if np.ndim(estimate := fit.estimate(function)):
+    estimate = fit.estimate(function)
+    if np.ndim(estimate):
         raise DataError("profile takes a quantity that is one number, not an array.")
-    drop, ends = critical_value(level) ** 2 / 2, fit.interval(function, level, "profile")
+    drop = critical_value(level) ** 2 / 2
+    ends = fit.interval(function, level, "profile")
     with float64():
         values, logliks = _points(fit, function, ends, drop)
-    (line,) = (ax := axes(ax)).plot(values, logliks, label="profile")
+
+    ax = axes_or_new(ax)
+    (line,) = ax.plot(values, logliks, label="profile")
     ax.plot(estimate, fit.loglik, "o", color=line.get_color(), label=f"estimate, {estimate:.4g}")
     name = f"{percent(level)} interval, {ends[0]:.4g} to {ends[1]:.4g}"
-    ax.plot(np.clip(ends, values.min(), values.max()), [fit.loglik - drop] * 2, "--", color=GUIDE, label=name)
-    if values.min() > 0 and values.max() > 30 * values.min():
+    ax.plot(np.clip(ends, values.min(), values.max()), [fit.loglik - drop] * 2, "--", color=GUIDE_GREY, label=name)
+    if values.min() > 0 and values.max() > LOG_AXIS_RATIO * values.min():
         ax.set_xscale("log")
     ax.ticklabel_format(axis="y", useOffset=False)
-    return finished(ax, quantity_name(quantity, label), "log-likelihood", loc="lower center")
+    return with_labels(ax, quantity_name(quantity, label), "log-likelihood", loc="lower center")

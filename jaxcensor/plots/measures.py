@@ -1,48 +1,74 @@
-"""A study's measures, with their Monte Carlo errors."""
+"""A simulation study's performance measures, such as bias and coverage, with Monte Carlo error bars."""
 
 import textwrap
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.intervals.scales import critical_value
-from jaxcensor.plots.canvas import GUIDE, axes, finished, percent, plain
+from jaxcensor.plots.canvas import GUIDE_GREY, axes_or_new, literal, percent, with_labels
 from jaxcensor.studies.study import Study
 
 _MEASURES = {"bias": "bias", "mse": "MSE", "rmse": "RMSE", "coverage": "coverage", "width": "interval width"}
 _MARKERS = "osD^vP*X"
-_Z = critical_value(0.95)
-Likelihood = list[dict[str, Any]]
+_BAR_HALF_WIDTH = critical_value(0.95)  # in Monte Carlo standard errors
 
 
-def _varied(rows: Likelihood, column: str) -> bool:
-    return len({row[column] for row in rows}) > 1
+class _Point(NamedTuple):
+    """The measure of one method in one cell, from a row of the study's summary."""
+
+    cell: int
+    truth: str
+    scheme: str
+    units: int
+    method: str
+    value: float
+    se: float
+    used: int
+    failed: int
+
+    @property
+    def scheme_class(self) -> str:
+        return self.scheme.partition("(")[0]
 
 
-def _name(name: str, rows: Likelihood) -> str:
+def label_rows(cells: Sequence[int]) -> int:
+    """How many rows of text a plot by scheme is tall, given the cell of each point. A cell's label takes three."""
+    return max(len(cells), 3 * len(set(cells)))
+
+
+def _legend_entry(name: str, points: list[_Point]) -> str:
     """A method that often fails can look good on the replications that are left, so its entry says so."""
-    worst = max(row["failed"] / (row["failed"] + row["used"]) for row in rows)
-    return plain(name + f" (up to {100 * worst:.3g}% failed)" * (worst > 0))
+    worst = max(point.failed / (point.failed + point.used) for point in points)
+    return literal(f"{name} (up to {100 * worst:.3g}% failed)" if worst > 0 else name)
 
 
-def _bars(rows: Likelihood, measure: str) -> tuple[np.ndarray, np.ndarray]:
-    values, errors = np.array([[row[measure], _Z * row[f"{measure}_se"]] for row in rows], float).T
+def _error_bars(points: list[_Point]) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the half-width of each bar, with NaN for any that is not finite."""
+    values, errors = np.array([[point.value, _BAR_HALF_WIDTH * point.se] for point in points], float).T
     return np.where(np.isfinite(values), values, np.nan), np.where(np.isfinite(errors), errors, np.nan)
 
 
-def _by_scheme(ax: Axes, rows: Likelihood, measure: str) -> None:
-    cells, methods = {row["cell"]: row for row in rows}, list(dict.fromkeys(row["method"] for row in rows))
+def _draw_by_scheme(ax: Axes, points: list[_Point]) -> None:
+    """A row for each cell, in which the methods stand one below another."""
+    cells = {point.cell: point for point in points}
+    methods = list(dict.fromkeys(point.method for point in points))
     for k, method in enumerate(methods):
-        own = [row for row in rows if row["method"] == method]
-        places = np.array([list(cells).index(row["cell"]) for row in own]) + 0.7 * ((k + 0.5) / len(methods) - 0.5)
-        (values, errors), marker = _bars(own, measure), _MARKERS[k % len(_MARKERS)]
-        ax.errorbar(values, places, xerr=errors, fmt=marker, markersize=4, capsize=2, label=_name(method, own))
+        own = [point for point in points if point.method == method]
+        offset = 0.7 * ((k + 0.5) / len(methods) - 0.5)
+        places = np.array([list(cells).index(point.cell) for point in own]) + offset
+        values, errors = _error_bars(own)
+        marker = _MARKERS[k % len(_MARKERS)]
+        ax.errorbar(values, places, xerr=errors, fmt=marker, markersize=4, capsize=2, label=_legend_entry(method, own))
+    several_truths = len({point.truth for point in points}) > 1
     names = []
-    for row in cells.values():
-        lines = [row["truth"]] * _varied(rows, "truth") + [f"n = {row['units']}, {row['scheme']}"]
-        names.append(plain("\n".join(textwrap.fill(line, 36, max_lines=2, placeholder=" ...") for line in lines)))
+    for point in cells.values():
+        design = f"n = {point.units}, {point.scheme}"
+        lines = [point.truth, design] if several_truths else [design]
+        names.append(literal("\n".join(textwrap.fill(line, 36, max_lines=2, placeholder=" ...") for line in lines)))
     ax.set_yticks(range(len(cells)), names, fontsize="small")
     ax.set_yticks(np.arange(len(cells) - 1) + 0.5, minor=True)
     ax.tick_params(axis="y", which="both", length=0)
@@ -51,27 +77,44 @@ def _by_scheme(ax: Axes, rows: Likelihood, measure: str) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def _series(rows: Likelihood) -> dict[str, Likelihood]:
-    """A line for each method, truth and kind of scheme."""
-    rows = [{**row, "kind": row["scheme"].partition("(")[0]} for row in rows]
-    columns = ["method", *(column for column in ("kind", "truth") if _varied(rows, column))]
-    series: dict[str, Likelihood] = {}
-    for row in sorted(rows, key=lambda row: row["units"]):
-        own = series.setdefault(", ".join(row[column] for column in columns), [])
-        if own and own[-1]["units"] == row["units"]:
-            cause = (
-                f"the cells {own[-1]['cell']} and {row['cell']} both have {row['units']} units, so no line joins them."
-            )
+def _series(points: list[_Point]) -> dict[str, list[_Point]]:
+    """A line for each method, class of scheme and truth, in order of n. Its name leaves out what all lines share."""
+    varying = [field for field in ("scheme_class", "truth") if len({getattr(point, field) for point in points}) > 1]
+    series: dict[str, list[_Point]] = {}
+    for point in sorted(points, key=lambda point: point.units):
+        name = ", ".join([point.method, *(getattr(point, field) for field in varying)])
+        line = series.setdefault(name, [])
+        if line and line[-1].units == point.units:
+            cause = f"the cells {line[-1].cell} and {point.cell} both have {point.units} units, so no line joins them."
             raise DataError(f'{cause} Use by="scheme".')
-        own.append(row)
+        line.append(point)
     return series
 
 
-def _by_units(ax: Axes, series: dict[str, Likelihood], measure: str) -> None:
-    for k, (name, own) in enumerate(series.items()):
-        units, style = [row["units"] for row in own], _MARKERS[k % len(_MARKERS)] + "-"
-        ax.errorbar(units, *_bars(own, measure), fmt=style, markersize=4, capsize=2, label=_name(name, own))
+def _draw_by_units(ax: Axes, series: dict[str, list[_Point]]) -> None:
+    for k, (name, line) in enumerate(series.items()):
+        units = [point.units for point in line]
+        style = _MARKERS[k % len(_MARKERS)] + "-"
+        ax.errorbar(units, *_error_bars(line), fmt=style, markersize=4, capsize=2, label=_legend_entry(name, line))
     ax.locator_params(axis="x", integer=True)
+
+
+def _points(study: Study, measure: str, quantity: str) -> list[_Point]:
+    return [
+        _Point(
+            cell=row["cell"],
+            truth=row["truth"],
+            scheme=row["scheme"],
+            units=row["units"],
+            method=row["method"],
+            value=row[measure],
+            se=row[f"{measure}_se"],
+            used=row["used"],
+            failed=row["failed"],
+        )
+        for row in study._rows
+        if row["quantity"] == quantity
+    ]
 
 
 def study(
@@ -83,10 +126,21 @@ def study(
     level: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The "bias", "mse", "rmse", "coverage" or "width" of each method, with bars of 1.96 Monte Carlo errors each way.
+    """A performance measure of each method in a study, with bars of 1.96 Monte Carlo standard errors each way.
 
-    ``by="scheme"`` gives each cell a row, and ``by="units"`` draws lines against n. ``quantity`` may be left out if
-    the study has only one. ``level`` marks the coverage that the intervals aimed at.
+    Args:
+        study: The result of ``jc.simulate``.
+        measure: "bias", "mse", "rmse", "coverage" or "width".
+        quantity: The name of one of the study's quantities. It may be left out if there is only one.
+        by: "scheme" gives each cell a row, and "units" draws lines against n.
+        level: The coverage that the intervals aimed at, to mark on a plot of coverage.
+        ax: The Axes to draw on, which are returned. By default they are those of a new figure.
+
+    >>> import jaxcensor as jc
+    >>> from matplotlib.figure import Figure
+    >>> study = jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=100)
+    >>> jc.plots.study(study, "mse", ax=Figure().subplots()).get_xlabel()
+    'MSE of scale'
     """
     if not isinstance(study, Study):
         raise DataError(f"study takes the result of jc.simulate, not {type(study).__name__}.")
@@ -99,21 +153,24 @@ def study(
         if given not in known:
             raise unknown(what, given, known)
     if level is not None:
-        critical_value(level)
-    rows = [row for row in study._rows if row["quantity"] == quantity]
-    if not any(np.isfinite(row[measure]) for row in rows):
+        critical_value(level)  # refuses a level outside (0, 1)
+    points = _points(study, measure, quantity)
+    if not any(np.isfinite(point.value) for point in points):
         raise DataError(f"no method has a finite {measure} for {quantity}.")
-    title = f"{_MEASURES[measure]} of {plain(quantity)}"
+
     if by == "scheme":
-        _by_scheme(ax := axes(ax, max(len(rows), 3 * len({row["cell"] for row in rows}))), rows, measure)
+        ax = axes_or_new(ax, label_rows([point.cell for point in points]))
+        _draw_by_scheme(ax, points)
     else:
-        series = _series(rows)
-        _by_units(ax := axes(ax), series, measure)
+        series = _series(points)
+        ax = axes_or_new(ax)
+        _draw_by_units(ax, series)
     guide = ax.axvline if by == "scheme" else ax.axhline
     if measure == "bias":
-        guide(0, color=GUIDE, linewidth=0.8, zorder=0)
+        guide(0, color=GUIDE_GREY, linewidth=0.8, zorder=0)
     elif measure == "coverage" and level is not None:
-        guide(level, color=GUIDE, linewidth=0.8, zorder=0, label=f"nominal {percent(level)}")
+        guide(level, color=GUIDE_GREY, linewidth=0.8, zorder=0, label=f"nominal {percent(level)}")
+    title = f"{_MEASURES[measure]} of {literal(quantity)}"
     if by == "units":
-        return finished(ax, "units, n", title)
-    return finished(ax, title, "", loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+        return with_labels(ax, "units, n", title)
+    return with_labels(ax, title, "", loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)

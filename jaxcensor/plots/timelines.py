@@ -1,13 +1,24 @@
-"""A test along its time axis: the failures that it did not see, or the course that a plan expects."""
+"""A test along its time axis: the failures that it did not see, or the units that a plan expects at risk."""
 
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, announce
-from jaxcensor.plots.canvas import DATA, GUIDE, MANY, axes, finished, percent
+from jaxcensor.estimation.result import Fit
+from jaxcensor.families.family import Family
+from jaxcensor.plots.canvas import (
+    DATA_GREY,
+    GUIDE_GREY,
+    LOG_AXIS_RATIO,
+    MOST_VECTOR_MARKS,
+    axes_or_new,
+    percent,
+    with_labels,
+)
 from jaxcensor.prediction.predict import tabulate
 from jaxcensor.prediction.source import source_of
 from jaxcensor.prediction.targets import Future, Removed, Target, checked_target
@@ -15,19 +26,39 @@ from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.sample import Sample
 from jaxcensor.schemes.scheme import Scheme
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _MOST_ROWS = 200
-_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4, "frameon": False, "columnspacing": 1.0}
+_OBSERVED_ROW = -1  # above the predictions, which count down from 0
+_MOST_DETAILED_STAGES = 15  # beyond this many, bars are thin and removals are not labelled
+_LEGEND_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4, "frameon": False, "columnspacing": 1.0}
 
 
-def _draw_seen(ax: Axes, sample: Sample) -> None:
+class _PlanLike(Protocol):
+    """What ``plan`` reads of a ``jc.Plan``."""
+
+    @property
+    def scheme(self) -> Scheme: ...
+
+    @property
+    def duration(self) -> float: ...
+
+    def summary(self) -> "pd.DataFrame": ...
+
+
+def _draw_observed(ax: Axes, sample: Sample) -> None:
+    """Mark the sample's own failures: each exact time, and the upper end of each interval."""
     _, failed_by, exact = sample._single("predictions")._extent()
     for mask, marker, name in ((exact, "x", "failure"), (np.logical_not(exact), "<", "failed by then")):
-        if len(times := np.unique(failed_by[mask & (failed_by < np.inf)])):
-            ax.plot(times, 0 * times - 1, marker, color=DATA, label=name, rasterized=len(times) > MANY)
+        times = np.unique(failed_by[mask & (failed_by < np.inf)])
+        if len(times):
+            row = np.full_like(times, _OBSERVED_ROW)
+            ax.plot(times, row, marker, color=DATA_GREY, label=name, rasterized=len(times) > MOST_VECTOR_MARKS)
 
 
 def predictions(
-    source: Any,
+    source: Fit | Posterior | Family,
     target: Target | None = None,
     *,
     sample: Sample | None = None,
@@ -35,7 +66,24 @@ def predictions(
     interval: str = "equal-tailed",
     ax: Axes | None = None,
 ) -> Axes:
-    """A row for each failure that ``jc.predict`` gives for these arguments, with its median and prediction interval."""
+    """A row for each failure that ``jc.predict`` gives for these arguments, with its median and prediction interval.
+
+    Args:
+        source: A fit, a posterior or a known distribution.
+        target: A ``jc.Removed``, ``jc.Next`` or ``jc.Future`` that stands for at most 200 failures. By default it is
+            every withdrawn unit.
+        sample: The test so far. A known distribution needs it, unless the target is ``jc.Future``.
+        level: The level of the prediction intervals.
+        interval: "equal-tailed", "shortest" or "calibrated".
+        ax: The Axes to draw on, which are returned. By default they are those of a new figure.
+
+    >>> import jaxcensor as jc
+    >>> from matplotlib.figure import Figure
+    >>> sample = jc.Sample.progressive([1.0, 2.0, 6.0], removed=[0, 0, 2])
+    >>> ax = jc.plots.predictions(jc.Exponential(scale=4.0), sample=sample, ax=Figure().subplots())
+    >>> [tick.get_text() for tick in ax.get_yticklabels()]
+    ['seen', 'stage 3, order 1', 'stage 3, order 2']
+    """
     target = checked_target(Removed() if target is None else target)
     seen = sample if isinstance(sample, Sample) else source_of(source).sample
     if len(list(islice(target._each(seen), _MOST_ROWS + 1))) > _MOST_ROWS:
@@ -43,49 +91,66 @@ def predictions(
     rows, _, caveats = tabulate(source, target, sample, level, interval)
     announce(caveats)
     median, lower, upper = (np.array([row[name] for row in rows]) for name in ("median", "lower", "upper"))
-    places, ax = np.arange(len(rows)), axes(ax, len(rows) + 1)
+    places = np.arange(len(rows))
     names = [", ".join(f"{key} {row[key]}" for key in ("stage", "order") if key in row) for row in rows]
+    ax = axes_or_new(ax, len(rows) + 1)
     (line,) = ax.plot(median, places, "o", markersize=4, label="median", zorder=3)
     ax.hlines(places, lower, upper, color=line.get_color(), label=f"{percent(level)} prediction interval")
     if "withdrawn" in rows[0]:
         withdrawn = [row["withdrawn"] for row in rows]
-        ax.hlines(places, withdrawn, lower, color=GUIDE, linestyle=":", linewidth=0.8)
-        ax.plot(withdrawn, places, "|", color=DATA, label="withdrawn")
+        ax.hlines(places, withdrawn, lower, color=GUIDE_GREY, linestyle=":", linewidth=0.8)
+        ax.plot(withdrawn, places, "|", color=DATA_GREY, label="withdrawn")
     if seen is not None and not isinstance(target, Future):
-        _draw_seen(ax, seen)
-        places, names = np.append(-1, places), ["seen", *names]
+        _draw_observed(ax, seen)
+        places = np.append(_OBSERVED_ROW, places)
+        names = ["seen", *names]
     ax.set_yticks(places, names, fontsize="small")
     ax.set_ylim(places[-1] + 0.7, places[0] - 0.7)
-    if ax.dataLim.xmin >= 0 and ax.dataLim.xmax > 30 * np.nanmedian(median):
+    if ax.dataLim.xmin >= 0 and ax.dataLim.xmax > LOG_AXIS_RATIO * np.nanmedian(median):
         if ax.dataLim.xmin > 0:
             ax.set_xscale("log")
         else:  # a failure at time 0 needs a linear stretch
             ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmin(median))))
             ax.autoscale(axis="x")
-    return finished(ax, "time", "", **_ABOVE)
+    return with_labels(ax, "time", "", **_LEGEND_ABOVE)
 
 
-def plan(plan: Any, *, ax: Axes | None = None) -> Axes:
-    """The expected number of units on test, and how many of each drop are failures and how many removals."""
+def plan(plan: _PlanLike, *, ax: Axes | None = None) -> Axes:
+    """The expected number of units on test, and how many of each drop are failures and how many removals.
+
+    Args:
+        plan: The result of ``jc.optimal_inspections`` or ``jc.optimal_removals``.
+        ax: The Axes to draw on, which are returned. By default they are those of a new figure.
+
+    >>> import jaxcensor as jc
+    >>> from matplotlib.figure import Figure
+    >>> plan = jc.optimal_inspections(jc.Exponential(scale=1.0), n=100, inspections=1)
+    >>> ax = jc.plots.plan(plan, ax=Figure().subplots())
+    >>> ax.get_legend_handles_labels()[1]
+    ['on test', 'expected to fail', 'removed', 'expected duration, 1.594']
+    """
     if not isinstance(getattr(plan, "scheme", None), Scheme) or not hasattr(plan, "duration"):
         raise DataError(f"plan takes the result of optimal_inspections or optimal_removals, not {type(plan).__name__}.")
     table = plan.summary()
     time, at_risk, failed, removed = (table[name].to_numpy(float) for name in ("time", "at_risk", "failed", "removed"))
     if not np.isfinite(time).all():
         raise DataError("this plan has no timeline: the expected time of some stage is infinite.")
-    survivors, ax = at_risk - failed, axes(ax)
+    survivors = at_risk - failed
     starts = np.append(min(0.0, time[0]), time[:-1])
-    ax.hlines(at_risk, starts, time, color=DATA, linewidth=1.0, label="on test")
-    width = 6 if len(time) <= 15 else 2
+    ax = axes_or_new(ax)
+    ax.hlines(at_risk, starts, time, color=DATA_GREY, linewidth=1.0, label="on test")
+    width = 6 if len(time) <= _MOST_DETAILED_STAGES else 2
     ax.vlines(time, survivors, at_risk, color="C0", linewidth=width, label="expected to fail")
     ax.vlines(time, survivors - removed, survivors, color="C1", linewidth=width, label="removed")
     for at, top, count in zip(time, survivors, removed, strict=True):
-        if count >= 0.05 and np.count_nonzero(removed) <= 15:
-            place = {"xytext": (6, 0), "textcoords": "offset points", "va": "center", "fontsize": "small"}
-            ax.annotate(f"{round(count, 1):g}", (at, top - count / 2), **place)  # type: ignore[arg-type]
-    ax.axvline(plan.duration, color=GUIDE, linestyle=":", zorder=0, label=f"expected duration, {plan.duration:.4g}")
+        if count >= 0.05 and np.count_nonzero(removed) <= _MOST_DETAILED_STAGES:
+            text = f"{round(count, 1):g}"
+            middle = (at, top - count / 2)
+            ax.annotate(text, middle, xytext=(6, 0), textcoords="offset points", va="center", fontsize="small")
+    name = f"expected duration, {plan.duration:.4g}"
+    ax.axvline(plan.duration, color=GUIDE_GREY, linestyle=":", zorder=0, label=name)
     ax.margins(x=0.08)
     ax.set_xlim(left=starts[0])
     ax.set_ylim(bottom=0)
     inspected = isinstance(plan.scheme, ProgressiveInterval)
-    return finished(ax, "time of inspection" if inspected else "expected time of failure", "units", **_ABOVE)
+    return with_labels(ax, "time of inspection" if inspected else "expected time of failure", "units", **_LEGEND_ABOVE)

@@ -1,4 +1,4 @@
-"""One HTML page that needs no other file, no network and no script."""
+"""Write one HTML page that needs no other file, no network and no script. Its plots are embedded as SVG."""
 
 import base64
 import io
@@ -23,41 +23,49 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "jaxcensor", "axes.spines.top"
 
 
 class Picture(NamedTuple):
+    """A plot and its caption. With no ``svg``, the caption says why it was not drawn."""
+
     caption: str
     svg: str = ""  # in base 64
 
 
 class Section(NamedTuple):
+    """A heading over a table, a note and some plots, any of which may be left out."""
+
     heading: str
     rows: Sequence[Sequence[str]] = ()  # the first holds the headings
-    stubs: int = 1  # how many columns are text
+    text_columns: int = 1  # these come first, and the others hold numbers
     note: str = ""
     pictures: Sequence[Picture] = ()
 
 
 def picture(caption: str, draw: Callable[..., object], height: float = 4.0) -> Picture:
-    """A plot that these data do not allow leaves its reason in its place."""
+    """What ``draw(ax=...)`` draws on a figure ``height`` inches tall.
+
+    A plot that these data do not allow leaves its reason in its place.
+    """
     with style.context(["default", _STYLE]):
         figure = Figure(figsize=(6.0, height), layout="constrained")
         try:
             draw(ax=figure.subplots())
         except DataError as error:
             return Picture(f"{caption} Not drawn: {error}")
-        figure.savefig(out := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
+        out = io.BytesIO()
+        figure.savefig(out, format="svg", dpi=150, metadata={"Date": None})
     return Picture(caption, base64.b64encode(out.getvalue()).decode())
 
 
 @contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """When the block ends, the list holds its ``FitWarning`` messages, which belong on the page."""
-    said: list[str] = []
+def collecting_warnings() -> Iterator[list[str]]:
+    """Collect the ``FitWarning`` messages of a block, which belong on the page. The list is filled when it ends."""
+    cautions: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield said
+        yield cautions
     for each in caught:
         if issubclass(each.category, FitWarning):
-            said.append(str(each.message))
+            cautions.append(str(each.message))
         else:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
@@ -65,11 +73,12 @@ def noting_warnings() -> Iterator[list[str]]:
 def write_page(
     path: str | os.PathLike[str], title: str, lead: Sequence[str], cautions: Sequence[str], sections: Sequence[Section]
 ) -> None:
-    """The file appears whole or not at all."""
+    """Write the title, the ``lead`` paragraphs, the warnings and the sections. The file appears whole or not at all."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string((files(__package__) / "report.html").read_text("utf-8")).render(
+    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
+    page = template.render(
         title=title,
-        lead=list(filter(None, lead)),
+        lead=lead,
         warnings=list(dict.fromkeys(cautions)),
         sections=sections,
         version=version("jaxcensor"),

@@ -1,0 +1,154 @@
+"""The tables, warnings and plots in the report of a fit, a posterior or a study."""
+
+import math
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from jaxcensor.bayes.result import Posterior
+from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.result import Fit
+from jaxcensor.plots.canvas import figure_height, percent
+from jaxcensor.plots.curves import density, hazard, survival
+from jaxcensor.plots.marginals import posterior, trace
+from jaxcensor.plots.measures import label_rows
+from jaxcensor.plots.measures import study as plot_study
+from jaxcensor.plots.paper import probability
+from jaxcensor.plots.reports.page import Picture, Section, collecting_warnings, picture, write_page
+from jaxcensor.schemes.sample import Sample
+from jaxcensor.studies.study import Study
+from jaxcensor.studies.summary.tables import rounded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PLOTTED_MEASURES = {"bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
+
+
+def _number(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.6g}"
+
+
+def _parameter_table(table: "pd.DataFrame") -> list[list[str]]:
+    body = [[str(name), *map(_number, row)] for name, row in zip(table.index, table.to_numpy(float), strict=True)]
+    return [["parameter", *table.columns], *body]
+
+
+def _lead(sample: Sample, reading: str, fixed: dict[str, float]) -> list[str]:
+    """The opening paragraphs: what the data are, and which parameters were held fixed."""
+    lead = [reading or f"{sample.units:,} units, {sample.failures:,} failed."]
+    if fixed:
+        held = ", ".join(f"{name} = {_number(float(value))}" for name, value in fixed.items())
+        lead.append(f"Held fixed: {held}.")
+    return lead
+
+
+def _curves(result: Fit | Posterior, level: float) -> list[Picture]:
+    """The four plots that show how well the family fits the data."""
+    drawn: dict[str, Callable[..., object]] = {
+        "Probability plot. Points near the curve support the family.": partial(probability, level=level),
+        "Survival, fitted and nonparametric. Bands hold at each time separately.": partial(survival, level=level),
+        "Density, over a histogram of the lives.": density,
+        "Hazard.": partial(hazard, level=level),
+    }
+    return [picture(caption, partial(draw, result)) for caption, draw in drawn.items()]
+
+
+def write_fit(
+    fit: Fit, path: str | os.PathLike[str], *, reading: str = "", level: float = 0.95, interval: str = "log-wald"
+) -> None:
+    """Write the report of a fit. One that did not converge gets its reason and the data alone.
+
+    ``reading`` is the sentence that says how the data were read.
+    """
+    title = f"{type(fit.dist).__name__} by {estimator_named(fit.method).title}"
+    with collecting_warnings() as cautions:
+        if fit.converged:
+            note = f"{percent(level)} {interval} intervals. Log-likelihood {_number(fit.loglik)}, "
+            note += f"AIC {_number(fit.aic)}, BIC {_number(fit.bic)}."
+            sections = [
+                Section("Estimates", _parameter_table(fit.summary(level, interval)), note=note),
+                Section("Fit to the data", note="The bands are log-wald intervals.", pictures=_curves(fit, level)),
+            ]
+        else:
+            data = picture("Nonparametric survival.", partial(survival, fit.sample))
+            sections = [Section("The data", pictures=[data])]
+    if not fit.converged:
+        cautions.insert(0, f"There is no estimate. {fit.message}")
+    elif any(map(math.isnan, fit.se.values())):
+        cautions.insert(0, fit.message)
+    lead = _lead(fit.sample, reading, {name: fit.params[name] for name in fit._fixed})
+    write_page(path, title, lead, cautions, sections)
+
+
+def write_posterior(
+    post: Posterior,
+    path: str | os.PathLike[str],
+    *,
+    reading: str = "",
+    level: float = 0.95,
+    interval: str = "equal-tailed",
+) -> None:
+    """Write the report of a posterior. ``reading`` is the sentence that says how the data were read."""
+    with collecting_warnings() as cautions:
+        rows = _parameter_table(post.summary(level, interval))
+        marginals = []
+        for name in [name for name in post.dists.params if name not in post._fixed]:
+            marginal = partial(posterior, post, name, level=level, method=interval)
+            marginals.append(picture(f"Posterior of {name}.", marginal))
+            if post._sampled:
+                marginals.append(picture(f"Chains of {name}.", partial(trace, post, name)))
+        sections = [
+            Section("Estimates", rows, note=f"{percent(level)} {interval} credible intervals.", pictures=marginals),
+            Section("Fit to the data", pictures=_curves(post, level)),
+        ]
+    lead = _lead(post.sample, reading, post._fixed)
+    if post.prior:
+        lead.append(f"Prior: {post.prior}.")
+    if post.converged:
+        lead.append(post.message)
+    else:
+        cautions.append(post.message)
+    write_page(path, f"Posterior of {type(post.dists).__name__} ({post.method})", lead, cautions, sections)
+
+
+def _with_error(value: float, se: float) -> str:
+    """A measure, rounded to the second digit of its Monte Carlo standard error, which follows in brackets."""
+    text = rounded(value, se / 10) or "-"
+    return f"{text} ({se:.2g})" if math.isfinite(se) else text
+
+
+def _quantity_section(study: Study, quantity: str, level: float | None) -> Section:
+    """The table and the plots of one quantity's performance measures."""
+    own = [row for row in study._rows if row["quantity"] == quantity]
+    measures = [*_PLOTTED_MEASURES, "width"]
+    rows = [["cell", "method", "true", *measures, "used", "failed"]]
+    for row in own:
+        shown = [_with_error(row[name], row[f"{name}_se"]) for name in measures]
+        counts = f"{row['used']:,}", f"{row['failed']:,}"
+        rows.append([str(row["cell"]), row["method"], _number(row["true"]), *shown, *counts])
+    height = max(2.6, figure_height(label_rows([row["cell"] for row in own])))
+    pictures = [
+        picture(f"{title} of {quantity}.", partial(plot_study, study, name, quantity, level=level), height)
+        for name, title in _PLOTTED_MEASURES.items()
+    ]
+    return Section(quantity, rows, text_columns=2, pictures=pictures)
+
+
+def write_study(study: Study, path: str | os.PathLike[str], *, level: float | None = None) -> None:
+    """Write the report of a study. ``level`` is the nominal coverage, which a ``Study`` does not keep."""
+    cells = [[str(i), cell["truth"], cell["scheme"], f"{cell['units']:,}"] for i, cell in enumerate(study._cells)]
+    sections = [Section("Cells", [["cell", "truth", "scheme", "units"], *cells], text_columns=3)]
+    with collecting_warnings() as cautions:
+        quantities = dict.fromkeys(row["quantity"] for row in study._rows)
+        sections += [_quantity_section(study, quantity, level) for quantity in quantities]
+    if any(row["failed"] for row in study._rows):
+        cautions.append(
+            "Some replications gave no estimate. Each measure is taken over the others, which can flatter it."
+        )
+    lead = [
+        f"{study._reps:,} replications in each cell, from the seed {study._seed}.",
+        "Monte Carlo standard errors stand in brackets, and bars reach 1.96 of them each way.",
+    ]
+    write_page(path, "Simulation study", lead, cautions, sections)

@@ -1,0 +1,24 @@
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+from jaxcensor import plots
+from tests.plots.references import SHAPE, band, line
+
+
+def test_a_posterior_density_and_band(post):
+    one, two, three = Figure().subplots(3)
+    heights, edges, _ = plots.posterior(post, "shape", ax=one).patches[0].get_data()
+    assert_allclose(heights, np.diff(SHAPE.cdf(edges)) / np.diff(edges), atol=0.01 * heights.max())
+    assert_allclose(line(one, "95%")[0], SHAPE.interval(0.95), rtol=1e-5)
+    assert_allclose(plots.posterior(post, "scale", ax=two).lines[0].get_xydata(), [[1, 1]])
+    t, s = line(plots.survival(post, ax=three), "Lomax")
+    assert_allclose([s, *band(three)], (1 + t) ** -SHAPE.ppf([[0.5], [0.975], [0.025]]), rtol=5e-3)
+
+
+def test_a_trace_splits_the_draws_into_chains(post, ax):
+    draws = post.dists.params["shape"]
+    diverging = (np.arange(len(draws)) == len(draws) - 1).reshape(2, -1)
+    plots.trace(post._of(**{**vars(post), "_diverging": diverging}), "shape", ax=ax)
+    assert_allclose(line(ax, "chain 2")[1], draws[len(draws) // 2 :])
+    assert_allclose(line(ax, "divergence"), [[len(draws) // 2], [draws[-1]]])
