@@ -1,1 +1,17 @@
-"""The jaxcensor command."""
+"""The ``jaxcensor`` command.
+
+These load without JAX, so that the help and usage errors are quick:
+
+- ``main``: the entry point, which turns errors into messages and exit statuses.
+- ``arguments``: the flags and the help.
+- ``advice``: rewords the library's messages in terms of flags.
+- ``output``: prints tables, JSON and warnings.
+- ``cache``: JAX's persistent compilation cache, in a private folder.
+
+These load once there is work:
+
+- ``commands``: a module for each subcommand.
+- ``fitting``: reads and fits a sample, for ``fit`` and ``predict``.
+- ``reports``: ``--report``.
+- ``cluster``: ``--scheduler``.
+"""

@@ -8,6 +8,7 @@ from jaxcensor.files.names import ROLES
 
 Translator = Callable[[str], str]
 
+# What the library writes, and what the user of the command should read.
 _FLAGS = {
     "fixed=": "--fixed",
     "start=": "--start",
@@ -28,7 +29,7 @@ _FLAGS = {
     "jc.Next": "--next",
     ", or trimmed_mean()": "",
 }
-_KEYS = {
+_STUDY_FILE_KEYS = {
     'store="a-folder"': "--out FOLDER",
     "fixed=": "the table fixed",
     "targets=": "targets",
@@ -36,22 +37,27 @@ _KEYS = {
     "jc.Next": 'a target of kind "next"',
 }
 _OPTIONS = "|".join([*ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding", "search", "criterion"])
-_WITH_VALUE = rf'\b(?P<option>{_OPTIONS})="(?P<value>.*?)"(?=[.,]?(?: |$))'
+_OPTION_WITH_VALUE = rf'\b(?P<option>{_OPTIONS})="(?P<value>.*?)"(?=[.,]?(?: |$))'
 _QUOTED = r"(?<!\w)'[^']*'"  # a user's own text, which stays as it is
 
 
 def _reworded(message: str, phrases: Mapping[str, str]) -> str:
+    """The message with these phrases replaced, and with each ``option="value"`` written as ``--option value``."""
+
     def replacement(found: re.Match[str]) -> str:
         if found["option"] is None:
             return phrases.get(found[0], found[0])
-        value = f"'{found['value']}'" if found["value"] in ".," else shlex.quote(found["value"])
-        return f"--{found['option'].replace('_', '-')}{'=' if found['value'].startswith('-') else ' '}{value}"
+        value = found["value"]
+        quoted = f"'{value}'" if value in ".," else shlex.quote(value)  # a bare decimal mark would read as punctuation
+        separator = "=" if value.startswith("-") else " "  # argparse would take the value for a flag
+        return f"--{found['option'].replace('_', '-')}{separator}{quoted}"
 
-    return re.sub("|".join([_QUOTED, _WITH_VALUE, *map(re.escape, phrases)]), replacement, message, flags=re.DOTALL)
+    pattern = "|".join([_QUOTED, _OPTION_WITH_VALUE, *map(re.escape, phrases)])
+    return re.sub(pattern, replacement, message, flags=re.DOTALL)
 
 
 def in_flags(message: str) -> str:
-    """A value is quoted for the shell, so that the advice is safe to paste.
+    """The message in terms of flags. A value is quoted for the shell, so that the advice is safe to paste.
 
     >>> print(in_flags('Name it, as in time="Cost in $".'))
     Name it, as in --time 'Cost in $'.
@@ -59,5 +65,6 @@ def in_flags(message: str) -> str:
     return _reworded(message, _FLAGS)
 
 
-def in_keys(message: str) -> str:
-    return _reworded(message, _KEYS)
+def in_study_keys(message: str) -> str:
+    """The message in terms of the keys of a study file."""
+    return _reworded(message, _STUDY_FILE_KEYS)

@@ -1,27 +1,31 @@
-"""The flags of each command, and its help. Nothing here imports JAX."""
+"""The flags of each subcommand, their help, and two ways to read them once parsed. Nothing here imports JAX."""
 
 import argparse
 import re
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
+from jaxcensor.errors import DataError
 from jaxcensor.files.names import ROLES
 
-_LAYOUTS = """The columns of the file tell what kind of sample it holds:
+Value = TypeVar("Value")
+
+_LAYOUTS_HELP = """The columns of the file tell what kind of sample it holds:
   time                            complete
   time,removed                    progressive Type-II
   time,failed,removed             inspections
   time,event[,count][,entry]      right-censored; event is 1 for a failure
   lower,upper[,count][,entry]     intervals; an empty upper is still running"""
-_PRIORS = """Priors:
+_PRIORS_HELP = """Priors:
   gamma(shape,rate)  inverse-gamma(shape,scale)  exponential(rate)  beta(a,b)
   normal(mu,sigma)  log-normal(mu,sigma)  half-normal(scale)  half-cauchy(scale)
   uniform(low,high)  log-uniform(low,high)  flat"""
-_FIT = """Examples:
+_FIT_HELP = """Examples:
   jaxcensor fit test.csv
   jaxcensor fit test.csv --family weibull --report fit.html
   jaxcensor fit test.csv --family weibull --loss "linex(0.5)" \\
       --prior "shape=gamma(2,1),scale=log-normal(3,1)\""""
-_PREDICT = """Example:
+_PREDICT_HELP = """Example:
   jaxcensor predict test.csv --family weibull --next
 
 What is predicted:
@@ -29,7 +33,7 @@ What is predicted:
   --stage 4 --order 2             the second to fail of those withdrawn at stage 4
   --next --order last             when this test would have ended
   --future "0*20" --order 1       the first failure of 20 new units"""
-_PLAN = """Examples:
+_PLAN_HELP = """Examples:
   jaxcensor plan --family dagum --params theta=2,beta=3,lam=2 --n 100 --inspections 5
   jaxcensor plan --family weibull --params shape=1.5,scale=20 --n 30 --failures 10 \\
       --criterion "quantile(0.1)" --se "quantile(0.1)=1"
@@ -41,7 +45,7 @@ Criteria, each to be made least:
   log-quantile(...)               the same for the logarithm of the time
 
 Quantities for --se: a parameter, reliability(t), hazard(t), quantile(p), median, mean"""
-_SIMULATE = """Example:
+_SIMULATE_HELP = """Example:
   jaxcensor simulate study.toml --out results --report study.html
 
 A study file:
@@ -57,109 +61,118 @@ A study file:
   [[scheme]]
   kind = "progressive"    # or complete, type-i, type-ii, progressive-interval, and others
   removed = "0*17,2\""""
-_FAMILIES = """Examples:
+_FAMILIES_HELP = """Examples:
   jaxcensor families
   jaxcensor families exponentiated-weibull"""
-_OVERALL = """Example:
+_OVERALL_HELP = """Example:
   jaxcensor fit test.csv --family weibull
 
 The exit status is 0, 2 for bad input, or 3 for no trustworthy estimate.
 Compiled code is kept in a private cache. Set JAXCENSOR_CACHE to a folder, or to off."""
-_FAMILY = "such as weibull or log-normal; see jaxcensor families"
+_FAMILY_HELP = "such as weibull or log-normal; see jaxcensor families"
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+class _PrintVersion(argparse.Action):
+    """``--version``, which looks the version up only when it is asked for."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib.metadata import version  # slow to import
 
         print(f"jaxcensor {version('jaxcensor')}")
         parser.exit()
 
 
-def _pairs(text: str) -> list[list[str]]:
+def _split_pairs(text: str) -> list[list[str]]:
     """Split at the commas, and then at the equals signs, that stand outside brackets."""
     return [re.split(r"=(?![^()]*\))", part) for part in re.split(r",(?![^()]*\))", text)]
 
 
-def _assignments(text: str) -> list[tuple[str, float]]:
+def _parse_assignments(text: str) -> list[tuple[str, float]]:
     try:
-        return [(name.strip(), float(value)) for name, value in _pairs(text)]
+        return [(name.strip(), float(value)) for name, value in _split_pairs(text)]
     except ValueError:
         raise argparse.ArgumentTypeError(f"write values as in shape=1.5,scale=20, not {text!r}") from None
 
 
-def _priors(text: str) -> list[tuple[str, str]]:
+def _parse_priors(text: str) -> list[tuple[str, str]]:
     try:
-        return [(name.strip(), term) for name, term in _pairs(text)]
+        return [(name.strip(), term) for name, term in _split_pairs(text)]
     except ValueError:
         raise argparse.ArgumentTypeError(f'write a prior as in "shape=gamma(2,1)", not {text!r}') from None
 
 
-def _precision(text: str) -> tuple[str, float]:
+def _parse_precision(text: str) -> tuple[str, float]:
     try:
-        [(quantity, se)] = _pairs(text)
+        [(quantity, se)] = _split_pairs(text)
         return quantity, float(se)
     except ValueError:
         raise argparse.ArgumentTypeError(f"write one quantity and its error, as in shape=0.1, not {text!r}") from None
 
 
-def _numbers(text: str) -> list[float]:
+def _parse_numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"write numbers as in 0,0.2,1, not {text!r}") from None
 
 
-def _order(text: str) -> int | str:
+def _parse_order(text: str) -> int | str:
     try:
         return text if text == "last" else int(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f'an order is a whole number or "last", not {text!r}') from None
 
 
-def _filled(text: str) -> str:
+def _non_empty(text: str) -> str:
     if not text.strip():
         raise argparse.ArgumentTypeError("it cannot be empty")
     return text
 
 
-def _add_values(group: Any, flag: str, purpose: str) -> None:
-    group.add_argument(flag, type=_assignments, action="extend", default=[], metavar="NAME=VALUE,...", help=purpose)
+def _add_assignments(group: argparse._ActionsContainer, flag: str, purpose: str) -> None:
+    group.add_argument(
+        flag, type=_parse_assignments, action="extend", default=[], metavar="NAME=VALUE,...", help=purpose
+    )
 
 
-def _add_prior(group: Any, purpose: str) -> None:
-    group.add_argument("--prior", type=_priors, action="extend", default=[], metavar="NAME=PRIOR,...", help=purpose)
+def _add_prior(group: argparse._ActionsContainer, purpose: str) -> None:
+    group.add_argument(
+        "--prior", type=_parse_priors, action="extend", default=[], metavar="NAME=PRIOR,...", help=purpose
+    )
 
 
-def _add_report(sub: argparse.ArgumentParser, subject: str) -> None:
-    sub.add_argument("--report", type=_filled, metavar="FILE", help=f"write an HTML page about the {subject}")
+def _add_report(command: argparse.ArgumentParser, subject: str) -> None:
+    command.add_argument("--report", type=_non_empty, metavar="FILE", help=f"write an HTML page about the {subject}")
 
 
-def _add_reading(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("file", help="a CSV, TSV or .xlsx file, or - for standard input")
-    group = sub.add_argument_group("reading the file", "Common names and codes are understood without these.")
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    """Add the data file, and the options of ``jc.read``."""
+    command.add_argument("file", help="a CSV, TSV or .xlsx file, or - for standard input")
+    group = command.add_argument_group("reading the file", "Common names and codes are understood without these.")
     for role in ROLES:
         group.add_argument(f"--{role}", metavar="COLUMN", help=f"take this column as {role}")
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    group.add_argument("--ignore", metavar="COLUMN", help="leave these columns out", **several)
-    group.add_argument("--failure-codes", metavar="CODE", help="any other code means still running", **several)
+    group.add_argument("--ignore", nargs="+", action="extend", metavar="COLUMN", help="leave these columns out")
+    group.add_argument(
+        "--failure-codes", nargs="+", action="extend", metavar="CODE", help="any other code means still running"
+    )
     group.add_argument("--sheet", help="of a workbook")
     group.add_argument("--decimal", choices=".,", metavar="MARK", help="a point or a comma")
     group.add_argument("--encoding", help="such as cp850")
 
 
-def _add_fitting(sub: argparse.ArgumentParser, intervals: str) -> Any:
-    """Returns the group of flags for Bayes."""
+def _add_fitting(command: argparse.ArgumentParser, intervals: str) -> argparse._ArgumentGroup:
+    """Add the flags that fit and predict share, with this help for ``--interval``. Return the group for Bayes."""
     methods = "mle (default), em, mps, ls, wls, ls-hazard, wls-hazard; or bayes, nuts, gibbs, quadrature"
-    sub.add_argument("--method", help=methods)
-    _add_values(sub, "--fixed", "hold parameters at known values")
-    _add_values(sub, "--start", "also search from here")
-    sub.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
-    sub.add_argument("--interval", help=intervals)
-    sub.add_argument("--seed", type=int, default=0, help="of the chains, or of fit's bootstrap (default: 0)")
-    _add_report(sub, "fit")
-    _add_reading(sub)
-    bayes = sub.add_argument_group("Bayes", "Any of these makes bayes the default method: exact if it can be, or nuts.")
+    command.add_argument("--method", help=methods)
+    _add_assignments(command, "--fixed", "hold parameters at known values")
+    _add_assignments(command, "--start", "also search from here")
+    command.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    command.add_argument("--interval", help=intervals)
+    command.add_argument("--seed", type=int, default=0, help="of the chains, or of fit's bootstrap (default: 0)")
+    _add_report(command, "fit")
+    _add_reading(command)
+    purpose = "Any of these makes bayes the default method: exact if it can be, or nuts."
+    bayes = command.add_argument_group("Bayes", purpose)
     _add_prior(bayes, "for each free parameter; by default a weak one, which is printed")
     bayes.add_argument("--chains", type=int, help="default: 4")
     bayes.add_argument("--draws", type=int, help="kept from each chain")
@@ -167,73 +180,134 @@ def _add_fitting(sub: argparse.ArgumentParser, intervals: str) -> Any:
     return bayes
 
 
-def _add_fit(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("--family", help=f"{_FAMILY}. Without it, all are ranked")
-    bayes = _add_fitting(sub, "log-wald (default), wald, profile or bootstrap; for Bayes, equal-tailed or hpd")
+def _add_fit(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--family", help=f"{_FAMILY_HELP}. Without it, all are ranked")
+    bayes = _add_fitting(command, "log-wald (default), wald, profile or bootstrap; for Bayes, equal-tailed or hpd")
     bayes.add_argument("--loss", help="squared-error (default), absolute-error, linex(c), entropy(q), balanced(omega)")
 
 
-def _add_predict(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("--family", required=True, help=_FAMILY)
-    target = sub.add_mutually_exclusive_group()
+def _add_predict(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--family", required=True, help=_FAMILY_HELP)
+    target = command.add_mutually_exclusive_group()
     target.add_argument("--stage", type=int, help="only the units withdrawn at this stage, counted from 1")
     target.add_argument("--next", action="store_true", help="the later failures of this test, had it gone on")
     target.add_argument("--future", metavar="REMOVALS", help='the failures of a new test, such as "0*17,2"')
-    sub.add_argument("--order", type=_order, help='only this failure; with --next, it may be "last"')
-    _add_fitting(sub, "equal-tailed (default), shortest or calibrated")
-    sub.set_defaults(loss=None)
+    command.add_argument("--order", type=_parse_order, help='only this failure; with --next, it may be "last"')
+    _add_fitting(command, "equal-tailed (default), shortest or calibrated")
+    command.set_defaults(loss=None)
 
 
-def _add_plan(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("--family", required=True, help=_FAMILY)
-    guess = sub.add_mutually_exclusive_group(required=True)
-    _add_values(guess, "--params", "a guess at the parameters")
+def _add_plan(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--family", required=True, help=_FAMILY_HELP)
+    guess = command.add_mutually_exclusive_group(required=True)
+    _add_assignments(guess, "--params", "a guess at the parameters")
     _add_prior(guess, "an uncertain guess, to average over")
-    _add_values(sub, "--fixed", "parameters that are known, and need no estimating")
-    sub.add_argument("--n", type=int, required=True, help="units on test")
-    sub.add_argument("--criterion", default="D", help="see below (default: D)")
-    sub.add_argument("--expected-duration", type=float, metavar="TIME", help="a limit on the test's mean length")
-    sub.add_argument("--se", type=_precision, metavar="QUANTITY=SE", help="resize the plan to this standard error")
-    sub.add_argument("--seed", type=int, default=0, help="of the search (default: 0)")
-    inspections = sub.add_argument_group("to plan inspections")
+    _add_assignments(command, "--fixed", "parameters that are known, and need no estimating")
+    command.add_argument("--n", type=int, required=True, help="units on test")
+    command.add_argument("--criterion", default="D", help="see below (default: D)")
+    command.add_argument("--expected-duration", type=float, metavar="TIME", help="a limit on the test's mean length")
+    command.add_argument(
+        "--se", type=_parse_precision, metavar="QUANTITY=SE", help="resize the plan to this standard error"
+    )
+    command.add_argument("--seed", type=int, default=0, help="of the search (default: 0)")
+    inspections = command.add_argument_group("to plan inspections")
     inspections.add_argument("--inspections", type=int, metavar="K", help="how many")
-    inspections.add_argument("--fractions", type=_numbers, metavar="F,...", help="of the survivors to withdraw at each")
+    inspections.add_argument(
+        "--fractions", type=_parse_numbers, metavar="F,...", help="of the survivors to withdraw at each"
+    )
     inspections.add_argument("--withdraw", type=float, metavar="SHARE", help="of the units to free before the last")
     inspections.add_argument("--spacing", choices=("free", "equal"), help="default: free")
     inspections.add_argument("--duration", type=float, metavar="TIME", help="a limit on the last inspection")
-    removals = sub.add_argument_group("to plan progressive Type-II removals")
+    removals = command.add_argument_group("to plan progressive Type-II removals")
     removals.add_argument("--failures", type=int, metavar="M", help="how many to wait for")
     removals.add_argument("--search", choices=("auto", "exhaustive", "local"), help="default: auto")
 
 
-def _add_simulate(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("file", help="a TOML file")
-    sub.add_argument("--reps", type=int, help="replications in each cell, in place of the file's")
-    sub.add_argument("--seed", type=int, help="in place of the file's")
-    sub.add_argument("--out", type=_filled, metavar="FOLDER", help="keep results and tables here; a rerun resumes")
-    _add_report(sub, "study")
-    sub.add_argument("--scheduler", type=_filled, metavar="ADDRESS", help="run on this Dask cluster")
+def _add_simulate(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", help="a TOML file")
+    command.add_argument("--reps", type=int, help="replications in each cell, in place of the file's")
+    command.add_argument("--seed", type=int, help="in place of the file's")
+    command.add_argument(
+        "--out", type=_non_empty, metavar="FOLDER", help="keep results and tables here; a rerun resumes"
+    )
+    _add_report(command, "study")
+    command.add_argument("--scheduler", type=_non_empty, metavar="ADDRESS", help="run on this Dask cluster")
 
 
-def _add_families(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("family", nargs="?", help="show only this one")
+def _add_families(command: argparse.ArgumentParser) -> None:
+    command.add_argument("family", nargs="?", help="show only this one")
 
 
 def parser() -> argparse.ArgumentParser:
-    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    """The parser of the whole command line. It puts the subcommand's name in ``command``."""
     top = argparse.ArgumentParser(
-        prog="jaxcensor", description="Fit, predict, plan and simulate censored life tests.", epilog=_OVERALL, **style
+        prog="jaxcensor",
+        description="Fit, predict, plan and simulate censored life tests.",
+        epilog=_OVERALL_HELP,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
-    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    top.add_argument("--version", action=_PrintVersion, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(dest="command", required=True)
-    for name, usage, purpose, add, notes in (
-        ("fit", "file", "fit a family to a sample, or rank them all", _add_fit, [_FIT, _LAYOUTS, _PRIORS]),
-        ("predict", "file --family FAMILY", "predict unseen failures", _add_predict, [_PREDICT, _LAYOUTS, _PRIORS]),
-        ("plan", "--family FAMILY --params ... --n N", "plan inspections or removals", _add_plan, [_PLAN, _PRIORS]),
-        ("simulate", "file", "run a simulation study", _add_simulate, [_SIMULATE]),
-        ("families", "[family]", "list the families and their parameters", _add_families, [_FAMILIES]),
-    ):
-        shown: dict[str, Any] = {"usage": f"%(prog)s {usage} [options]", "epilog": "\n\n".join(notes)}
-        add(sub := commands.add_parser(name, help=purpose, description=purpose, **shown, **style))
-        sub.add_argument("--json", action="store_true", help="print one JSON object")
+
+    def add(
+        name: str, add_flags: Callable[[argparse.ArgumentParser], None], *, usage: str, purpose: str, notes: list[str]
+    ) -> None:
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            usage=f"%(prog)s {usage} [options]",
+            epilog="\n\n".join(notes),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        add_flags(command)
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+
+    add(
+        "fit",
+        _add_fit,
+        usage="file",
+        purpose="fit a family to a sample, or rank them all",
+        notes=[_FIT_HELP, _LAYOUTS_HELP, _PRIORS_HELP],
+    )
+    add(
+        "predict",
+        _add_predict,
+        usage="file --family FAMILY",
+        purpose="predict unseen failures",
+        notes=[_PREDICT_HELP, _LAYOUTS_HELP, _PRIORS_HELP],
+    )
+    add(
+        "plan",
+        _add_plan,
+        usage="--family FAMILY --params ... --n N",
+        purpose="plan inspections or removals",
+        notes=[_PLAN_HELP, _PRIORS_HELP],
+    )
+    add("simulate", _add_simulate, usage="file", purpose="run a simulation study", notes=[_SIMULATE_HELP])
+    add(
+        "families",
+        _add_families,
+        usage="[family]",
+        purpose="list the families and their parameters",
+        notes=[_FAMILIES_HELP],
+    )
     return top
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The values of those of the named flags that were used, to pass on as keyword arguments."""
+    values = {name: getattr(arguments, name) for name in names}
+    return {name: value for name, value in values.items() if value not in (None, [])}
+
+
+def once(assignments: list[tuple[str, Value]]) -> dict[str, Value]:
+    """A flag's NAME=VALUE pairs as a dict. Each name may be given only once."""
+    values: dict[str, Value] = {}
+    for name, value in assignments:
+        if name in values:
+            raise DataError(f"the parameter {name} is given two values.")
+        values[name] = value
+    return values

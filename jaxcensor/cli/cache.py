@@ -1,4 +1,7 @@
-"""Keep compiled code between runs. It is run as it is found, so only its owner may be able to write there."""
+"""Keep compiled code between runs, in JAX's persistent compilation cache.
+
+That code is run as it is found, so only its owner may be able to write in the folder.
+"""
 
 import glob
 import os
@@ -8,15 +11,16 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 from jaxcensor.cli.output import warn
 
-_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^'/\\]+)'")
+_DAMAGED_ENTRY = re.compile(r"Error (?:reading|writing) persistent compilation cache entry for '(?P<name>[^'/\\]+)'")
 _KEEP_EVERYTHING = {"jax_persistent_cache_min_compile_time_secs": 0.0, "jax_persistent_cache_min_entry_size_bytes": -1}
 
 
-def _usual_folder() -> Path:
+def _default_folder() -> Path:
+    """Our folder in the place that this platform has for a user's caches."""
     base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME", "")
     if os.path.isabs(base):
         return Path(base, "jaxcensor")
@@ -24,26 +28,31 @@ def _usual_folder() -> Path:
 
 
 def _make_private(folder: Path) -> None:
-    """A folder that is already open to others may hold their files, or be meant for them, so it is refused."""
+    """Make the folder if need be, for its owner alone, or raise ``PermissionError``.
+
+    A folder that is already open to others may hold their files, or be meant for them, so it is refused unless empty.
+    """
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     if sys.platform == "win32":
         return
-    if (found := folder.stat()).st_uid != os.getuid():
+    status = folder.stat()
+    if status.st_uid != os.getuid():
         raise PermissionError("it belongs to another user")
-    if found.st_mode & 0o077:
+    if status.st_mode & 0o077:
         if any(folder.iterdir()):
             raise PermissionError("other users have access to it")
         folder.chmod(0o700)
 
 
 def private_folder() -> Path | None:
-    """None if the cache is turned off, or has no safe place."""
+    """The folder of the cache, made private. None if the cache is turned off, or has no safe place."""
     named = os.environ.get("JAXCENSOR_CACHE", "")
     if named.lower() in ("off", "0"):
         return None
     folder = None
     try:
-        _make_private(folder := Path(named).expanduser().resolve() if named else _usual_folder().resolve())
+        folder = Path(named).expanduser().resolve() if named else _default_folder().resolve()
+        _make_private(folder)
     except (OSError, RuntimeError) as error:
         if named or (folder and os.path.exists(folder)):  # to have no home, as in a container, is no news
             cause = getattr(error, "strerror", None) or error
@@ -54,11 +63,13 @@ def private_folder() -> Path | None:
 
 @contextmanager
 def compilation_cache() -> Iterator[None]:
-    """A user who has set up JAX's cache, or turned it off, keeps that."""
+    """Turn the cache on. A user who has set up JAX's cache, or turned it off, keeps that."""
     import jax
 
-    own = jax.config.values["jax_compilation_cache_dir"] is not None
-    if own or not jax.config.values["jax_enable_compilation_cache"] or (folder := private_folder()) is None:
+    settings = jax.config.values
+    user_decided = settings["jax_compilation_cache_dir"] is not None or not settings["jax_enable_compilation_cache"]
+    folder = None if user_decided else private_folder()
+    if folder is None:
         yield
         return
     jax.config.update("jax_compilation_cache_dir", str(folder))
@@ -67,14 +78,22 @@ def compilation_cache() -> Iterator[None]:
             jax.config.update(name, value)
     show = warnings.showwarning
 
-    def mend(message: Warning | str, *args: Any, **options: Any) -> None:
+    def delete_damaged(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         """JAX compiles what it cannot read, but never replaces an entry that was cut short."""
-        if not (trouble := _TROUBLE.match(str(message))):
-            return show(message, *args, **options)
-        for entry in folder.glob(f"{glob.escape(trouble[2])}-*-cache"):
+        damaged = _DAMAGED_ENTRY.match(str(message))
+        if not damaged:
+            return show(message, category, filename, lineno, file, line)
+        for entry in folder.glob(f"{glob.escape(damaged['name'])}-*-cache"):
             with suppress(OSError):
                 entry.unlink()
 
     with warnings.catch_warnings():
-        warnings.showwarning = mend
+        warnings.showwarning = delete_damaged
         yield

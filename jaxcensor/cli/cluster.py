@@ -3,17 +3,20 @@
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxcensor.cli.output import warn
 from jaxcensor.errors import DataError
 
-_PATIENCE = 10  # seconds
+if TYPE_CHECKING:
+    from distributed import Client
+
+_TIMEOUT = 10  # seconds
 
 
 @contextmanager
-def connected(address: str | None) -> Iterator[Any]:
-    """A Dask ``Client``, or None for no address."""
+def connected(address: str | None) -> Iterator["Client | None"]:
+    """A Dask ``Client``, which is closed when the block ends, or None for no address."""
     if address is None:
         yield None
         return
@@ -22,7 +25,7 @@ def connected(address: str | None) -> Iterator[Any]:
     except ImportError:
         raise DataError("--scheduler needs Dask. Install it with: pip install 'jaxcensor[cluster]'") from None
     try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+        client = Client(address, timeout=_TIMEOUT, set_as_default=False)
     except OSError:
         raise DataError(f"no Dask scheduler answered at {address!r}. Check the address, and that it runs.") from None
     except (ValueError, TypeError) as error:

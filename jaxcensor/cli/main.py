@@ -10,25 +10,30 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from jaxcensor.cli import advice
 from jaxcensor.cli.arguments import parser
 from jaxcensor.cli.cache import compilation_cache
-from jaxcensor.cli.output import warn
+from jaxcensor.cli.output import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, warn
 from jaxcensor.errors import DataError, FitWarning
 
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+_STDERR = 2  # the file descriptor
+
+
+def _subcommand(arguments: Namespace) -> ModuleType:
+    return import_module(f"jaxcensor.cli.commands.{arguments.command}")
 
 
 @contextmanager
 def _relaying_warnings(translate: advice.Translator) -> Iterator[None]:
-    """Each goes to standard error once, with no line of source."""
-    said = set()
+    """Print each warning to standard error once, with no line of source."""
+    shown = set()
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (text := translate(str(message))) not in said:
-            said.add(text)
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        text = translate(str(message))
+        if text not in shown:
+            shown.add(text)
             warn(text)
 
     with warnings.catch_warnings():
@@ -37,18 +42,23 @@ def _relaying_warnings(translate: advice.Translator) -> Iterator[None]:
         yield
 
 
-def _interruption(arguments: Namespace) -> str:
-    return "interrupted." + " The same command goes on from here." * bool(getattr(arguments, "out", None))
+def _interrupted_message(arguments: Namespace) -> str:
+    resumes = getattr(arguments, "out", None)
+    return "interrupted. The same command goes on from here." if resumes else "interrupted."
 
 
 @contextmanager
-def _owning_the_process(arguments: Namespace) -> Iterator[None]:
-    """Settings for the whole process, which a caller of ``main`` from Python is spared."""
+def _process_settings(arguments: Namespace) -> Iterator[None]:
+    """Set up Ctrl-C, the garbage collector and the compilation cache.
+
+    These hold for the whole process, so a caller of ``main`` from Python is spared them.
+    """
 
     def stop(*_: object) -> None:
         # A KeyboardInterrupt would wait for every thread's block, and is lost if it lands in JAX's collector hook.
         try:
-            os.write(2, ("\n" * os.isatty(2) + f"jaxcensor: {_interruption(arguments)}\n").encode())
+            new_line = "\n" if os.isatty(_STDERR) else ""
+            os.write(_STDERR, f"{new_line}jaxcensor: {_interrupted_message(arguments)}\n".encode())
         finally:
             os._exit(INTERRUPTED)
 
@@ -57,7 +67,7 @@ def _owning_the_process(arguments: Namespace) -> Iterator[None]:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.disable()  # what the imports make lives to the end, so searching it for garbage is time lost
-    import_module(f"jaxcensor.cli.{arguments.command}")
+    _subcommand(arguments)
     gc.freeze()
     gc.enable()
     with compilation_cache():
@@ -66,15 +76,18 @@ def _owning_the_process(arguments: Namespace) -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """With no ``argv`` this is the program itself, which keeps a compilation cache and handles Ctrl-C."""
+    """Run the command with these arguments, and return its exit status.
+
+    With no ``argv`` this is the program itself, which keeps a compilation cache and handles Ctrl-C.
+    """
     arguments = parser().parse_args(argv)
-    translate = advice.in_keys if arguments.command == "simulate" else advice.in_flags
+    translate = advice.in_study_keys if arguments.command == "simulate" else advice.in_flags
     try:
         with ExitStack() as stack:
             stack.enter_context(_relaying_warnings(translate))
             if argv is None:
-                stack.enter_context(_owning_the_process(arguments))
-            status = import_module(f"jaxcensor.cli.{arguments.command}").run(arguments)
+                stack.enter_context(_process_settings(arguments))
+            status = _subcommand(arguments).run(arguments)
         sys.stdout.flush()
         return status
     except DataError as error:
@@ -87,6 +100,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         warn(f"this does not fit in memory. {translate(str(error))}")
     except KeyboardInterrupt:
-        warn(_interruption(arguments))
+        warn(_interrupted_message(arguments))
         return INTERRUPTED
     return BAD_INPUT

@@ -1,13 +1,16 @@
-"""Print results, for people and as JSON."""
+"""What the command gives back: tables for people, JSON, warnings and exit statuses."""
 
 import json
 import math
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+# Exit statuses. The last two are the shell's: 128 plus the number of the signal.
+BAD_INPUT = 2
 NO_ESTIMATE = 3
+INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 
 def printable(text: str) -> str:
@@ -16,36 +19,40 @@ def printable(text: str) -> str:
 
 
 def warn(message: str) -> None:
+    """Print a warning or an error to standard error."""
     print(f"jaxcensor: {printable(message)}", file=sys.stderr)
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
+def _json_value(value: object) -> object:
+    """The value in plain Python types. JSON has no NaN or infinity, so they become null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _json_value(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [_json_value(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(_plain(result), indent=2, allow_nan=False))
+def print_json(result: dict[str, object]) -> None:
+    """Print one object of strict JSON. It may hold arrays."""
+    print(json.dumps(_json_value(result), indent=2, allow_nan=False))
 
 
 def number(value: float, digits: int = 6) -> str:
+    """An integer in full, a float to this many significant digits, or a dash for NaN."""
     if isinstance(value, int):
         return str(value)
     return "-" if math.isnan(value) else f"{value:.{digits}g}"
 
 
 def listed(values: Mapping[str, float]) -> str:
+    """Named numbers on one line, as in "shape 1.5, scale 20"."""
     return ", ".join(f"{name} {number(value)}" for name, value in values.items())
 
 
 def print_table(rows: Sequence[Sequence[str]], left: int = 1) -> None:
-    """The first columns are set to the ``left``, and the others to the right."""
+    """Print rows in aligned columns. The first ``left`` columns are set to the left, and the others to the right."""
     rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -54,4 +61,5 @@ def print_table(rows: Sequence[Sequence[str]], left: int = 1) -> None:
 
 
 def print_records(records: Sequence[Mapping[str, float]]) -> None:
+    """Print a table of numbers, with a row for each record and their keys as its headings."""
     print_table([list(records[0]), *(list(map(number, record.values())) for record in records)])

@@ -3,7 +3,6 @@
 import os
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import jaxcensor as jc
 
@@ -12,7 +11,8 @@ def check_report(arguments: Namespace) -> None:
     """Refuse a page that cannot be written, before the work and not after it."""
     if arguments.report is None:
         return
-    page, out = Path(arguments.report).resolve(), getattr(arguments, "out", None)
+    page = Path(arguments.report).resolve()
+    out = getattr(arguments, "out", None)  # a study makes this folder, so it need not exist yet
     if page.exists() and not page.is_file():
         raise jc.DataError("a report needs the name of a file, such as report.html.", file=arguments.report)
     if page.exists() and os.path.exists(arguments.file) and page.samefile(arguments.file):
@@ -21,11 +21,25 @@ def check_report(arguments: Namespace) -> None:
         raise jc.DataError("there is no such folder for the report.", file=arguments.report)
 
 
-def write_report(result: Any, arguments: Namespace, **options: Any) -> None:
-    """Of a fit, a posterior or a study."""
+def write_report(
+    result: "jc.Fit | jc.Posterior", arguments: Namespace, reading: str, interval: str | None = None
+) -> None:
+    """Write the report of a fit or a posterior, if one was asked for. ``reading`` says how the data were read."""
     if arguments.report is None:
         return
-    from jaxcensor.plots import report
+    from jaxcensor.plots.reports.contents import write_fit, write_posterior
 
-    writers: dict[type, Any] = {jc.Fit: report.write_fit, jc.Posterior: report.write_posterior}
-    writers.get(type(result), report.write_study)(result, arguments.report, **options)
+    path, level = arguments.report, arguments.level
+    if isinstance(result, jc.Fit):
+        write_fit(result, path, reading=reading, level=level, interval=interval or "log-wald")
+    else:
+        write_posterior(result, path, reading=reading, level=level, interval=interval or "equal-tailed")
+
+
+def write_study_report(study: "jc.Study", arguments: Namespace, level: float) -> None:
+    """Write the report of a study, if one was asked for. ``level`` is the nominal coverage of its intervals."""
+    if arguments.report is None:
+        return
+    from jaxcensor.plots.reports.contents import write_study
+
+    write_study(study, arguments.report, level=level)

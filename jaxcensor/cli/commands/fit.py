@@ -2,25 +2,25 @@
 
 import math
 from argparse import Namespace
-from typing import Any
 
 import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
-from jaxcensor.cli.fitting import described, fitted, heading, is_bayesian, method_of, read
+from jaxcensor.cli.fitting import heading, is_bayesian, json_header, method_of, read, read_and_fit
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.families.catalogue.names import family_named, kebab_name
 
-_RESAMPLES = 10_000
+_BOOTSTRAP_REPS = 10_000
 
 
 def _rank(arguments: Namespace, interval: str) -> int:
+    """Rank the catalogue by AIC. A report is of the best family."""
     sample, reading = read(arguments)
     table = jc.rank(sample).reset_index()
     names = [kebab_name(family_named(name)) for name in table["family"]]
-    rows: list[Any] = table.drop(columns="fit").assign(family=names).to_dict("records")
+    rows = table.drop(columns="fit").assign(family=names).to_dict("records")
     ranked = [row for row in rows if row["status"] == "converged"]
     if arguments.json:
         print_json({"reading": reading, "units": sample.units, "failures": sample.failures, "ranking": rows})
@@ -32,22 +32,27 @@ def _rank(arguments: Namespace, interval: str) -> int:
             print(f"\n{row['family']}: {printable(in_flags(row['message']))}")
     if ranked:
         reading += f" Of {len(rows)} families, this one has the least AIC."
-        write_report(table["fit"].iloc[0], arguments, reading=reading, level=arguments.level, interval=interval)
+        write_report(table["fit"].iloc[0], arguments, reading, interval)
     return 0 if ranked else NO_ESTIMATE
 
 
 def _fit(arguments: Namespace, interval: str) -> int:
-    (fit, reading), fixed = fitted(arguments), dict(arguments.fixed)
+    """Fit one family, and print its estimates, standard errors and confidence intervals."""
+    fit, reading = read_and_fit(arguments)
+    assert isinstance(fit, jc.Fit)
+    fixed = dict(arguments.fixed)
     # Fit.summary has the same numbers, but importing pandas would take longer than the fit.
-    ends = {name: fit._ends(name, arguments.level, interval, _RESAMPLES, arguments.seed) for name in fit.params}
+    ends = {name: fit._ends(name, arguments.level, interval, _BOOTSTRAP_REPS, arguments.seed) for name in fit.params}
     announce(end.caveat for end in ends.values() if not math.isnan(end.low))
-    params, se = {name: fit.estimate(name) for name in fit.params}, fit.se
+    params = {name: fit.estimate(name) for name in fit.params}
+    se = fit.se
     intervals = {name: [end.low, end.high] for name, end in ends.items()}
 
     if arguments.json:
         asked = {"fixed": list(fixed), "level": arguments.level, "interval": interval}
         scores = {"loglik": fit.loglik if fit.converged else None, "aic": fit.aic, "bic": fit.bic}
-        print_json({**described(fit, arguments, reading, params), "se": se, **asked, "intervals": intervals, **scores})
+        header = json_header(fit, arguments, reading, params)
+        print_json({**header, "se": se, **asked, "intervals": intervals, **scores})
     elif fit.converged:
         print(f"{printable(reading)}\n{heading(fit)}\n")
         rows = [["parameter", "estimate", "se", "lower", "upper"]]
@@ -61,18 +66,19 @@ def _fit(arguments: Namespace, interval: str) -> int:
             print(in_flags(fit.message))
     else:
         warn(reading)
-    write_report(fit, arguments, reading=reading, level=arguments.level, interval=interval)
+    write_report(fit, arguments, reading, interval)
     return 0 if fit.converged else NO_ESTIMATE
 
 
 def run(arguments: Namespace) -> int:
+    """Rank the families if none is named. Otherwise fit the one, or find its posterior."""
     check_report(arguments)
     if arguments.family is None and (arguments.fixed or arguments.start or method_of(arguments) != "mle"):
         raise jc.DataError("--fixed, --start, --method and the flags for Bayes need a --family.")
     if is_bayesian(arguments):
-        from jaxcensor.cli import posterior
+        from jaxcensor.cli.commands import posterior
 
         return posterior.run(arguments)
     interval = "log-wald" if arguments.interval is None else arguments.interval
-    critical_value(arguments.level, interval)
+    critical_value(arguments.level, interval)  # refuses a bad level or interval before the work
     return _rank(arguments, interval) if arguments.family is None else _fit(arguments, interval)

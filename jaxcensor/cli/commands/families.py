@@ -1,7 +1,7 @@
 """``jaxcensor families``: what ``--family`` takes."""
 
 from argparse import Namespace
-from typing import Any
+from typing import TypedDict
 
 from jaxcensor.cli.output import print_json, print_table
 from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
@@ -9,28 +9,39 @@ from jaxcensor.families.family import Family
 from jaxcensor.files.vocabulary import GENERATORS, family_of
 
 
-def _first_sentence(documented: Any) -> str:
+class _Entry(TypedDict):
+    """One family, as the JSON gives it."""
+
+    family: str
+    parameters: dict[str, str]  # the constraint on each
+    definition: str
+
+
+def _first_sentence(documented: object) -> str:
+    """The first sentence of the docstring of a family or a generator, which is its definition."""
     paragraph = " ".join((documented.__doc__ or "").split("\n\n")[0].split())
     return paragraph.split(". ")[0].removesuffix(".")
 
 
-def _definition(family: Any) -> str:
+def _definition(family: type[Family]) -> str:
+    """A family's formula. That of a generated family is its base's, and then what the generator does."""
     if "_recipe" not in vars(family):
         return _first_sentence(family)
     generator = next(each for name, each in GENERATORS.items() if kebab_name(family).startswith(name))
-    return f"{_definition(family._base)}; then {_first_sentence(generator)}"
+    return f"{_definition(vars(family)['_base'])}; then {_first_sentence(generator)}"
 
 
-def _described(family: type[Family]) -> dict[str, Any]:
-    kinds = {name: kind.name.lower().replace("_", "-") for name, kind in family._kinds.items()}
-    return {"family": kebab_name(family), "parameters": kinds, "definition": _definition(family)}
+def _entry(family: type[Family]) -> _Entry:
+    constraints = {name: kind.name.lower().replace("_", "-") for name, kind in family._kinds.items()}
+    return {"family": kebab_name(family), "parameters": constraints, "definition": _definition(family)}
 
 
 def run(arguments: Namespace) -> int:
+    """List the catalogue and the generators, or describe one family."""
     chosen = (
         [CATALOGUE[name] for name in sorted(CATALOGUE)] if arguments.family is None else [family_of(arguments.family)]
     )
-    rows = list(map(_described, chosen))
+    rows = list(map(_entry, chosen))
     generators = {name: _first_sentence(generator) for name, generator in GENERATORS.items()}
     if arguments.json:
         print_json({"families": rows, "generators": generators})

@@ -7,7 +7,7 @@ from scipy import stats
 
 from jaxcensor.cli.main import main
 
-DATA = str(Path(__file__).parents[2] / "examples" / "air_conditioning.csv")
+DATA = str(Path(__file__).parents[3] / "examples" / "air_conditioning.csv")
 SCALE = (4 * (1 + 3 + 5 + 11 + 14 + 42) + 6 * 11) / 7
 COMMAND = ["predict", DATA, "--family", "exponential"]
 

@@ -2,10 +2,9 @@
 
 import math
 from argparse import Namespace
-from typing import Any
 
 import jaxcensor as jc
-from jaxcensor.cli.fitting import given, once
+from jaxcensor.cli.arguments import given, once
 from jaxcensor.cli.output import listed, number, print_json, print_records
 from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.files.beliefs import prior_of
@@ -22,7 +21,8 @@ _CRITERIA: Builders = {
 }
 
 
-def _searched(arguments: Namespace, family: type[jc.Family]) -> jc.Plan:
+def _optimal_plan(arguments: Namespace, family: type[jc.Family]) -> jc.Plan:
+    """The optimal inspections or the optimal removals, whichever the flags ask for."""
     inspecting = given(arguments, "inspections", "fractions", "withdraw", "spacing", "duration")
     removing = given(arguments, "failures", "search")
     if inspecting and removing:
@@ -32,7 +32,7 @@ def _searched(arguments: Namespace, family: type[jc.Family]) -> jc.Plan:
         raise jc.DataError("give --inspections or --fractions to plan inspections, or --failures to plan removals.")
     options = given(arguments, "expected_duration", "seed")
     options |= {"criterion": built("criterion", arguments.criterion, _CRITERIA), "fixed": once(arguments.fixed)}
-    guess: Any = family
+    guess: jc.Family | type[jc.Family] = family
     if arguments.prior:
         options["prior"] = prior_of(once(arguments.prior))
     else:
@@ -43,6 +43,7 @@ def _searched(arguments: Namespace, family: type[jc.Family]) -> jc.Plan:
 
 
 def _stages(plan: jc.Plan) -> list[dict[str, float]]:
+    """A row for each inspection or failure. These are the rows of ``Plan.summary``, without importing pandas."""
     columns = {name: column.tolist() for name, column in plan._stages().items()}
     if isinstance(plan.scheme, jc.ProgressiveInterval):
         columns["fraction"] = plan.scheme.fractions.tolist()
@@ -51,10 +52,13 @@ def _stages(plan: jc.Plan) -> list[dict[str, float]]:
 
 def _print(plan: jc.Plan, guess: str, criterion: str) -> None:
     if isinstance(plan.scheme, jc.ProgressiveInterval):
-        title, baseline = f"{len(plan.scheme.times)} inspection{'s' * (len(plan.scheme.times) > 1)}", "Equal spacing"
+        count = len(plan.scheme.times)
+        title = f"{count} inspections" if count > 1 else f"{count} inspection"
+        baseline = "Equal spacing"
         note = "At each time, withdraw that fraction of the survivors. The counts are expected values."
     else:
-        title, baseline = f"removals {write_removals(plan.scheme.removed)}", "Plain Type-II"
+        title = f"removals {write_removals(plan.scheme.removed)}"
+        baseline = "Plain Type-II"
         note = "The times are expected values."
     print(f"Plan for {guess}\n{plan.scheme.units:,} units, {title}\n")
     print_records(_stages(plan))
@@ -62,19 +66,23 @@ def _print(plan: jc.Plan, guess: str, criterion: str) -> None:
     print(f"Expected failures {number(plan.failures)}, duration {number(plan.duration)}.")
     print(f"Standard errors: {listed(plan.se)}.")
     if plan.baseline is not None and plan.baseline != plan.scheme and math.isfinite(plan.efficiency):
-        print(f"{baseline} would need {number(plan.efficiency, 4)} times the units to do as well.")
+        print(f"{baseline} would need {number(plan.efficiency, digits=4)} times the units to do as well.")
 
 
 def run(arguments: Namespace) -> int:
+    """Find the optimal plan, resize it if ``--se`` asks for a precision, and print it."""
     family = family_of(arguments.family)
     quantity = arguments.se and quantity_of(arguments.se[0], family._kinds)
-    plan = _searched(arguments, family)
+    plan = _optimal_plan(arguments, family)
     if quantity:
         plan = plan.for_precision(quantity, arguments.se[1])
-    params, prior = dict(arguments.params + arguments.fixed), dict(arguments.prior)
+    params = dict(arguments.params + arguments.fixed)
+    prior = dict(arguments.prior)
     if not arguments.json:
-        beliefs = [f"{name} ~ {term.strip()}" for name, term in prior.items()] + [listed(params)] * bool(params)
-        _print(plan, f"{family.__name__} with {', '.join(beliefs)}", arguments.criterion)
+        planning_values = [f"{name} ~ {term.strip()}" for name, term in prior.items()]
+        if params:
+            planning_values.append(listed(params))
+        _print(plan, f"{family.__name__} with {', '.join(planning_values)}", arguments.criterion)
         return 0
     print_json(
         {

@@ -6,7 +6,7 @@ from scipy import stats
 
 from jaxcensor.cli.main import main
 
-DATA = str(Path(__file__).parents[2] / "examples" / "air_conditioning.csv")
+DATA = str(Path(__file__).parents[3] / "examples" / "air_conditioning.csv")
 MODEL = [DATA, "--family", "exponential", "--prior", "scale=inverse-gamma(3, 100)"]
 SHAPE, SCALE = 3 + 7, 100 + 4 * (1 + 3 + 5 + 11 + 14 + 42) + 6 * 11
 POSTERIOR = stats.invgamma(SHAPE, scale=SCALE)

@@ -2,11 +2,10 @@
 
 import math
 from argparse import Namespace
-from typing import Any
 
 import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
-from jaxcensor.cli.fitting import described, fitted, heading, is_bayesian
+from jaxcensor.cli.fitting import heading, is_bayesian, json_header, read_and_fit
 from jaxcensor.cli.output import NO_ESTIMATE, listed, print_json, print_records, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.errors import announce
@@ -23,6 +22,7 @@ _TITLES = {
 
 
 def _target(arguments: Namespace) -> Target:
+    """The failures that the flags ask to predict."""
     if arguments.next:
         return jc.Next(arguments.order)
     if arguments.order == "last":
@@ -36,8 +36,8 @@ def _target(arguments: Namespace) -> Target:
     return jc.Future(scheme, arguments.order)
 
 
-def _params(result: Any) -> dict[str, float]:
-    """For a posterior these are the medians, which always exist."""
+def _params(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
+    """The estimates of the parameters. For a posterior these are the medians, which always exist."""
     if isinstance(result, jc.Fit):
         return {name: result.estimate(name) for name in result.params}
     names = result.dists.params
@@ -45,14 +45,19 @@ def _params(result: Any) -> dict[str, float]:
 
 
 def run(arguments: Namespace) -> int:
-    level, interval = arguments.level, "equal-tailed" if arguments.interval is None else arguments.interval
+    """Fit the sample, and print the median, the prediction interval and the mean of each failure."""
+    level = arguments.level
+    interval = "equal-tailed" if arguments.interval is None else arguments.interval
     critical_value(level, interval, INTERVALS)
-    if (bayesian := is_bayesian(arguments)) and interval == "calibrated":
+    bayesian = is_bayesian(arguments)
+    if bayesian and interval == "calibrated":
         raise jc.DataError("--interval calibrated is for a fit. A posterior allows for the parameters' error already.")
     check_report(arguments)
-    target, (result, reading) = _target(arguments), fitted(arguments)
-    kind, params = type(target).__name__.lower(), _params(result)
-    rows: list[dict[str, Any]] = []
+    target = _target(arguments)
+    result, reading = read_and_fit(arguments)
+    kind = type(target).__name__.lower()
+    params = _params(result)
+    rows: list[dict[str, float]] = []
     message = ""
     if result.converged:
         rows, message, caveats = tabulate(result, target, None, level, interval)
@@ -61,11 +66,11 @@ def run(arguments: Namespace) -> int:
 
     if arguments.json:
         asked = {"fixed": list(dict(arguments.fixed)), "level": level, "interval": interval, "target": kind}
-        print_json(
-            {**described(result, arguments, reading, params), **asked, "predictions": rows, "mean_message": message}
-        )
+        header = json_header(result, arguments, reading, params)
+        print_json({**header, **asked, "predictions": rows, "mean_message": message})
     elif result.converged:
-        print(f"{printable(reading)}\n{heading(result)}: {'medians ' * bayesian}{listed(params)}\n{_TITLES[kind]}\n")
+        estimates = f"medians {listed(params)}" if bayesian else listed(params)
+        print(f"{printable(reading)}\n{heading(result)}: {estimates}\n{_TITLES[kind]}\n")
         print_records(rows)
         plug_in = " They take the estimates as exact; --interval calibrated allows for their error."
         caution = "" if bayesian or interval == "calibrated" else plug_in
@@ -74,5 +79,5 @@ def run(arguments: Namespace) -> int:
             print(message)
     else:
         warn(reading)
-    write_report(result, arguments, reading=reading, level=level)
+    write_report(result, arguments, reading)
     return 0 if result.converged else NO_ESTIMATE

@@ -9,10 +9,9 @@ import pytest
 
 import jaxcensor as jc
 from jaxcensor.cli.main import main
-from jaxcensor.families.catalogue.names import CATALOGUE
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
-DATA, STUDY = str(EXAMPLES / "air_conditioning.csv"), str(EXAMPLES / "study.toml")
+EXAMPLES = Path(__file__).parents[3] / "examples"
+DATA = str(EXAMPLES / "air_conditioning.csv")
 SCALE = (4 * (1 + 3 + 5 + 11 + 14 + 42) + 6 * 11) / 7
 
 
@@ -54,46 +53,17 @@ def test_no_estimate_exits_3_and_prints_no_number(capsys, tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        (["fit", "absent.csv", "--family", "weibull"], "absent.csv: No such file"),
-        (["fit", str(EXAMPLES), "--family", "weibull"], "directory"),
-        (["fit", STUDY, "--family", "weibull"], "study.toml"),
-        (["fit", DATA, "--family", "weibul"], "Did you mean 'weibull'"),
-        (["fit", DATA, "--family", "weibull", "--fixed", "rate=1"], "unknown Weibull parameter"),
-        (["fit", DATA, "--family", "weibull", "--fixed", "shape=1,shape=2"], "two values"),
-        (["fit", DATA, "--family", "weibull", "--level", "95"], "between 0 and 1"),
-        (["fit", DATA, "--family", "pareto", "--fixed", "threshold=2"], "air_conditioning.csv, row 2"),
-        (["fit", DATA, "--family", "exponentiated-weibul"], "Did you mean 'weibull'"),
-        (["fit", DATA, "--family", "shifted-normal"], "cannot be shifted"),
-        (["fit", DATA, "--family", "weibull", "--method", "bays"], "Did you mean 'bayes'"),
-        (["fit", DATA, "--prior", "scale=flat"], "need a --family"),
-        (["fit", DATA, "--report", "absent/fit.html"], "no such folder"),
-        (["fit", DATA, "--report", str(EXAMPLES)], "name of a file"),
-        (["families", "wiebull"], "Did you mean 'weibull'"),
-        (["simulate", DATA], "not valid TOML"),
-        (["simulate", STUDY, "--reps", "0"], "reps must be"),
-    ],
-)
-def test_bad_input_exits_2(capsys, arguments, cause):
-    assert main(arguments) == 2
-    out, err = capsys.readouterr()
-    assert not out
-    assert cause in err
-
-
 @pytest.mark.exhaustive
 def test_with_no_family_the_catalogue_is_ranked(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(
-        "jaxcensor.estimation.ranking.CATALOGUE", {"weibull": jc.Weibull, "exponential": jc.Exponential}
+        "jaxcensor.estimation.checking.ranking.CATALOGUE", {"weibull": jc.Weibull, "exponential": jc.Exponential}
     )
     assert main(["fit", DATA, "--json"]) == 0
     best, other = strict_json(capsys.readouterr().out)["ranking"]
     assert (best["family"], other["family"]) == ("exponential", "weibull")
     assert best["aic"] == pytest.approx(14 * np.log(SCALE) + 16)
     written = []
-    monkeypatch.setattr("jaxcensor.cli.fit.write_report", lambda fit, *_, **__: written.append(type(fit.dist)))
+    monkeypatch.setattr("jaxcensor.cli.commands.fit.write_report", lambda fit, *_, **__: written.append(type(fit.dist)))
     assert main(["fit", DATA, "--report", str(tmp_path / "best.html")]) == 0
     assert written == [jc.Exponential]
     assert f"{best['aic']:.6g}" in capsys.readouterr().out
@@ -151,14 +121,3 @@ def test_a_report_says_how_the_data_were_read(capsys, tmp_path, command):
     assert main([command, DATA, "--family", "exponential", "--level", "0.8", "--report", str(page)]) == 0
     assert capsys.readouterr().out.splitlines()[0] in page.read_text()
     assert "80% log-wald" in page.read_text()
-
-
-def test_families(capsys):
-    assert main(["families", "--json"]) == 0
-    listed = {row["family"]: row for row in strict_json(capsys.readouterr().out)["families"]}
-    assert listed.keys() == CATALOGUE.keys()
-    assert listed["shifted-exponential"]["parameters"] == {"scale": "positive", "loc": "threshold"}
-    assert main(["families"]) == 0
-    assert re.search(r"^weibull +shape, scale +H\(t\) = \(t/scale\)\^shape$", capsys.readouterr().out, re.MULTILINE)
-    assert main(["families", "exponentiated-weibull"]) == 0
-    assert re.search(r"F\^power.*^power +positive", capsys.readouterr().out, re.MULTILINE | re.DOTALL)

@@ -11,7 +11,7 @@ import pytest
 import jaxcensor as jc
 from jaxcensor.cli.main import main
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 TRUTH = 'reps = 50\n[truth]\nfamily = "exponential"\nscale = 2\n'
 SCHEME = '[scheme]\nkind = "complete"\nn = 5\n'
 ADDRESS = "tcp://scheduler.invalid:8786"

@@ -1,0 +1,8 @@
+"""The subcommands. Each module is named for its own, and has ``run(arguments)``, which returns the exit status.
+
+- ``fit``: estimates for one family, or the catalogue ranked. It hands a Bayesian fit to ``posterior``.
+- ``predict``: the failures that a test did not see.
+- ``plan``: optimal inspection times or removals.
+- ``simulate``: a simulation study, from a TOML file.
+- ``families``: the catalogue of families.
+"""

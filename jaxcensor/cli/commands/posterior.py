@@ -1,0 +1,95 @@
+"""``jaxcensor fit`` by Bayes: estimates under a loss, with credible intervals."""
+
+import math
+from argparse import Namespace
+from typing import NamedTuple
+
+import jaxcensor as jc
+from jaxcensor.bayes.method import INTERVALS
+from jaxcensor.cli.advice import in_flags
+from jaxcensor.cli.fitting import heading, json_header, prior_in_words, read_and_fit
+from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
+from jaxcensor.cli.reports import write_report
+from jaxcensor.errors import announce
+from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.files.beliefs import loss_of
+
+
+class _Summary(NamedTuple):
+    """One parameter's row of the table. The names of the fields are its headings."""
+
+    estimate: float = math.nan
+    sd: float = math.nan
+    median: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+
+
+def _summary(post: jc.Posterior, name: str, estimate: float, level: float, interval: str) -> _Summary:
+    """Unlike ``Posterior.summary``, this is silent about a mean that was not asked for."""
+    if not post.converged:
+        return _Summary()
+    if name in post._fixed:
+        value = float(post._fixed[name])
+        return _Summary(estimate=value, sd=0.0, median=value, lower=value, upper=value)
+    sd = post._sd(name, post._estimates(name, jc.SquaredError())[0])
+    median = post.estimate(name, jc.AbsoluteError())
+    return _Summary(estimate, sd, median, *post.interval(name, level, interval))
+
+
+def _print(post: jc.Posterior, rows: dict[str, _Summary], checks: dict[str, dict[str, float]]) -> None:
+    """``checks`` holds the convergence diagnostics of each free parameter. Only those of chains get columns."""
+    shown = list(next(iter(checks.values()))) if post._sampled else []
+    table = [["parameter", *_Summary._fields, *shown]]
+    for name, row in rows.items():
+        if name in checks:
+            table.append([name, *map(number, row), *(number(checks[name][each], digits=5) for each in shown)])
+        else:
+            table.append([name, number(row.estimate), "fixed", *["-"] * (len(table[0]) - 3)])
+    print_table(table)
+
+
+def run(arguments: Namespace) -> int:
+    """Print the posterior's summary. There is no estimate if it failed its checks, or every estimate has a caveat."""
+    level = arguments.level
+    interval = "equal-tailed" if arguments.interval is None else arguments.interval
+    critical_value(level, interval, INTERVALS)
+    loss = jc.SquaredError() if arguments.loss is None else loss_of(arguments.loss)
+    post, reading = read_and_fit(arguments)
+    assert isinstance(post, jc.Posterior)
+    checks = {name: post._checks(name) for name in post.dists.params if name not in post._fixed}
+    estimates = dict.fromkeys(post.dists.params, math.nan)
+    caveats_of: dict[str, list[str]] = {}
+    if post.converged:
+        for name in checks:
+            estimates[name], caveats_of[name] = post._estimates(name, loss)
+    caveats = list(dict.fromkeys(caveat for own in caveats_of.values() for caveat in own))
+    announce(caveats)
+    rows = {name: _summary(post, name, estimate, level, interval) for name, estimate in estimates.items()}
+
+    if arguments.json:
+        params = {name: row.estimate for name, row in rows.items()}
+        print_json(
+            {
+                **json_header(post, arguments, reading, params),
+                "message": in_flags(" ".join([post.message, *caveats])),
+                "loss": loss._name(),
+                "se": {name: row.sd for name, row in rows.items()},
+                "medians": {name: row.median for name, row in rows.items()},
+                "fixed": list(post._fixed),
+                "level": level,
+                "interval": interval,
+                "intervals": {name: [row.lower, row.upper] for name, row in rows.items()},
+                **dict.fromkeys(("loglik", "aic", "bic")),
+                "log_marginal_likelihood": post._log_evidence if post.converged else None,
+                "checks": checks,
+            }
+        )
+    elif post.converged:
+        print(f"{printable(reading)}\n{heading(post)}\nPrior: {printable(prior_in_words(post, arguments))}\n")
+        _print(post, rows, checks)
+        print(f"\nEstimates under {loss._name()} loss. {100 * level:.10g}% {interval} credible intervals.")
+    else:
+        warn(reading)
+    write_report(post, arguments, reading, interval)
+    return NO_ESTIMATE if all(caveats_of.values()) else 0

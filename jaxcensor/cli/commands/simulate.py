@@ -1,0 +1,90 @@
+"""``jaxcensor simulate``: run a study file."""
+
+import csv
+import io
+import math
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+
+import jaxcensor as jc
+from jaxcensor.cli.arguments import given
+from jaxcensor.cli.cluster import connected
+from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
+from jaxcensor.cli.reports import check_report, write_study_report
+from jaxcensor.files.studies import read_study
+from jaxcensor.studies.storage.store import write_whole
+from jaxcensor.studies.summary.tables import spreadsheet_text
+
+_MEASURES = ("bias", "mse", "coverage", "width")
+_TABLES = {"table.csv": "csv", "table.md": "markdown", "table.tex": "latex"}
+
+
+def _counts(row: Mapping[str, object]) -> str:
+    """How many replications in a row of the summary were used, and how many failed for each cause."""
+    failures = [str(status) for status in jc.Status if status is not jc.Status.CONVERGED]
+    causes = [f"{row[cause]:,} {cause}" for cause in failures if row[cause]]
+    counts = f"{row['used']:,} used, {row['failed']:,} failed"
+    return f"{counts} ({', '.join(causes)})" if causes else counts
+
+
+def _with_error(value: float, se: float) -> str:
+    return "-" if math.isnan(value) else f"{number(value, digits=4)} ({number(se, digits=2)})"
+
+
+def _print_summary(study: jc.Study) -> None:
+    """A table for each cell and method, with a row for each quantity."""
+    for (cell, truth, scheme), rows in groupby(study._rows, lambda row: (row["cell"], row["truth"], row["scheme"])):
+        print(f"Cell {cell}: {truth} under {scheme}")
+        for (method, counts), group in groupby(rows, lambda row: (row["method"], _counts(row))):
+            print(f"{printable(method)}: {counts}")
+            table = [["quantity", "true", *_MEASURES]]
+            for row in group:
+                measures = [_with_error(row[name], row[f"{name}_se"]) for name in _MEASURES]
+                table.append([row["quantity"], number(row["true"]), *measures])
+            print_table(table)
+            print()
+    print("Monte Carlo standard errors are in brackets.")
+
+
+def _unrounded_csv(rows: Sequence[Mapping[str, str | float]]) -> str:
+    def field(value: str | float) -> str | float:
+        if isinstance(value, str):
+            return spreadsheet_text(value)
+        return "" if math.isnan(value) else value
+
+    out = io.StringIO()
+    writer = csv.writer(out)
+    writer.writerow(map(field, rows[0].keys()))
+    writer.writerows(map(field, row.values()) for row in rows)
+    return out.getvalue()
+
+
+def _write_tables(study: jc.Study, folder: Path) -> None:
+    def write(name: str, text: str) -> None:
+        write_whole(folder / name, lambda file: file.write(text.encode()))
+
+    write("summary.csv", _unrounded_csv(study._rows))
+    for name, format in _TABLES.items():
+        write(name, study.table(format))
+
+
+def run(arguments: Namespace) -> int:
+    """Run the study and print its summary. There is no estimate if some cell gave none in any replication."""
+    check_report(arguments)
+    options = read_study(arguments.file) | given(arguments, "reps", "seed")
+    with connected(arguments.scheduler) as client:
+        study = jc.simulate(**options, store=arguments.out, executor=client)
+    rows = study._rows
+    if arguments.out:  # first, so that a reader who leaves early, as head does, costs no file
+        _write_tables(study, Path(arguments.out))
+    if arguments.json:
+        print_json({"summary": rows})
+    else:
+        _print_summary(study)
+    write_study_report(study, arguments, level=options.get("level", 0.95))
+    empty = sorted({row["cell"] for row in rows if not row["used"]})
+    if empty:
+        warn(f"no replication gave an estimate in cell {', '.join(map(str, empty))}.")
+    return NO_ESTIMATE if empty else 0
