@@ -1,4 +1,4 @@
-"""The scale on which a quantity's estimate is nearest to normal: log for a positive one, and logit for a probability."""
+"""The scale on which an estimate is nearest to normal: log for a positive quantity, and logit for a probability."""
 
 from enum import IntEnum
 from statistics import NormalDist

@@ -130,7 +130,7 @@ def by_profile(fit: SolvedProblem, quantity: Function, z: float) -> Interval:
 
 
 def profile_curve(fit: SolvedProblem, quantity: Function, ends: tuple[float, float]) -> Float[np.ndarray, "2 points"]:
-    """Values of a quantity that is one number, from below its interval to above it, and their profile log-likelihoods."""
+    """Values of one number, from below its interval to above it, and their profile log-likelihoods."""
     estimate = _delta_estimate(fit, quantity)
     if not estimate.se > 0:
         raise DataError("this quantity has no profile: it is fixed, or is a threshold that sits on an observed time.")

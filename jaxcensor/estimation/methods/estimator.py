@@ -23,7 +23,7 @@ class Estimator(Record):
     criterion: ClassVar[str] = "likelihood"
     """What messages call the objective."""
     takes: ClassVar[tuple[type[Term], ...]] = ()
-    """The kinds of term that it looks into, through ``terms_of``. Maximum likelihood only sums them, so it takes any."""
+    """The kinds of term that it looks into, through ``terms_of``. Maximum likelihood only sums, so it takes any."""
     censorings: ClassVar[tuple[Censoring, ...]] = tuple(Censoring)
     needs: ClassVar[str] = ""
     """Those types of censoring in words, if they are not all."""

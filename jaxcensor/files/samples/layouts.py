@@ -8,7 +8,7 @@ import numpy as np
 from jaxcensor.checks import refuse, show
 from jaxcensor.errors import DataError
 from jaxcensor.files.tables.headings import TIME_ROLES, UNITS, Heading, Match
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 # These may bound the interval of a failure, or the time in service.
 _AMBIGUOUS_BOUNDS = ("start", "end", "stop", "start time", "end time", "stop time")

@@ -17,7 +17,7 @@ from jaxcensor.files.tables.headings import ROLES, TIME_ROLES, ExplicitRoles, He
 from jaxcensor.files.tables.sources import open_table, source_name
 from jaxcensor.files.tables.table import Table
 from jaxcensor.files.tables.text import normalise, plural
-from jaxcensor.schemes.sample import Sample
+from jaxcensor.schemes.base import Sample
 
 
 class Reading(NamedTuple):

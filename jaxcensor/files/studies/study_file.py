@@ -28,7 +28,7 @@ from jaxcensor.files.studies.terms import Builders
 from jaxcensor.files.tables.encoding import read_text
 from jaxcensor.prediction.targets import Future, Next, Removed, Target
 from jaxcensor.schemes.catalogue import SCHEMES
-from jaxcensor.schemes.scheme import Scheme
+from jaxcensor.schemes.base import Scheme
 from jaxcensor.studies.predictor import Predictor
 
 if TYPE_CHECKING:
