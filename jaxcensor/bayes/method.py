@@ -1,29 +1,28 @@
 """``Bayes``: Bayes estimation as a method of a simulation study."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
-from typing import Any
 
-import numpy as np
-
-from jaxcensor.bayes.losses import Loss, SquaredError, checked_loss
+from jaxcensor.bayes.losses import Loss, SquaredError, checked_loss, loss_name
 from jaxcensor.bayes.settings import Settings
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.numerics.weighted import shortest_start
 
 INTERVALS = ("equal-tailed", "hpd")
 
 
-def credible_levels(quantile: Callable[[Any], Any], level: float, method: str) -> Any:
-    """The probabilities below the two ends."""
-    return (shortest_start(quantile, level) if method == "hpd" else (1 - level) / 2) + np.array([0.0, level])
-
-
 class Bayes:
-    """A method for ``simulate``: the Bayes estimate under a loss, or under each of a list, with its credible interval.
+    """A method for ``simulate``: the Bayes estimate under a loss, with its credible interval.
 
-    ``prior`` is as for ``posterior``. ``method`` is "quadrature", "nuts" or "gibbs". There is one chain by default, and
-    NUTS warms up for 500 steps. Methods that differ only in loss or interval share one posterior.
+    Methods that differ only in loss or interval share one posterior.
+
+    Args:
+        prior: As for ``posterior``. By default, the weak prior.
+        loss: A loss, or a list of them, each of which becomes a method. By default, squared error.
+        method: "quadrature", "nuts" or "gibbs".
+        interval: "equal-tailed", or "hpd" for the highest posterior density.
+        chains: The number of chains for each replication. By default, one.
+        draws: The draws that each chain keeps.
+        warmup: The steps that it takes before them. By default NUTS takes 500.
 
     >>> import jaxcensor as jc
     >>> Bayes(loss=[jc.SquaredError(), jc.Linex(0.5)])
@@ -32,7 +31,7 @@ class Bayes:
 
     def __init__(
         self,
-        prior: Any = None,
+        prior: object = None,
         loss: Loss | Sequence[Loss] | None = None,
         *,
         method: str = "quadrature",
@@ -47,19 +46,27 @@ class Bayes:
             raise DataError("the list of losses is empty.")
         if interval not in INTERVALS:
             raise unknown("credible interval", interval, INTERVALS)
-        if method in ("nuts", "gibbs"):
-            chains = 1 if chains is None else chains
-            warmup = 500 if warmup is None and method == "nuts" else warmup
+        if method in ("nuts", "gibbs") and chains is None:
+            chains = 1
+        if method == "nuts" and warmup is None:
+            warmup = 500
         self._settings = Settings.checked(method, chains, draws, warmup)
 
     def __repr__(self) -> str:
         return f"<Bayes by {self._settings.method} under {', '.join(map(repr, self.losses))}>"
 
-    def _split(self, given: str | None) -> list[tuple[str, "Bayes"]]:
-        """One method for each loss, with its label. One that the user gave stands alone, unless there are several."""
-        stem, parts = "bayes" if given is None else given, []
-        for loss in self.losses:
-            (part := copy(self)).losses = (loss,)
-            plain = loss == SquaredError() or (given is not None and len(self.losses) == 1)
-            parts.append((stem if plain else f"{stem}-{loss._name()}", part))
-        return parts
+
+def settings_of(method: Bayes) -> Settings:
+    """How the method's posterior is to be computed."""
+    return method._settings
+
+
+def split_by_loss(method: Bayes, label: str | None) -> list[tuple[str, Bayes]]:
+    """One method for each loss, with its label. A label that the user gave stands alone, unless there are several."""
+    stem, parts = "bayes" if label is None else label, []
+    for loss in method.losses:
+        part = copy(method)
+        part.losses = (loss,)
+        plain = loss == SquaredError() or (label is not None and len(method.losses) == 1)
+        parts.append((stem if plain else f"{stem}-{loss_name(loss)}", part))
+    return parts

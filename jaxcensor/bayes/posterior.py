@@ -1,8 +1,8 @@
-"""``posterior``: check the input, compute by the method asked for, and warn."""
+"""``posterior``: check the input, compute by the method asked for, and warn of what cannot be trusted."""
 
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,133 +10,167 @@ import numpy as np
 from tqdm import tqdm
 
 from jaxcensor import checks
-from jaxcensor.bayes.geometry import tails
+from jaxcensor.arrays import AnyArray, Numbers
+from jaxcensor.bayes.exact_quantiles import LINE_NODES
+from jaxcensor.bayes.geometry import paths
 from jaxcensor.bayes.geometry.density import begin
-from jaxcensor.bayes.geometry.exploration import survey, traced_survey
-from jaxcensor.bayes.integration import chains as sampling
-from jaxcensor.bayes.integration import conjugate, quadrature
+from jaxcensor.bayes.geometry.exploration import Exploration, explore
+from jaxcensor.bayes.geometry.modes import find_mode
+from jaxcensor.bayes.integration import chains, conjugate, diagnostics, quadrature
 from jaxcensor.bayes.priors.choice import chosen_prior
 from jaxcensor.bayes.priors.prior import Prior
 from jaxcensor.bayes.priors.soland import SolandPrior
-from jaxcensor.bayes.result import Posterior
+from jaxcensor.bayes.result import Computation, Posterior
 from jaxcensor.bayes.settings import Settings
+from jaxcensor.bayes.tails import POINTS
 from jaxcensor.bayes.weighted_sample import WeightedSample
 from jaxcensor.errors import DataError, announce
-from jaxcensor.estimation.fit import checked_family
-from jaxcensor.estimation.methods import estimator_named
-from jaxcensor.estimation.problem import FitProblem, checked_values
-from jaxcensor.families import validity as sanity
+from jaxcensor.estimation.methods.names import MLE
+from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
-from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.families.family import formulas_of
+from jaxcensor.families.formulas.validity import check_cumhazard
+from jaxcensor.families.model import Model, spec_of
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import ExactTerm
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import float64, to_host, tracing
-from jaxcensor.schemes.nelson_aalen import thinned
+from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.queries import check_sample_support, checked_sample, empirical_hazard_of, likelihood_of
 
-_update = jax.jit(conjugate.update, static_argnums=(0, 1))
+_conjugate_update = jax.jit(conjugate.update, static_argnums=(0, 1))
 
 
-def _exact(task: FitProblem, prior: SolandPrior, rows: Likelihood) -> dict[str, Any]:
-    lines = _update(task.family, conjugate.NODES, prior, task.fixed, rows)
-    fields = {"method": "exact", "_log_evidence": lines.log_evidence, "_error": 0.0}
+class _Computed(NamedTuple):
+    nodes: WeightedSample
+    log_evidence: AnyArray | float
+    error: AnyArray | float
+    trusted: AnyArray | bool
+
+
+def _exactly(problem: FitProblem, prior: SolandPrior, likelihood: Likelihood) -> tuple[_Computed, Computation]:
     if tracing():
-        cloud = WeightedSample(
-            lines.dists, lines.log_weights, jax.lax.stop_gradient(lines.paths), jnp.zeros_like(lines.paths.far)
-        )
-        return {**fields, "_cloud": cloud, "_sound": jnp.isfinite(lines.log_evidence)}
-    lines = to_host(lines)
-    if not np.isfinite(lines.log_evidence):
+        nodes, log_evidence = _conjugate_update(problem.model, LINE_NODES, prior, problem.fixed, likelihood)
+        return _Computed(nodes, log_evidence, 0.0, jnp.isfinite(log_evidence)), Computation()
+    nodes, log_evidence = to_host(
+        _conjugate_update(problem.model, LINE_NODES, prior, problem.fixed, likelihood.padded())
+    )
+    if not np.isfinite(log_evidence):
         names = " and ".join(prior.grid or [prior.conjugate])
         raise DataError(f"the prior for {names} has no mass where the likelihood lives: it is zero at every point.")
-    sanity.check(jax.tree.map(lambda leaf: leaf[np.argmax(lines.log_weights)], lines.dists), until=rows.latest.time)
-    cloud = WeightedSample(lines.dists, lines.log_weights, lines.paths, np.zeros_like(lines.paths.far))
-    headings = conjugate.headings(task.family, prior)
-    return {**fields, "_cloud": cloud, "_sound": True, "_headings": headings, "_prior": repr(prior)}
+    check_cumhazard(formulas_of(take(nodes.models, np.argmax(nodes.log_weights))), until=likelihood.latest.time)
+    directions = conjugate.directions_in_words(problem.model, prior)
+    return _Computed(nodes, log_evidence, 0.0, True), Computation(repr(prior), directions)
 
 
 @jax.jit
-def _traced(task: FitProblem, prior: Prior | None, rows: Likelihood, plot: EmpiricalHazard) -> dict[str, Any]:
-    density, x, _ = begin(task, prior, rows, plot, jnp.array(0))
+def _under_a_transform(
+    problem: FitProblem, prior: Prior | None, likelihood: Likelihood, empirical: EmpiricalHazard
+) -> _Computed:
+    """Quadrature from one start, with a fixed number of nodes."""
+    density, x, _ = begin(problem, prior, likelihood, empirical, jnp.array(0))
     quadrature.require_few(density.prior.names)
-    density, frame, paths, finite = traced_survey(density, x)
-    grid = quadrature.differentiable(density, frame)
-    cloud = WeightedSample(grid.dists, grid.log_weights, paths, jnp.zeros_like(paths.far))
-    fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
-    sound = finite & (grid.error <= quadrature.TRUSTED) & ~density.crowded(cloud.dists, cloud.weights)
-    return {**fields, "_cloud": cloud, "_sound": sound}
+    constant, x = jax.lax.stop_gradient((density, x))
+    mode = find_mode(constant, x)
+    tails = paths.check_tails(constant, mode, paths.lay_paths(constant, mode, paths.follow_ridges(constant, mode)))
+
+    density = density._replace(low=tails.density.low, high=tails.density.high)
+    grid = quadrature.differentiable(density, mode.laplace())
+    nodes = replace(grid.sample(), paths=tails.paths, unreached=jnp.zeros((0, POINTS), bool))
+    trusted = quadrature.is_trusted(density, grid) & ~tails.improper.any()
+    return _Computed(nodes, grid.coverage.log_evidence - density.prior.log_mass(), grid.error, trusted)
 
 
-def _computed(
-    task: FitProblem, prior: Prior | None, rows: Likelihood, plot: EmpiricalHazard, settings: Settings, seed: int
-) -> dict[str, Any]:
+def _by_quadrature(found: Exploration, likelihood: Likelihood, bar: tqdm) -> tuple[_Computed, Computation]:
+    density = found.tails.density._replace(likelihood=likelihood.padded(least=8))
+    grid, unreached = quadrature.refine(density, found.gaussians, found.tails.ridges, bar.update)
+    nodes = replace(grid.sample(), paths=found.tails.paths, unreached=unreached)
+    log_evidence = np.float64(grid.coverage.log_evidence - density.prior.log_mass())
+    computed = _Computed(nodes, log_evidence, grid.error, quadrature.is_trusted(density, grid))
+    return computed, Computation(caveats=(quadrature.complaint(grid),))
+
+
+def _by_chains(
+    found: Exploration, free: list[str], settings: Settings, seed: int, bar: tqdm
+) -> tuple[_Computed, Computation]:
+    for acceptance in chains.ACCEPTANCES:
+        draws = chains.run_chains(settings, found.tails.density, found.gaussians, seed, acceptance, bar.update)
+        if found.doubt or not draws.diverging.any():
+            break
+        bar.reset()
+    unreached = chains.unreached(settings, found.tails.ridges)
+    nodes = replace(WeightedSample.of_draws(draws.models), paths=found.tails.paths, unreached=unreached)
+    each = {name: diagnostics.diagnose(np.asarray(draws.models.params[name])) for name in free}
+    complaint = diagnostics.complaint(each, int(draws.diverging.sum()))
+    shown = {name: (float(r_hat), float(ess)) for name, (r_hat, ess) in each.items()}
+    computation = Computation(caveats=(complaint,), diagnostics=shown, diverging=np.asarray(draws.diverging))
+    return _Computed(nodes, np.float64(np.nan), np.nan, not complaint), computation
+
+
+def _on_the_host(
+    problem: FitProblem, prior: Prior | None, sample: Sample, settings: Settings, seed: int
+) -> tuple[_Computed, Computation]:
     if settings.method == "quadrature":
-        quadrature.require_few(prior.names if prior else task.free)
+        quadrature.require_few(problem.free if prior is None else prior.names)
+    likelihood = likelihood_of(sample).plainest()
     # A test has far fewer inspections than units, and a chain pays for each row of padding at every step.
-    found = survey(task, prior, rows.padded(least=16) if rows.points is None else rows.padded(), plot)
-    density = found.density
-    fields: dict[str, Any] = {"_log_evidence": np.nan, "_error": np.nan}
+    padded = likelihood.padded() if likelihood.has(ExactTerm) else likelihood.padded(least=16)
+    found = explore(problem, prior, padded, empirical_hazard_of(sample))
+    density = found.tails.density
     if prior is None:
         print(f"jaxcensor: no prior was given, so this weak one is used: {density.prior}", file=sys.stderr)
-    # With disable=None the bar shows only if standard error is a terminal.
+
     steps = settings.chains * (settings.warmup + settings.draws) or None
+    # With disable=None the bar shows only if standard error is a terminal.
     with tqdm(total=steps, desc=settings.method, unit="step", disable=None, leave=False) as bar:
         if settings.method == "quadrature":
-            short = density._replace(rows=rows.padded(least=8))
-            frames = jax.tree.map(lambda *leaves: np.stack(leaves), *found.frames)
-            grid, unreached = quadrature.refine(short, frames, found.paths, bar.update)
-            cloud = WeightedSample(grid.dists, grid.log_weights, found.paths, unreached)
-            fields = {"_log_evidence": grid.log_evidence - density.prior.log_mass(), "_error": grid.error}
-            complaint = quadrature.complaint(grid)
+            computed, computation = _by_quadrature(found, likelihood, bar)
         else:
-            for acceptance in sampling.ACCEPTANCES:
-                draws = sampling.sample(settings, density, found.frames, seed, acceptance, bar.update)
-                if found.doubt or not draws.diverging.any():
-                    break
-                bar.reset()
-            size = draws.diverging.size
-            unreached = found.paths.ridge & (found.paths.log_mass < -np.log(size))
-            cloud = WeightedSample(
-                jax.tree.map(np.ravel, draws.dists), np.full(size, -np.log(size)), found.paths, unreached
-            )
-            mixed = {name: sampling.mixing(draws.dists.params[name]) for name in task.free}
-            fields |= {"_mixing": mixed, "_diverging": draws.diverging}
-            complaint = sampling.complaint(mixed, int(draws.diverging.sum()))
-    doubt = found.doubt or complaint
-    if density.crowded(cloud.dists, cloud.weights):
+            computed, computation = _by_chains(found, problem.free, settings, seed, bar)
+
+    doubt = found.doubt or computation.caveats[0]
+    if density.piles_up(computed.nodes):
         doubt = (
-            f"The posterior cannot be trusted, and may be improper: {task.family._threshold} piles up against the "
+            f"The posterior cannot be trusted, and may be improper: {problem.free_threshold} piles up against the "
             "first failure, where the likelihood is unbounded. Enter tied or rounded times as intervals."
         )
-    described = {"_headings": tails.headings(density.prior.names), "_prior": str(density.prior)}
-    return {
-        **fields,
-        **described,
-        "_cloud": cloud,
-        "_sound": not doubt,
-        "_notes": [*found.notes, *[doubt] * bool(doubt)],
-    }
+    caveats = (*found.notes, doubt) if doubt else tuple(found.notes)
+    directions = paths.directions_in_words(density.prior.names)
+    computation = computation._replace(prior=str(density.prior), directions=directions, caveats=caveats)
+    return computed._replace(trusted=bool(computed.trusted) and not doubt), computation
 
 
 def posterior(
-    family: type[Family] | str,
+    family: type[Model] | str,
     sample: Sample,
-    prior: Any = None,
+    prior: object = None,
     method: str | None = None,
     *,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Numbers] | None = None,
     seed: int = 0,
     chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
 ) -> Posterior:
-    """The posterior of a family's parameters, by "nuts" (the default), "gibbs" or "quadrature".
-
-    ``prior`` is a dict of NumPyro distributions, a NumPyro model with a site for each parameter, or a ``SolandPrior``.
-    With none, a weak one is used and printed. A conjugate posterior is exact unless a sampler is named, and Soland's
-    always is. ``draws`` and ``warmup`` are for each of the ``chains``.
+    """The posterior of a family's parameters.
 
     A result that cannot be trusted gives a ``FitWarning``. Under ``jit``, ``vmap`` or ``grad`` only quadrature and
     exact posteriors run, with no refinement and no warnings: look at ``converged``, and for estimates that are NaN.
+
+    Args:
+        family: A class such as ``jc.Weibull``, or the name of a built-in one.
+        sample: The data.
+        prior: A dict of NumPyro distributions, a NumPyro model with a site for each parameter, or a ``SolandPrior``.
+            With none, a weak one is used and printed.
+        method: "nuts" (the default), "gibbs" or "quadrature". A conjugate posterior is exact unless a sampler is
+            named, and Soland's always is.
+        fixed: Parameters to hold at known values.
+        seed: The seed of the chains.
+        chains: How many to run. By default, four.
+        draws: The draws that each keeps.
+        warmup: The steps that each takes before them.
 
     >>> import numpyro.distributions as nd
     >>> import jaxcensor as jc
@@ -145,26 +179,26 @@ def posterior(
     >>> print(round(post.estimate("rate"), 9))  # (2 + 3) / (1 + 9)
     0.5
     """
-    family = checked_family(family)
-    if not isinstance(sample, Sample):
-        raise DataError(f"posterior takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
-    settings = Settings.checked("nuts" if method is None else method, chains, draws, warmup)
-    seed = checks.whole("seed", seed, least=0, most=2**63 - 1)
+    model, sample = checked_family(family), checked_sample(sample, "posterior")
+    settings, seed = Settings.checked("nuts" if method is None else method, chains, draws, warmup), checks.seed(seed)
     with float64():
-        task = FitProblem(family, estimator_named("mle"), checked_values(family, "fixed", fixed))
-        chosen = chosen_prior(family, task.fixed, prior, exact=method in (None, "quadrature"))
-        sample = sample._single("posterior")
+        problem = FitProblem(model, MLE, spec_of(model).checked_scalars("fixed", fixed))
+        chosen = chosen_prior(model, problem.fixed, prior, exact=method in (None, "quadrature"))
         if not tracing():
-            sample._check_support(family, task.fixed.get(family._threshold or ""))
-        rows = sample._rows()._replace(unseen=None)
+            check_sample_support(sample, model, problem.fixed)
         if isinstance(chosen, SolandPrior):
-            fields = _exact(task, chosen, rows if tracing() else rows.padded())
+            computed, computation = _exactly(problem, chosen, likelihood_of(sample).plainest())
         elif not tracing():
-            fields = _computed(task, chosen, rows, thinned(sample._plot()), settings, seed)
+            computed, computation = _on_the_host(problem, chosen, sample, settings, seed)
         elif settings.method == "quadrature":
-            fields = _traced(task, chosen, rows, thinned(sample._plot()))
+            computed = _under_a_transform(
+                problem, chosen, likelihood_of(sample).plainest(), empirical_hazard_of(sample)
+            )
+            computation = Computation()
         else:
             raise DataError('under jit, vmap or grad, a posterior needs method="quadrature".')
-    fields = {"method": settings.method, "sample": sample, "_fixed": task.fixed, "_seed": seed, **fields}
-    announce(fields.get("_notes", []))
-    return Posterior._of(**(fields if tracing() else {**fields, "_log_evidence": np.float64(fields["_log_evidence"])}))
+    announce(computation.caveats)
+    result = Posterior(
+        sample, "exact" if isinstance(chosen, SolandPrior) else settings.method, *computed, problem.fixed
+    )
+    return replace(result, _computation=computation._replace(seed=seed))

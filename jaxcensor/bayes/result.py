@@ -1,98 +1,118 @@
 """``Posterior``: estimates under any loss, credible intervals, and the checks of its own computation."""
 
 import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxcensor.bayes.integration import conjugate
-from jaxcensor.bayes.losses import AbsoluteError, Balanced, Loss, SquaredError, checked_loss
-from jaxcensor.bayes.method import INTERVALS, credible_levels
-from jaxcensor.bayes.weighted_sample import Values, WeightedSample
+from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Bool, Float
+from jaxcensor.bayes.estimates import JudgedEstimate, Marginal, Verdict, log_hidden_share
+from jaxcensor.bayes.losses import AbsoluteError, Loss, SquaredError, blend, checked_loss, mle_weight, posterior_part
+from jaxcensor.bayes.method import INTERVALS
+from jaxcensor.bayes.weighted_sample import Layout, Values, WeightedSample
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
+from jaxcensor.estimation.estimate import Quantity, function_of
 from jaxcensor.estimation.fit import quiet_fit
-from jaxcensor.estimation.intervals.delta import function_of
-from jaxcensor.estimation.intervals.scales import critical_value
-from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.result import Quantity
 from jaxcensor.families.family import Family
-from jaxcensor.numerics import weighted
-from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.families.specification import Parameters
 from jaxcensor.runtime.precision import float64, namespace, traced, tracing
+from jaxcensor.runtime.records import Record, note, static
 from jaxcensor.schemes.base import Sample
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_RESAMPLED = (4, 1000)
-_HIDDEN_VARIANCE = np.log(0.1)
+_RESAMPLED = (4, 1000)  # chains and draws, for ArviZ
+_MOST_HIDDEN_VARIANCE = np.log(0.1)
+_MEDIAN_EXISTS = "The median, from jc.AbsoluteError(), always exists."
 
 
-class Posterior(Frozen, Tabled):
+class Computation(NamedTuple):
+    """How a posterior was computed. Only the host knows it, and a pass through jit forgets it."""
+
+    prior: str = ""  # in words
+    directions: tuple[str, ...] = ()  # where each path into the tails leads, in words
+    caveats: tuple[str, ...] = ()
+    seed: int = 0
+    diagnostics: dict[str, tuple[float, float]] | None = None  # R-hat and the effective sample size of each parameter
+    diverging: Bool[np.ndarray, "chains draws"] | None = None
+
+
+class Posterior(Record, Tabled):
     """The result of ``jc.posterior``: the distributions ``dists`` with their ``weights``, as an immutable pytree.
 
-    ``method`` is "nuts", "gibbs", "quadrature" or "exact".
+    Attributes:
+        sample: The data.
+        method: "nuts", "gibbs", "quadrature" or "exact".
+
+    >>> import jaxcensor as jc
+    >>> post = jc.posterior(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]), jc.SolandPrior("scale", 2.0, 1.0, {}))
+    >>> print(post.method, post.converged, post.message)
+    exact True The computation passed its checks.
+    >>> print(post.prior)
+    SolandPrior('scale', a=[2.0], b=[1.0], grid={}, weights=[1.0])
+    >>> print(round(post.weights @ post.dists.scale, 6), round(post.log_marginal_likelihood, 4))
+    2.5 -8.3349
     """
 
     sample: Sample
-    method: str
-    _cloud: WeightedSample
-    _log_evidence: Any
-    _error: Any
-    _sound: Any
-    _fixed: dict[str, Any]
-    _leaves, _static = ("sample", "_cloud", "_log_evidence", "_error", "_sound", "_fixed"), ("method",)
-
-    # What only the host knows, and a pass through jit forgets.
-    _headings: tuple[str, ...] = ()
-    _notes: tuple[str, ...] = ()
-    _prior = ""
-    _mixing: dict[str, tuple[float, float]] | None = None
-    _diverging: np.ndarray | None = None
-    _seed = 0
+    method: str = static()
+    _nodes: WeightedSample
+    _log_evidence: AnyArray | float
+    _error: AnyArray | float  # of the quadrature
+    _trusted: AnyArray | bool
+    _fixed: Parameters
+    _computation: Computation = note(default=Computation())
 
     @property
     def dists(self) -> Family:
         """One distribution whose parameters are arrays: the draws, chain after chain, or the nodes."""
-        return self._cloud.dists
+        return self._nodes.models  # type: ignore[return-value]
 
     @property
-    def weights(self) -> Any:
+    def weights(self) -> Float[AnyArray, " nodes"]:
         """The probability of each of ``dists``."""
-        return self._cloud.weights
+        return self._nodes.weights
 
     @property
     def prior(self) -> str:
         """The prior, in words."""
-        return self._prior
+        return self._computation.prior
 
     @property
-    def converged(self) -> Any:
+    def converged(self) -> bool | AnyArray:
         """Whether the chains or the quadrature passed their checks."""
-        return self._sound if traced(self._sound) or np.ndim(self._sound) else bool(self._sound)
+        return self._trusted if traced(self._trusted) or np.ndim(self._trusted) else bool(self._trusted)
 
     @property
     def message(self) -> str:
         """What went wrong, if anything, and what to try."""
-        self._require_single("message")
-        return " ".join(self._notes) or f"The computation {'passed' if self.converged else 'failed'} its checks."
+        require_single_posterior(self, "message")
+        outcome = "passed" if self.converged else "failed"
+        return " ".join(self._computation.caveats) or f"The computation {outcome} its checks."
 
     @property
-    def log_marginal_likelihood(self) -> Any:
-        """The logarithm of the likelihood's mean under the prior. Chains and improper priors give none."""
+    def log_marginal_likelihood(self) -> AnyArray | float:
+        """The log evidence: of the likelihood's mean under the prior. Chains and improper priors give none."""
         if not traced(self._log_evidence) and np.isnan(self._log_evidence).any():
-            cause = 'it needs method="quadrature"' if self._sampled else "the prior's total mass is infinite or unknown"
+            cause = (
+                'it needs method="quadrature"' if is_sampled(self) else "the prior's total mass is infinite or unknown"
+            )
             announce([f"No marginal likelihood: {cause}."])
         return self._log_evidence
 
-    def estimate(self, quantity: Quantity, loss: Loss | None = None) -> Any:
-        """The Bayes estimate of a parameter, or of a jax.numpy function of the distribution.
+    def estimate(self, quantity: Quantity, loss: Loss | None = None) -> AnyArray:
+        """The Bayes estimate of a quantity.
 
-        The default loss is squared error. Where the expectation behind a loss does not exist, the estimate is NaN and
-        a ``FitWarning`` says why.
+        Where the expectation behind a loss does not exist, the estimate is NaN and a ``FitWarning`` says why.
+
+        Args:
+            quantity: A parameter's name, or a jax.numpy function of the distribution.
+            loss: The loss function. By default squared error, which gives the posterior mean.
 
         >>> import jaxcensor as jc
         >>> prior = jc.SolandPrior("shape", a=2.0, b=1.0, grid={"scale": [0.5, 1.0]})
@@ -100,45 +120,79 @@ class Posterior(Frozen, Tabled):
         >>> print(round(post.estimate(lambda d: d.sf(2.0), loss=jc.Linex(0.5)), 4))
         0.3365
         """
-        estimates, caveats = self._estimates(quantity, checked_loss(loss))
+        estimates, caveats = estimate_with_caveats(self, quantity, checked_loss(loss))
         announce(caveats)
         return estimates
 
-    def interval(self, quantity: Quantity, level: float = 0.95, method: str = "equal-tailed") -> tuple[Any, Any]:
-        """A credible interval: "equal-tailed", or "hpd" for the shortest, which is the highest-density one."""
-        critical_value(level, method, INTERVALS)
+    def interval(
+        self, quantity: Quantity, level: float = 0.95, method: str = "equal-tailed"
+    ) -> tuple[AnyArray, AnyArray]:
+        """A credible interval for a quantity, as its lower and upper ends.
+
+        Args:
+            quantity: A parameter's name, or a jax.numpy function of the distribution.
+            level: The posterior probability between the ends.
+            method: "equal-tailed", or "hpd" for the shortest interval, which has the highest posterior density.
+
+        >>> import jaxcensor as jc
+        >>> prior = jc.SolandPrior("scale", 2.0, 1.0, {})
+        >>> post = jc.posterior(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]), prior)
+        >>> print("%.3f to %.3f" % post.interval("scale"))
+        0.976 to 6.160
+        """
+        checks.interval(level, method, INTERVALS)
         with float64():
-            shape, each = self._values(quantity)
-            ends = namespace(each).array([self._ends(values, level, method) for values in each])
+            shape, numbers = self._values(quantity)
+            each = [Marginal(values.near, self._nodes).credible_interval(level, method) for values in numbers]
+            ends = namespace(each).array(each)
         if not traced(ends) and np.isnan(ends).any():
             announce(["No interval: the quantity is NaN for some of the posterior's distributions."])
         return ends[:, 0].reshape(shape)[()], ends[:, 1].reshape(shape)[()]
 
     def summary(self, level: float = 0.95, method: str = "equal-tailed") -> "pd.DataFrame":
-        """A row for each parameter: mean, sd, median, lower and upper, and then the checks of the computation.
+        """A table with a row for each parameter: mean, sd, median, lower and upper, and the checks of the computation.
 
         For chains those are r_hat, ess and divergences. Otherwise it is error, in posterior standard deviations.
         The sd is NaN where a tail makes it infinite, or lies too far out for the draws or nodes to measure it.
+
+        Args:
+            level: The level of the credible intervals.
+            method: Their kind, as for ``interval``.
+
+        >>> import jaxcensor as jc
+        >>> prior = jc.SolandPrior("scale", 2.0, 1.0, {})
+        >>> post = jc.posterior(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]), prior)
+        >>> post.summary().round(3).loc["scale"].to_dict()
+        {'mean': 2.5, 'sd': 1.443, 'median': 2.141, 'lower': 0.976, 'upper': 6.16, 'error': 0.0}
         """
         import pandas as pd
 
-        self._require_single("summary")
+        require_single_posterior(self, "summary")
         rows, caveats = {}, []
         for name in self.dists.params:
-            mean, said = self._estimates(name, SquaredError())
+            mean, said = estimate_with_caveats(self, name, SquaredError())
             caveats += said
             lower, upper = self.interval(name, level, method)
-            median = self._estimates(name, AbsoluteError())[0]
-            rows[name] = {"mean": mean, "sd": self._sd(name, mean), "median": median, "lower": lower, "upper": upper}
-            rows[name] |= self._checks(name)
+            spread = {"sd": standard_deviation(self, name, float(mean)), "median": self._median(name)}
+            rows[name] = {"mean": mean, **spread, "lower": lower, "upper": upper, **computation_checks(self, name)}
         announce(caveats)
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
         table.attrs["prior"] = self.prior
         return table
 
     def to_arviz(self) -> Any:
-        """The draws, for ArviZ. Weighted nodes are resampled to four chains of 1,000. It needs jaxcensor[arviz]."""
-        self._require_single("to_arviz")
+        """The draws, for ArviZ, which the ``arviz`` extra installs. Weighted nodes are resampled to 4 chains of 1,000.
+
+        Returns:
+            An ``InferenceData``, or from ArviZ 1.0 on a ``DataTree``.
+
+        >>> import jaxcensor as jc
+        >>> prior = jc.SolandPrior("scale", 2.0, 1.0, {})
+        >>> post = jc.posterior(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]), prior)
+        >>> post.to_arviz().posterior["scale"].shape
+        (4, 1000)
+        """
+        require_single_posterior(self, "to_arviz")
         try:
             with warnings.catch_warnings():
                 # ArviZ 0.23 announces its next version, which serves here as well.
@@ -146,115 +200,127 @@ class Posterior(Frozen, Tabled):
                 import arviz
         except ImportError as error:
             raise ImportError("to_arviz needs ArviZ. Install it with: pip install 'jaxcensor[arviz]'") from error
-        groups: dict[str, Any] = {}
-        if self._diverging is None:
-            random, count = np.random.default_rng(self._seed), np.prod(_RESAMPLED)
+
+        groups, diverging = {}, self._computation.diverging
+        if diverging is None:  # systematic resampling
+            random, count = np.random.default_rng(self._computation.seed), np.prod(_RESAMPLED)
             picks = np.searchsorted(np.cumsum(self.weights), (np.arange(count) + random.random()) / count)
             picks = random.permutation(np.minimum(picks, len(self.weights) - 1)).reshape(_RESAMPLED)
         else:
-            picks = np.arange(self._diverging.size).reshape(self._diverging.shape)
-            groups["sample_stats"] = {"diverging": self._diverging}
+            picks = np.arange(diverging.size).reshape(diverging.shape)
+            groups["sample_stats"] = {"diverging": diverging}
         groups["posterior"] = {k: np.asarray(x)[picks] for k, x in self.dists.params.items() if k not in self._fixed}
         return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
     def __repr__(self) -> str:
         name = type(self.dists).__name__
-        if not self._prior:
+        if not self.prior:
             return f"<Posterior of {name}>"
-        medians = ", ".join(f"{k}={self._estimates(k, AbsoluteError())[0]:.6g}" for k in self.dists.params)
-        prior = self._prior if len(self._prior) < 300 else "Soland's"
-        notes = f". {' '.join(self._notes)}" if self._notes else ""
-        return f"<Posterior of {name} ({self.method}): medians {medians}; prior {prior}{notes}>"
+        medians = ", ".join(f"{parameter}={self._median(parameter):.6g}" for parameter in self.dists.params)
+        prior = self.prior if len(self.prior) < 300 else "Soland's"
+        caveats = f". {self.message}" if self._computation.caveats else ""
+        return f"<Posterior of {name} ({self.method}): medians {medians}; prior {prior}{caveats}>"
 
-    @property
-    def _sampled(self) -> bool:
-        return self.method in ("nuts", "gibbs")
-
-    def _require_single(self, use: str) -> None:
-        if traced(self._cloud) or np.ndim(self._cloud.log_weights) > 1:
-            raise DataError(f"{use} is for a single posterior outside jit and vmap.")
-
-    def _checks(self, name: str) -> dict[str, float]:
-        if self._mixing is None or self._diverging is None:
-            return {"error": float(self._error)}
-        r_hat, ess = self._mixing.get(name, (np.nan, np.nan))
-        return {"r_hat": r_hat, "ess": ess, "divergences": int(self._diverging.sum())}
-
-    def _sd(self, name: str, mean: float) -> float:
-        """A heavy tail often spoils the sd and nothing else. That deserves a blank in the table, but no warning."""
-        if not np.isfinite(mean):
-            return np.nan
-        cloud, loss, unit = self._cloud, SquaredError(), abs(mean) or 1.0
-        with np.errstate(over="ignore"):
-            (values,) = cloud.values(lambda dists: ((dists.params[name] - mean) / unit) ** 2, mapped=True)[1]
-        if (cloud.pressure(loss, values) >= 1).any() or cloud.hidden(loss, values) > _HIDDEN_VARIANCE:
-            return np.nan
-        return unit * np.sqrt(loss._estimate(values.near, cloud.log_weights))
+    def _median(self, name: str) -> AnyArray:
+        return estimate_with_caveats(self, name, AbsoluteError())[0]
 
     def _values(self, quantity: Quantity) -> tuple[tuple[int, ...], list[Values]]:
-        if np.ndim(self._cloud.log_weights) > 1:
+        if np.ndim(self._nodes.log_weights) > 1:
             raise DataError("this is an array of posteriors. Ask for estimates and intervals inside jax.vmap.")
-        return self._cloud.values(function_of(self.dists, quantity))
+        return self._nodes.values(function_of(self.dists, quantity))
 
-    def _quantiles(self, values: Values) -> tuple[Callable[[Any], Any], Callable[[Any], Any] | None]:
-        """A quick quantile function, and an exact one if there is one. Both give NaN if the quantity often is."""
-        xp, weights = namespace(values.near, self.weights), self.weights
-        lost = xp.isnan(values.near)
-        spoilt = weights @ lost > 1e-9
-        near = xp.where(lost | spoilt, xp.where(spoilt, np.nan, values.near[xp.argmax(weights * ~lost)]), values.near)
-        exact = self.method == "exact" and xp is np and not spoilt
-        return weighted.quantile_function(near, weights), conjugate.quantile_function(near, weights) if exact else None
 
-    def _ends(self, values: Values, level: float, method: str) -> Any:
-        quick, exact = self._quantiles(values)
-        if exact is None:
-            return quick(credible_levels(quick, level, method))
-        start = (1 - level) / 2
-        if method == "hpd":
-            start = weighted.exact_shortest_start(exact, level, weighted.shortest_start(quick, level))
-        return exact(start + np.array([0.0, level]))
+def nodes_of(post: Posterior) -> WeightedSample:
+    """The weighted models, with their paths into the tails."""
+    return post._nodes
 
-    def _unsteady(self, loss: Loss, values: Values) -> bool:
-        return self._cloud.unsteady(loss, values, 0.2 if self._sampled else 0.02, interleaved=not self._sampled)
 
-    def _estimate(self, values: Values, loss: Loss, name: str) -> tuple[Any, str]:
-        cloud, xp = self._cloud, namespace(values, self._cloud)
-        if isinstance(loss, AbsoluteError):
-            quick, exact = self._quantiles(values)
-            estimate = (exact or quick)(0.5)
-        else:
-            estimate = loss._estimate(values.near, cloud.log_weights)
-        if tracing():
-            return xp.where(cloud.exists(loss, values), estimate, np.nan), ""
-        lead, remedy = f"No estimate under {loss!r}", "The median, from jc.AbsoluteError(), always exists."
-        if not cloud.admitted(loss, values):
-            return np.nan, f"{lead}: {name} can be negative, and entropy loss is for a positive quantity."
-        expectation, pressure = loss._expectation.format(name), cloud.pressure(loss, values)
-        if (pressure >= 1).any():
-            where = f" as {self._headings[np.argmax(pressure >= 1)]}" if self._headings else ""
-            return np.nan, f"{lead}: {expectation} does not exist, or not in float64. It diverges{where}. {remedy}"
-        if isinstance(loss, Balanced) and loss.omega == 1:
-            return 0.0, ""
-        if isinstance(loss, AbsoluteError) and not np.isnan(estimate):
-            return estimate, ""
-        if not np.isfinite(estimate) or (loss._log_size(values.near)[cloud.log_weights > -50] == np.inf).any():
-            return np.nan, f"{lead}: {expectation} does not exist, since it is not finite on part of the posterior."
-        if self._unsteady(loss, values):
-            doubt = f"{expectation} rests on a tail that the {'draws' if self._sampled else 'nodes'} hardly reach"
-            return estimate, f"The estimate under {loss!r} cannot be trusted: {doubt}. {remedy}"
-        return estimate, ""
+def computation_of(post: Posterior) -> Computation:
+    return post._computation
 
-    def _estimates(self, quantity: Quantity, loss: Loss, name: str = "the quantity") -> tuple[Any, list[str]]:
-        with float64():
-            shape, each = self._values(quantity)
-            results = [self._estimate(values, loss, quantity if isinstance(quantity, str) else name) for values in each]
-            estimates = namespace([x for x, _ in results]).array([x for x, _ in results]).reshape(shape)[()]
-            caveats = [caveat for _, caveat in results if caveat]
-            if isinstance(loss, Balanced) and loss.omega > 0:
-                fit = quiet_fit(FitProblem(type(self.dists), estimator_named("mle"), self._fixed), self.sample)
-                estimates = loss._blend(fit.estimate(quantity), estimates)
-                if not tracing() and not fit.converged:
-                    caveats.append(f"No estimate under {loss!r}: it has no MLE to lean on. {fit.message}")
-                elif not tracing() and np.isinf(estimates).any():
-                    caveats.append(f"The estimate under {loss!r} is infinite, as the MLE of the quantity is.")
-            return estimates, caveats
+
+def fixed_of(post: Posterior) -> Parameters:
+    """The values that were held fixed."""
+    return post._fixed
+
+
+def log_evidence_of(post: Posterior) -> AnyArray | float:
+    """``log_marginal_likelihood``, with no warning where there is none."""
+    return post._log_evidence
+
+
+def is_sampled(post: Posterior) -> bool:
+    """Whether it came from Markov chains."""
+    return post._nodes.layout is Layout.CHAINS
+
+
+def require_single_posterior(post: Posterior, use: str) -> None:
+    """Refuse a batch of posteriors, or a traced one."""
+    if traced(post._nodes) or np.ndim(post._nodes.log_weights) > 1:
+        raise DataError(f"{use} is for a single posterior outside jit and vmap.")
+
+
+def computation_checks(post: Posterior, name: str) -> dict[str, float]:
+    """For one parameter, the chains' diagnostics or the quadrature's error."""
+    diagnostics, diverging = post._computation.diagnostics, post._computation.diverging
+    if diagnostics is None or diverging is None:
+        return {"error": float(post._error)}
+    r_hat, ess = diagnostics.get(name, (np.nan, np.nan))
+    return {"r_hat": r_hat, "ess": ess, "divergences": int(diverging.sum())}
+
+
+def standard_deviation(post: Posterior, name: str, mean: float) -> float:
+    """Of a parameter. A heavy tail often spoils this and nothing else, which deserves a NaN but no warning."""
+    if not np.isfinite(mean):
+        return np.nan
+    nodes, unit = post._nodes, abs(mean) or 1.0
+    with np.errstate(over="ignore"):
+        _, [squares] = nodes.mapped_values(lambda models: ((models.params[name] - mean) / unit) ** 2)
+    variance, tails, verdict = JudgedEstimate.of(SquaredError(), squares, nodes)
+    assert nodes.unreached is not None
+    if verdict == Verdict.DIVERGES or log_hidden_share(variance, tails, nodes.unreached) > _MOST_HIDDEN_VARIANCE:
+        return np.nan
+    return unit * np.sqrt(float(variance.value))
+
+
+def where_it_diverges(post: Posterior, judged: JudgedEstimate) -> str:
+    """A phrase such as " as scale grows", or nothing if the paths' directions were lost in a pass through jit."""
+    directions = post._computation.directions
+    return f" as {directions[np.argmax(judged.tails.ratios >= 1)]}" if directions else ""
+
+
+def _caveat(post: Posterior, judged: JudgedEstimate, loss: Loss, name: str) -> str:
+    """A verdict in words."""
+    lead, expectation = f"No estimate under {loss!r}", loss._expectation.format(name)
+    match Verdict(int(judged.verdict)):
+        case Verdict.NOT_ADMITTED:
+            return f"{lead}: {name} can be negative, and entropy loss is for a positive quantity."
+        case Verdict.DIVERGES:
+            where = where_it_diverges(post, judged)
+            return f"{lead}: {expectation} does not exist, or not in float64. It diverges{where}. {_MEDIAN_EXISTS}"
+        case Verdict.NOT_FINITE:
+            return f"{lead}: {expectation} does not exist, since it is not finite on part of the posterior."
+        case Verdict.UNSTEADY:
+            doubt = f"{expectation} rests on a tail that the {'draws' if is_sampled(post) else 'nodes'} hardly reach"
+            return f"The estimate under {loss!r} cannot be trusted: {doubt}. {_MEDIAN_EXISTS}"
+    return ""
+
+
+def estimate_with_caveats(post: Posterior, quantity: Quantity, loss: Loss) -> tuple[AnyArray, list[str]]:
+    """``Posterior.estimate``, with what it would warn of."""
+    name, caveats = quantity if isinstance(quantity, str) else "the quantity", []
+    with float64():
+        shape, numbers = post._values(quantity)
+        each = [JudgedEstimate.of(posterior_part(loss), values, post._nodes) for values in numbers]
+        xp = namespace(each)
+        estimates = xp.array([xp.where(one.exists, one.estimate.value, np.nan) for one in each]).reshape(shape)[()]
+        if not tracing() and mle_weight(loss) < 1:
+            caveats += filter(None, (_caveat(post, judged, loss, name) for judged in each))
+        if mle_weight(loss) > 0:
+            fit = quiet_fit(FitProblem(type(post.dists), MLE, post._fixed), post.sample)
+            estimates = blend(loss, fit.estimate(quantity), estimates)
+            if not tracing() and not fit.converged:
+                caveats.append(f"No estimate under {loss!r}: it has no MLE to lean on. {fit.message}")
+            elif not tracing() and np.isinf(estimates).any():
+                caveats.append(f"The estimate under {loss!r} is infinite, as the MLE of the quantity is.")
+        return estimates, caveats

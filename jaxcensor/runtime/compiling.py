@@ -20,7 +20,7 @@ class Fingerprinted(Generic[Result]):
     """A user's function, known by what it computes. It may read a variable that has changed since it was compiled."""
 
     function: Callable[..., Result] = field(compare=False)
-    digest: bytes
+    digest: Hashable
 
     @classmethod
     def of(cls, function: Callable[..., Result], *example: object) -> "Fingerprinted[Result]":

@@ -1,135 +1,128 @@
-"""The posterior density, on coordinates in which it is nearly normal."""
+"""``Density``: the unnormalised posterior, likelihood times prior, in coordinates where it is nearly normal.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+The prior maps unconstrained coordinates x to the parameters, one each. Searches, samplers and lattices work in u. That
+is x in units of ``unit``, with one parameter centred as in a fit (see ``Centring``).
+"""
 
-import jax
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcensor.arrays import AnyArray, Bool, Flag, Float, Index, Scalar
 from jaxcensor.bayes.priors.prior import Prior
-from jaxcensor.bayes.priors.weak import Weak
+from jaxcensor.bayes.priors.weak import WeakPrior
+from jaxcensor.bayes.weighted_sample import WeightedSample
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.estimation.search import starts
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
+from jaxcensor.families.model import Centring, Model, build, centring_of, spec_of
+from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.likelihood.terms import Likelihood
+from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.special.elementary import log
+from jaxcensor.runtime.batching import vmap_in_batches
+from jaxcensor.runtime.records import replace
 
+FROM_PRIOR = -1
+STARTS = (*starts.STARTS[:5], FROM_PRIOR)
+"""The numbers of the starts that modes are sought from: some of a fit's, and the prior's mean."""
 _ROUNDING, _MOST_ROUNDED = 1e-14, 0.005
+Vector = Float[AnyArray, " size"]
 
 
-class Point(NamedTuple):
-    height: Array  # the logarithm of likelihood times prior, per unit volume of u; -inf where it cannot be computed
-    dist: Family
-    x: Array
-    blurred: Array
+class DensityAt(NamedTuple):
+    log_density: Scalar  # per unit volume of u, and -inf where it cannot be computed
+    model: Model
+    x: Vector
+    blurred: Flag  # whether rounding blurs some parameter's distance from an end of its range
 
 
 class Density(NamedTuple):
-    """The prior maps plain coordinates x to the parameters, one each. Searches, samplers and grids work in u.
-
-    That is x in units of ``unit``, with the family's anchor tying one parameter to the others where ``tied``.
-    """
-
     prior: Prior
-    fixed: dict[str, Any]
-    rows: Likelihood
-    ceiling: Array  # the first time by which a unit had failed
-    typical: TimeWithLog
-    unit: Array
-    real: Array  # the coordinates that are no logarithms
-    tied: Array
-    low: Array  # where x is cut off
-    high: Array
+    fixed: Parameters
+    likelihood: Likelihood
+    first_failure: Scalar
+    typical: TimeWithLog  # the time that a parameter is centred at
+    unit: Vector
+    real: Bool[AnyArray, " size"]  # the coordinates that are no logarithms
+    centred: Bool[AnyArray, " size"]
+    low: Vector  # where x is cut off, if the posterior is improper beyond
+    high: Vector
 
     @property
     def size(self) -> int:
         return len(self.unit)
 
-    @property
-    def terms(self) -> int:
-        return sum(len(part.breaks()) for part in self.rows.parts())
+    def _model(self, values: dict[str, Array]) -> Model:
+        given = {**values, **self.fixed}
+        return build(self.prior.model, {name: given[name] for name in spec_of(self.prior.model).names})
 
-    def _dist(self, values: dict[str, Array]) -> Family:
-        family = self.prior.family
-        return family._of(**{name: self.fixed[name] if name in self.fixed else values[name] for name in family._kinds})
+    def _centring(self, x: Vector) -> Centring:
+        """For all the coordinates at once. It ignores the centred one, so the map from u to x is triangular."""
+        others = self._model(self.prior.constrain(jnp.where(self.centred, 0.0, x), self.first_failure).values)
+        own = centring_of(others, self.typical)
+        if own is None:
+            return Centring("", jnp.zeros(()), self.unit)
+        return Centring(
+            own.name, jnp.where(self.centred, own.offset, 0.0), jnp.where(self.centred, own.slope, self.unit)
+        )
 
-    def _tie(self, x: Array) -> tuple[Array, Array]:
-        """The offset and the slope of x in u. They ignore the tied coordinate, so the map is triangular."""
-        others = self._dist(self.prior.place(jnp.where(self.tied, 0.0, x), self.ceiling).values)
-        anchor = others._anchor(self.typical)
-        if anchor is None:
-            return jnp.zeros(()), self.unit
-        return jnp.where(self.tied, anchor.offset, 0.0), jnp.where(self.tied, anchor.slope, self.unit)
+    def coordinates(self, x: Vector) -> Vector:
+        """The u of this x."""
+        return self._centring(x).centred(x)
 
-    def coordinates(self, x: Array) -> Array:
-        offset, slope = self._tie(x)
-        return (x - offset) / slope
+    def at(self, u: Vector) -> DensityAt:
+        centring = self._centring(self.unit * u)
+        x = centring.uncentred(u)
+        values, log_prior, blurred = self.prior.constrain(x, self.first_failure)
+        model = self._model(values)
+        log_density = self.likelihood.loglik(model) + log_prior + sum(map(log, jnp.asarray(centring.slope)))
+        allowed = (log_density < jnp.inf) & jnp.all((x >= self.low) & (x <= self.high))
+        allowed &= spec_of(model).contains(model.params)
+        return DensityAt(jnp.where(allowed, log_density, -jnp.inf), model, x, blurred)
 
-    def at(self, u: Array) -> Point:
-        offset, slope = self._tie(self.unit * u)
-        x = offset + slope * u
-        values, log_prior, blurred = self.prior.place(x, self.ceiling)
-        dist = self._dist(values)
-        height = self.rows.loglik(dist) + log_prior + sum(map(log, slope))
-        allowed = (height < jnp.inf) & jnp.all((x >= self.low) & (x <= self.high))
-        for name, kind in dist._kinds.items():
-            allowed &= kind.contains(dist.params[name])
-        return Point(jnp.where(allowed, height, -jnp.inf), dist, x, blurred)
-
-    def crowded(self, dists: Family, weights: Any) -> Any:
-        """Whether a threshold piles up within rounding of the first failure, where float64 cuts its density off."""
-        name = self.prior.family._threshold
-        if name is None or name in self.fixed:
-            return np.False_
-        return weights @ (self.ceiling - dists.params[name] < _ROUNDING * abs(self.ceiling)) > _MOST_ROUNDED
-
-    def each(self, points: Array) -> Point:
+    def at_each(self, points: Float[AnyArray, "points size"]) -> DensityAt:
         """At many points, a cache's worth at a time."""
-        return in_batches(self.at, points, max(1, 2**17 // self.terms))
+        return vmap_in_batches(self.at, points, max(1, 2**17 // self.likelihood.rows))
+
+    def piles_up(self, sample: WeightedSample) -> AnyArray:
+        """Whether a threshold piles up within rounding of the first failure, where float64 cuts its density off."""
+        name = spec_of(self.prior.model).threshold
+        if name is None or name in self.fixed:
+            return np.array(False)
+        gaps = self.first_failure - sample.models.params[name]
+        return sample.weights @ (gaps < _ROUNDING * abs(self.first_failure)) > _MOST_ROUNDED
 
 
-def in_batches(f: Callable[[Any], Any], values: Array, size: int) -> Any:
-    """``vmap``, over at most ``size`` values at a time, with f compiled once."""
-    count = len(values)
-    if count <= size:
-        return jax.vmap(f)(values)
-    size = 1 << size.bit_length() - 1
-    batches = values[np.minimum(np.arange(-(-count // size) * size), count - 1)] if count % size else values
-    results = jax.lax.map(jax.vmap(f), batches.reshape(-1, size, *values.shape[1:]))
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
-
-
-def ceiling_of(rows: Likelihood) -> Array:
-    times = [jnp.array([jnp.inf])]
-    if rows.points is not None:
-        times.append(jnp.where(rows.points.failed > 0, rows.points.at.time, jnp.inf))
-    if rows.spans is not None:
-        times.append(jnp.where(rows.spans.failed > 0, rows.spans.upper.time, jnp.inf))
-    return jnp.concatenate(times).min()
+class Start(NamedTuple):
+    density: Density
+    x: Vector  # to seek a mode from
+    rough: Model  # the rough fit that gave it
 
 
 def begin(
-    task: FitProblem, prior: Prior | None, rows: Likelihood, plot: EmpiricalHazard, variant: Array
-) -> tuple[Density, Array, Family]:
-    """The density, an x to climb it from, and the rough fit that gave that. Variant -1 starts in the prior's middle."""
-    if task.guided and prior is not None:
-        rough = task.family._of(**task.guess, **task.fixed)
+    problem: FitProblem, prior: Prior | None, likelihood: Likelihood, empirical: EmpiricalHazard, number: Index
+) -> Start:
+    """The density and one of the ``STARTS``. With no prior, the weak one is made."""
+    if prior is None:  # it must depend on the data alone, and never on a study's truth
+        rough = starts.start_values(replace(problem, start=None, warm_start=False), empirical, number)
+        prior = WeakPrior.about(rough, problem.fixed, empirical)
     else:
-        rough = starts.from_plot(task.family, task.fixed, plot, variant)
-    prior = Weak(rough, task.fixed, plot) if prior is None else prior
-    chart, ceiling = Reparameterization.about(rough, task.fixed, plot), ceiling_of(rows)
-    x, low, high = prior.locate({k: jnp.where(variant < 0, jnp.nan, x) for k, x in rough.params.items()}, ceiling)
+        rough = starts.start_values(problem, empirical, number)
+    transform, first_failure = Reparameterization.about(rough, problem.fixed, empirical), likelihood.first_failure()
+    guess = {name: jnp.where(number == FROM_PRIOR, jnp.nan, value) for name, value in rough.params.items()}
+    x, low, high = prior.unconstrain(guess, first_failure)
 
     real = (low == -jnp.inf) & (high == jnp.inf)
-    units = {name: unit for name, (_, unit) in chart.frames.items()} | {task.family._threshold: plot.spread}
+    units = {**transform.real_units, problem.free_threshold: empirical.spread}
     unit = jnp.where(real, jnp.array([units.get(name, 1.0) for name in prior.names]), 1.0)
-    anchor = rough._anchor(chart.typical)
-    tied = np.array([anchor is not None and anchor.name == name for name in prior.names]) & (high == jnp.inf)
-    everywhere = jnp.full(len(x), jnp.inf)
-    density = Density(prior, task.fixed, rows, ceiling, chart.typical, unit, real, tied, -everywhere, everywhere)
-    return density, x, rough._of(**rough.params)
+    centring = centring_of(rough, transform.typical)
+    centred = np.array([centring is not None and centring.name == name for name in prior.names]) & (high == jnp.inf)
+    uncut = jnp.full(len(x), jnp.inf)
+    density = Density(
+        prior, problem.fixed, likelihood, first_failure, transform.typical, unit, real, centred, -uncut, uncut
+    )
+    return Start(density, x, rough)

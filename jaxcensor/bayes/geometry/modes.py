@@ -1,70 +1,103 @@
-"""Climb the posterior to its peak, or follow a ridge away from it."""
+"""The modes of a posterior, and its conditional modes with one coordinate held, by Newton's method.
 
+Laplace's method gives the mass about each: density * (2 pi)^(k/2) / sqrt(det(-Hessian)), over the k free coordinates.
+With one coordinate held, that is the Laplace approximation to its marginal density.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxcensor.bayes.geometry.density import Density
-from jaxcensor.bayes.geometry.gaussian import Gaussian
-from jaxcensor.numerics.optimisation import newton
-from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector
+from jaxcensor.arrays import AnyArray, Bool, Flag, Float, Index, Scalar
+from jaxcensor.bayes.geometry.density import Density, Vector
+from jaxcensor.bayes.geometry.gaussian import Gaussian, laplace_approximation
+from jaxcensor.numerics.optimisation import derivatives, newton
+from jaxcensor.numerics.optimisation.derivatives import Taylor
 
 _DEEPEST = 1e4
+_LESSER_MODE = 7.0  # a mode whose mass is this much lower, as a logarithm, is left to the tails of the others
+Mask = Bool[AnyArray, " size"]
 
 
 class Mode(NamedTuple):
-    """The highest point, with at most one coordinate held."""
+    """The highest point near a start, with at most one coordinate held."""
 
-    x: Array
-    u: Array
-    height: Array
-    log_mass: Array  # by Laplace's method, over the coordinates that were free
-    curvature: Array
-    settled: Array
+    x: Vector
+    u: Vector
+    log_density: AnyArray
+    log_mass: AnyArray
+    negative_hessian: Float[AnyArray, "size size"]
+    converged: AnyArray
 
-    @property
-    def frame(self) -> Gaussian:
-        return Gaussian.about(self.u, self.curvature, self.settled)
+    def laplace(self) -> Gaussian:
+        return laplace_approximation(self.u, self.negative_hessian, self.converged)
 
 
-def climb(density: Density, x: Array, held: Array, most_steps: Array | int = newton.MOST_STEPS) -> Mode:
-    """``held`` is a mask. A coordinate that is held cannot also be tied to the others."""
-    density = density._replace(tied=density.tied & ~held)
+def find_mode(
+    density: Density, x: Vector, held: Mask | None = None, most_steps: Index | int = newton.MOST_STEPS
+) -> Mode:
+    """Climb from x. A coordinate that is ``held`` cannot also be centred on the others."""
+    held = jnp.zeros(density.size, bool) if held is None else held
+    density = density._replace(centred=density.centred & ~held)
     axes, free = range(density.size), ~held[:, None] & ~held
 
-    def slope(u: Array) -> tuple[Array, tuple[Array, Array]]:
-        height, gradient = jax.value_and_grad(lambda u: density.at(u).height)(u)
-        return gradient, (height, gradient)
+    def gradient_and_both(u: Array) -> tuple[Array, tuple[Scalar, Array]]:
+        value, gradient = jax.value_and_grad(lambda u: density.at(u).log_density)(u)
+        return gradient, (value, gradient)
 
-    def expand(u: Vector) -> Taylor:
-        hessian, (height, gradient) = jax.jacfwd(slope, has_aux=True)(jnp.stack(u))
-        curvature = jnp.where(free, -hessian, jnp.eye(density.size))
-        triangle = tuple(tuple(curvature[i, j] for j in axes[: i + 1]) for i in axes)
-        return Taylor(height, tuple(jnp.where(held, 0.0, gradient)), triangle)
+    def expand(u: derivatives.Vector) -> Taylor:
+        hessian, (value, gradient) = jax.jacfwd(gradient_and_both, has_aux=True)(jnp.stack(u))
+        matrix = jnp.where(free, -hessian, jnp.eye(density.size))
+        triangle = tuple(tuple(matrix[i, j] for j in axes[: i + 1]) for i in axes)
+        return Taylor(value, tuple(jnp.where(held, 0.0, gradient)), triangle)
 
     end = newton.maximise(expand, tuple(density.coordinates(x)), most_steps)
-    u, height, settled = jnp.stack(end.point), end.taylor.value, end.settled > 0
-    curvature = jnp.array([[end.taylor.negative_hessian[max(i, j)][min(i, j)] for j in axes] for i in axes])
-    log_volume = (jnp.log(2 * jnp.pi) * (~held).sum() - jnp.log(jnp.where(settled, end.determinant, 1.0))) / 2
-    return Mode(density.at(u).x, u, height, height + log_volume, curvature, settled)
+    u, log_density, converged = jnp.stack(end.point), end.taylor.value, end.settled > 0
+    matrix = jnp.array([[end.taylor.negative_hessian[max(i, j)][min(i, j)] for j in axes] for i in axes])
+    log_volume = (jnp.log(2 * jnp.pi) * (~held).sum() - jnp.log(jnp.where(converged, end.determinant, 1.0))) / 2
+    return Mode(density.at(u).x, u, log_density, log_density + log_volume, matrix, converged)
 
 
-def follow(density: Density, x: Array, held: Array, places: Array, most_steps: Array) -> Mode:
-    """The crest with the held coordinate at each of these places in turn, until it is lost or far down.
+class _Ridge(NamedTuple):
+    point: Index
+    x: Vector
+    going: Flag
+    modes: Mode
 
-    With nothing held, the first is the peak and the others are not sought.
+
+def follow_ridge(
+    density: Density, x: Vector, held: Mask, places: Float[AnyArray, " points"], most_steps: Index
+) -> Mode:
+    """The conditional mode with the held coordinate at each of these places in turn, until it is lost or far down.
+
+    With nothing held, the first is the mode itself and the others are not sought.
     """
 
-    def step(state: tuple[Array, Array, Array, Mode]) -> tuple[Array, Array, Array, Mode]:
-        i, x, _, crests = state
-        crest = climb(density, jnp.where(held, places[i], x), held, most_steps)
-        crests = jax.tree.map(lambda column, entry: column.at[i].set(entry), crests, crest)
-        return i + 1, crest.x, held.any() & crest.settled & (crests.height[0] - crest.height < _DEEPEST), crests
+    def step(ridge: _Ridge) -> _Ridge:
+        mode = find_mode(density, jnp.where(held, places[ridge.point], ridge.x), held, most_steps)
+        modes = jax.tree.map(lambda column, entry: column.at[ridge.point].set(entry), ridge.modes, mode)
+        going = jnp.any(held) & mode.converged & (modes.log_density[0] - mode.log_density < _DEEPEST)
+        return _Ridge(ridge.point + 1, mode.x, going, modes)
 
     count, size = len(places), density.size
-    points, heights = jnp.broadcast_to(x, (count, size)), jnp.full(count, -jnp.inf)
-    empty = Mode(points, points, heights, heights, jnp.zeros((count, size, size)), jnp.zeros(count, bool))
-    first = jnp.array(0), x, jnp.array(True), empty
-    return lax.while_loop(lambda state: state[2] & (state[0] < count), step, first)[3]
+    points, lost = jnp.broadcast_to(x, (count, size)), jnp.full(count, -jnp.inf)
+    none = Mode(points, points, lost, lost, jnp.zeros((count, size, size)), jnp.zeros(count, bool))
+    first = _Ridge(jnp.array(0), x, jnp.array(True), none)
+    return lax.while_loop(lambda ridge: ridge.going & (ridge.point < count), step, first).modes
+
+
+def distinct_modes(ends: Sequence[Mode]) -> list[Mode]:
+    """On the host, the modes that matter among the ends of several searches, the heaviest first. There may be none."""
+    finite = [end for end in ends if np.isfinite(end.log_density)]
+    # A search that has not converged has met a corner, or is running off to where the paths will find it.
+    ranked = sorted([end for end in finite if end.converged] or finite, key=lambda end: -float(end.log_mass))
+    modes = ranked[:1]
+    for end in ranked[1:]:
+        apart = all((end.u - mode.u) @ mode.negative_hessian @ (end.u - mode.u) > 1 for mode in modes)
+        if apart and end.converged and end.log_mass > modes[0].log_mass - _LESSER_MODE:
+            modes.append(end)
+    return modes

@@ -1,7 +1,11 @@
-"""Metropolis-Hastings within Gibbs, as a NumPyro kernel."""
+"""Metropolis-Hastings within Gibbs, as a NumPyro kernel.
+
+Each coordinate in turn takes a normal random-walk step. In warm-up, a Robbins-Monro rule tunes the size of each
+coordinate's steps toward the best acceptance rate.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +25,7 @@ class GibbsState(NamedTuple):
 
 
 class MetropolisWithinGibbs(MCMCKernel):
-    """Each coordinate of a flat vector in turn takes a normal random-walk step, whose size is tuned in warm-up."""
+    """For a potential, which is minus a log density, on a flat vector."""
 
     def __init__(self, potential_fn: Callable[[Array], Array]) -> None:
         self._potential, self._warmup = potential_fn, 0
@@ -30,11 +34,13 @@ class MetropolisWithinGibbs(MCMCKernel):
     def sample_field(self) -> str:
         return "z"
 
-    def init(self, rng_key: Array, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any) -> GibbsState:
+    def init(
+        self, rng_key: Array, num_warmup: int, init_params: Array, model_args: object, model_kwargs: object
+    ) -> GibbsState:
         self._warmup, z = num_warmup, jnp.asarray(init_params)
         return GibbsState(jnp.array(0), z, self._potential(z), jnp.zeros_like(z), jnp.array(False), rng_key)
 
-    def sample(self, state: GibbsState, model_args: Any, model_kwargs: Any) -> GibbsState:
+    def sample(self, state: GibbsState, model_args: object, model_kwargs: object) -> GibbsState:
         key, for_moves, for_tests = jax.random.split(state.rng_key, 3)
         moves, slack = jax.random.normal(for_moves, state.z.shape), jax.random.exponential(for_tests, state.z.shape)
         gain = jnp.where(state.i < self._warmup, (state.i + 1.0) ** -0.6, 0.0)

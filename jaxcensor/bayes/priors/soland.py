@@ -1,21 +1,22 @@
 """Soland's prior: a grid for some parameters, and at each point a gamma for the one that multiplies the hazard."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray, Float, Numbers
+from jaxcensor.bayes.priors.names import check_names
 from jaxcensor.checks import show
-from jaxcensor.errors import DataError, unknown
-from jaxcensor.estimation.fit import checked_family
-from jaxcensor.estimation.problem import checked_values
-from jaxcensor.families.family import Family
+from jaxcensor.errors import DataError
+from jaxcensor.families.catalogue.names import checked_family
+from jaxcensor.families.family import distribution_of
+from jaxcensor.families.model import Model, spec_of
 from jaxcensor.families.structure import hazard_power
-from jaxcensor.numerics.pytree import Frozen
+from jaxcensor.runtime.records import Record, initialise, static
 
 
-def _columns(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _columns(given: Mapping[str, Numbers]) -> dict[str, np.ndarray]:
     """Lists of one length. A single number stands for a list of it."""
     columns = {k: checks.times(k, x if isinstance(x, list | tuple) or np.ndim(x) else [x]) for k, x in given.items()}
     size = max(map(len, columns.values()), default=1)
@@ -25,42 +26,49 @@ def _columns(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return {name: np.broadcast_to(column, size).copy() for name, column in columns.items()}
 
 
-def _require_grid(grid: Any) -> None:
+def _require_grid(grid: object) -> None:
     if not isinstance(grid, Mapping) or not all(isinstance(name, str) for name in grid):
         raise DataError(f'grid takes a dict such as {{"scale": [0.5, 1.0, 1.5]}}, not {grid!r}.')
 
 
-class SolandPrior(Frozen):
-    """The parameters in ``grid`` take their j-th values with probability ``weights[j]``, by default all equal.
+class SolandPrior(Record):
+    """Soland's prior: discrete for some parameters, and gamma for the one that multiplies the hazard.
 
-    There, the parameter named ``conjugate`` is Gamma(a[j], b[j]), where b is a rate. The hazard must be proportional
-    to it, or to its inverse, which is then the one that is gamma. The posterior is exact.
+    The posterior is exact: a mixture of gammas, one for each point of the grid.
+
+    Args:
+        conjugate: The parameter that the hazard is proportional to. If the hazard is proportional to its inverse, then
+            it is the inverse that is gamma.
+        a: The gamma's shape, for all the points or for each.
+        b: The gamma's rate, for all the points or for each.
+        grid: For each other free parameter, its value at each point.
+        weights: The prior probability of each point. By default they are equal.
 
     >>> SolandPrior("shape", a=2.0, b=[1.0, 1.5], grid={"scale": [0.5, 1.0]}).weights
     array([0.5, 0.5])
     """
 
-    conjugate: str
-    a: Any
-    b: Any
-    grid: dict[str, Any]
-    weights: Any
-    _leaves, _static = ("a", "b", "grid", "weights"), ("conjugate",)
+    conjugate: str = static()
+    a: Float[AnyArray, " points"]
+    b: Float[AnyArray, " points"]
+    grid: dict[str, Float[AnyArray, " points"]]
+    weights: Float[AnyArray, " points"]
 
-    def __init__(self, conjugate: str, a: Any, b: Any, grid: Mapping[str, Any], weights: Any = None) -> None:
+    def __init__(
+        self, conjugate: str, a: Numbers, b: Numbers, grid: Mapping[str, Numbers], weights: Numbers | None = None
+    ) -> None:
         _require_grid(grid)
         if not isinstance(conjugate, str) or conjugate in grid:
             raise DataError(f"conjugate must name one parameter that is not in the grid, not {conjugate!r}.")
         given = {f"the grid of {name}": values for name, values in grid.items()}
-        *values, a, b, weights = _columns(
-            {**given, "a": a, "b": b, "weights": 1 if weights is None else weights}
-        ).values()
+        given |= {"a": a, "b": b, "weights": 1 if weights is None else weights}
+        *values, a, b, weights = _columns(given).values()
         checks.refuse((a <= 0) | (b <= 0), lambda i: f"a and b must be positive, not {show(a[i])} and {show(b[i])}.")
         checks.refuse(weights < 0, lambda i: f"a weight is a probability, and cannot be {show(weights[i])}.")
         if not weights.any():
             raise DataError("every weight is 0.")
-        vars(self).update(conjugate=conjugate, a=a, b=b, grid=dict(zip(grid, values, strict=True)))
-        vars(self).update(weights=weights / weights.sum())
+        points = dict(zip(grid, values, strict=True))
+        initialise(self, conjugate=conjugate, a=a, b=b, grid=points, weights=weights / weights.sum())
 
     def __repr__(self) -> str:
         grid = {name: np.asarray(values).tolist() for name, values in self.grid.items()}
@@ -70,17 +78,25 @@ class SolandPrior(Frozen):
     @classmethod
     def elicit(
         cls,
-        family: type[Family] | str,
+        family: type[Model] | str,
         conjugate: str,
-        grid: Mapping[str, Any],
+        grid: Mapping[str, Numbers],
         reliabilities: Mapping[float, float],
         *,
-        weights: Any = None,
+        weights: Numbers | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> "SolandPrior":
         """The prior whose expected reliability at two times is as believed, at every point of the grid.
 
         It solves (1 + H0(t)/b)^-a = R(t), where H0 is the cumulative hazard with the conjugate parameter at 1.
+
+        Args:
+            family: The family, or its name.
+            conjugate: The parameter that the hazard is proportional to, as for ``SolandPrior``.
+            grid: For each other free parameter, its value at each point.
+            reliabilities: The expected reliability at each of two times.
+            weights: The prior probability of each point. By default they are equal.
+            fixed: Parameters that are known.
 
         >>> import jaxcensor as jc
         >>> prior = SolandPrior.elicit(jc.Lomax, "shape", {"scale": [1.0]}, {1.0: 0.5, 7.0: 0.25})
@@ -88,7 +104,7 @@ class SolandPrior(Frozen):
         [1.] [0.693147]
         """
         family = checked_family(family)
-        held, blank = checked_values(family, "fixed", fixed), cls(conjugate, 1.0, 1.0, grid, weights)
+        held, blank = spec_of(family).checked_scalars("fixed", fixed), cls(conjugate, 1.0, 1.0, grid, weights)
         blank._check(family, held)
         if not isinstance(reliabilities, Mapping) or len(reliabilities) != 2:
             raise DataError(f"reliabilities takes two times, as in {{100: 0.9, 500: 0.5}}, not {reliabilities!r}.")
@@ -101,25 +117,25 @@ class SolandPrior(Frozen):
         for j in range(len(blank.a)):
             point = {name: values[j] for name, values in blank.grid.items()}
             where = "".join(f" at {name} = {show(value)}" for name, value in point.items())
-            pairs.append(_solve(family(**point, **held, **{conjugate: 1.0}).cumhazard(times), -np.log(beliefs), where))
-        return cls(conjugate, *np.array(pairs).T, grid, weights)  # type: ignore[call-arg]
+            baseline = distribution_of(family(**point, **held, **{conjugate: 1.0}))
+            pairs.append(_solve(baseline.cumhazard(times), -np.log(beliefs), where))
+        a, b = np.array(pairs).T
+        return cls(conjugate, a, b, grid, weights)
 
-    def _check(self, family: type[Family], fixed: Mapping[str, Any]) -> None:
-        from jaxcensor.bayes.priors.prior import check_names
-
-        if self.conjugate not in family._kinds:
-            raise unknown(f"{family.__name__} parameter", self.conjugate, family._kinds)
-        check_names(family, fixed, [self.conjugate, *self.grid])
-        family._checked(self.grid)
-        if not hazard_power(family, self.conjugate):
-            fitting = [name for name in family._kinds if hazard_power(family, name)]
+    def _check(self, model: type[Model], fixed: Collection[str]) -> None:
+        spec = spec_of(model)
+        spec.require(self.conjugate)
+        check_names(spec, fixed, [self.conjugate, *self.grid])
+        spec.checked(self.grid)
+        if not hazard_power(model, self.conjugate):
+            others = [name for name in spec.names if hazard_power(model, name)]
             remedy = (
-                f"Take {fitting[0]} as conjugate." if fitting else "jc.proportional_hazards adds a parameter that is."
+                f"Take {others[0]} as conjugate." if others else "jc.proportional_hazards adds a parameter that is."
             )
-            raise DataError(f"the {family.__name__} hazard is not proportional to {self.conjugate}. {remedy}")
+            raise DataError(f"the {spec.name} hazard is not proportional to {self.conjugate}. {remedy}")
 
 
-def _solve(hazards: np.ndarray, logs: np.ndarray, where: str) -> tuple[float, float]:
+def _solve(hazards: AnyArray, logs: np.ndarray, where: str) -> tuple[float, float]:
     """The a and b with a log(1 + H0/b) = -log R at both times."""
     from scipy.optimize import brentq
 

@@ -1,73 +1,88 @@
-"""The prior for those who give none: wide, proper, and the same whatever the unit of time."""
+"""The weakly informative prior for those who give none: wide, proper, and the same whatever the unit of time."""
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from numpyro import distributions as nd
 
-from jaxcensor.bayes.priors.prior import Choose, Prior, describe
+from jaxcensor.arrays import Scalar
+from jaxcensor.bayes.priors.laws import describe
+from jaxcensor.bayes.priors.prior import Choose, Prior, Visit
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family
+from jaxcensor.families.model import Model, log_parameter, spec_of, support_of
+from jaxcensor.families.specification import Parameters
 from jaxcensor.families.structure import time_powers
+from jaxcensor.runtime.records import static
 
 _WIDTH = 2.0  # in the logarithm of a positive parameter, so 95% lies within a factor of 50
 _REAL_WIDTH = 10.0  # in steps that each move log H by 1
 
 
-class Weak(Prior):
-    """Centred on a rough reading of the probability plot, since only the data can tell the size of a life.
+class _TimePower(NamedTuple):
+    """The parameter ``name`` has the unit time^(sign * other)."""
+
+    name: str
+    other: str
+    sign: int
+
+
+class WeakPrior(Prior):
+    """Centred on a rough fit, since only the data can tell the size of a life.
 
     A parameter such as the rate in rate t^shape has a unit that depends on another. So the prior is put on
     rate time^shape, which has none.
     """
 
     laws: dict[str, nd.Distribution]
-    time: Array
-    powers: tuple[tuple[str, str, int], ...]
-    proper = True
-    _leaves, _static = ("laws", "time"), ("family", "sites", "powers")
+    time: Scalar
+    powers: tuple[_TimePower, ...] = static()
 
-    def __init__(self, rough: Family, fixed: Mapping[str, Array], plot: EmpiricalHazard) -> None:
-        family, chart = type(rough), Reparameterization.about(rough, fixed, plot)
-        powers = {name: tie for name, tie in time_powers(family).items() if not {name, tie[0]} & fixed.keys()}
-        time = plot.spread if family._least_time < 0 or family._threshold else jnp.exp(plot.mean(plot.at.log))
-        time = jnp.where(time > 0, time, plot.spread)
+    @classmethod
+    def about(cls, rough: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "WeakPrior":
+        model, support, transform = type(rough), support_of(rough), Reparameterization.about(rough, fixed, empirical)
+        powers = {name: _TimePower(name, *power) for name, power in time_powers(model).items()}
+        powers = {name: power for name, power in powers.items() if name not in fixed and power.other not in fixed}
+        from_zero = support.least_time == 0 and support.threshold is None
+        time = jnp.exp(empirical.mean(empirical.at.log)) if from_zero else empirical.spread
+        time = jnp.where(time > 0, time, empirical.spread)
 
         def law(name: str) -> nd.Distribution:
-            kind = family._kinds[name]
-            if kind is Constraint.POSITIVE:
-                other, sign = powers.get(name, (name, 0))
-                return nd.LogNormal(rough._log(name) - (sign and sign * rough.params[other] * jnp.log(time)), _WIDTH)
-            if kind is Constraint.REAL:
-                return nd.Normal(rough.params[name], _REAL_WIDTH * chart.frames[name][1])
-            if kind is Constraint.UNIT_INTERVAL:
+            constraint, first = spec_of(model).constraints[name], empirical.first_failure
+            if constraint is Constraint.POSITIVE:
+                centre = log_parameter(rough, name)
+                if name in powers:
+                    centre -= powers[name].sign * rough.params[powers[name].other] * jnp.log(time)
+                return nd.LogNormal(centre, _WIDTH)
+            if constraint is Constraint.REAL:
+                return nd.Normal(rough.params[name], _REAL_WIDTH * transform.real_units[name])
+            if constraint is Constraint.UNIT_INTERVAL:
                 return nd.Uniform(0.0, 1.0)
-            if kind is Constraint.THRESHOLD:
-                return nd.Normal(plot.bound, _WIDTH * plot.spread)
-            return nd.LogNormal(jnp.log(plot.bound), _WIDTH * jnp.log1p(plot.spread / plot.bound))
+            if constraint is Constraint.THRESHOLD:
+                return nd.Normal(first, _WIDTH * empirical.spread)
+            return nd.LogNormal(jnp.log(first), _WIDTH * jnp.log1p(empirical.spread / first))
 
-        sites = tuple((name, ()) for name in sorted(chart.free, key=lambda name: name in powers))
-        vars(self).update(family=family, sites=sites, laws={name: law(name) for name in chart.free}, time=time)
-        vars(self).update(powers=tuple((name, *tie) for name, tie in powers.items()))
+        sites = tuple((name, ()) for name in sorted(transform.free, key=lambda name: name in powers))
+        laws = {name: law(name) for name in transform.free}
+        return cls(model, sites, proper=True, laws=laws, time=time, powers=tuple(powers.values()))
 
     def __str__(self) -> str:
         factors = {name: f" {'/' if sign > 0 else '*'} {self.time:.6g}^{other}" for name, other, sign in self.powers}
         return ", ".join(f"{name}{factors.get(name, '')} ~ {describe(self.laws[name])}" for name in self.names)
 
-    def visit(self, choose: Choose) -> tuple[dict[str, Array], dict[str, Array]]:
+    def visit(self, choose: Choose) -> Visit:
         values: dict[str, Array] = {}
-        terms, powers = {}, {name: (other, sign) for name, other, sign in self.powers}
+        log_densities, powers = {}, {power.name: power for power in self.powers}
         for name in self.names:
             law = self.laws[name]
             if name in powers:
-                other, sign = powers[name]
+                _, other, sign = powers[name]
                 law = nd.LogNormal(law.loc + sign * values[other] * jnp.log(self.time), law.scale, validate_args=False)
             values[name] = choose(name, law)
-            terms[name] = law.log_prob(values[name])
-        return values, terms
+            log_densities[name] = law.log_prob(values[name])
+        return Visit(values, log_densities)
 
     def log_mass(self) -> float:
         return 0.0

@@ -1,0 +1,175 @@
+"""Bayes estimates and credible intervals from a weighted sample, and the verdict on each estimate.
+
+An estimate is judged from two sides. The nodes give its value, and show whether their two halves agree on it. The paths
+into the tails show whether its expectation exists, and whether part of that lies beyond the nodes. ``verdict`` puts the
+two together, for a single posterior and for a study's replications alike.
+"""
+
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcensor.arrays import AnyArray, Bool, Float, Int
+from jaxcensor.bayes.exact_quantiles import exact_quantile_function
+from jaxcensor.bayes.losses import NEGLIGIBLE_LOG_WEIGHT, AbsoluteError, Loss
+from jaxcensor.bayes.tails import growth_ratios
+from jaxcensor.bayes.weighted_sample import Layout, Values, WeightedSample
+from jaxcensor.numerics import weighted
+from jaxcensor.numerics.weighted import QuantileFunction, logsumexp
+from jaxcensor.runtime.precision import namespace, traced
+
+_MOST_HIDDEN = np.log(0.03)
+_MOST_LOST = 1e-9  # the probability with which a quantity may be NaN and still have quantiles
+_CHAIN_SLACK, _LATTICE_SLACK = 0.2, 0.02  # how far the halves may be from their mean, in posterior standard deviations
+
+
+class Verdict(IntEnum):
+    """Why a Bayes estimate can or cannot be used."""
+
+    SOUND = 0
+    NOT_ADMITTED = 1  # the loss is not defined for values that the quantity takes
+    DIVERGES = 2  # its expectation does not exist
+    NOT_FINITE = 3  # the quantity is infinite or NaN on part of the posterior
+    UNSTEADY = 4  # it exists, but rests on a tail that the nodes hardly reach
+
+
+class NodeEstimate(NamedTuple):
+    """What the nodes say of one number under one loss."""
+
+    value: AnyArray
+    admitted: AnyArray
+    finite: AnyArray
+    halves_agree: AnyArray
+    log_total: AnyArray  # of the expectation of the integrand's absolute value
+
+
+class TailReport(NamedTuple):
+    """What the paths say of one number under one loss."""
+
+    admitted: AnyArray
+    ratios: Float[AnyArray, "... paths"]  # see ``growth_ratios``
+    log_parts: Float[AnyArray, "... ridges points"]  # of the expectation, in the stretch about each point of a ridge
+
+
+class Marginal:
+    """The posterior of one number: its values at the nodes of a weighted sample."""
+
+    def __init__(self, values: Float[AnyArray, " nodes"], sample: WeightedSample) -> None:
+        self.values, self.log_weights, self.weights, self.layout = (
+            values,
+            sample.log_weights,
+            sample.weights,
+            sample.layout,
+        )
+        self._xp = xp = namespace(values, sample.log_weights)
+        lost = xp.isnan(values)
+        self._spoilt = self.weights @ lost > _MOST_LOST
+        self._mended = xp.where(lost, values[xp.argmax(self.weights * ~lost)], values)
+
+    @cached_property
+    def _rough_quantile(self) -> QuantileFunction:
+        return weighted.quantile_function(self._mended, self.weights)
+
+    @cached_property
+    def _exact_quantile(self) -> QuantileFunction | None:
+        if self.layout is not Layout.LINES or traced(self._mended, self.weights) or self._spoilt:
+            return None
+        return exact_quantile_function(np.asarray(self._mended), np.asarray(self.weights))
+
+    def quantile(self, p: AnyArray | float) -> AnyArray:
+        """As accurately as the nodes allow. It is NaN if the number often is."""
+        if self.layout is Layout.COARSE_LATTICE:
+            found: AnyArray = weighted.smoothed_quantile(self._rough_quantile, p)
+        else:
+            found = (self._exact_quantile or self._rough_quantile)(p)
+        return self._xp.where(self._spoilt, np.nan, found)[()]
+
+    def credible_interval(self, level: float, method: str) -> Float[AnyArray, " 2"]:
+        """The equal-tailed interval, or for "hpd" the shortest, which is that of highest posterior density."""
+        below: AnyArray | float = (1 - level) / 2
+        if method == "hpd":
+            below = weighted.shortest_start(self._rough_quantile, level)
+            if self._exact_quantile is not None:
+                below = weighted.exact_shortest_start(self._exact_quantile, level, below)
+        return self.quantile(below + np.array([0.0, level]))
+
+    def estimate(self, loss: Loss) -> NodeEstimate:
+        """The Bayes estimate, with the checks that the nodes alone can make."""
+        xp, yes = self._xp, np.array(True)
+        if isinstance(loss, AbsoluteError):
+            median = self.quantile(0.5)
+            return NodeEstimate(median, yes, ~xp.isnan(median), halves_agree=yes, log_total=np.array(np.inf))
+        value, sizes = loss._estimate(self.values, self.log_weights), loss._log_integrand(self.values)
+        admitted = xp.all(loss._admits(self.values) | (self.log_weights == -np.inf))
+        finite = xp.isfinite(value) & ~xp.any((sizes == np.inf) & (self.log_weights > NEGLIGIBLE_LOG_WEIGHT))
+        log_total = logsumexp(self.log_weights + xp.where(xp.isfinite(sizes), sizes, -np.inf))
+        return NodeEstimate(value, admitted, finite, self._halves_agree(loss), log_total)
+
+    def _halves_agree(self, loss: Loss) -> AnyArray:
+        """The halves are the earlier and the later draws, or the even and the odd nodes."""
+        if self.layout is Layout.CHAINS:
+            halves, slack = (slice(len(self.values) // 2), slice(len(self.values) // 2, None)), _CHAIN_SLACK
+        else:
+            halves, slack = (slice(0, None, 2), slice(1, None, 2)), _LATTICE_SLACK
+        with np.errstate(all="ignore"):
+            one, other = (
+                loss._estimate(self.values[half], self.log_weights[half] - logsumexp(self.log_weights[half]))
+                for half in halves
+            )
+            low, high = self._rough_quantile(np.array([0.16, 0.84]))
+            spread = (high - low + abs(one + other - high - low)) / 2
+            return ~(abs(one - other) / 2 > slack * spread + 1e-9 * abs(one))
+
+
+def tail_report(loss: Loss, values: Values, sample: WeightedSample, ridges: int) -> TailReport:
+    """Follow the integrand of a loss along the sample's paths, of which the first so many are ``ridges``."""
+    assert sample.paths is not None
+    xp, paths = namespace(values, sample.log_weights), sample.paths
+    near, far = loss._log_integrand(values.near), loss._log_integrand(values.far)
+    usual = xp.where((sample.log_weights > sample.log_weights.max() - 1) & xp.isfinite(near), near, -np.inf).max()
+    with np.errstate(all="ignore"):
+        parts = (paths.log_mass + far)[:ridges]
+    return TailReport(
+        admitted=xp.all(loss._admits(values.far) | ~paths.alive),
+        ratios=growth_ratios(paths, far, xp.where(usual > -np.inf, usual, 0.0)),
+        log_parts=xp.where(parts < np.inf, parts, -np.inf),
+    )
+
+
+def log_hidden_share(estimate: NodeEstimate, tails: TailReport, unreached: Bool[AnyArray, "... points"]) -> AnyArray:
+    """The largest share of the expectation that one stretch of ridge beyond the nodes holds."""
+    xp = namespace(estimate, tails, unreached)
+    with np.errstate(all="ignore"):
+        return xp.where(unreached, tails.log_parts, -np.inf).max(axis=(-2, -1), initial=-np.inf) - estimate.log_total
+
+
+def verdict(estimate: NodeEstimate, tails: TailReport | None, unreached: AnyArray | None) -> Int[AnyArray, "..."]:
+    """A ``Verdict``, for one estimate or an array of them. With no ``tails``, they are taken to be harmless."""
+    xp = namespace(estimate, tails)
+    admitted, diverges, steady = estimate.admitted, np.array(False), estimate.halves_agree
+    if tails is not None and unreached is not None:
+        admitted, diverges = admitted & tails.admitted, (tails.ratios >= 1).any(axis=-1)
+        steady = steady & ~(log_hidden_share(estimate, tails, unreached) > _MOST_HIDDEN)
+    faults = [Verdict.NOT_ADMITTED, Verdict.DIVERGES, Verdict.NOT_FINITE, Verdict.UNSTEADY]
+    return xp.select([~admitted, diverges, ~estimate.finite, ~steady], list(map(int, faults)), int(Verdict.SOUND))
+
+
+class JudgedEstimate(NamedTuple):
+    """One number's estimate under one loss, from a sample that has its paths."""
+
+    estimate: NodeEstimate
+    tails: TailReport
+    verdict: AnyArray
+
+    @classmethod
+    def of(cls, loss: Loss, values: Values, sample: WeightedSample) -> "JudgedEstimate":
+        assert sample.unreached is not None
+        estimate = Marginal(values.near, sample).estimate(loss)
+        tails = tail_report(loss, values, sample, len(sample.unreached))
+        return cls(estimate, tails, verdict(estimate, tails, sample.unreached))
+
+    @property
+    def exists(self) -> AnyArray:
+        return (self.verdict == int(Verdict.SOUND)) | (self.verdict == int(Verdict.UNSTEADY))

@@ -1,0 +1,51 @@
+"""A prior under which the parameters are independent, each with a NumPyro distribution."""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro import distributions as nd
+
+from jaxcensor.arrays import AnyArray
+from jaxcensor.bayes.priors.laws import describe, is_improper, log_density
+from jaxcensor.bayes.priors.prior import Choose, Prior, Visit
+from jaxcensor.bayes.priors.ranges import Range
+from jaxcensor.families.model import Model
+from jaxcensor.runtime.precision import as_float64, traced
+
+
+class IndependentPrior(Prior):
+    laws: dict[str, nd.Distribution]
+
+    @classmethod
+    def of(cls, model: type[Model], laws: Mapping[str, nd.Distribution]) -> "IndependentPrior":
+        proper = not any(map(is_improper, laws.values()))
+        return cls(model, tuple((name, ()) for name in laws), proper, jax.tree.map(as_float64, dict(laws)))
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} ~ {describe(self.laws[name])}" for name in self.names)
+
+    def visit(self, choose: Choose) -> Visit:
+        values = {name: choose(name, self.laws[name]) for name in self.names}
+        return Visit(values, {name: log_density(self.laws[name], value) for name, value in values.items()})
+
+    def log_mass(self) -> AnyArray | float:
+        if not self.proper:
+            return np.nan
+        return sum(_log_share(name, law, *self.constraint(name).bounds) for name, law in self.laws.items())
+
+
+def _log_share(name: str, law: nd.Distribution, low: float, high: float) -> AnyArray:
+    """The logarithm of the probability that a law gives to a range, or NaN if that takes a cdf which it lacks."""
+
+    def cdf(end: float, spills: AnyArray | bool, otherwise: float) -> AnyArray | float:
+        if np.isinf(end) or not (traced(spills) or spills):
+            return otherwise
+        try:
+            return jnp.where(spills, law.cdf(end), otherwise)
+        except NotImplementedError:
+            return jnp.where(spills, np.nan, otherwise)
+
+    own = Range.of_law(name, law)
+    return jnp.log(cdf(high, own.high > high, 1.0) - cdf(low, own.low < low, 0.0))
