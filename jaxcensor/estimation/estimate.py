@@ -34,12 +34,12 @@ class Parameter:
         return model.params[self.name]
 
 
-def function_of(model: Model | type[Model], quantity: Quantity) -> Function:
+def function_of(model: Model | type[Model], quantity: object) -> Function:
     """A quantity as a function of the model."""
     if callable(quantity):
         return quantity
     spec_of(model).require(quantity)
-    return Parameter(quantity)
+    return Parameter(str(quantity))
 
 
 def norm(entries: Iterable[AnyArray]) -> AnyArray:

@@ -1,104 +1,85 @@
-"""One cell of a study, and the form in which every kind of method reports on it."""
+"""``CellSpec``: what one cell of a study is to do, and the keys of its random numbers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
+from jaxcensor.arrays import Float, Numbers
+from jaxcensor.estimation.estimate import Function
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.replications import Experiment
-from jaxcensor.estimation.status import Status
-from jaxcensor.families.family import Family
+from jaxcensor.families.model import Model
+from jaxcensor.families.specification import Parameters
 from jaxcensor.prediction.targets import Target
-from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.base import Scheme, Simulator
-
-if TYPE_CHECKING:
-    from jaxcensor.studies.targets import Scene
-
-Row = tuple[str, str]
-"""The label of a method, and that of a quantity or a target."""
+from jaxcensor.schemes.queries import simulator_of
 
 
-class Column(NamedTuple):
-    """One row's results in a block of replications. Where the status is not 0, the rest is NaN."""
+class Stream(IntEnum):
+    """Folded into a replication's key for its other random numbers. No sample takes this many from its key."""
 
-    estimate: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    status: np.ndarray
-    true: Any = None  # one number for a quantity, and one for each replication for a target
-
-    @classmethod
-    def of(cls, values: Any, status: Any) -> "Column":
-        """From the estimates and the two ends. An estimate that is NaN for no known cause is counted as undefined."""
-        estimate, lower, upper = values
-        status = np.where((status == Status.CONVERGED) & np.isnan(estimate), Status.UNDEFINED, status).astype(np.int8)
-        if status.any():
-            estimate, lower, upper = (np.where(status == 0, x, np.nan) for x in (estimate, lower, upper))
-        return cls(estimate, lower, upper, status)
+    TARGET = 2**32 - 1
+    CHAINS = 2**32 - 2
+    BOOTSTRAP = 2**32 - 3
 
 
-def replication_key(seed: int, cell: int, replication: int | None = None) -> jax.Array:
+def stream_key(cell_key: Array, replication: Numbers, stream: Stream) -> Array:
+    return jax.random.fold_in(jax.random.fold_in(cell_key, replication), int(stream))  # type: ignore[arg-type]
+
+
+def replication_key(seed: int, cell: int, replication: int | None = None) -> Array:
+    """The key of one replication's sample, or with no replication the cell's own. It depends on nothing else."""
     key = jax.random.fold_in(jax.random.key(seed), cell)
     return key if replication is None else jax.random.fold_in(key, replication)
 
 
-@dataclass(frozen=True, eq=False)
-class Setting:
-    index: int
-    truth: Family
-    scheme: Scheme
-    family: type[Family]  # the one that is fitted
-    fixed: dict[str, Any]
-    quantities: dict[str, Callable[[Family], Any]]
-    targets: dict[str, Target]
+class Options(NamedTuple):
+    """The arguments of ``simulate`` that are the same for every cell."""
+
     seed: int
     level: float
     interval: str
     resamples: int
     precision: str
+
+
+@dataclass(frozen=True, eq=False)
+class CellSpec:
+    """One truth under one scheme, and what is asked of the methods there."""
+
+    index: int
+    truth: Model
+    scheme: Scheme
+    model: type[Model]  # the one that is fitted
+    fixed: Parameters
+    quantities: dict[str, Function]
+    targets: dict[str, Target]
+    options: Options
     padded_size: int | None = None  # of an ordered scheme that shares the compiled code of a larger one
 
     @cached_property
-    def key(self) -> jax.Array:
-        return replication_key(self.seed, self.index)
+    def key(self) -> Array:
+        return replication_key(self.options.seed, self.index)
 
     @cached_property
-    def design(self) -> Simulator:
-        if self.padded_size and isinstance(self.scheme, OrderedScheme):
-            return self.scheme._design(self.padded_size)
-        return self.scheme._design()
+    def simulator(self) -> Simulator:
+        return simulator_of(self.scheme, self.padded_size)
 
     @property
-    def odds(self) -> np.ndarray:
+    def prediction_log_odds(self) -> Float[np.ndarray, " 3"]:
         """The log odds of a prediction's median, and of its interval's two ends."""
-        return np.log((1 + self.level) / (1 - self.level)) * np.array([0.0, -1.0, 1.0])
+        return np.log((1 + self.options.level) / (1 - self.options.level)) * np.array([0.0, -1.0, 1.0])
 
-    def cell(self, estimator: Estimator) -> Experiment:
-        own = self.family is type(self.truth)
-        task = (
-            FitProblem.near(self.truth, estimator, self.fixed)
-            if own
-            else FitProblem(self.family, estimator, self.fixed)
-        )
-        return Experiment(self.truth, self.design, task, self.key)
-
-
-class Arm(Protocol):
-    """What computes the rows of one method in one cell, or of several methods that share their work."""
-
-    rows: list[Row]
-
-    @property
-    def block_size(self) -> int: ...
-
-    def pilot(self) -> Any:
-        """What to take care over, judged on replications that are the same however many are asked for."""
-        ...
-
-    def run(self, indices: np.ndarray, scenes: "dict[str, Scene]", verdict: Any) -> dict[Row, Column]: ...
+    def experiment(self, estimator: Estimator) -> Experiment:
+        """This cell's samples, each to be fitted by this estimator."""
+        if self.model is type(self.truth):
+            problem = FitProblem.near(self.truth, estimator, self.fixed)
+        else:
+            problem = FitProblem(self.model, estimator, self.fixed)
+        return Experiment(self.truth, self.simulator, problem, self.key)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from jaxcensor.errors import unknown
-from jaxcensor.estimation.methods import estimator_named
 from jaxcensor.estimation.methods.estimator import Estimator
-from jaxcensor.prediction.joint import estimator_for
+from jaxcensor.estimation.methods.names import estimator_named
+from jaxcensor.prediction.joint import point_estimator
 
 POINTS = ("joint", "two-stage", "median", "mean")
 
@@ -14,8 +14,10 @@ POINTS = ("joint", "two-stage", "median", "mean")
 class Predictor:
     """A method for ``simulate`` that reports on the targets alone.
 
-    ``point`` is "joint" or "two-stage" for the predictors of ``predict_point``, and "median" or "mean" for those of
-    ``predict`` from a fit by this ``method``.
+    Args:
+        method: The estimator, by its name in ``fit``.
+        point: "joint" or "two-stage" for the predictors of ``predict_point``, and "median" or "mean" for those of
+            ``predict`` from a fit.
 
     >>> Predictor("wls-hazard")
     Predictor(method='wls-hazard', point='joint')
@@ -31,7 +33,8 @@ class Predictor:
 
     @property
     def _optimises(self) -> bool:
+        """Whether the prediction is itself the optimum of a criterion, which only a ``Next`` failure has."""
         return self.point in ("joint", "two-stage")
 
     def _estimator(self) -> Estimator:
-        return estimator_for(self.method, self.point == "joint") if self._optimises else estimator_named(self.method)
+        return point_estimator(self.method) if self._optimises else estimator_named(self.method)

@@ -1,16 +1,23 @@
-"""The failure that each replication is to predict, drawn jointly with its sample."""
+"""The failure that each replication is to predict, drawn jointly with its sample.
+
+Given the sample, a target Y has H(Y) = H(x0) + W, with W hypoexponential. The start x0 differs from sample to sample.
+Under a scheme with random removals the rates of W do too, so the replications are grouped into *cases* by their rates.
+"""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcensor.arrays import AnyArray, Float, Index, Int, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.search.replications import PILOT
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import distribution_of
+from jaxcensor.families.model import Model
+from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm
 from jaxcensor.prediction.predictive.conditional import time_after
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential, hypoexponential_of
 from jaxcensor.prediction.stages import RemainingFailures, remaining_failures
@@ -19,7 +26,6 @@ from jaxcensor.prediction.targets import (
     Next,
     Removed,
     Target,
-    arguments_of,
     is_single,
     next_rates,
     predictand_of,
@@ -28,104 +34,127 @@ from jaxcensor.prediction.targets import (
 )
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.parallel import device_width
-from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
 from jaxcensor.schemes.base import Censoring, Scheme, Simulator
-from jaxcensor.studies.cell import Setting
+from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
+from jaxcensor.schemes.queries import censoring_of, rates_of
+from jaxcensor.studies.cell import CellSpec, Stream, stream_key
 
-_OWN_STREAM = 2**32 - 1  # no sample takes this many random numbers from its key
-
-
-class Scene(NamedTuple):
-    """The arrays have an entry for each replication."""
-
-    start: np.ndarray
-    case: np.ndarray  # which of the laws holds, or -1 if this sample has no such failure to come
-    laws: list[Hypoexponential]
-    rates: list[np.ndarray]
-    sequels: list[RemainingFailures | None]
-    true: np.ndarray
-
-    def groups(self) -> Iterator[tuple[int, np.ndarray]]:
-        return ((case, np.flatnonzero(self.case == case)) for case in range(len(self.laws)))
-
-    def rises(self, odds: np.ndarray) -> np.ndarray:
-        """The quantiles of H(Y) - H(x0) at these log odds, a row for each replication."""
-        return np.array([*(law.quantile(odds) for law in self.laws), np.nan * odds])[self.case]
+NO_CASE = -1
+"""The case of a sample that has no such failure to come."""
 
 
-def singled_out(setting: Setting, target: Target) -> list[Target]:
+class Case(NamedTuple):
+    """The distribution of W that some replications share."""
+
+    rates: np.ndarray
+    increment: Hypoexponential
+    remaining: RemainingFailures | None  # for a ``Next`` target
+
+
+class TargetDraws(NamedTuple):
+    """One target in a block of replications."""
+
+    start: Float[np.ndarray, " block"]
+    case: Int[np.ndarray, " block"]
+    cases: list[Case]
+    true: Float[np.ndarray, " block"]
+
+    def by_case(self) -> Iterator[tuple[Case, np.ndarray]]:
+        """Each case, with the places of its replications."""
+        return ((case, np.flatnonzero(self.case == k)) for k, case in enumerate(self.cases))
+
+    def only(self, places: np.ndarray) -> "TargetDraws":
+        return TargetDraws(self.start[places], self.case[places], self.cases, self.true[places])
+
+
+def single_targets(cell: CellSpec, target: Target) -> list[Target]:
     """Those that a target stands for in this cell. It is an error if no sample has one."""
-    scheme = setting.scheme
+    scheme = cell.scheme
     if isinstance(target, Future):
-        return (
-            [target]
-            if is_single(target)
-            else [Future(target.scheme, row["order"]) for row, _ in predictands_of(target, None)]
-        )
+        if is_single(target):
+            return [target]
+        return [Future(target.scheme, position["order"]) for position, _ in predictands_of(target, None)]
     if isinstance(scheme, OrderedScheme):
-        sample = OrderedSample._of(times=np.zeros(len(scheme._rates)), scheme=scheme)
+        any_sample = OrderedSample(np.zeros(len(rates_of(scheme))), scheme)
         if not is_single(target):
-            return [
-                type(target)(*(row[name] for name in arguments_of(target))) for row, _ in predictands_of(target, sample)
-            ]
-        predictand_of(target, sample)
+            return [type(target)(**position) for position, _ in predictands_of(target, any_sample)]
+        predictand_of(target, any_sample)
     elif not is_single(target):
         raise DataError(f"the removals of {scheme!r} are random, so name the stage and the order of {target!r}.")
-    elif not scene_of(setting, target, np.arange(PILOT)).laws:
+    elif not draw_target(cell, target, np.arange(PILOT)).cases:
         try:
-            predictand_of(target, scheme.draw(jax.random.fold_in(setting.key, 0), setting.truth))
+            predictand_of(target, scheme.draw(jax.random.fold_in(cell.key, 0), cell.truth))
         except DataError as error:
             raise DataError(f"none of {PILOT} samples has {target!r}. In the first, {error}") from None
     return [target]
 
 
-def _glance(timed: bool, index: Array, truth: Family, design: Simulator, key: Array, stage: Array) -> tuple[Array, ...]:
-    """The time of a stage, the units withdrawn there, the failures in all, and a uniform number. Stage 0 is the end."""
-    key = jax.random.fold_in(key, index)
-    rows = design.observe(key, truth)[0]
-    if rows.spans is not None and rows.points is None:
-        times, failed, removed = rows.spans.upper.time, rows.spans.failed, rows.spans.removed
-        listed = jnp.diff(times, prepend=-jnp.inf) > 0
+class _Stage(NamedTuple):
+    time: AnyArray
+    removed: AnyArray
+    failures: AnyArray  # in the whole sample
+    uniform: AnyArray  # a random number, for the target itself
+
+
+def find_stage(by_clock: bool, index: Index, truth: Model, simulator: Simulator, key: Array, stage: Index) -> _Stage:
+    """One stage of a replication's sample. Stage 0 is the end of the test."""
+    likelihood, _ = simulator.simulate(jax.random.fold_in(key, index), distribution_of(truth))
+    if likelihood.has(IntervalTerm):
+        inspections = likelihood.taken_by("a study's target", IntervalTerm).only(IntervalTerm)
+        times, failed, removed = inspections.upper.time, inspections.failed, inspections.removed
+        is_stage: AnyArray = jnp.diff(times, prepend=-jnp.inf) > 0
     else:
-        assert rows.points is not None
-        times, failed, removed = rows.points.at.time, rows.points.failed, rows.points.leaving - rows.points.failed
-        listed = removed > 0 if timed else failed > 0
-    chosen = listed & (jnp.cumsum(listed) == jnp.where(stage > 0, stage, listed.sum()))
+        exact = likelihood.taken_by("a study's target", ExactTerm).only(ExactTerm)
+        times, failed, removed = exact.at.time, exact.failed, exact.leaving - exact.failed
+        is_stage = removed > 0 if by_clock else failed > 0
+    chosen = is_stage & (jnp.cumsum(is_stage) == jnp.where(stage > 0, stage, is_stage.sum()))
     time = jnp.where(chosen, times, 0.0).sum()
-    overtaken = (stage == 0) & jnp.any((failed > 0) & (times > time))
-    uniform = jax.random.uniform(jax.random.fold_in(key, _OWN_STREAM), dtype=jnp.float64) + 2.0**-53
-    return time, jnp.where(overtaken, 0.0, removed @ chosen), failed.sum(), uniform
+    none_left = (stage == 0) & jnp.any((failed > 0) & (times > time))  # the last unit failed after the last withdrawal
+    uniform = jax.random.uniform(stream_key(key, index, Stream.TARGET), dtype=jnp.float64) + 2.0**-53
+    return _Stage(time, jnp.where(none_left, 0.0, removed @ chosen), failed.sum(), uniform)
 
 
-def _true_time(given: tuple[Array, Array], truth: Family) -> Array:
-    return time_after(truth, *given)
+def true_time(start_and_increment: tuple[Scalar, Scalar], truth: Model) -> AnyArray:
+    return time_after(distribution_of(truth), *start_and_increment)
 
 
-def _rates(target: Target, scheme: Scheme, seen: int, removed: float) -> tuple[Any, RemainingFailures | None]:
+def _case(target: Target, scheme: Scheme, failures: int, removed: float) -> Case | None:
+    remaining = None
     if isinstance(target, Next):
-        return next_rates(target, later := remaining_failures(scheme, seen, removed)), later
-    return removed_rates(target, removed) if isinstance(target, Removed) else predictand_of(target, None).rates, None
+        remaining = remaining_failures(scheme, failures, removed)
+        rates = next_rates(target, remaining)
+    elif isinstance(target, Removed):
+        rates = removed_rates(target, removed)
+    else:
+        rates = predictand_of(target, None).rates
+    return None if rates is None else Case(rates, hypoexponential_of(rates), remaining)
 
 
-def scene_of(setting: Setting, target: Target, indices: np.ndarray) -> Scene:
-    lanes = device_width() * max(1, min(256, 2**14 // setting.design.size))
-    shared = setting.truth, setting.design, setting.key, np.int64(getattr(target, "stage", 0))
-    timed = setting.scheme._watch is Censoring.EXACT
-    start, removed, seen, uniform = map_compiled(_glance, (timed,), indices, *shared, lanes=lanes)
+def _distinct_pairs(first: AnyArray, second: AnyArray) -> tuple[np.ndarray, np.ndarray]:
+    """The first place of each distinct pair, and which pair each place has. ``np.unique`` by rows is far slower."""
+    codes = [np.unique(column, return_inverse=True)[1] for column in (first, second)]
+    _, places, pair = np.unique(codes[0] * len(second) + codes[1], return_index=True, return_inverse=True)
+    return places, pair
+
+
+def draw_target(cell: CellSpec, target: Target, indices: np.ndarray) -> TargetDraws:
+    """Draw a single target for each of these replications."""
+    stage = np.int64(target.stage or 0 if isinstance(target, Removed) else 0)
+    by_clock, lanes = censoring_of(cell.scheme) is Censoring.RIGHT, max(1, min(256, 2**14 // cell.simulator.size))
+    shared = cell.truth, cell.simulator, cell.key, stage
+    start, removed, failures, uniform = map_compiled(find_stage, (by_clock,), indices, *shared, lanes=lanes * device_width())
     if isinstance(target, Future):
-        start, removed = np.full(len(indices), -np.inf), 0 * removed
+        start, removed = np.full(len(indices), -np.inf), np.zeros(len(indices))
+    if not isinstance(target, Next):
+        failures = np.zeros(len(indices))
 
-    kinds, kind = np.unique(seen * isinstance(target, Next) + 1j * removed, return_inverse=True)
-    found = [_rates(target, setting.scheme, int(each.real), each.imag) for each in kinds]
-    valid = np.array([rates is not None for rates, _ in found])
-    rates, sequels = [r for r, _ in found if r is not None], [later for r, later in found if r is not None]
-    case = np.where(valid, np.cumsum(valid) - 1, -1)[kind]
-    scene = Scene(
-        start, case, [hypoexponential_of(each) for each in rates], rates, sequels, np.full(len(indices), np.nan)
-    )
+    places, pair = _distinct_pairs(failures, removed)
+    found = [_case(target, cell.scheme, int(failures[i]), float(removed[i])) for i in places]
+    exists = np.array([case is not None for case in found])
+    numbers, cases = np.where(exists, np.cumsum(exists) - 1, NO_CASE)[pair], [case for case in found if case is not None]
 
-    odds, rise = np.log(uniform) - np.log1p(-uniform), np.full(len(indices), np.nan)
-    for k, members in scene.groups():
-        rise[members] = scene.laws[k].quantile(odds[members])
-    true = map_compiled(_true_time, (), (start, rise), setting.truth, lanes=256 * device_width())
-    return scene._replace(true=np.where(case >= 0, true, np.nan))
+    log_odds, increments = np.log(uniform) - np.log1p(-uniform), np.full(len(indices), np.nan)
+    for k, case in enumerate(cases):
+        increments[numbers == k] = case.increment.quantile(log_odds[numbers == k])
+    true = map_compiled(true_time, (), (start, increments), cell.truth, lanes=256 * device_width())
+    return TargetDraws(np.asarray(start), numbers, cases, np.where(numbers == NO_CASE, np.nan, true))

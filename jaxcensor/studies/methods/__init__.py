@@ -1,0 +1,6 @@
+"""A ``runner`` for each kind of method. They call the kernels that single results use, on a block at a time.
+
+- ``fitted``, ``predictors``, ``custom``: the estimators of ``fit``, the point predictors, and a user's own estimator.
+- ``columns``, ``intervals``: from their estimates to columns, with Wald, profile or bootstrap intervals.
+- ``bayesian``, ``posteriors``: Bayes methods, and their compiled steps.
+"""

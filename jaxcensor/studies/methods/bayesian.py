@@ -1,91 +1,143 @@
-"""Bayes methods in a study. Those with one prior share a posterior, and one that fails its check is computed again."""
+"""Bayes methods in a study. Those with one prior share a posterior, and one that fails its check is computed again.
 
-from collections.abc import Callable, Iterator
+Each replication gets the checks of a single posterior, with two savings that a pilot decides. Further starts are tried
+only where the first fails, unless they found another mode in the pilot. And while no expectation in the pilot came near
+diverging, only a posterior that is wider than all of those has its tails examined.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxcensor.bayes.geometry.density import Density
-from jaxcensor.bayes.geometry.modes import Mode
-from jaxcensor.bayes.integration import quadrature
-from jaxcensor.bayes.losses import Balanced, Loss, SquaredError
-from jaxcensor.bayes.method import Bayes
+from jaxcensor.arrays import AnyArray, Bool, Float, Int
+from jaxcensor.bayes.estimates import TailReport, Verdict, verdict
+from jaxcensor.bayes.geometry.density import STARTS, Density
+from jaxcensor.bayes.geometry.modes import Mode, distinct_modes
+from jaxcensor.bayes.integration import chains, quadrature
+from jaxcensor.bayes.integration.diagnostics import IN_A_STUDY, diagnose
+from jaxcensor.bayes.losses import Loss, blend, mle_weight, posterior_part
+from jaxcensor.bayes.method import Bayes, settings_of
 from jaxcensor.bayes.priors.choice import chosen_prior
+from jaxcensor.bayes.priors.prior import Prior
 from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.bayes.settings import Settings
-from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.bayes.tails import POINTS
+from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.status import Status
-from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential, hypoexponential_of, stacked
-from jaxcensor.runtime.batching import map_compiled
+from jaxcensor.families.model import spec_of
+from jaxcensor.prediction.predictive.hypoexponential import hypoexponential_of, stacked
+from jaxcensor.runtime.batching import concatenate, in_batches, map_compiled, put, stack, take
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width
-from jaxcensor.studies.cell import Column, Row, Setting
+from jaxcensor.studies.cell import CellSpec
+from jaxcensor.studies.column import Column, Row
 from jaxcensor.studies.methods import posteriors
-from jaxcensor.studies.methods.fitted import Fitted
-from jaxcensor.studies.methods.posteriors import Answers, Asked, Findings, Targets
-from jaxcensor.studies.targets import Scene
+from jaxcensor.studies.methods.fitted import EstimatorRunner
+from jaxcensor.studies.methods.posteriors import Answers, Asked, Examination, Predicting, Replication, Targets
+from jaxcensor.studies.methods.runner import MethodRunner
+from jaxcensor.studies.targets import NO_CASE, TargetDraws
 
+AnyPrior = Prior | SolandPrior | None
 _PILOT = 128
-_CALM = 0.25  # while every pressure in the pilot is below this, only unusual replications have their tails examined
+_CALM = 0.25  # a growth ratio below this is nowhere near diverging
 _NODES = {1: 256, 2: 256, 3: 4096, 4: 16384}
 _MOST_NODES, _CACHED_TERMS = 2**18, 2**18
-_TURNS = 3
+_CHAIN_TURNS = 3
 
 
-class Entry(NamedTuple):
+class _Effort(NamedTuple):
+    """One way to do the quadrature."""
+
+    factor: int  # on the first number of nodes
+    members: int
+    rounds: int
+
+
+_EFFORTS = [
+    _Effort(factor=1, members=1, rounds=0),
+    _Effort(factor=1, members=1, rounds=2),
+    _Effort(factor=4, members=quadrature.MEMBERS, rounds=2),
+    _Effort(factor=32, members=quadrature.MEMBERS, rounds=3),
+]
+
+
+class BayesRow(NamedTuple):
+    """One of the methods that share a posterior."""
+
     label: str
     loss: Loss
     interval: str
 
 
-class Verdict(NamedTuple):
+class PilotFindings(NamedTuple):
+    every_start: bool  # for the modes
     widest: float  # a posterior that is wider than this has its tails examined
-    every_start: bool  # for the MLE of a balanced loss
+    every_mle_start: bool  # for a balanced loss
 
 
-def _averaged(loss: Loss) -> Loss:
-    return SquaredError() if isinstance(loss, Balanced) else loss
+class _Located(NamedTuple):
+    density: Density
+    mode: Mode  # the heaviest
+    several: dict[int, list[Mode]]  # all the modes of those that have more than one, by their place in the block
+
+    @property
+    def widths(self) -> Float[np.ndarray, " block"]:
+        """The logarithm of the volume under the Laplace approximation, or inf where there is not exactly one mode."""
+        with np.errstate(invalid="ignore"):
+            widths = np.where(self.mode.converged, self.mode.log_mass - self.mode.log_density, np.inf)
+        widths[list(self.several)] = np.inf
+        return widths
 
 
-def _picked(tree: Any, picks: np.ndarray) -> Any:
-    return jax.tree.map(lambda leaf: leaf[picks], tree)
+class _Results(NamedTuple):
+    proper: Bool[AnyArray, " block"]
+    trusted: Bool[AnyArray, " block"]
+    values: Float[np.ndarray, "block estimates"]
+    verdicts: Int[np.ndarray, "block estimates"]
+    ends: Float[AnyArray, "block quantities intervals 2"]
+    predictions: Float[AnyArray, "block targets 3"]
+
+    @classmethod
+    def of(cls, answers: Answers, proper: AnyArray, reports: list[TailReport] | None, unreached: AnyArray | None) -> "_Results":
+        shape = len(answers.estimates), len(proper)
+        values = np.reshape([estimate.value for estimate in answers.estimates], shape).T
+        verdicts = [verdict(each, reports[k] if reports else None, unreached) for k, each in enumerate(answers.estimates)]
+        return cls(proper, answers.trusted, values, np.reshape(verdicts, shape).T, answers.ends, answers.predictions)
 
 
-def _gathered(scenes: list[Scene]) -> tuple[Targets | None, Hypoexponential | None]:
-    """The laws of all the targets in one table, padded so that blocks share their compiled code."""
-    if not scenes:
-        return None, None
-    laws = [law for scene in scenes for law in scene.laws] or [hypoexponential_of(np.ones(1))]
-    firsts = np.cumsum([0, *(len(scene.laws) for scene in scenes)])
-    cases = [np.where(scene.case < 0, 0, first + scene.case) for scene, first in zip(scenes, firsts, strict=False)]
-    laws += laws[-1:] * (bucket(len(laws), least=4) - len(laws))
-    return Targets(np.stack([scene.start for scene in scenes], axis=1), np.stack(cases, axis=1)), stacked(laws)
+def _all_targets(draws: list[TargetDraws], log_odds: np.ndarray) -> tuple[Targets | None, Predicting]:
+    """With the cases of all the targets in one table, padded so that blocks share their compiled code."""
+    if not draws:
+        return None, Predicting(None, log_odds)
+    increments, cases = [], []
+    for target in draws:
+        cases.append(np.where(target.case == NO_CASE, 0, len(increments) + target.case))
+        increments += [case.increment for case in target.cases]
+    increments = increments or [hypoexponential_of(np.ones(1))]
+    increments += increments[-1:] * (bucket(len(increments), least=4) - len(increments))
+    targets = Targets(np.stack([target.start for target in draws], axis=1), np.stack(cases, axis=1))
+    return targets, Predicting(stacked(increments), log_odds)
 
 
-def _width(peak: Mode) -> np.ndarray:
-    """The logarithm of the volume under the peak's bell."""
-    with np.errstate(invalid="ignore"):
-        return np.where(peak.settled, peak.log_mass - peak.height, np.inf)
-
-
-class Bayesian:
-    def __init__(self, setting: Setting, settings: Settings, prior: Any, entries: list[Entry]) -> None:
-        self.setting, self.entries, self.settings, self.prior = setting, entries, settings, prior
-        self.dimensions = len(setting.family._kinds) - len(setting.fixed)
-        if not isinstance(prior, SolandPrior):
-            names = prior.names if prior is not None else [k for k in setting.family._kinds if k not in setting.fixed]
-            self.dimensions = len(names)
-            if self.settings.method == "quadrature":
-                quadrature.require_few(names)
-        losses, intervals = (_averaged(each.loss) for each in entries), (each.interval for each in entries)
-        quantities = tuple(setting.quantities.values())
-        self.asked = Asked(quantities, tuple(dict.fromkeys(losses)), tuple(dict.fromkeys(intervals)), setting.level)
-        self.rows = [(entry.label, name) for entry in entries for name in (*setting.quantities, *setting.targets)]
-        leans = quantities and any(isinstance(each.loss, Balanced) and each.loss.omega > 0 for each in entries)
-        plain = replace(setting, targets={}, interval="wald", precision="float64")
-        self.mle = Fitted(plain, "mle", "mle") if leans else None
+class BayesRunner(MethodRunner[PilotFindings]):
+    def __init__(self, cell: CellSpec, settings: Settings, prior: AnyPrior, methods: list[BayesRow]) -> None:
+        self.cell, self.settings, self.prior, self.methods = cell, settings, prior, methods
+        self.free = spec_of(cell.model).free(cell.fixed)
+        coordinates = prior.names if isinstance(prior, Prior) else self.free
+        self.dimensions = len(coordinates)
+        if settings.method == "quadrature" and not isinstance(prior, SolandPrior):
+            quadrature.require_few(coordinates)
+        losses = tuple(dict.fromkeys(posterior_part(method.loss) for method in methods))
+        intervals = tuple(dict.fromkeys(method.interval for method in methods))
+        self.asked = Asked(tuple(cell.quantities.values()), losses, intervals, cell.options.level)
+        self.rows = [(method.label, name) for method in methods for name in (*cell.quantities, *cell.targets)]
+        self.mle = None
+        if cell.quantities and any(mle_weight(method.loss) for method in methods):
+            options = cell.options._replace(interval="wald", precision="float64")
+            self.mle = EstimatorRunner(replace(cell, targets={}, options=options), "mle", "mle")
 
     @property
     def block_size(self) -> int:
@@ -94,105 +146,148 @@ class Bayesian:
         return device_width() * (64 if self.settings.chains else max(64, 2**20 // _NODES[self.dimensions]))
 
     def _lanes(self, nodes: int) -> int:
-        return max(1, min(64, _CACHED_TERMS // (nodes * self.setting.design.size)) * device_width())
+        return max(1, min(64, _CACHED_TERMS // (nodes * self.cell.simulator.size)) * device_width())
 
-    def _locate(self, indices: np.ndarray) -> tuple[Density, Mode]:
-        cell = self.setting.cell(estimator_named("mle"))
-        return map_compiled(posteriors.locate, (), indices, cell, self.prior, lanes=self._lanes(16))
+    def _from_start(self, indices: np.ndarray, number: int) -> tuple[Density, Mode]:
+        given, shared = (indices, np.full(len(indices), number)), (self.cell.experiment(MLE), self.prior)
+        return map_compiled(posteriors.locate, (), given, *shared, lanes=self._lanes(16))
 
-    def _examine(self, located: tuple[Density, Mode]) -> Findings:
-        return map_compiled(posteriors.examine, (self.asked,), located, lanes=self._lanes(1024))
+    def _locate(self, indices: np.ndarray, every_start: bool) -> _Located:
+        located = _Located(*self._from_start(indices, STARTS[0]), several={})
+        places = np.flatnonzero(~located.mode.converged | every_start)
+        if not len(places):
+            return located
+        ends = [take(located.mode, places), *(self._from_start(indices[places], number)[1] for number in STARTS[1:])]
+        agree = np.all([abs(end.u - ends[0].u) < 1e-4 for end in ends], axis=(0, 2)) & ends[0].converged
+        for k in np.flatnonzero(~agree):
+            modes = distinct_modes([take(end, k) for end in ends])
+            if modes:
+                put(located.mode, places[k], modes[0])
+            if len(modes) > 1:
+                located.several[places[k]] = modes
+        return located
 
-    def pilot(self) -> Verdict:
-        widest = -np.inf
-        if not isinstance(self.prior, SolandPrior):
-            located = self._locate(np.arange(_PILOT))
-            found = self._examine(located)
-            if not found.rising.any() and np.all(found.pressure < _CALM):
-                widest = float(np.max(_width(located[1]), where=located[1].settled, initial=-np.inf))
-        return Verdict(widest, self.mle is not None and self.mle.pilot())
+    def _examine(self, density: Density, mode: Mode) -> Examination:
+        return map_compiled(posteriors.examine, (self.asked,), (density, mode), lanes=self._lanes(1024))
 
-    def _efforts(self, laws: Hypoexponential | None) -> Iterator[Callable[[Any], Answers]]:
-        """Ever costlier ways to compute a posterior."""
-        asked, odds = self.asked, self.setting.odds
-
-        def effort(kernel: Any, static: tuple[Any, ...], lanes: int, *shared: Any) -> Callable[[Any], Answers]:
-            return lambda given: map_compiled(kernel, (asked, *static), given, *shared, laws, odds, lanes=lanes)
-
-        if self.settings.chains:
-            for turn in range(_TURNS):
-                yield effort(
-                    posteriors.by_chains, (self.settings,), 8 * device_width(), self.setting.key, np.int64(turn)
-                )
-            return
-        for factor, members, rounds in (1, 1, 0), (1, 1, 2), (4, quadrature.MEMBERS, 2), (32, quadrature.MEMBERS, 3):
-            size = min(factor * _NODES[self.dimensions], _MOST_NODES)
-            yield effort(posteriors.by_quadrature, (size, members), self._lanes(size), np.int64(rounds))
-
-    def _computed(self, indices: np.ndarray, scenes: list[Scene], widest: float) -> tuple[Answers, Any, Any]:
-        """The answers, whether each estimate exists, and whether the posterior does."""
-        (targets, laws), count = _gathered(scenes), len(indices)
+    def pilot(self) -> PilotFindings:
+        every_mle_start = self.mle is not None and self.mle.pilot()
         if isinstance(self.prior, SolandPrior):
-            shared = self.setting.cell(estimator_named("mle")), self.prior, laws, self.setting.odds
-            lanes = self._lanes(posteriors.EXACT_NODES * len(self.prior.a) // 16)
-            answers, pressure = map_compiled(
-                posteriors.exactly, (self.asked,), (indices, targets), *shared, lanes=lanes
-            )
-            return answers, pressure < 1, answers.sound
+            return PilotFindings(False, -np.inf, every_mle_start)
+        quick, located = (self._locate(np.arange(_PILOT), every_start) for every_start in (False, True))
+        every_start = bool(located.several) or bool(np.any(located.mode.log_mass > quick.mode.log_mass + 1e-3))
+        found = self._examine(located.density, located.mode)
+        calm = not (found.was_cut | found.improper).any()
+        calm &= all(report.admitted.all() and np.all(report.ratios < _CALM) for report in found.reports)
+        widths = located.widths
+        return PilotFindings(every_start, widths[widths < np.inf].max(initial=-np.inf) if calm else -np.inf, every_mle_start)
 
-        density, peak = self._locate(indices)
-        exists, proper = (
-            np.full((count, len(self.asked.quantities), len(self.asked.losses)), True),
-            np.full(count, True),
-        )
-        if len(unusual := np.flatnonzero(~(_width(peak) <= widest))):
-            found = self._examine(_picked((density, peak), unusual))
-            exists[unusual], proper[unusual] = found.pressure < 1, ~found.improper
-            density.low[unusual], density.high[unusual] = found.low, found.high
+    def _by_quadrature(self, effort: _Effort, predicting: Predicting, given: Replication, found: Examination | None) -> _Results:
+        size = min(effort.factor * _NODES[self.dimensions], _MOST_NODES)
+        static, shared = (self.asked, size, effort.members), (np.int64(effort.rounds), predicting)
+        answers, coverage = map_compiled(posteriors.by_quadrature, static, given, *shared, lanes=self._lanes(size))
+        if found is None:
+            return _Results.of(answers, np.full(len(given.index), True), None, None)
+        unreached = coverage.unreached(size, found.ridges, found.ridge_log_density)
+        return _Results.of(answers, ~found.improper, found.reports, unreached)
 
-        first, *others = self._efforts(laws)
-        answers = first(given := (indices, density, peak, targets))
-        for effort in others:
-            passed = answers.sound & (answers.steady | ~exists).all(axis=(1, 2))
-            if not len(left := np.flatnonzero(proper & ~passed)):
+    def _by_chains(self, turn: int, predicting: Predicting, given: Replication, found: Examination | None) -> _Results:
+        static, shared = (self.asked, self.settings), (self.cell.key, np.int64(turn), predicting)
+
+        def diagnosed(batch: Replication, _: int) -> Answers:
+            answers, draws = map_compiled(posteriors.by_chains, static, batch, *shared, lanes=len(batch.index), chunks=1)
+            mixing = diagnose(np.moveaxis(np.array([draws.params[name] for name in self.free]), (0, 1), (2, 3)))
+            passed = (mixing.has_mixed(IN_A_STUDY) & mixing.is_long_enough(IN_A_STUDY)).all(axis=0)
+            return answers._replace(trusted=answers.trusted & passed)
+
+        answers = in_batches(diagnosed, given, 8 * device_width())  # so that few replications' draws are held at once
+        if found is None:
+            return _Results.of(answers, np.full(len(given.index), True), None, None)
+        return _Results.of(answers, ~found.improper, found.reports, chains.unreached(self.settings, found.ridges))
+
+    def _integrate(self, given: Replication, examined: bool, predicting: Predicting) -> _Results:
+        """By ever costlier ways, each for the replications that the one before left in doubt."""
+        ways: list[Callable[[Replication, Examination | None], _Results]]
+        if self.settings.chains:
+            ways = [partial(self._by_chains, turn, predicting) for turn in range(_CHAIN_TURNS)]
+        else:
+            modes = given.modes.converged.shape[1]
+            ways = [partial(self._by_quadrature, effort, predicting) for effort in _EFFORTS if effort.members >= modes]
+        found = None
+        if examined:
+            found = self._examine(given.density, take(given.modes, np.s_[:, 0]))
+            given = given._replace(density=given.density._replace(low=found.low, high=found.high))
+
+        results = ways[0](given, found)
+        for way in ways[1:]:
+            in_doubt = ~results.trusted | (results.verdicts == Verdict.UNSTEADY).any(axis=1)
+            left = np.flatnonzero(results.proper & in_doubt)
+            if not len(left):
                 break
-            again = effort(_picked(given, left))
-            better = again.sound | ~answers.sound[left]
-            for column, update in zip(answers, again, strict=True):
-                column[left[better]] = update[better]
-        return answers, exists, proper
+            again = way(*take((given, found), left))
+            better = again.trusted | ~results.trusted[left]
+            put(results, left[better], take(again, better))
+        return results
 
-    def run(self, indices: np.ndarray, scenes: dict[str, Scene], verdict: Verdict) -> dict[Row, Column]:
-        answers, exists, proper = self._computed(indices, list(scenes.values()), verdict.widest)
-        status = np.select([~proper, ~answers.sound], [Status.UNDEFINED, Status.NOT_CONVERGED], Status.CONVERGED)
-        mle = self.mle.run(indices, {}, verdict.every_start) if self.mle else {}
+    def _results(self, indices: np.ndarray, draws: list[TargetDraws], pilot: PilotFindings) -> _Results:
+        targets, predicting = _all_targets(draws, self.cell.prediction_log_odds)
+        if isinstance(self.prior, SolandPrior):
+            shared = self.cell.experiment(MLE), self.prior, predicting
+            lanes = self._lanes(posteriors.LINE_NODES * len(self.prior.a) // 16)
+            answers, reports = map_compiled(posteriors.exactly, (self.asked,), (indices, targets), *shared, lanes=lanes)
+            return _Results.of(answers, answers.trusted, reports, np.zeros((0, POINTS), bool))
+
+        located = self._locate(indices, pilot.every_start)
+        given = Replication(indices, located.density, take(located.mode, np.s_[:, None]), targets)
+        usual, several = located.widths <= pilot.widest, np.isin(np.arange(len(indices)), list(located.several))
+        groups = [np.flatnonzero(usual), np.flatnonzero(~usual & ~several), np.flatnonzero(several)]
+        parts = []
+        for places in filter(len, groups):
+            group = take(given, places)
+            if several[places[0]]:
+                group = group._replace(modes=stack([quadrature.shared_out(located.several[i]) for i in places]))
+            parts.append(self._integrate(group, not usual[places[0]], predicting))
+        return take(concatenate(parts), np.argsort(np.concatenate(groups)))
+
+    def run(self, indices: np.ndarray, targets: dict[str, TargetDraws], pilot: PilotFindings) -> dict[Row, Column]:
+        results = self._results(indices, list(targets.values()), pilot)
+        status = np.select([~results.proper, ~results.trusted], [Status.UNDEFINED, Status.NOT_CONVERGED], Status.CONVERGED)
+        mle = self.mle.run(indices, {}, pilot.every_mle_start) if self.mle else {}
         columns = {}
-        for label, loss, interval in self.entries:
-            k, kind = self.asked.losses.index(_averaged(loss)), self.asked.intervals.index(interval)
-            for i, name in enumerate(self.setting.quantities):
-                estimate, own = answers.estimates[:, i, k], status
-                if not (isinstance(loss, Balanced) and loss.omega == 1):
-                    own = np.where((own == 0) & ~answers.steady[:, i, k], Status.NOT_CONVERGED, own)
-                    own = np.where(exists[:, i, k], own, Status.UNDEFINED)
-                if isinstance(loss, Balanced) and loss.omega > 0:
+        for label, loss, interval in self.methods:
+            for i, name in enumerate(self.cell.quantities):
+                k = i * len(self.asked.losses) + self.asked.losses.index(posterior_part(loss))
+                estimate: AnyArray = results.values[:, k]
+                own = status if mle_weight(loss) == 1 else _with_verdicts(status, results.verdicts[:, k])
+                if mle_weight(loss):
                     fit = mle["mle", name]
-                    estimate, own = loss._blend(fit.estimate, estimate), np.where(own == 0, fit.status, own)
-                columns[label, name] = Column.of((estimate, *answers.ends[:, i, kind].T), own)
-            for i, (name, scene) in enumerate(scenes.items()):
-                own = np.where(scene.case < 0, Status.UNDEFINED, status)
-                columns[label, name] = Column.of(answers.predictions[:, i].T, own)
+                    estimate, own = blend(loss, fit.estimate, estimate), np.where(own == 0, fit.status, own)
+                ends = results.ends[:, i, self.asked.intervals.index(interval)]
+                columns[label, name] = Column.of((estimate, *ends.T), own)
+            for i, (name, target) in enumerate(targets.items()):
+                own = np.where(target.case == NO_CASE, Status.UNDEFINED, status)
+                columns[label, name] = Column.of(results.predictions[:, i].T, own)
         return columns
 
 
-def shared_out(setting: Setting, methods: dict[str, Bayes], priors: dict[Any, Any]) -> list[Bayesian]:
-    """One arm for each posterior. ``priors`` keeps those that earlier cells have checked."""
-    groups: list[tuple[Settings, Any, list[Entry]]] = []
+def _with_verdicts(status: np.ndarray, verdicts: np.ndarray) -> np.ndarray:
+    """An estimate's status, from its posterior's. That it does not exist is known however the posterior fared."""
+    undefined = (verdicts == Verdict.NOT_ADMITTED) | (verdicts == Verdict.DIVERGES)
+    cases = [undefined, status != Status.CONVERGED, verdicts == Verdict.NOT_FINITE, verdicts == Verdict.UNSTEADY]
+    return np.select(cases, [Status.UNDEFINED, status, Status.UNDEFINED, Status.NOT_CONVERGED], Status.CONVERGED)
+
+
+def bayes_runners(cell: CellSpec, methods: dict[str, Bayes], checked: dict[object, AnyPrior]) -> list[BayesRunner]:
+    """One runner for each posterior. ``checked`` keeps the priors that earlier cells have checked."""
+    groups: list[tuple[Settings, AnyPrior, list[BayesRow]]] = []
     for label, method in methods.items():
-        settings = method._settings
-        if (key := (id(method.prior), setting.family, settings.method)) not in priors:
-            priors[key] = chosen_prior(setting.family, setting.fixed, method.prior, settings.method == "quadrature")
-        same = next((group for group in groups if group[:2] == (settings, priors[key])), None)
-        if same is None:
-            groups.append(same := (settings, priors[key], []))
-        same[2].append(Entry(label, method.losses[0], method.interval))
-    return [Bayesian(setting, *group) for group in groups]
+        settings = settings_of(method)
+        key = id(method.prior), cell.model, settings.method
+        if key not in checked:
+            checked[key] = chosen_prior(cell.model, cell.fixed, method.prior, exact=settings.method == "quadrature")
+        group = next((group for group in groups if group[:2] == (settings, checked[key])), None)
+        if group is None:
+            group = settings, checked[key], []
+            groups.append(group)
+        group[2].append(BayesRow(label, method.losses[0], method.interval))
+    return [BayesRunner(cell, *group) for group in groups]

@@ -1,110 +1,74 @@
 """Profile and bootstrap intervals in a study, which take further searches for each replication."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcensor.estimation.intervals import scales as intervals
-from jaxcensor.estimation.intervals.delta import Parameter, bootstrap_ends
-from jaxcensor.estimation.intervals.profile import Profile, Spring, quick_end
-from jaxcensor.estimation.intervals.scales import Scale
+from jaxcensor.arrays import Float, Index, Scalar
+from jaxcensor.estimation.estimate import Estimate, Function
+from jaxcensor.estimation.intervals.bootstrap import Refits, bootstrap_experiment, bootstrap_interval, enough_refits
+from jaxcensor.estimation.intervals.delta import DeltaEstimate
+from jaxcensor.estimation.intervals.profile import Offset, Profile, ordinary_end, profile_end, profile_scale
+from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.estimation.intervals.single import profile_of
 from jaxcensor.estimation.search.local import SearchResult
-from jaxcensor.estimation.search.replications import Experiment, refit
-from jaxcensor.families.family import Family
-from jaxcensor.runtime.batching import map_compiled
-from jaxcensor.runtime.compiling import compiled
+from jaxcensor.estimation.search.replications import Experiment, fit_replications
+from jaxcensor.runtime.batching import map_compiled, take
 from jaxcensor.runtime.parallel import device_width
-from jaxcensor.studies.cell import Column, Setting
-from jaxcensor.studies.methods.columns import Estimates, quantity_column
+from jaxcensor.studies.cell import CellSpec, Stream, stream_key
+from jaxcensor.studies.column import Column
+from jaxcensor.studies.methods.columns import delta_estimates
 
 BLOCK_SIZES = {"profile": 1024, "bootstrap": 64}
-_BOOTSTRAP_STREAM = 2**32 - 3
 
 
-def _scale(setting: Setting, quantity: Callable[[Family], Any]) -> Scale:
-    if isinstance(quantity, Parameter):
-        return intervals.scale_of_parameter(setting.family._kinds[quantity.name], plain=False)
-    return Scale(int(compiled(intervals.scale_of_function, (quantity,), setting.truth)))
+def _only(found: DeltaEstimate, places: np.ndarray | int) -> DeltaEstimate:
+    return DeltaEstimate(found.value[places], found.se[places], np.broadcast_to(found.scale, found.se.shape)[places])
 
 
-def _errors(setting: Setting, fits: Estimates) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Each quantity's estimates and standard errors."""
-    plain, z = replace(setting, interval="wald"), intervals.critical_value(setting.level)
-    columns = {name: quantity_column(plain, quantity, fits) for name, quantity in setting.quantities.items()}
-    with np.errstate(invalid="ignore"):
-        return {name: (column.estimate, (column.upper - column.lower) / (2 * z)) for name, column in columns.items()}
+def ordinary_ends(given: tuple[Index, Estimate, Scalar, Offset], experiment: Experiment, z: Scalar) -> Float[Array, " 2"]:
+    """The offsets of one replication's two ends, or NaN for an end that is not ordinary."""
+    index, estimate, maximum, offset = given
+    profile = Profile.about(estimate, experiment.problem.fixed, *experiment.simulate(index), maximum)
+    return jax.lax.map(lambda signed: ordinary_end(profile, offset, signed), jnp.array([-z, z]))
 
 
-def _dist(fits: Estimates, i: int | np.integer) -> Family:
-    return jax.tree.map(lambda leaf: leaf[i], fits.dists)
+def profile_column(
+    cell: CellSpec, quantity: Function, experiment: Experiment, indices: np.ndarray, best: SearchResult
+) -> Column:
+    """Most ends are found in compiled code. The others are followed on the host, as a single fit's are."""
+    estimates, z = best.estimate(cell.model), critical_value(cell.options.level)
+    found = delta_estimates(cell, quantity, estimates, plain=False)
+    ends = np.where(found.se == 0, found.value, np.nan)[:, None].repeat(2, axis=1)
+    scales, lanes = profile_scale(found), max(1, experiment.lanes // 8 // device_width()) * device_width()
+    for scale in np.unique(scales[found.se > 0]):
+        places = np.flatnonzero((found.se > 0) & (scales == scale))
+        offsets = Offset.about(quantity, _only(found, places))
+        given = *take((indices, estimates, best.objective), places), offsets
+        quick = map_compiled(ordinary_ends, (), given, experiment, np.float64(z), lanes=lanes)
+        ends[places] = offsets.value_at(quick.T).T
+        for k, side in np.argwhere(np.isnan(quick)):
+            i = places[k]
+            sample = cell.scheme.draw(jax.random.fold_in(cell.key, indices[i]), cell.truth)
+            profile = profile_of(sample, take(estimates, i), experiment.problem, best.objective[i])
+            ends[i, side], _ = profile_end(profile, take(offsets, k), z if side else -z)
+    return Column.of((found.value, *ends.T), estimates.status)
 
 
-def _stretches(given: tuple[Any, ...], cell: Experiment, z: Array) -> Array:
-    index, dist, pinned, peak, spring = given
-    rows, plot = cell.observe(index)
-    context = dist, cell.task.fixed, jnp.where(pinned, dist._origin, jnp.nan), rows._replace(unseen=None), plot
-    return jax.lax.map(lambda reach: quick_end(context, spring, peak, reach), jnp.array([-z, z]))
-
-
-def _profiles(setting: Setting, cell: Experiment, indices: np.ndarray, best: SearchResult) -> dict[str, np.ndarray]:
-    fits, z, found = Estimates.of(setting.family, best), intervals.critical_value(setting.level), {}
-    for name, (value, se) in _errors(setting, fits).items():
-        found[name] = ends = np.where(se == 0, value, np.nan)[:, None].repeat(2, axis=1)
-        if not len(some := np.flatnonzero(se > 0)):
-            continue
-        quantity = setting.quantities[name]
-        scale = _scale(setting, quantity)
-        centre, unit = intervals.link(np, value[some], scale), se[some] / intervals.slope(value[some], scale)
-        springs = Spring._of(quantity=quantity, scale=scale, target=None, centre=centre, unit=unit, element=0 * some)
-        given = jax.tree.map(lambda leaf, some=some: leaf[some], (indices, fits.dists, fits.pinned, best.height))
-        lanes = max(1, cell.lanes // 8 // device_width()) * device_width()
-        stretches = map_compiled(_stretches, (), (*given, springs), cell, np.float64(z), lanes=lanes)
-        ends[some] = intervals.unlink(np, centre[:, None] + unit[:, None] * stretches, scale)
-        for k, side in np.argwhere(np.isnan(stretches) & np.isfinite(centre)[:, None]):
-            i = some[k]
-            sample = setting.scheme.draw(jax.random.fold_in(cell.key, indices[i]), setting.truth)
-            path = Profile(_dist(fits, i), setting.fixed, bool(fits.pinned[i]), sample, best.height[i], z * z / 2)
-            ends[i, side] = path.end(jax.tree.map(lambda leaf, k=k: leaf[k], springs), 2 * side - 1)
-    return found
-
-
-def _bootstraps(
-    setting: Setting, cell: Experiment, indices: np.ndarray, best: SearchResult, thorough: bool
-) -> dict[str, Any]:
-    fits = Estimates.of(setting.family, best)
-    own, scales = _errors(setting, fits), {name: _scale(setting, each) for name, each in setting.quantities.items()}
-    found = {name: np.full((len(indices), 2), np.nan) for name in own}
-    for i in np.flatnonzero(fits.status == 0):
-        key = jax.random.fold_in(jax.random.fold_in(cell.key, indices[i]), _BOOTSTRAP_STREAM)
-        dist = _dist(fits, i)
-        task = cell.task.near(dist, cell.task.estimator, setting.fixed).but(single=cell.task.single)
-        refits = Estimates.of(
-            setting.family, refit(Experiment(dist, cell.design, task, key), range(setting.resamples), thorough)
-        )
-        if (used := refits.status == 0).sum() * (1 - setting.level) < 2:
-            continue
-        for name, (drawn, errors) in _errors(setting, refits).items():
-            value, se = (each[i] for each in own[name])
-            refitted = drawn[used], errors[used], refits.pinned[used]
-            found[name][i] = bootstrap_ends(value, se, scales[name], *refitted, setting.level)
-    return found
-
-
-def with_intervals(
-    setting: Setting,
-    cell: Experiment,
-    indices: np.ndarray,
-    best: SearchResult,
-    thorough: bool,
-    columns: dict[str, Column],
+def bootstrap_columns(
+    cell: CellSpec, experiment: Experiment, indices: np.ndarray, estimates: Estimate, every_start: bool
 ) -> dict[str, Column]:
-    if setting.interval == "profile":
-        ends = _profiles(setting, cell, indices, best)
-    else:
-        ends = _bootstraps(setting, cell, indices, best, thorough)
-    return {name: Column.of((column.estimate, *ends[name].T), column.status) for name, column in columns.items()}
+    """Each replication's refits serve all the quantities."""
+    level, resamples = cell.options.level, np.arange(cell.options.resamples)
+    found = {name: delta_estimates(cell, each, estimates, plain=False) for name, each in cell.quantities.items()}
+    ends = {name: np.full((len(indices), 2), np.nan) for name in found}
+    for i in np.flatnonzero(estimates.converged):
+        key = stream_key(cell.key, indices[i], Stream.BOOTSTRAP)
+        again = bootstrap_experiment(take(estimates.model, i), experiment.problem, cell.simulator, key)
+        refits = Refits.of(again, fit_replications(again, resamples, every_start)).estimates
+        if enough_refits(len(refits.status), level):
+            for name, quantity in cell.quantities.items():
+                refitted = delta_estimates(cell, quantity, refits, plain=True)
+                ends[name][i] = bootstrap_interval(_only(found[name], i), refitted, refits.on_bound, level)
+    return {name: Column.of((found[name].value, *ends[name].T), estimates.status) for name in found}

@@ -1,39 +1,44 @@
-"""The compiled steps of a Bayes replication: find the peak, examine the tails, and answer from nodes or draws."""
+"""The compiled steps of one Bayes replication: find its mode, examine its tails, and answer from nodes or draws.
 
-from collections.abc import Callable
+Each step only strings together what a single posterior calls. ``bayesian`` maps them over a block.
+"""
+
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from jaxcensor.bayes.geometry import tails
+from jaxcensor.arrays import AnyArray, Float, Index, Int
+from jaxcensor.bayes.estimates import Marginal, NodeEstimate, TailReport, tail_report
+from jaxcensor.bayes.geometry import paths
 from jaxcensor.bayes.geometry.density import Density, begin
-from jaxcensor.bayes.geometry.modes import Mode, climb, follow
-from jaxcensor.bayes.geometry.tails import Paths
-from jaxcensor.bayes.integration import chains as sampling
-from jaxcensor.bayes.integration import conjugate, quadrature
-from jaxcensor.bayes.losses import AbsoluteError, Loss
-from jaxcensor.bayes.method import credible_levels
+from jaxcensor.bayes.geometry.modes import Mode, find_mode
+from jaxcensor.bayes.integration import chains, conjugate, quadrature
+from jaxcensor.bayes.losses import Loss
 from jaxcensor.bayes.priors.prior import Prior
 from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.bayes.settings import Settings
-from jaxcensor.bayes.weighted_sample import Values, WeightedSample, evaluate
+from jaxcensor.bayes.weighted_sample import Layout, WeightedSample, evaluate
+from jaxcensor.estimation.estimate import Function
 from jaxcensor.estimation.search.replications import Experiment
-from jaxcensor.families.family import Family
-from jaxcensor.numerics.weighted import logsumexp, quantile_function, smoothed_quantile
+from jaxcensor.families.family import distribution_of
+from jaxcensor.families.model import Model
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 from jaxcensor.prediction.predictive.mixture import Mixture
+from jaxcensor.runtime.batching import take
+from jaxcensor.studies.cell import Stream, stream_key
 
-EXACT_NODES = 512
-_MOST_R_HAT = 1.05  # of 10,000 good chains some would pass the 1.01 that warns of a single one
-_CHAIN_STREAM = 2**32 - 2
+LINE_NODES = 512
+"""On each line of a conjugate posterior."""
+_MOST_ADAPTING_NODES = 2**14
 
 
 class Asked(NamedTuple):
-    quantities: tuple[Callable[[Family], Any], ...]
+    """What is wanted of each posterior. Below, a list has an entry for each quantity and loss, the loss the faster."""
+
+    quantities: tuple[Function, ...]
     losses: tuple[Loss, ...]
     intervals: tuple[str, ...]
     level: float
@@ -42,144 +47,127 @@ class Asked(NamedTuple):
 class Targets(NamedTuple):
     """For one replication, an entry for each target."""
 
-    start: Any
-    case: Any
+    start: Float[AnyArray, " targets"]
+    case: Int[AnyArray, " targets"]  # a row of ``Predicting.increments``
+
+
+class Predicting(NamedTuple):
+    """What the predictions of all replications share."""
+
+    increments: Hypoexponential | None
+    log_odds: Float[AnyArray, " 3"]
+
+
+class Replication(NamedTuple):
+    index: AnyArray
+    density: Density
+    modes: Mode  # with a leading axis: one, or several that are shared out
+    targets: Targets | None
 
 
 class Answers(NamedTuple):
-    sound: Any  # whether the posterior passed its check
-    estimates: Any  # by quantity and loss
-    steady: Any  # whether each of them did
-    ends: Any  # by quantity and kind of interval
-    predictions: Any  # by target: the median and the two ends
+    trusted: AnyArray  # whether the posterior passed its check
+    estimates: list[NodeEstimate]
+    ends: Float[AnyArray, "quantities intervals 2"]
+    predictions: Float[AnyArray, "targets 3"]  # the median and the two ends
 
 
-class Findings(NamedTuple):
-    pressure: Any  # by quantity and loss; from 1 up, there is no such estimate
-    rising: Any  # whether the posterior had to be cut off
-    improper: Any
-    low: Any
-    high: Any
+class Examination(NamedTuple):
+    """What a replication's tails show."""
+
+    reports: list[TailReport]
+    was_cut: AnyArray
+    improper: AnyArray
+    low: AnyArray  # this and the next are where its density is cut off
+    high: AnyArray
+    ridges: paths.RidgePoints
+    ridge_log_density: AnyArray
 
 
 def _answer(
-    asked: Asked,
-    cloud: WeightedSample,
-    sound: Array,
-    method: str,
-    targets: Targets | None,
-    laws: Hypoexponential | None,
-    odds: Array,
+    asked: Asked, sample: WeightedSample, trusted: AnyArray, targets: Targets | None, predicting: Predicting
 ) -> Answers:
-    weights, size, sampled = cloud.weights, len(cloud.log_weights), method == "chains"
-    first = np.arange(size) < size // 2 if sampled else np.arange(size) % 2 == 0
-    halves = [jnp.where(half, cloud.log_weights - jnp.log(weights @ half), -jnp.inf) for half in (first, ~first)]
-    estimates, steady, ends = [], [], []
-    for quantity in asked.quantities:
-        values = evaluate(quantity, cloud.dists)
-        lost = jnp.isnan(values)
-        spoilt, values = weights @ lost > 1e-9, jnp.where(lost, values[jnp.argmax(weights * ~lost)], values)
-        quantile = quantile_function(values, weights)
-        final = partial(smoothed_quantile, quantile) if method == "quadrature" else quantile
-        ends += [jnp.where(spoilt, jnp.nan, final(credible_levels(quantile, asked.level, k))) for k in asked.intervals]
-        low, median, high = final(np.array([0.16, 0.5, 0.84]))
-        for loss in asked.losses:
-            estimate, doubt = median, jnp.zeros(())
-            if not isinstance(loss, AbsoluteError):
-                estimate = loss._estimate(values, cloud.log_weights)
-                doubt = abs(loss._estimate(values, halves[0]) - estimate)
-                estimate = jnp.where(jnp.isfinite(estimate), estimate, jnp.nan)
-            admitted = cloud.admitted(loss, Values(values, None)) & ~spoilt
-            estimates.append(jnp.where(admitted, estimate, jnp.nan))
-            spread = (high - low) / 2 + abs(estimate - median)
-            steady.append(~(admitted & (doubt > (0.2 if sampled else 0.02) * spread + 1e-9 * abs(estimate))))
+    marginals = [Marginal(evaluate(quantity, sample.models), sample) for quantity in asked.quantities]
+    estimates = [marginal.estimate(loss) for marginal in marginals for loss in asked.losses]
+    ends = [marginal.credible_interval(asked.level, kind) for marginal in marginals for kind in asked.intervals]
 
     def predict(target: Targets) -> Array:
-        law = jax.tree.map(lambda leaf: leaf[target.case], laws)
-        return lax.map(Mixture(cloud.dists, weights, target.start, law).quantile, odds)
+        assert predicting.increments is not None
+        increment, start = take(predicting.increments, target.case), jnp.asarray(target.start)
+        return lax.map(Mixture(distribution_of(sample.models), sample.weights, start, increment).quantile, predicting.log_odds)
 
-    shape = len(asked.quantities), len(asked.losses)
-    return Answers(
-        sound,
-        jnp.array(estimates).reshape(shape),
-        jnp.array(steady, bool).reshape(shape),
-        jnp.array(ends).reshape(shape[0], len(asked.intervals), 2),
-        jnp.zeros((0, 3)) if targets is None else lax.map(predict, targets),
+    predictions = jnp.zeros((0, 3)) if targets is None else lax.map(predict, targets)
+    return Answers(trusted, estimates, jnp.array(ends).reshape(len(marginals), len(asked.intervals), 2), predictions)
+
+
+def _tail_reports(asked: Asked, sample: WeightedSample, ridges: int) -> list[TailReport]:
+    each = [sample.values(quantity)[1][0] for quantity in asked.quantities]
+    return [tail_report(loss, values, sample, ridges) for values in each for loss in asked.losses]
+
+
+def locate(index_and_start: tuple[Index, Index], experiment: Experiment, prior: Prior | None) -> tuple[Density, Mode]:
+    """A replication's density, and the mode that is reached from the start with this number."""
+    index, number = index_and_start
+    likelihood, empirical = experiment.simulate(index)
+    starting = partial(begin, experiment.problem, prior, likelihood.plainest(), empirical)
+    starts = jax.vmap(starting)(jnp.array([0, number]))  # the density is always the first start's
+    density = take(starts.density, 0)
+    return density, find_mode(density, starts.x[1])
+
+
+def examine(asked: Asked, located: tuple[Density, Mode]) -> Examination:
+    """Walk the tails. The mode alone stands for the nodes, which are not yet made."""
+    density, mode = located
+    found = paths.check_tails(density, mode, paths.lay_paths(density, mode, paths.follow_ridges(density, mode)))
+    points = found.density.at_each(jnp.concatenate([mode.u[None], found.ridges.u.reshape(-1, density.size)]))
+    at_mode = WeightedSample(take(points.model, slice(1)), jnp.zeros(1), Layout.LATTICE, found.paths)
+    return Examination(
+        reports=_tail_reports(asked, at_mode, len(found.ridges.u)),
+        was_cut=found.was_cut.any(),
+        improper=found.improper.any(),
+        low=found.density.low,
+        high=found.density.high,
+        ridges=found.ridges,
+        ridge_log_density=points.log_density[1:].reshape(found.ridges.log_mass.shape),
     )
 
 
-def _pressures(asked: Asked, centre: Family, paths: Paths) -> Array:
-    cloud, alive = WeightedSample(centre, jnp.zeros(1), paths), paths.log_mass > -jnp.inf
-    dists = jax.tree.map(lambda near, far: jnp.append(near, jnp.where(alive, far, near[0])), centre, paths.dists)
-    found = []
-    for quantity in asked.quantities:
-        both = evaluate(quantity, dists)
-        values = Values(both[:1], both[1:].reshape(alive.shape))
-        found += [jnp.where(cloud.admitted(k, values), cloud.pressure(k, values).max(), jnp.inf) for k in asked.losses]
-    return jnp.array(found).reshape(len(asked.quantities), len(asked.losses))
+def by_quadrature(
+    asked: Asked, size: int, members: int, given: Replication, rounds: Index, predicting: Predicting
+) -> tuple[Answers, quadrature.Coverage]:
+    """With ``size`` nodes, after so many rounds of adapting a mixture with these ``members``."""
+    gaussians = jax.vmap(Mode.laplace)(given.modes)
+    mixture = quadrature.adapt(given.density, gaussians, min(size, _MOST_ADAPTING_NODES), members, rounds)
+    grid = quadrature.integrate(partial(quadrature.evaluate, given.density), mixture, size)
+    trusted = quadrature.is_trusted(given.density, grid)
+    return _answer(asked, grid.sample(Layout.COARSE_LATTICE), trusted, given.targets, predicting), grid.coverage
 
 
-def locate(index: Array, cell: Experiment, prior: Prior | None) -> tuple[Density, Mode]:
-    rows, plot = cell.observe(index)
-    density, x, _ = begin(cell.task, prior, rows._replace(unseen=None), plot, jnp.array(0))
-    return density, climb(density, x, jnp.zeros(density.size, bool))
+def by_chains(
+    asked: Asked, settings: Settings, given: Replication, cell_key: Array, turn: Index, predicting: Predicting
+) -> tuple[Answers, Model]:
+    """Each ``turn`` has its own random numbers, and smaller steps than the one before. The draws are diagnosed later."""
+    key = jax.random.fold_in(stream_key(cell_key, given.index, Stream.CHAINS), turn)
+    density, gaussians = given.density, jax.vmap(Mode.laplace)(given.modes)
+    acceptance = 1 - (1 - chains.ACCEPTANCE) * 0.2**turn
 
+    def chain(number_and_key: tuple[Index, Array]) -> chains.Draws:
+        number, key = number_and_key
+        gaussian = take(gaussians, number % len(gaussians.centre))
+        state = chains.start(settings, density, gaussian, key)
+        _, draws = chains.advance(settings, settings.warmup + settings.draws, density, gaussian, state, acceptance)
+        return take(draws, slice(settings.warmup, None))
 
-def examine(asked: Asked, located: tuple[Density, Mode]) -> Findings:
-    density, peak = located
-    steps = jnp.array(tails.RIDGE_STEPS)
-    ridges = jax.vmap(lambda held, places: follow(density, peak.x, held, places, steps))(
-        *tails.ridge_plan(density, peak)
-    )
-    paths = tails.lay_paths(density, peak, ridges)
-    rising = tails.rising(paths).any()
-    cut, paths, unbounded = tails.cut(density, paths)
-    return Findings(
-        _pressures(asked, density.each(peak.u[None]).dist, paths), rising, unbounded.any(), cut.low, cut.high
-    )
-
-
-def by_quadrature(asked: Asked, size: int, members: int, given: Any, rounds: Array, laws: Any, odds: Array) -> Answers:
-    _, density, peak, targets = given
-    frames = quadrature.adapt(density, peak.frame, min(size, 2**14), members, rounds)
-    grid = quadrature.integrate(partial(quadrature.evaluate, density), frames, size)
-    cloud = WeightedSample(grid.dists, grid.log_weights)
-    sound = (grid.error <= quadrature.TRUSTED) & ~density.crowded(cloud.dists, cloud.weights)
-    return _answer(asked, cloud, sound, "quadrature", targets, laws, odds)
-
-
-def _split_r_hat(u: Array) -> Array:
-    """``u`` runs over chains, draws and coordinates."""
-    half = u.shape[1] // 2
-    parts = jnp.concatenate([u[:, :half], u[:, half : 2 * half]])
-    within, between = parts.var(axis=1, ddof=1).mean(axis=0), parts.mean(axis=1).var(axis=0, ddof=1)
-    return jnp.sqrt((half - 1) / half + between / within).max()
-
-
-def by_chains(asked: Asked, settings: Settings, given: Any, key: Array, turn: Array, laws: Any, odds: Array) -> Answers:
-    """Each ``turn`` has its own random numbers, and smaller steps than the one before."""
-    index, density, peak, targets = given
-    key = jax.random.fold_in(jax.random.fold_in(jax.random.fold_in(key, index), _CHAIN_STREAM), turn)
-    frame, acceptance = peak.frame, 1 - (1 - sampling.ACCEPTANCE) * 0.2**turn
-
-    def chain(key: Array) -> sampling.Draws:
-        state = sampling.start(settings, density, frame, key)
-        draws = sampling.advance(settings, settings.warmup + settings.draws, density, frame, state, acceptance)[1]
-        return jax.tree.map(lambda leaf: leaf[settings.warmup :], draws)
-
-    draws = lax.map(chain, jax.random.split(key, settings.chains))
-    sound = (_split_r_hat(draws.u) <= _MOST_R_HAT) & ~draws.diverging.any()
-    size = settings.chains * settings.draws
-    cloud = WeightedSample(jax.tree.map(jnp.ravel, draws.dists), jnp.full(size, -np.log(size)))
-    return _answer(asked, cloud, sound & ~density.crowded(cloud.dists, cloud.weights), "chains", targets, laws, odds)
+    draws = lax.map(chain, (jnp.arange(settings.chains), jax.random.split(key, settings.chains)))
+    sample = WeightedSample.of_draws(draws.models)
+    trusted = ~draws.diverging.any() & ~density.piles_up(sample)
+    return _answer(asked, sample, trusted, given.targets, predicting), draws.models
 
 
 def exactly(
-    asked: Asked, given: Any, cell: Experiment, prior: SolandPrior, laws: Any, odds: Array
-) -> tuple[Answers, Array]:
-    index, targets = given
-    lines = conjugate.update(cell.task.family, EXACT_NODES, prior, cell.task.fixed, cell.observe(index)[0])
-    centre = jax.tree.map(lambda leaf: leaf[jnp.argmax(lines.log_weights)][None], lines.dists)
-    cloud = WeightedSample(lines.dists, lines.log_weights - logsumexp(lines.log_weights))
-    answers = _answer(asked, cloud, jnp.isfinite(lines.log_evidence), "exact", targets, laws, odds)
-    return answers, _pressures(asked, centre, lines.paths)
+    asked: Asked, given: tuple[Index, Targets | None], experiment: Experiment, prior: SolandPrior, predicting: Predicting
+) -> tuple[Answers, list[TailReport]]:
+    """By the conjugate update, whose paths come with it."""
+    (index, targets), problem = given, experiment.problem
+    sample, log_evidence = conjugate.update(problem.model, LINE_NODES, prior, problem.fixed, experiment.simulate(index)[0])
+    return _answer(asked, sample, jnp.isfinite(log_evidence), targets, predicting), _tail_reports(asked, sample, 0)

@@ -1,76 +1,91 @@
-"""Hand the cells' work to threads, to another ``Executor`` or to a Dask cluster."""
+"""Hand the cells' work to threads, to another ``concurrent.futures.Executor`` or to a Dask cluster."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache, lru_cache
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from jaxcensor.errors import DataError
 from jaxcensor.runtime.parallel import as_finished, threads
 from jaxcensor.runtime.precision import float64
-from jaxcensor.studies.running.work import Work
+from jaxcensor.studies.running.cell_runner import CellRunner
+
+Result = TypeVar("Result")
+
+
+class DaskClient(Protocol):
+    """What is used of a ``distributed.Client``."""
+
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+    def nthreads(self) -> dict[str, int]: ...
 
 
 class Job(NamedTuple):
-    """A call to a method of one cell's ``Work``."""
+    """The arguments of one call to a method of a cell's ``CellRunner``."""
 
     cell: int
-    method: str
-    args: tuple[Any, ...]
+    args: tuple[object, ...]
 
 
 @lru_cache(maxsize=16)
-def _unpacked(packed: bytes) -> Work:
+def _unpickled(pickled: bytes) -> CellRunner:
     import cloudpickle
 
     with float64():  # or a prior's arrays would come back as float32
-        return cloudpickle.loads(packed)
+        return cloudpickle.loads(pickled)
 
 
-def _elsewhere(packed: bytes, method: str, *args: Any) -> Any:
-    return getattr(_unpacked(packed), method)(*args)
+def _on_a_worker(method: Callable[..., Result], pickled: bytes, *args: object) -> Result:
+    return method(_unpickled(pickled), *args)
 
 
-def check_executor(executor: Any) -> None:
+def check_executor(executor: object) -> None:
+    """Refuse what is not None, an executor or a Dask client, and a pool that would hang."""
     if not (executor is None or isinstance(executor, Executor) or hasattr(executor, "get_executor")):
         raise DataError(f"executor takes a concurrent.futures.Executor or a Dask Client, not {executor!r}.")
-    if (context := getattr(executor, "_mp_context", None)) and context.get_start_method() == "fork":
+    context = getattr(executor, "_mp_context", None)
+    if context and context.get_start_method() == "fork":
         raise DataError(
             "this pool forks its workers, and JAX hangs after a fork. "
             'Make it with mp_context=multiprocessing.get_context("spawn").'
         )
 
 
-class Runner:
-    def __init__(self, cells: list[Work], executor: Executor, workers: int) -> None:
-        self._cells, self._executor, self._window, self._turns = cells, executor, 4 * workers, count()
-        self._packed = cache(self._pack)
+class Dispatcher:
+    """Sends jobs to an executor, a few for each worker at a time."""
 
-    def _pack(self, cell: int) -> bytes:
+    def __init__(self, cells: list[CellRunner], executor: Executor, workers: int) -> None:
+        self._cells, self._executor, self._window, self._turns = cells, executor, 4 * workers, count()
+        self._pickled = cache(self._pickle)
+
+    def _pickle(self, cell: int) -> bytes:
         """Unlike pickle, cloudpickle can send a lambda, or a family that was defined in a script or a notebook."""
         import cloudpickle
 
         return cloudpickle.dumps(self._cells[cell])
 
-    def _submit(self, job: Job) -> Future[Any]:
-        if isinstance(self._executor, ThreadPoolExecutor):
-            return self._executor.submit(getattr(self._cells[job.cell], job.method), next(self._turns), *job.args)
-        return self._executor.submit(_elsewhere, self._packed(job.cell), job.method, next(self._turns), *job.args)
+    def run(self, method: Callable[..., Result], jobs: Iterable[Job]) -> Generator[tuple[Job, Result], None, None]:
+        """Yield each job, with what this method of ``CellRunner`` gave for it, as it finishes."""
 
-    def run(self, jobs: Iterable[Job]) -> Generator[tuple[Job, Any], None, None]:
-        return as_finished(self._submit, jobs, self._window)
+        def submit(job: Job) -> Future[Result]:
+            if isinstance(self._executor, ThreadPoolExecutor):
+                return self._executor.submit(method, self._cells[job.cell], next(self._turns), *job.args)
+            return self._executor.submit(_on_a_worker, method, self._pickled(job.cell), next(self._turns), *job.args)
+
+        return as_finished(submit, jobs, self._window)
 
 
 @contextmanager
-def runner_for(cells: list[Work], executor: Any) -> Iterator[Runner]:
-    """An executor that was given is left open."""
+def dispatcher_for(cells: list[CellRunner], executor: Executor | DaskClient | None) -> Iterator[Dispatcher]:
+    """By default a pool of threads is made. An executor that was given is left open."""
     with ExitStack() as stack:
         if executor is None:
             executor = ThreadPoolExecutor(threads())
             stack.callback(executor.shutdown, cancel_futures=True)
         if isinstance(executor, Executor):
-            yield Runner(cells, executor, getattr(executor, "_max_workers", 64))
+            yield Dispatcher(cells, executor, getattr(executor, "_max_workers", 64))
         else:
-            yield Runner(cells, executor.get_executor(pure=False), max(4, sum(executor.nthreads().values())))
+            yield Dispatcher(cells, executor.get_executor(pure=False), max(4, sum(executor.nthreads().values())))

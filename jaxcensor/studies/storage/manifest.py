@@ -1,112 +1,207 @@
-"""A study's definition as plain data, which tells whether a folder holds the same study.
+"""A study's definition as plain data, which tells whether a folder holds the same study. This is format 1.
+
+Users' stored studies are compared with what this module writes. So every key, every word and the order of every list is
+written out here by hand, and none is read off a class. A setting that is added later must be left out at its default.
 
 A user's function cannot be stored, and its compiled form changes with JAX. So it is known by its values at some probes.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TypedDict
 
 import jax
 import numpy as np
 
-from jaxcensor.bayes.method import Bayes
-from jaxcensor.estimation.intervals.delta import Parameter
+from jaxcensor.arrays import Numbers
+from jaxcensor.bayes.losses import AbsoluteError, Balanced, Entropy, Linex, Loss, SquaredError
+from jaxcensor.bayes.method import Bayes, settings_of
+from jaxcensor.bayes.priors.soland import SolandPrior
+from jaxcensor.estimation.estimate import Function, Parameter
 from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
 from jaxcensor.families.constraints import Constraint
-from jaxcensor.families.family import Family
-from jaxcensor.prediction.targets import Target, arguments_of
+from jaxcensor.families.family import distribution_of
+from jaxcensor.families.model import Model, build, spec_of
+from jaxcensor.prediction.targets import Future, Next, Removed, Target
 from jaxcensor.runtime.compiling import compiled
-from jaxcensor.schemes import catalogue
-from jaxcensor.schemes.base import Scheme
-from jaxcensor.studies.methods.custom import Custom
+from jaxcensor.schemes.catalogue import described
+from jaxcensor.studies.methods.custom import OwnEstimatorRunner, Returned
+from jaxcensor.studies.methods.runner import MethodRunner
 from jaxcensor.studies.predictor import Predictor
-from jaxcensor.studies.running.work import Work
+from jaxcensor.studies.running.cell_runner import CellRunner
 
+Definition = dict[str, object]
 _TIMES = 1.7 ** np.arange(-40, 41, 2)
+_KINDS = {
+    Constraint.POSITIVE: "positive",
+    Constraint.REAL: "real",
+    Constraint.UNIT_INTERVAL: "unit_interval",
+    Constraint.THRESHOLD: "threshold",
+    Constraint.POSITIVE_THRESHOLD: "positive_threshold",
+}
 
 
-def layout(work: Work) -> dict[str, Any]:
+class CellLayout(TypedDict):
     """What a ``Study`` needs to know of a cell, to show its results and to draw its samples again."""
-    truth, scheme = work.setting.truth, work.setting.scheme
+
+    truth: str
+    scheme: str
+    units: int
+    rows: list[list[str]]
+    targets: list[str]
+    block_size: int
+    family: str | None  # None for a user's
+    params: dict[str, float]
+    design: dict[str, object]
+
+
+def _built_in_name(model: type[Model]) -> str | None:
+    return kebab_name(model) if model in CATALOGUE.values() else None
+
+
+def _floats(values: Mapping[str, Numbers]) -> dict[str, float]:
+    return {name: float(np.asarray(value)) for name, value in values.items()}
+
+
+def layout(cell: CellRunner) -> CellLayout:
+    truth, scheme = cell.spec.truth, cell.spec.scheme
     return {
         "truth": repr(truth),
         "scheme": repr(scheme),
         "units": int(scheme.units),
-        "rows": [list(row) for row in work.rows],
-        "targets": list(work.setting.targets),
-        "block_size": work.block_size,
-        "family": kebab_name(type(truth)) if type(truth) in CATALOGUE.values() else None,
-        "params": {name: float(value) for name, value in truth.params.items()},
-        "design": catalogue.described(scheme),
+        "rows": [list(row) for row in cell.rows],
+        "targets": list(cell.spec.targets),
+        "block_size": cell.block_size,
+        "family": _built_in_name(type(truth)),
+        "params": _floats(truth.params),
+        "design": described(scheme),
     }
 
 
-def _probes(tree: Any) -> dict[str, list[float]]:
-    values = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(tree)]).astype(float)
+def _probes(arrays: Iterable[Numbers]) -> Definition:
+    values = np.concatenate([np.ravel(array) for array in arrays]).astype(float)
     return {"probes": np.nan_to_num(values, nan=-1e300, posinf=1e308, neginf=-1e308).tolist()}
 
 
-def _nudged(dist: Family) -> Family:
-    return dist._of(**{name: value * (0.93 - 0.01 * i) for i, (name, value) in enumerate(dist.params.items())})
+def _by_name(values: Mapping[str, Numbers]) -> list[Numbers]:
+    return [values[name] for name in sorted(values)]
 
 
-def _family(family: type[Family], truth: Family) -> Any:
-    if family in CATALOGUE.values():
-        return kebab_name(family)
-    usual = {name: np.float64(0.7 if kind is Constraint.UNIT_INTERVAL else 1.3) for name, kind in family._kinds.items()}
-    dist = truth if type(truth) is family else family._of(**usual)
-    kinds = {name: kind.name.lower() for name, kind in family._kinds.items()}
-    return {"name": family.__name__, "kinds": kinds, **_probes([d.cumhazard(_TIMES) for d in (dist, _nudged(dist))])}
+def _nudged(model: Model) -> Model:
+    return build(type(model), {name: x * (0.93 - 0.01 * i) for i, (name, x) in enumerate(model.params.items())})
 
 
-def _quantity(quantity: Any, truth: Family) -> Any:
+def _family(model: type[Model], truth: Model) -> object:
+    if name := _built_in_name(model):
+        return name
+    constraints = spec_of(model).constraints
+    usual = {name: np.float64(0.7 if each is Constraint.UNIT_INTERVAL else 1.3) for name, each in constraints.items()}
+    member = truth if type(truth) is model else build(model, usual)
+    probes = _probes(distribution_of(each).cumhazard(_TIMES) for each in (member, _nudged(member)))
+    return {"name": model.__name__, "kinds": {name: _KINDS[each] for name, each in constraints.items()}, **probes}
+
+
+def _quantity(quantity: Function, truth: Model) -> object:
     if isinstance(quantity, Parameter):
         return quantity.name
-    return _probes([compiled(quantity, (), dist) for dist in (truth, _nudged(truth))])
+    return _probes(compiled(quantity, (), model) for model in (truth, _nudged(truth)))
 
 
-def _target(target: Target) -> dict[str, Any]:
-    fields = {k: catalogue.described(x) if isinstance(x, Scheme) else x for k, x in arguments_of(target).items()}
-    return {"kind": type(target).__name__.lower(), **fields}
+def _target(target: Target) -> Definition:
+    if isinstance(target, Removed):
+        return {"kind": "removed", "stage": target.stage, "order": target.order}
+    if isinstance(target, Next):
+        return {"kind": "next", "order": target.order}
+    if isinstance(target, Future):
+        return {"kind": "future", "scheme": described(target.scheme), "order": target.order}
+    raise TypeError(f"format 1 has no description of {target!r}.")
 
 
-def _prior(prior: Any) -> Any:
-    if prior is None or not hasattr(prior, "place"):
-        return "weak" if prior is None else {"conjugate": prior.conjugate, "grid": list(prior.grid), **_probes(prior)}
+def _loss(loss: Loss) -> str:
+    if isinstance(loss, Linex):
+        return f"linex({loss.c:.12g})"
+    if isinstance(loss, Entropy):
+        return f"entropy({loss.q:.12g})"
+    if isinstance(loss, Balanced):
+        return f"balanced({loss.omega:.12g})"
+    if isinstance(loss, AbsoluteError):
+        return "absolute-error"
+    if isinstance(loss, SquaredError):
+        return "squared-error"
+    raise TypeError(f"format 1 has no description of {loss!r}.")
+
+
+def _prior(runner: MethodRunner) -> object:
+    from jaxcensor.studies.methods.bayesian import BayesRunner  # which loads NumPyro
+
+    assert isinstance(runner, BayesRunner)
+    prior = runner.prior
+    if prior is None:
+        return "weak"
+    if isinstance(prior, SolandPrior):
+        probes = _probes([prior.a, prior.b, *_by_name(prior.grid), prior.weights])
+        return {"conjugate": prior.conjugate, "grid": list(prior.grid), **probes}
     places = np.array([-3.0, -0.4, 0.9, 4.0])[:, None] + 0.1 * np.arange(len(prior.names))
-    return {"names": prior.names, **_probes(jax.vmap(lambda x: prior.place(x, np.inf)[:2])(places))}
+    points = jax.vmap(lambda x: prior.constrain(x, np.inf))(places)
+    return {"names": prior.names, **_probes([*_by_name(points.values), points.log_density])}
 
 
-def _method(method: Any, label: str, work: Work) -> Any:
-    if isinstance(method, str | Predictor):
-        return method if isinstance(method, str) else vars(method)
-    arm: Any = next((arm for arm in work.arms if any(row[0] == label for row in arm.rows)), None)
-    if isinstance(method, Bayes) and arm is not None:
-        own = {"loss": method.losses[0]._name(), "interval": method.interval, "prior": _prior(arm.prior)}
-        return {**own, **method._settings._asdict()}
-    return _probes(arm.results(np.arange(4))) if isinstance(arm, Custom) else None
+def _own_estimator(returned: Returned) -> Definition:
+    if isinstance(returned, dict):
+        return _probes(_by_name(returned))
+    factor = [entry for row in returned.factor for entry in row]
+    return _probes([*returned.model.params.values(), returned.status, *factor, *returned.lengths, returned.on_bound])
 
 
-def definition(cells: list[Work], methods: dict[str, Any]) -> dict[str, Any]:
-    def cell(work: Work) -> dict[str, Any]:
-        setting, own = work.setting, layout(work)
-        return {
-            "truth": {"family": _family(type(setting.truth), setting.truth), "params": own["params"]},
-            "scheme": own["design"],
-            "family": _family(setting.family, setting.truth),
-            "fixed": {name: float(value) for name, value in setting.fixed.items()},
-            "quantities": {name: _quantity(each, setting.truth) for name, each in setting.quantities.items()},
-            "targets": {name: _target(each) for name, each in setting.targets.items()},
-            "methods": {label: _method(method, label, work) for label, method in methods.items()},
-            "rows": own["rows"],
-        }
+def _method(method: object, label: str, cell: CellRunner) -> object:
+    if isinstance(method, str):
+        return method
+    if isinstance(method, Predictor):
+        return {"method": method.method, "point": method.point}
+    runner = next((runner for runner in cell.runners if any(row[0] == label for row in runner.rows)), None)
+    if isinstance(runner, OwnEstimatorRunner):
+        return _own_estimator(runner.returned(np.arange(4)))
+    if runner is None or not isinstance(method, Bayes):  # it has nothing to report on in this cell
+        return None
+    settings = settings_of(method)
+    return {
+        "loss": _loss(method.losses[0]),
+        "interval": method.interval,
+        "prior": _prior(runner),
+        "method": settings.method,
+        "chains": settings.chains,
+        "draws": settings.draws,
+        "warmup": settings.warmup,
+    }
 
-    options = {name: getattr(cells[0].setting, name) for name in ("seed", "level", "interval", "precision")}
-    resamples = cells[0].setting.resamples if options["interval"] == "bootstrap" else None
-    return {**options, "resamples": resamples, "cells": [cell(work) for work in cells]}
+
+def _cell(cell: CellRunner, methods: Mapping[str, object]) -> Definition:
+    spec, truth = cell.spec, cell.spec.truth
+    return {
+        "truth": {"family": _family(type(truth), truth), "params": _floats(truth.params)},
+        "scheme": described(spec.scheme),
+        "family": _family(spec.model, truth),
+        "fixed": _floats(spec.fixed),
+        "quantities": {name: _quantity(quantity, truth) for name, quantity in spec.quantities.items()},
+        "targets": {name: _target(target) for name, target in spec.targets.items()},
+        "methods": {label: _method(method, label, cell) for label, method in methods.items()},
+        "rows": [list(row) for row in cell.rows],
+    }
 
 
-def differences(stored: Any, wanted: Any, place: str = "") -> Iterator[str]:
+def definition(cells: list[CellRunner], methods: Mapping[str, object]) -> Definition:
+    """All that decides a study's results, apart from the number of replications."""
+    options = cells[0].spec.options
+    return {
+        "seed": options.seed,
+        "level": options.level,
+        "interval": options.interval,
+        "precision": options.precision,
+        "resamples": options.resamples if options.interval == "bootstrap" else None,
+        "cells": [_cell(cell, methods) for cell in cells],
+    }
+
+
+def differences(stored: object, wanted: object, place: str = "") -> Iterator[str]:
     """Where two definitions differ, in words."""
     if isinstance(stored, dict) and isinstance(wanted, dict) and stored.keys() == wanted.keys():
         for key in stored:
@@ -114,11 +209,12 @@ def differences(stored: Any, wanted: Any, place: str = "") -> Iterator[str]:
                 yield from differences(stored[key], wanted[key], f"{place} {key}".strip())
             elif len(stored[key]) != len(wanted[key]) or not np.allclose(stored[key], wanted[key], rtol=1e-9, atol=0):
                 yield f"{place} computes something else"
-    elif place == "cells" and isinstance(stored, list) and len(stored) == len(wanted):
-        for index, pair in enumerate(zip(stored, wanted, strict=True)):
-            yield from differences(*pair, f"cell {index}")
-    elif place == "cells" and isinstance(stored, list):
-        yield f"it has {len(stored)} cells, not {len(wanted)}"
+    elif place == "cells" and isinstance(stored, list) and isinstance(wanted, list):
+        if len(stored) != len(wanted):
+            yield f"it has {len(stored)} cells, not {len(wanted)}"
+            return
+        for index, (there, here) in enumerate(zip(stored, wanted, strict=True)):
+            yield from differences(there, here, f"cell {index}")
     elif stored != wanted:
         there, here = (repr(list(each) if isinstance(each, dict) else each)[:120] for each in (stored, wanted))
         yield f"{place} is {there} there, and {here} here"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxcensor.errors import DataError
-from jaxcensor.studies.cell import Column
+from jaxcensor.studies.column import Column
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

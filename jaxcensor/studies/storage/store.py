@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.status import Status
-from jaxcensor.studies.cell import Column
+from jaxcensor.studies.column import Column
 from jaxcensor.studies.storage.manifest import differences
 
 FORMAT = 1

@@ -1,0 +1,1 @@
+"""The performance ``measures`` with their Monte Carlo errors, and ``tables`` of them."""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from jaxcensor.estimation.status import Status
-from jaxcensor.studies.cell import Column
+from jaxcensor.studies.column import Column
 
 
 def _moments(values: np.ndarray) -> tuple[float, float]:

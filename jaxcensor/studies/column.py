@@ -1,0 +1,31 @@
+"""``Column``: the form in which every kind of method reports."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcensor.arrays import AnyArray, Float, Int
+from jaxcensor.estimation.status import Status
+
+Row = tuple[str, str]
+"""The label of a method, and that of a quantity or a target."""
+
+
+class Column(NamedTuple):
+    """One row's results in a block of replications. Where the status is not 0, the estimate and its ends are NaN."""
+
+    estimate: Float[np.ndarray, " block"]
+    lower: Float[np.ndarray, " block"]
+    upper: Float[np.ndarray, " block"]
+    status: Int[np.ndarray, " block"]
+    true: np.ndarray | float = np.nan  # one number for a quantity, and one for each replication for a target
+
+    @classmethod
+    def of(cls, estimate_and_ends: Iterable[AnyArray], status: AnyArray) -> "Column":
+        """An estimate that is NaN for no known cause is counted as undefined."""
+        estimate, lower, upper = map(np.asarray, estimate_and_ends)
+        status = np.where((status == Status.CONVERGED) & np.isnan(estimate), Status.UNDEFINED, status).astype(np.int8)
+        if status.any():
+            estimate, lower, upper = (np.where(status == 0, x, np.nan) for x in (estimate, lower, upper))
+        return cls(estimate, lower, upper, status)

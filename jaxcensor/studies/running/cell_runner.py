@@ -1,0 +1,45 @@
+"""``CellRunner``: the work of one cell, which any thread or process can do a block of."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxcensor.estimation.estimate import Function, Parameter
+from jaxcensor.runtime.compiling import compiled
+from jaxcensor.runtime.parallel import on_device
+from jaxcensor.studies.cell import CellSpec
+from jaxcensor.studies.column import Column
+from jaxcensor.studies.methods.runner import MethodRunner
+from jaxcensor.studies.targets import draw_target
+
+
+class CellRunner:
+    """A cell with the runners of its methods. In each call, ``turn`` spreads the work over the local devices."""
+
+    def __init__(self, spec: CellSpec, labels: list[str], runners: Sequence[MethodRunner]) -> None:
+        self.spec, self.runners = spec, runners
+        self.rows = sorted((row for runner in runners for row in runner.rows), key=lambda row: labels.index(row[0]))
+        self.block_size = min((runner.block_size for runner in runners), default=2**32)
+        self.true_values = {name: self._true_value(quantity) for name, quantity in spec.quantities.items()}
+
+    def _true_value(self, quantity: Function) -> float:
+        """The parameters of a wrong family have none."""
+        truth = self.spec.truth
+        if not isinstance(quantity, Parameter):
+            return float(np.asarray(compiled(quantity, (), truth)))
+        return float(quantity(truth)) if self.spec.model is type(truth) else np.nan
+
+    def pilot(self, turn: int, runner: int) -> object:
+        """The findings of one runner's pilot."""
+        with on_device(turn):
+            return self.runners[runner].pilot()
+
+    def block(self, turn: int, replications: range, pilots: list[object]) -> list[Column]:
+        """A column for each of ``rows``."""
+        indices, columns = np.arange(replications.start, replications.stop), {}
+        with on_device(turn):
+            targets = {name: draw_target(self.spec, target, indices) for name, target in self.spec.targets.items()}
+            for runner, pilot in zip(self.runners, pilots, strict=True):
+                columns.update(runner.run(indices, targets, pilot))
+        true: dict[str, np.ndarray | float] = {**self.true_values, **{name: each.true for name, each in targets.items()}}
+        return [columns[label, name]._replace(true=true[name]) for label, name in self.rows]
