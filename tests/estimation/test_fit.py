@@ -64,9 +64,18 @@ def test_a_sample_longer_than_a_chunk():
     assert_allclose(values(jc.fit(jc.Weibull, Sample.right_censored(times, event))), expected, rtol=1e-10)
 
 
-def test_the_published_fit_of_the_components():
-    """Alshenawy, Haj Ahmad and Al-Alwan (2022) print these estimates."""
-    fit = jc.fit("marshall-olkin-pareto", jc.datasets.load("components"))
+def test_the_marshall_olkin_pareto_fit_of_the_components_matches_scipy():
+    """Alshenawy, Haj Ahmad and Al-Alwan (2022) print other estimates, whose thresholds lie above the first failure,
+    where the likelihood is zero. So the check is a search by SciPy, over all three parameters.
+    """
+    sample = jc.datasets.load("components")
+    fit = jc.fit("marshall-olkin-pareto", sample)
+    best, height = oracles.maximise(
+        lambda x: oracles.loglik(oracles.marshall_olkin_pareto(*x), sample.times, sample.times), [1.0, 2.0, 0.05]
+    )
+    assert_allclose(values(fit), best, rtol=1e-5)
+    assert fit.loglik == pytest.approx(height, abs=1e-8)
+    assert fit.params["beta"] == sample.times[0]
     assert values(fit) == pytest.approx([2.3389, 3.1784, 0.067], abs=1e-4)
 
 
