@@ -8,10 +8,11 @@ from scipy.optimize import minimize
 
 import jaxcensor as jc
 from benchmarks.contest import Contest, Entry, Peer, timed
-from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.search.replications import Experiment, refit_all
+from jaxcensor.estimation.search.replications import Experiment, fit_on_all_cores
 from jaxcensor.schemes.kinds.inspection import InspectedSample
+from jaxcensor.schemes.queries import simulator_of
 from jaxcensor.studies.cell import replication_key
 
 TRUTH = jc.Dagum(3.0, 0.8, 2.0)
@@ -29,7 +30,7 @@ def _entry(reps: int) -> Entry:
     samples = [cast(InspectedSample, study.sample(0, i)) for i in range(reps)]
     with jax.enable_x64(True):
         task = FitProblem.near(TRUTH, estimator_named("mle"), {})
-        best = refit_all(Experiment(TRUTH, SCHEME._design(), task, replication_key(0, 0)), reps)
+        best = fit_on_all_cores(Experiment(TRUTH, simulator_of(SCHEME), task, replication_key(0, 0)), reps)
     reported = study.replications()["estimate"].to_numpy().reshape(reps, 3)
     np.testing.assert_allclose(reported, np.where(best.status == 0, best.values, np.nan).T, rtol=1e-6)
 
@@ -38,7 +39,7 @@ def _entry(reps: int) -> Entry:
         with np.errstate(all="ignore"):
             return np.array([-minimize(_minus_loglik, start, (s.failed, s.removed), "BFGS").fun for s in samples])
 
-    shortfall = max(float(np.nanmax(loop() - best.height)), 0.0)
+    shortfall = max(float(np.nanmax(loop() - best.objective)), 0.0)
     return Entry(timed(reps, loop), shortfall, tolerance=1e-6, measure="lower log-likelihood")
 
 

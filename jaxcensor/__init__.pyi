@@ -60,6 +60,8 @@ from .prediction.result import Prediction as Prediction
 from .prediction.targets import Future as Future
 from .prediction.targets import Next as Next
 from .prediction.targets import Removed as Removed
+from .schemes.base import Sample as Sample
+from .schemes.base import Scheme as Scheme
 from .schemes.kinds.adaptive import AdaptiveProgressive as AdaptiveProgressive
 from .schemes.kinds.adaptive import BinomialRemovals as BinomialRemovals
 from .schemes.kinds.generalized import FirstFailure as FirstFailure
@@ -74,8 +76,6 @@ from .schemes.kinds.ordered import TypeII as TypeII
 from .schemes.kinds.timed import ProgressiveHybrid as ProgressiveHybrid
 from .schemes.kinds.timed import ProgressiveTypeI as ProgressiveTypeI
 from .schemes.kinds.timed import TypeI as TypeI
-from .schemes.base import Sample as Sample
-from .schemes.base import Scheme as Scheme
 from .studies.predictor import Predictor as Predictor
 from .studies.simulate import simulate as simulate
 from .studies.study import Study as Study

@@ -7,7 +7,7 @@ import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.arguments import given, once
 from jaxcensor.errors import unknown
-from jaxcensor.estimation.methods import ESTIMATORS
+from jaxcensor.estimation.methods.names import ESTIMATORS
 from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.files.samples.reading import Reading, read_described
 from jaxcensor.files.studies.families import parse_family

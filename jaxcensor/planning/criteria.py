@@ -18,7 +18,7 @@ from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.information import gradient
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.numerics.optimisation import ldl
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
 from jaxcensor.planning.values import PlanningValues
@@ -87,7 +87,7 @@ class QuantileVariance:
         cumhazard, weights = self._quadrature()
 
         def quantiles(dist: Family) -> Array:
-            at = dist._inverse(jnp.asarray(cumhazard))
+            at = formulas_of(dist).inverse(jnp.asarray(cumhazard))
             return at.log if self.log else at.time
 
         @jax.jit

@@ -8,11 +8,13 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from jaxcensor.arrays import AnyArray, Float
-from jaxcensor.errors import DataError, unknown
+from jaxcensor.errors import DataError
 from jaxcensor.estimation.information import Names, expected_information, free_names
 from jaxcensor.families.family import Family
+from jaxcensor.families.model import require_single, spec_of
 from jaxcensor.runtime.precision import float64, to_host, traced, tracing
 from jaxcensor.schemes.base import Scheme
+from jaxcensor.schemes.queries import check_scheme_support
 
 
 def with_fixed(dist: Family, fixed: Collection[str] | None) -> tuple[Family, Names]:
@@ -25,8 +27,7 @@ def with_fixed(dist: Family, fixed: Collection[str] | None) -> tuple[Family, Nam
     elif not isinstance(fixed, Collection):
         raise DataError(f"fixed takes the names of the parameters that are known, not {fixed!r}.")
     for name in fixed:
-        if name not in family._kinds:
-            raise unknown(f"{family.__name__} parameter", name, family._kinds)
+        spec_of(family).require(name)
     names = free_names(family, fixed)
     if not names:
         raise DataError(f"every parameter of {family.__name__} is fixed or a threshold, so none is left to estimate.")
@@ -57,8 +58,8 @@ def information(dist: Family, scheme: Scheme, *, fixed: Collection[str] | None =
         raise DataError(f"information takes a scheme, such as jc.TypeII(20, 8), not {scheme!r}.")
     with float64():
         dist, names = with_fixed(dist, fixed)
-        dist._require_single("information")
-        scheme._check_support(type(dist))
+        require_single(dist, "information")
+        check_scheme_support(scheme, type(dist))
         matrix = expected_information(dist, scheme, names)
         if not traced(matrix) and not np.isfinite(matrix).all():
             raise DataError(f"{dist!r} has no finite information under {scheme!r}: its hazard fails where units do.")

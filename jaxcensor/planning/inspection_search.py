@@ -18,7 +18,7 @@ from jax import Array
 
 from jaxcensor.arrays import AnyArray, Float, Scalar
 from jaxcensor.estimation.information import of_inspections, running_shares
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.numerics.optimisation.bounded import minimise
 from jaxcensor.planning.criteria import DesignCriterion
 from jaxcensor.planning.values import PlanningValues
@@ -78,7 +78,7 @@ def _schedule(x: AnyArray, problem: InspectionProblem) -> tuple[Array, Array]:
     """Times and fractions, padded with repeats of the last."""
     gaps, fractions = jnp.split(x[1:], 2)
     cumhazard = jnp.exp(x[0] - jnp.cumsum(gaps[::-1])[::-1])
-    times = problem.typical._inverse(cumhazard).time
+    times = formulas_of(problem.typical).inverse(cumhazard).time
     equally_spaced = times[-1] * jnp.minimum(jnp.arange(1, len(times) + 1) / problem.inspections, 1.0)
     return jnp.where(problem.equal_spacing, equally_spaced, times), fractions
 

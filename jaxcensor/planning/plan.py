@@ -13,8 +13,8 @@ from jaxcensor import checks
 from jaxcensor.arrays import Float
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError
+from jaxcensor.estimation.estimate import function_of
 from jaxcensor.estimation.information import expected_information, gradient
-from jaxcensor.estimation.intervals.delta import function_of
 from jaxcensor.estimation.result import Quantity
 from jaxcensor.planning.criteria import DesignCriterion
 from jaxcensor.planning.progress import ExpectedProgress, expected_progress

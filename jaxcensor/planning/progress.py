@@ -12,8 +12,9 @@ from scipy import special, stats
 from jaxcensor.arrays import Float
 from jaxcensor.planning.values import PlanningValues
 from jaxcensor.runtime.batching import take
-from jaxcensor.schemes.kinds.inspection import ProgressiveInterval, _share
+from jaxcensor.schemes.kinds.inspection import ProgressiveInterval, number_withdrawn
 from jaxcensor.schemes.kinds.ordered import Progressive
+from jaxcensor.schemes.queries import rates_of
 
 _STEP = 0.75
 _LOG_ODDS = _STEP * np.arange(-44, 89)
@@ -59,7 +60,7 @@ def order_statistic_means(values: PlanningValues, n: int) -> Float[np.ndarray, "
 
 def _under_removals(values: PlanningValues, scheme: Progressive) -> ExpectedProgress:
     """By the recursion that ``removal_search`` explains."""
-    n, at_risk = scheme.units, scheme._rates
+    n, at_risk = scheme.units, rates_of(scheme)
     waiting = np.eye(1, len(at_risk))[0]
     time = np.zeros(len(at_risk))
     for k, mean in enumerate(order_statistic_means(values, n)):
@@ -81,7 +82,7 @@ def _rounded_counts(scheme: ProgressiveInterval, survival: np.ndarray) -> _Inter
         fewest = max(int(at_risk[0] * p - margin), 0)
         most = min(int(at_risk[-1] * p + margin), at_risk[-1])
         survivors = np.arange(fewest, most + 1)
-        staying = survivors - _share(fraction, survivors).astype(int)
+        staying = survivors - number_withdrawn(fraction, survivors).astype(int)
         pmf = np.bincount(staying, stats.binom.pmf(survivors[:, None], at_risk, p) @ pmf)
         at_risk = np.flatnonzero(pmf > _NEGLIGIBLE_PROBABILITY)
         pmf = pmf[at_risk]

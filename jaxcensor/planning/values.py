@@ -5,7 +5,7 @@ Bayesian design, whose criterion is averaged over the sample.
 """
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,23 +13,21 @@ import numpy as np
 from jax import Array
 
 from jaxcensor.arrays import AnyArray, Float
+from jaxcensor.bayes.result import Posterior, fixed_of
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.fit import checked_family
 from jaxcensor.estimation.information import Names
-from jaxcensor.estimation.problem import checked_values
-from jaxcensor.estimation.result import Fit
+from jaxcensor.estimation.result import Fit, fixed_parameters
+from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.family import Family
+from jaxcensor.families.model import build, spec_of, with_parameters
 from jaxcensor.families.structure import hazard_power
 from jaxcensor.planning.information import with_fixed
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import to_host, tracing
 from jaxcensor.runtime.records import Record, static
 
-if TYPE_CHECKING:
-    from jaxcensor.bayes.result import Posterior
-
 Result = TypeVar("Result")
-PlanningSource: TypeAlias = "Family | Fit | Posterior | type[Family] | str"
+PlanningSource: TypeAlias = Family | Fit | Posterior | type[Family] | str
 """What a user may plan from. A family, or its name, goes with a prior."""
 
 _MOST_DRAWS = 256  # that a criterion is averaged over
@@ -95,11 +93,11 @@ def _prior_draws(family: type[Family], fixed: Mapping[str, AnyArray], given: obj
     else:
         raise DataError("a criterion cannot be averaged over an improper prior. Give a proper one.")
     params = {**drawn, **fixed}
-    columns = {name: np.broadcast_to(params[name], _PRIOR_DRAWS).astype(float) for name in family._kinds}
-    allowed = np.all([kind.contains(columns[name]) for name, kind in family._kinds.items()], axis=0)
+    columns = {name: np.broadcast_to(params[name], _PRIOR_DRAWS).astype(float) for name in spec_of(family).names}
+    allowed = spec_of(family).contains(columns)
     if allowed.sum() < _MOST_DRAWS:
         raise DataError(f"nearly all of the prior's mass is on values that {family.__name__} does not allow.")
-    return family._of(**{name: column[allowed] for name, column in columns.items()})
+    return build(family, {name: column[allowed] for name, column in columns.items()})
 
 
 def planning_values(given: object, prior: object, fixed: Collection[str] | None, seed: int) -> PlanningValues:
@@ -109,30 +107,29 @@ def planning_values(given: object, prior: object, fixed: Collection[str] | None,
     weights = None
     if prior is not None:
         family = checked_family(given)
-        dists = _prior_draws(family, checked_values(family, "fixed", fixed), prior, seed)  # type: ignore[arg-type]
+        dists = _prior_draws(family, spec_of(family).checked_scalars("fixed", fixed), prior, seed)
     elif isinstance(given, Family):
         dists = given
-    elif isinstance(given, Fit) or hasattr(given, "dists"):  # to name Posterior would import NumPyro
-        result = cast("Fit | Posterior", given)
-        if not np.all(result.converged):
-            raise DataError(f"there is no estimate to plan from. {result.message}")
-        if isinstance(result, Fit):
-            dists = result.dist
+    elif isinstance(given, Fit | Posterior):
+        if not np.all(given.converged):
+            raise DataError(f"there is no estimate to plan from. {given.message}")
+        if isinstance(given, Fit):
+            dists, held = given.dist, fixed_parameters(given)
         else:
-            dists, weights = result.dists, np.asarray(result.weights)
+            dists, held, weights = given.dists, fixed_of(given), np.asarray(given.weights)
         if fixed is None:
-            fixed = tuple(result._fixed)
+            fixed = tuple(held)
     else:
         raise DataError(
             "a plan needs a guess at the lives: a distribution such as jc.Weibull(shape=1.5, scale=20.0), a Fit, "
             f"a Posterior, or a family with prior=. It was given {given!r}."
         )
     if isinstance(fixed, Mapping):
-        known = checked_values(type(dists), "fixed", fixed)
-        dists = dists._of(**{**dists.params, **known})
+        known = spec_of(dists).checked_scalars("fixed", fixed)
+        dists = with_parameters(dists, known)
         fixed = tuple(known)
     dists, names = with_fixed(dists, fixed)
     columns = [np.array(column, dtype=float).ravel() for column in np.broadcast_arrays(*dists.params.values())]
-    dists = dists._of(**dict(zip(dists.params, columns, strict=True)))
+    dists = build(type(dists), spec_of(dists).named(columns))
     dists, weights = _thinned(dists, np.ones(len(columns[0])) if weights is None else weights, seed)
     return PlanningValues(dists, weights, names)

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.result import Fit
+from jaxcensor.estimation.result import Fit, converged_fit
 from jaxcensor.plots.canvas import DATA_GREY, MOST_VECTOR_MARKS, axes_or_new, legend_label, literal, with_labels
 from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
-from jaxcensor.plots.fitted import Band, FittedCurves, converged_fit
+from jaxcensor.plots.fitted import Band, FittedCurves
+from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.kinds.inspection import InspectedSample
-from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.base import Censoring
+from jaxcensor.schemes.queries import censoring_of, interval_data_of
 
 _MOST_BINS = 60
 _HEADROOM = 1.08  # the top of the y axis, over the highest value shown
@@ -26,9 +26,9 @@ def _draw_empirical(ax: Axes, sample: Sample, steps: EmpiricalSurvival, label: s
         (line,) = ax.plot(corners, heights, label=literal(steps.name), color=DATA_GREY, linewidth=1.0)
     else:
         (line,) = ax.plot(corners, heights, label=literal(label or steps.name))
-    if sample._watch is Censoring.ORDERED:
+    if censoring_of(sample) is Censoring.GENERALIZED_ORDER:
         return
-    lives = sample._plain()._lives()
+    lives = interval_data_of(sample)
     censored = np.unique(lives.lower[(lives.upper == np.inf) & (lives.units > 0)])
     if len(censored):
         ax.plot(
@@ -224,7 +224,7 @@ def ks_gap(fit: Fit, *, label: str | None = None, ax: Axes | None = None) -> Axe
     >>> ax.get_legend_handles_labels()[1]
     ['Exponential', 'Kaplan-Meier', 'widest gap, 0.2835']
     """
-    fitted = FittedCurves(converged_fit(fit, "ks_gap"), "ks_gap", level=None, label=label)
+    fitted = FittedCurves(converged_fit(fit, "ks_gap", "plot"), "ks_gap", level=None, label=label)
     steps = empirical_survival(fit.sample)
     candidates, empirical_sf = _ks_candidates(fit.sample, steps)
     empirical_cdf = 1 - empirical_sf

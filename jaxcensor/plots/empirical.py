@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcensor.estimation.checking.nonparametric import Curve, kaplan_meier, turnbull
+from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.kinds.ordered import OrderedSample
-from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.base import Censoring
+from jaxcensor.schemes.queries import censoring_of, checked_sample, interval_data_of, rates_of
 
 
 class EmpiricalSurvival(NamedTuple):
@@ -51,23 +51,23 @@ class EmpiricalSurvival(NamedTuple):
 
 def empirical_survival(sample: Sample) -> EmpiricalSurvival:
     """The estimate that suits this sample's kind of censoring."""
-    sample = sample._single("a plot")
+    sample = checked_sample(sample, "a plot")
     entry = -np.inf
-    if isinstance(sample, OrderedSample) and sample._watch is Censoring.ORDERED:
-        rates = sample.scheme._rates
+    if isinstance(sample, OrderedSample) and censoring_of(sample) is Censoring.GENERALIZED_ORDER:
+        rates = rates_of(sample.scheme)
         if (sample.removed < 0).any():
             # Where a failure leaves others at the same risk, as with records, the order statistic's mean stands in.
             rates = rates + 1
         observed = sample.times
         name, curve = "Order statistics", Curve(observed, observed, np.cumprod(1 - 1 / rates))
     else:
-        lower, upper, units, entries = sample._lives()
+        lives = interval_data_of(sample)
+        lower, upper, units, entries = lives
         observed = np.r_[lower[units > 0], upper[units > 0]]
         observed = observed[np.isfinite(observed)]
         if entries is not None:
             entry = entries[units > 0].min()
-        interval_censored = (lower < upper) & (upper < np.inf) & (units > 0)
-        if interval_censored.any():
+        if lives.has_intervals:
             name, curve = "Turnbull", turnbull(sample)
         else:
             name, curve = "Kaplan-Meier", kaplan_meier(sample)

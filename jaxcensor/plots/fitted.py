@@ -11,12 +11,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxcensor.arrays import AnyArray
-from jaxcensor.bayes.result import Posterior
+from jaxcensor.bayes.result import Posterior, require_single_posterior
 from jaxcensor.bayes.weighted_sample import evaluate
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.intervals.scales import critical_value
-from jaxcensor.estimation.result import Fit
-from jaxcensor.families.family import Family
+from jaxcensor.estimation.result import Fit, converged_fit
+from jaxcensor.families.family import Family, origin_of
 from jaxcensor.numerics.weighted import quantile_function
 from jaxcensor.plots.canvas import legend_label, literal, percent
 from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
@@ -33,16 +33,6 @@ class Band(NamedTuple):
     upper: np.ndarray | None = None
 
 
-def converged_fit(fit: object, use: str) -> Fit:
-    """The argument, checked to be a single fit that has an estimate. ``use`` names the plot in the error."""
-    if not isinstance(fit, Fit):
-        raise DataError(f"{use} takes the result of jc.fit, not {type(fit).__name__}.")
-    fit._require_single(use)
-    if not fit.converged:
-        raise DataError(f"there is no estimate to plot. {fit.message}")
-    return fit
-
-
 class FittedCurves:
     """A fit or a posterior, checked, as a source of curves such as its survival function or its hazard.
 
@@ -53,13 +43,13 @@ class FittedCurves:
         if level is not None:
             critical_value(level)  # refuses a level outside (0, 1)
         if isinstance(result, Posterior):
-            result._require_single(use)
+            require_single_posterior(result, use)
             if not result.converged:
                 announce([result.message])
             self.dists = result.dists
             name = f"{type(self.dists).__name__}, posterior median"
         elif isinstance(result, Fit):
-            self.dists = converged_fit(result, use).dist
+            self.dists = converged_fit(result, use, "plot").dist
             name = type(self.dists).__name__
         else:
             raise DataError(f"{use} takes the result of jc.fit or jc.posterior, not {type(result).__name__}.")
@@ -70,7 +60,7 @@ class FittedCurves:
     @property
     def origin(self) -> float:
         """The lower end of the support. For a posterior it is the least over its distributions."""
-        return float(np.min(self.dists._origin))
+        return float(np.min(origin_of(self.dists)))
 
     def empirical(self) -> EmpiricalSurvival:
         """The sample's nonparametric survival. With left truncation it is scaled by the fitted survival at entry."""

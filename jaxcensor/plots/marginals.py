@@ -3,11 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxcensor.bayes.result import Posterior
+from jaxcensor.bayes.result import Posterior, computation_of, require_single_posterior
 from jaxcensor.bayes.weighted_sample import evaluate
 from jaxcensor.errors import DataError, announce
-from jaxcensor.estimation.intervals.delta import function_of
-from jaxcensor.estimation.result import Quantity
+from jaxcensor.estimation.estimate import Quantity, function_of
 from jaxcensor.numerics.weighted import quantile_function
 from jaxcensor.plots.canvas import (
     DATA_GREY,
@@ -31,7 +30,7 @@ def _values(post: Posterior, quantity: Quantity, use: str) -> np.ndarray:
     """The quantity at each draw or node of the posterior. ``use`` names the plot in errors."""
     if not isinstance(post, Posterior):
         raise DataError(f"{use} takes the result of jc.posterior, not {type(post).__name__}.")
-    post._require_single(use)
+    require_single_posterior(post, use)
     with float64():
         values = np.asarray(evaluate(function_of(post.dists, quantity), post.dists))
     if values.ndim > 1:
@@ -56,9 +55,10 @@ def trace(post: Posterior, quantity: Quantity, *, label: str | None = None, ax: 
     ['chain 1', 'chain 2', 'chain 3', 'chain 4']
     """
     values = _values(post, quantity, "trace")
-    if post._diverging is None:
+    diverging = computation_of(post).diverging
+    if diverging is None:
         raise DataError(f'a trace needs chains, from method="nuts" or "gibbs", and this posterior is {post.method!r}.')
-    diverged = post._diverging.astype(bool)
+    diverged = diverging.astype(bool)
     chains = values.reshape(diverged.shape)
     draws = np.arange(1, len(chains[0]) + 1)
     ax = axes_or_new(ax)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.plots.canvas import GUIDE_GREY, axes_or_new, literal, percent, with_labels
-from jaxcensor.studies.study import Study
+from jaxcensor.studies.study import Study, summary_rows
 
 _MEASURES = {"bias": "bias", "mse": "MSE", "rmse": "RMSE", "coverage": "coverage", "width": "interval width"}
 _MARKERS = "osD^vP*X"
@@ -101,19 +101,9 @@ def _draw_by_units(ax: Axes, series: dict[str, list[_Point]]) -> None:
 
 def _points(study: Study, measure: str, quantity: str) -> list[_Point]:
     return [
-        _Point(
-            cell=row["cell"],
-            truth=row["truth"],
-            scheme=row["scheme"],
-            units=row["units"],
-            method=row["method"],
-            value=row[measure],
-            se=row[f"{measure}_se"],
-            used=row["used"],
-            failed=row["failed"],
-        )
-        for row in study._rows
-        if row["quantity"] == quantity
+        _Point(row.cell, row.truth, row.scheme, row.units, row.method, *row.measures[measure], row.used, row.failed)
+        for row in summary_rows(study)
+        if row.quantity == quantity
     ]
 
 
@@ -144,7 +134,7 @@ def study(
     """
     if not isinstance(study, Study):
         raise DataError(f"study takes the result of jc.simulate, not {type(study).__name__}.")
-    quantities = list(dict.fromkeys(row["quantity"] for row in study._rows))
+    quantities = list(dict.fromkeys(row.quantity for row in summary_rows(study)))
     if quantity is None and len(quantities) > 1:
         raise DataError(f"name the quantity to plot. Choose from: {', '.join(quantities)}.")
     quantity = quantities[0] if quantity is None else quantity

@@ -22,9 +22,9 @@ from jaxcensor.plots.canvas import (
 from jaxcensor.prediction.predict import tabulate
 from jaxcensor.prediction.source import source_of
 from jaxcensor.prediction.targets import Future, Removed, Target, checked_target, predictands_of
+from jaxcensor.schemes.base import Sample, Scheme
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
-from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.base import Scheme
+from jaxcensor.schemes.queries import checked_sample, row_times_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +49,7 @@ class _PlanLike(Protocol):
 
 def _draw_observed(ax: Axes, sample: Sample) -> None:
     """Mark the sample's own failures: each exact time, and the upper end of each interval."""
-    _, failed_by, exact = sample._single("predictions")._extent()
+    _, failed_by, exact = row_times_of(checked_sample(sample, "predictions"))
     for mask, marker, name in ((exact, "x", "failure"), (np.logical_not(exact), "<", "failed by then")):
         times = np.unique(failed_by[mask & (failed_by < np.inf)])
         if len(times):

@@ -8,16 +8,19 @@ probability is known exactly for each refit, so the target itself is not drawn.
 from functools import cache
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.optimize import brentq
 from scipy.special import expit
 
 from jaxcensor.arrays import Float, Index, Scalar
-from jaxcensor.estimation.intervals.bootstrap import bootstrap
-from jaxcensor.estimation.result import Fit
+from jaxcensor.estimation.intervals.single import refit
+from jaxcensor.estimation.result import Fit, solved_problem
 from jaxcensor.estimation.search.replications import Experiment
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.model import support_of
+from jaxcensor.likelihood.terms import ExactTerm
 from jaxcensor.prediction.predictive.conditional import time_after
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 from jaxcensor.prediction.targets import Predictand
@@ -28,11 +31,10 @@ _FEWEST_REFITS = 100
 _FEWEST_IN_TAIL = 5
 
 
-def _failure_time(index: Index, cell: Experiment, failure: Index) -> Scalar:
+def _failure_time(index: Index, experiment: Experiment, failure: Index) -> Scalar:
     """The time of one failure in the bootstrap sample with this index."""
-    points = cell.design.observe(jax.random.fold_in(cell.key, index), cell.truth)[0].points
-    assert points is not None
-    return points.at.time[failure]
+    likelihood, _ = experiment.simulate(index)
+    return jnp.asarray(likelihood.taken_by("a calibrated interval", ExactTerm).only(ExactTerm).at.time)[failure]
 
 
 @jax.jit
@@ -48,7 +50,8 @@ def calibrated_increments(
 
     Where the target starts at a failure of the fitted sample, it starts at that failure of each bootstrap sample.
     """
-    refits = bootstrap(fit, reps, seed)
+    refits = refit(solved_problem(fit), reps, seed)
+    truth, refitted = distribution_of(fit.dist), distribution_of(refits.estimates.model)
     count = len(refits.indices)
     if count < _FEWEST_REFITS:
         caveat = f"No interval: {count} refits are too few. {refits.shortfall}".strip()
@@ -61,14 +64,12 @@ def calibrated_increments(
         starts = np.full(count, predictand.start)
     else:
         failure = np.int64(predictand.start_failure)
-        starts = np.asarray(map_on_all_cores(_failure_time, refits.indices, refits.cell, failure))
+        starts = np.asarray(map_on_all_cores(_failure_time, refits.indices, refits.experiment, failure))
 
     @cache  # every search asks for the ends of the range twice
     def coverage(log_w: float) -> float:
         # One batch of the same size for any number of failed refits, so that the compiled code is found again.
-        w = in_batches(
-            lambda batch, _: _true_increments(fit.dist, *batch, np.exp(log_w)), (refits.dists, starts), int(reps)
-        )
+        w = in_batches(lambda batch, _: _true_increments(truth, *batch, np.exp(log_w)), (refitted, starts), int(reps))
         return expit(increment.log_odds(np.log(np.clip(np.nan_to_num(w, nan=np.inf), 1e-300, 1e300)))[0]).mean()
 
     def excess(log_w: float, probability: float) -> float:
@@ -79,7 +80,7 @@ def calibrated_increments(
     increments = []
     for probability in probabilities:
         if excess(low, probability) > 0:
-            if fit.dist._threshold:
+            if support_of(fit.dist).threshold:
                 caveats.append("The interval covers too little: the target often precedes the estimated threshold.")
             increments.append(0.0)
         elif excess(high, probability) < 0:

@@ -14,16 +14,19 @@ import numpy as np
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Numbers
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.fit import checked_family, quiet_fit
-from jaxcensor.estimation.problem import FitProblem, checked_values
-from jaxcensor.families.family import Family
-from jaxcensor.prediction.joint import LaterFailure, best_time, centre_of, estimator_for
-from jaxcensor.prediction.predictive.hypoexponential import hypoexponential_of
-from jaxcensor.prediction.stages import RemainingFailures, end_of_test
+from jaxcensor.estimation.fit import quiet_fit
+from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.families.catalogue.names import checked_family
+from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.model import spec_of
+from jaxcensor.prediction.joint import LaterFailure, best_time, centre_of, jointly, point_estimator
+from jaxcensor.prediction.stages import end_of_test
 from jaxcensor.prediction.targets import Next, checked_next_rates, is_single
 from jaxcensor.runtime.precision import float64, tracing
-from jaxcensor.schemes.kinds.ordered import OrderedSample
+from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.kinds.ordered import OrderedSample, risk_sets
+from jaxcensor.schemes.queries import checked_sample, simplest_form
 
 _best_time = jax.jit(best_time)
 
@@ -44,12 +47,6 @@ class PointPrediction:
     time: Any
     dist: Family
     relative_error: Any = None
-
-
-def later_failure(remaining: RemainingFailures, rates: np.ndarray) -> LaterFailure:
-    """What a joint estimator needs to know of the failure x_s. ``rates`` are those from the last one seen up to it."""
-    after_it = 0 if remaining.left == np.inf else remaining.left - len(rates)
-    return LaterFailure(hypoexponential_of(rates), np.float64(after_it))
 
 
 def _checked_actual(actual: Numbers, orders: int, last_seen: float) -> AnyArray:
@@ -95,16 +92,13 @@ def predict_point(
     """
     if tracing():
         raise DataError("predict_point cannot run under jit, vmap or grad. For many samples, use jc.simulate.")
-    family = checked_family(family)
-    estimator = estimator_for(method, joint)
-    if not isinstance(sample, Sample):
-        raise DataError(
-            f"predict_point takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}."
-        )
-    sample = sample._single("predict_point")._simplest(family._least_time)
+    model, estimator = checked_family(family), point_estimator(method)
+    if joint not in (True, False):
+        raise DataError(f"joint is True or False, not {joint!r}. With False, the family is fitted first.")
+    sample = simplest_form(checked_sample(sample, "predict_point"), model)
     if not isinstance(sample, OrderedSample):
         raise DataError("a point predictor needs failure times in order, ending at a failure. Use jc.predict instead.")
-    problem = FitProblem(family, estimator, checked_values(family, "fixed", fixed))
+    problem = FitProblem(model, estimator, spec_of(model).checked_scalars("fixed", fixed))
     several = isinstance(order, list | tuple | range) or np.ndim(order) > 0  # type: ignore[arg-type]
     last_seen, remaining = end_of_test(sample)
     targets = [Next(each) for each in (order if several else [order])]  # type: ignore[attr-defined]
@@ -114,20 +108,22 @@ def predict_point(
     if actual is not None:
         actual = _checked_actual(actual if several else [actual], len(targets), last_seen)  # type: ignore[arg-type]
 
-    seen_rates = np.cumsum((sample.removed + 1)[::-1])[::-1]
+    seen_rates = risk_sets(sample.removed)
     orders, dists, times = [], [], []
     fit = None
     with float64():
         for rates in rates_of_each:
             orders.append(remaining.seen + len(rates))
-            failure = later_failure(remaining, rates)
-            if joint or fit is None:
-                fit = quiet_fit(problem, sample, failure if joint else None)
+            failure = LaterFailure.of(remaining, rates)
+            if joint:
+                fit = quiet_fit(replace(problem, estimator=jointly(estimator, failure)), sample)
+            elif fit is None:
+                fit = quiet_fit(problem, sample)
             if not fit.converged:
                 raise DataError(f"there is no prediction of failure {orders[-1]}. {fit.message}")
             centre = centre_of(estimator, np.append(seen_rates, rates))
             dists.append(fit.dist)
-            times.append(np.asarray(_best_time(fit.dist, last_seen, failure.law, centre)))
+            times.append(np.asarray(_best_time(distribution_of(fit.dist), last_seen, failure.increment, centre)))
 
     def like_order(values: Numbers) -> np.ndarray:
         """An array for several orders, and a scalar for one."""

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from tqdm import tqdm
 
+from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.result import Fit
 from jaxcensor.families.family import Family
@@ -19,13 +20,12 @@ from jaxcensor.prediction.targets import (
     predictands_of,
 )
 from jaxcensor.runtime.precision import traced, tracing
-from jaxcensor.schemes.kinds.ordered import OrderedSample
 from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.kinds.ordered import OrderedSample
+from jaxcensor.schemes.queries import check_sample_support, checked_sample
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxcensor.bayes.result import Posterior
 
 
 class _Request:
@@ -40,9 +40,9 @@ class _Request:
         self.follows_fitted = sample is None or sample is fitted or (not traced(sample, fitted) and sample == fitted)
         self.sample = fitted if self.follows_fitted else sample
         if self.sample is not None:
-            self.sample = self.sample._single("predict")
+            self.sample = checked_sample(self.sample, "predict")
             if not self.follows_fitted and not traced(self.sample):
-                self.sample._check_support(type(self.source.dists))
+                check_sample_support(self.sample, type(self.source.dists))
 
     def prediction(self, predictand: Predictand) -> Prediction:
         if not self.follows_fitted and isinstance(self.source, PlugIn):
@@ -85,7 +85,7 @@ def tabulate(source: object, target: Target, sample: Sample | None, level: float
 # the target, which a type checker cannot see. A union there would make every caller narrow it, so the type is Any.
 @overload
 def predict(
-    source: "Fit | Posterior | Family",
+    source: Fit | Posterior | Family,
     target: None = None,
     *,
     sample: Sample | None = None,
@@ -94,7 +94,7 @@ def predict(
 ) -> "pd.DataFrame": ...
 @overload
 def predict(
-    source: "Fit | Posterior | Family",
+    source: Fit | Posterior | Family,
     target: Target | None,
     *,
     sample: Sample | None = None,
@@ -103,7 +103,7 @@ def predict(
 ) -> "pd.DataFrame": ...
 @overload
 def predict(
-    source: "Fit | Posterior | Family",
+    source: Fit | Posterior | Family,
     target: Target | None,
     *,
     sample: Sample | None = None,
@@ -112,7 +112,7 @@ def predict(
 ) -> "pd.DataFrame": ...
 @overload
 def predict(
-    source: "Fit | Posterior | Family",
+    source: Fit | Posterior | Family,
     target: Target | None = None,
     *,
     sample: Sample | None = None,
@@ -120,7 +120,7 @@ def predict(
     interval: str | None = None,
 ) -> Any: ...
 def predict(
-    source: "Fit | Posterior | Family",
+    source: Fit | Posterior | Family,
     target: Target | None = None,
     *,
     sample: Sample | None = None,

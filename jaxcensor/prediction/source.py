@@ -6,27 +6,27 @@ came from, if any. Each also finds the predictive mean, and judges whether that 
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
 from jaxcensor.arrays import AnyArray
+from jaxcensor.bayes.estimates import JudgedEstimate, Verdict
 from jaxcensor.bayes.losses import SquaredError
+from jaxcensor.bayes.result import Posterior, nodes_of, where_it_diverges
+from jaxcensor.bayes.weighted_sample import Values
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.result import Fit
-from jaxcensor.families.family import Family
+from jaxcensor.estimation.result import Fit, is_single
+from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.model import Model, require_single
 from jaxcensor.prediction.predictive.conditional import MEAN_LOG_ODDS, conditional_mean, mean_diverges, tail_index
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace, traced, tracing
 from jaxcensor.schemes.base import Sample
-
-if TYPE_CHECKING:
-    from jaxcensor.bayes.result import Posterior
-    from jaxcensor.bayes.weighted_sample import Values
 
 _INSTEAD = "Use the median, or trimmed_mean()."
 _NEGLIGIBLE_WEIGHT = 1e-40
@@ -50,12 +50,12 @@ class PredictiveMean(NamedTuple):
 class PlugIn:
     """The source of a plug-in prediction: one distribution, known or estimated, that is taken as exact."""
 
-    def __init__(self, dist: Family, sample: Sample | None = None, fit: Fit | None = None) -> None:
-        dist._require_single("predict")
-        self.dist = dist
+    def __init__(self, model: Model, sample: Sample | None = None, fit: Fit | None = None) -> None:
+        require_single(model, "predict")
+        self.dist = distribution_of(model)
         self.sample = sample
         self.fit = fit
-        self.dists: Family = jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], dist)
+        self.dists: Family = jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], self.dist)
         self.weights = np.ones(1)
 
     def require_survival(self, start: float) -> None:
@@ -84,17 +84,17 @@ class PosteriorPredictive:
 
     fit = None
 
-    def __init__(self, posterior: "Posterior") -> None:
+    def __init__(self, posterior: Posterior) -> None:
         if np.ndim(posterior.weights) > 1:
             raise DataError("predict takes one posterior, not an array of them. Call it inside jax.vmap.")
         self.posterior = posterior
         self.sample = posterior.sample
-        self.nodes = posterior._cloud
+        self.nodes = nodes_of(posterior)
         self.dists, self.weights = self._components()
 
     def _components(self) -> tuple[Family, AnyArray]:
         """The nodes that have any weight, padded to a size that other posteriors share."""
-        dists, weights = self.nodes.dists, self.nodes.weights
+        dists, weights = distribution_of(self.nodes.models), self.nodes.weights
         if traced(self.nodes):
             return dists, weights
         used = np.flatnonzero(np.asarray(weights) > _NEGLIGIBLE_WEIGHT)
@@ -102,9 +102,9 @@ class PosteriorPredictive:
         dists = jax.tree.map(lambda leaf: np.pad(np.asarray(leaf)[used], padding, "edge"), dists)
         return dists, np.pad(np.asarray(weights)[used], padding)
 
-    def _evaluate(self, kernel: Callable[..., Array], *shared: AnyArray) -> "Values":
+    def _evaluate(self, kernel: Callable[..., Array], *shared: AnyArray) -> Values:
         """``kernel(dist, *shared)`` at the nodes, and along the paths that lead into the posterior's tails."""
-        _, [values] = self.nodes.values(lambda dists: map_on_all_cores(kernel, dists, *shared), mapped=True)
+        _, [values] = self.nodes.mapped_values(lambda each: map_on_all_cores(kernel, distribution_of(each), *shared))
         return values
 
     @cached_property
@@ -128,17 +128,15 @@ class PosteriorPredictive:
             return PredictiveMean(np.inf, f"{reason} {_INSTEAD}")
 
         values = self._evaluate(conditional_mean, start, rates, increment.quantile(MEAN_LOG_ODDS))
-        loss = SquaredError()
-        mean = loss._estimate(values.near, self.nodes.log_weights)
-        diverges = self.nodes.pressure(loss, values) >= 1
-        if diverges.any():
-            directions = self.posterior._headings
-            where = f" as {directions[np.argmax(diverges)]}" if directions else ""
-            mean = np.inf
+        judged = JudgedEstimate.of(SquaredError(), values, self.nodes)
+        mean = np.float64(judged.estimate.value)
+        if judged.verdict == Verdict.DIVERGES:
+            where = where_it_diverges(self.posterior, judged)
+            mean = np.float64(np.inf)
             reason = f"The mean appears to be infinite: it outgrows the posterior{where}."
         elif heavy_tailed:
             reason = "The mean may be infinite: the prior allows tails too long to follow."
-        elif not np.isfinite(mean) or self.posterior._unsteady(loss, values):
+        elif judged.verdict != Verdict.SOUND:
             reason = "The mean cannot be trusted: it rests on a far tail of the posterior."
         else:
             return PredictiveMean(mean)
@@ -147,16 +145,16 @@ class PosteriorPredictive:
 
 def source_of(given: object) -> PlugIn | PosteriorPredictive:
     """The source for a user's distribution, fit or posterior. Under a transform, a failed fit predicts NaN."""
-    if isinstance(given, Family):
+    if isinstance(given, Model):
         return PlugIn(given)
     if isinstance(given, Fit):
-        if traced(given._code) or np.ndim(given._code):
+        if not is_single(given):
             xp = namespace(given)
             dist = jax.tree.map(lambda leaf: xp.where(given.converged, leaf, np.nan), given.dist)
             return PlugIn(dist, given.sample, given)
         if not given.converged:
             raise DataError(f"this fit has no estimate to predict from. {given.message}")
         return PlugIn(given.dist, given.sample, given)
-    if hasattr(given, "_cloud"):  # isinstance would make every prediction import the Bayesian code
-        return PosteriorPredictive(cast("Posterior", given))
+    if isinstance(given, Posterior):
+        return PosteriorPredictive(given)
     raise DataError(f"predict takes a Fit, a Posterior or a distribution such as jc.Weibull(1.5, 20.0), not {given!r}.")

@@ -7,11 +7,11 @@ import numpy as np
 from jaxcensor.arrays import Float
 from jaxcensor.errors import DataError
 from jaxcensor.runtime.precision import traced
+from jaxcensor.schemes.base import Censoring, Sample, Scheme
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, Records
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.kinds.ordered import OrderedSample
-from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.base import Censoring, Scheme
+from jaxcensor.schemes.queries import censoring_of, interval_data_of
 
 
 class Stages(NamedTuple):
@@ -43,7 +43,7 @@ class RemainingFailures(NamedTuple):
 
 def _has_no_units(scheme: Scheme | None) -> bool:
     """Whether it gives generalized order statistics that are not the lives of units, such as records."""
-    return scheme is not None and scheme._watch is Censoring.ORDERED
+    return scheme is not None and censoring_of(scheme) is Censoring.GENERALIZED_ORDER
 
 
 def stages_of(sample: Sample) -> Stages:
@@ -54,7 +54,7 @@ def stages_of(sample: Sample) -> Stages:
         raise DataError("these order statistics are not the lives of units that are withdrawn. Use jc.Next.")
     if isinstance(sample, OrderedSample | InspectedSample):
         return Stages(sample.times, np.asarray(sample.removed))
-    lives = sample._lives()
+    lives = interval_data_of(sample)
     running = (lives.upper == np.inf) & (lives.units > 0)
     times, stage = np.unique(lives.lower[running], return_inverse=True)
     return Stages(times, np.bincount(stage, lives.units[running], len(times)))
@@ -79,7 +79,7 @@ def end_of_test(sample: Sample) -> tuple[float, RemainingFailures]:
     if isinstance(sample, OrderedSample) and not traced(sample.removed):
         return sample.times[-1], remaining_failures(sample.scheme, len(sample.times), running=sample.removed[-1])
     times, removed = stages_of(sample)
-    lives = sample._lives()
+    lives = interval_data_of(sample)
     failed_by = np.max(lives.upper[(lives.upper < np.inf) & (lives.units > 0)], initial=-np.inf)
     if not len(times) or times[-1] < failed_by:
         return failed_by, remaining_failures(None, sample.failures, running=0.0)

@@ -20,9 +20,9 @@ from jaxcensor import checks
 from jaxcensor.errors import DataError
 from jaxcensor.prediction.predictive.hypoexponential import MOST_ORDER
 from jaxcensor.prediction.stages import RemainingFailures, Stages, end_of_test, stages_of
+from jaxcensor.schemes.base import Sample, Scheme
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
-from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.base import Scheme
+from jaxcensor.schemes.queries import rates_of
 
 _MOST_ROWS = 20_000
 
@@ -220,7 +220,7 @@ class Future(Target):
 
     def _scheme_rates(self) -> np.ndarray:
         assert isinstance(self.scheme, OrderedScheme)
-        return self.scheme._rates
+        return rates_of(self.scheme)
 
     def _predictand(self, sample: Sample | None) -> Predictand:
         assert self.order is not None

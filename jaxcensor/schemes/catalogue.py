@@ -36,3 +36,9 @@ def described(scheme: Scheme) -> dict[str, object]:
     cls = type(scheme)
     kind, arguments = _DESCRIPTIONS.get(cls) or (cls.__name__, list(inspect.signature(cls).parameters))
     return {"kind": kind, **{name: np.asarray(getattr(scheme, name)).tolist() for name in arguments}}
+
+
+def scheme_from(description: dict[str, object]) -> Scheme:
+    """The built-in scheme that ``described`` gave this for."""
+    arguments = dict(description)
+    return SCHEMES[str(arguments.pop("kind"))](**arguments)

@@ -29,3 +29,8 @@ class Column(NamedTuple):
         if status.any():
             estimate, lower, upper = (np.where(status == 0, x, np.nan) for x in (estimate, lower, upper))
         return cls(estimate, lower, upper, status)
+
+    def head(self, size: int) -> "Column":
+        """The first so many replications."""
+        true = np.asarray(self.true)[:size] if np.ndim(self.true) else self.true
+        return Column(self.estimate[:size], self.lower[:size], self.upper[:size], self.status[:size], true)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,45 +13,75 @@ from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.catalogue.names import family_named
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import distribution_of
+from jaxcensor.families.model import Model
 from jaxcensor.runtime.precision import float64
-from jaxcensor.schemes.catalogue import SCHEMES
 from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.catalogue import scheme_from
 from jaxcensor.studies.cell import replication_key
+from jaxcensor.studies.column import Column
+from jaxcensor.studies.storage.manifest import CellLayout
 from jaxcensor.studies.storage.memory import Memory, require_room
 from jaxcensor.studies.storage.store import Store
-from jaxcensor.studies.summary import measures, tables
+from jaxcensor.studies.summary import tables
+from jaxcensor.studies.summary.measures import SummaryRow, Tally, closeness_counts, performance, pitman_closeness
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_BYTES_IN_A_ROW = 200  # of the table of replications, while it is being made
+
+
+def _joined(blocks: list[list[Column]], field: str) -> np.ndarray:
+    """One field of all the columns, replication by replication."""
+    rows = ([np.broadcast_to(getattr(column, field), column.status.shape) for column in block] for block in blocks)
+    return np.concatenate([np.stack(block, axis=1) for block in rows]).ravel()
+
 
 class Study(Tabled):
-    """The result of ``jc.simulate``, or of ``Study.open``."""
+    """The result of ``jc.simulate``, or of ``Study.open``.
 
-    def __init__(self, source: Memory | Store, reps: int, seed: int, families: Sequence[type[Family]] = ()) -> None:
-        self._source, self._cells, self._reps, self._seed, self._families = source, source.cells, reps, seed, families
+    >>> import jaxcensor as jc
+    >>> jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=100)
+    <Study of 100 replications in 1 cell, 0 fits failed>
+    """
+
+    def __init__(self, source: Memory | Store, reps: int, seed: int, families: Sequence[type[Model]] = ()) -> None:
+        self._source = source
+        self._cells = source.cells
+        self._reps = reps
+        self._seed = seed
+        self._families = families  # of each cell's truth, unless the study was opened from a folder
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> "Study":
-        """The study that ``simulate(..., store=folder)`` wrote. Nothing is run, and none of its code is needed."""
+        """The study that ``simulate(..., store=folder)`` wrote. Nothing is run, and none of its code is needed.
+
+        Args:
+            folder: The store. If its run was stopped, the replications that every cell finished are used.
+
+        >>> import tempfile
+        >>> import jaxcensor as jc
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     study = jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=100, store=folder)
+        ...     jc.Study.open(folder).summary().equals(study.summary())
+        True
+        """
         store = Store(folder)
         reps, wanted = store.finished(), store.manifest["reps"]
         remedy = "Run it again with the same store, which goes on from where it stopped."
         if not reps:
             raise DataError(f"this study is unfinished, and some cell has no results. {remedy}", file=os.fspath(folder))
-        announce(
-            [f"Only the first {reps:,} of this study's {wanted:,} replications are finished. {remedy}"]
-            * (reps < wanted)
-        )
-        return cls(store, reps, store.manifest["definition"]["seed"])
+        if reps < wanted:
+            announce([f"Only the first {reps:,} of this study's {wanted:,} replications are finished. {remedy}"])
+        return cls(store, reps, store.seed)
 
     def __repr__(self) -> str:
         failed: dict[tuple[int, str], int] = {}
         for row in self._rows:
-            key = row["cell"], row["method"]
-            failed[key] = max(failed.get(key, 0), row["failed"])
-        cells = f"{len(self._cells)} cell{'s' * (len(self._cells) > 1)}"
+            key = row.cell, row.method
+            failed[key] = max(failed.get(key, 0), row.failed)
+        cells = f"{len(self._cells)} cells" if len(self._cells) > 1 else "1 cell"
         return f"<Study of {self._reps:,} replications in {cells}, {sum(failed.values()):,} fits failed>"
 
     def summary(self) -> "pd.DataFrame":
@@ -59,30 +89,41 @@ class Study(Tabled):
 
         Its measures are taken over the ``used`` replications, and each has its Monte Carlo error in a column ending
         in ``_se``. Those that ``failed`` are counted by cause, in a column named for each ``Status``.
+
+        >>> import jaxcensor as jc
+        >>> study = jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=100)
+        >>> study.summary()[["method", "quantity", "true", "used"]]
+          method quantity  true  used
+        0    mle    scale   3.0   100
         """
         import pandas as pd
 
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame([row.columns() for row in self._rows])
 
     def table(
         self, format: str = "markdown", measures: Sequence[str] | str = ("bias", "mse", "coverage", "width")
     ) -> str:
-        """The summary with the methods side by side, as "markdown", "csv" or "latex".
+        """The summary with the methods side by side, each number rounded to the first digit of its Monte Carlo error.
 
-        Each number is rounded to the first digit of its Monte Carlo error. "mean" and "rmse" are measures too.
+        Args:
+            format: "markdown", "csv" or "latex".
+            measures: Any of "mean", "bias", "mse", "rmse", "coverage" and "width".
+
+        >>> import jaxcensor as jc
+        >>> study = jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=100)
+        >>> print(study.table("csv", "mse").splitlines()[0])
+        scheme,quantity,mle mse
         """
         return tables.table(self._rows, format, measures)
 
     @cached_property
-    def _rows(self) -> list[dict[str, Any]]:
+    def _rows(self) -> list[SummaryRow]:
         rows = []
         for index, cell in enumerate(self._cells):
-            blocks = self._source.blocks(index, self._reps)
-            tallies = np.array([np.array(list(map(measures.tally, columns))) for columns in blocks])
-            for k, (method, quantity) in enumerate(cell["rows"]):
-                named = {"cell": index, "method": method, "quantity": quantity}
-                described = {name: cell[name] for name in ("truth", "scheme", "units")}
-                rows.append({**named, **measures.measure(tallies[:, k]), **described})
+            by_block = [list(map(Tally.of, columns)) for columns in self._source.blocks(index, self._reps)]
+            described = cell["truth"], cell["scheme"], cell["units"]
+            for (method, quantity), tallies in zip(cell["rows"], zip(*by_block, strict=True), strict=True):
+                rows.append(SummaryRow(index, method, quantity, *performance(tallies), *described))
         return rows
 
     def closeness(self) -> "pd.DataFrame":
@@ -90,20 +131,29 @@ class Study(Tabled):
 
         Among the replications ``used``, where both gave an estimate, ``closeness`` is the share in which ``first`` was
         strictly nearer the truth, and ``ties`` the share in which they were equally near.
+
+        >>> import jaxcensor as jc
+        >>> study = jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), ["mle", "em"], reps=100)
+        >>> study.closeness()[["first", "second", "used"]]
+          first second  used
+        0   mle     em   100
         """
         import pandas as pd
 
         found = []
         for index, cell in enumerate(self._cells):
-            rows, sharing = cell["rows"], dict[str, list[int]]()
+            rows = cell["rows"]
+            by_quantity: dict[str, list[int]] = {}
             for k, (_, quantity) in enumerate(rows):
-                sharing.setdefault(quantity, []).append(k)
-            pairs = [pair for some in sharing.values() for pair in combinations(some, 2)]
+                by_quantity.setdefault(quantity, []).append(k)
+            pairs = [pair for some in by_quantity.values() for pair in combinations(some, 2)]
+            if not pairs:
+                continue
             counts = np.zeros((len(pairs), 3), int)
-            for columns in self._source.blocks(index, self._reps) if pairs else []:
-                counts += [measures.contest(columns[i], columns[j]) for i, j in pairs]
+            for columns in self._source.blocks(index, self._reps):
+                counts += [closeness_counts(columns[i], columns[j]) for i, j in pairs]
             for (i, j), count in zip(pairs, counts.tolist(), strict=True):
-                found.append([index, rows[i][1], rows[i][0], rows[j][0], *measures.closeness(*count)])
+                found.append([index, rows[i][1], rows[i][0], rows[j][0], *pitman_closeness(*count)])
         names = ["cell", "quantity", "first", "second", "closeness", "closeness_se", "ties", "used"]
         return pd.DataFrame(found, columns=names)
 
@@ -111,30 +161,40 @@ class Study(Tabled):
         """A row for each cell, replication, method and quantity. A replication that failed has NaN and its status.
 
         If the study has targets, a last column holds each ``true`` value.
+
+        >>> import jaxcensor as jc
+        >>> study = jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=100)
+        >>> list(study.replications().columns)
+        ['cell', 'replication', 'method', 'quantity', 'estimate', 'lower', 'upper', 'status']
         """
         import pandas as pd
 
-        size = 200 * self._reps * sum(len(cell["rows"]) for cell in self._cells)
+        size = _BYTES_IN_A_ROW * self._reps * sum(len(cell["rows"]) for cell in self._cells)
         require_room(size, "Use summary(), or read a store's Parquet files a few at a time.")
-        statuses, parts = pd.Index([str(status) for status in Status]), []
+        statuses = pd.Index([str(status) for status in Status])
+        has_targets = any(cell["targets"] for cell in self._cells)
+        parts = []
         for index, cell in enumerate(self._cells):
-            if not (blocks := list(self._source.blocks(index, self._reps))):
+            blocks = list(self._source.blocks(index, self._reps))
+            if not blocks:
                 continue
-
-            def joined(name: str, blocks: Any = blocks) -> np.ndarray:
-                each = ([np.broadcast_to(getattr(c, name), c.status.shape) for c in columns] for columns in blocks)
-                return np.concatenate([np.stack(columns, axis=1) for columns in each]).ravel()
-
             methods, quantities = np.tile(np.array(cell["rows"], dtype=object).T, self._reps)
             columns = {"cell": index, "replication": np.repeat(np.arange(self._reps), len(cell["rows"]))}
             columns |= {"method": methods, "quantity": quantities}
-            columns |= {name: joined(name) for name in ("estimate", "lower", "upper")}
-            columns["status"] = pd.Categorical.from_codes(joined("status"), statuses)
-            parts.append(pd.DataFrame(columns | {k: joined(k) for k in ["true"] if self._has_targets}))
+            columns |= {name: _joined(blocks, name) for name in ("estimate", "lower", "upper")}
+            columns["status"] = pd.Categorical.from_codes(_joined(blocks, "status"), statuses)
+            if has_targets:
+                columns["true"] = _joined(blocks, "true")
+            parts.append(pd.DataFrame(columns))
         return pd.concat(parts, ignore_index=True)
 
-    def sample(self, cell: int, replication: int, *, family: type[Family] | None = None) -> Sample:
-        """One replication's sample, drawn again. A study opened from a folder needs the true ``family`` if it is yours.
+    def sample(self, cell: int, replication: int, *, family: type[Model] | None = None) -> Sample:
+        """One replication's sample, drawn again.
+
+        Args:
+            cell: The number of the cell, from 0.
+            replication: The number of the replication, from 0.
+            family: The class of the truth. It is needed only if that is your own, and the study came from a folder.
 
         >>> import jaxcensor as jc
         >>> jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), reps=100).sample(0, 42)
@@ -142,19 +202,34 @@ class Study(Tabled):
         """
         cell = checks.whole("cell", cell, least=0, most=len(self._cells) - 1)
         replication = checks.whole("replication", replication, least=0, most=self._reps - 1)
-        own, design = self._cells[cell], dict(self._cells[cell]["design"])
-        if self._families or own["family"]:
-            family = self._families[cell] if self._families else family_named(own["family"])
-        if family is None:
-            raise DataError(f"a store holds no code, so give the class of {own['truth']} with family=.")
+        layout = self._cells[cell]
+        if self._families:
+            family = self._families[cell]
+        elif layout["family"] is not None:
+            family = family_named(layout["family"])
+        elif family is None:
+            raise DataError(f"a store holds no code, so give the class of {layout['truth']} with family=.")
         with float64():
-            key = replication_key(self._seed, cell, replication)
-            return SCHEMES[design.pop("kind")](**design).draw(key, family(**own["params"]))
+            truth = distribution_of(family(**layout["params"]))
+            return scheme_from(layout["design"]).draw(replication_key(self._seed, cell, replication), truth)
 
     def _table(self) -> "pd.DataFrame":
         shown = ["true", "bias", "mse", "coverage", "width", "failed"]
         return self.summary().set_index(["cell", "method", "quantity"])[shown]
 
-    @property
-    def _has_targets(self) -> bool:
-        return any(cell["targets"] for cell in self._cells)
+
+def summary_rows(study: Study) -> list[SummaryRow]:
+    """``Study.summary``, with no import of pandas."""
+    return study._rows
+
+
+def cells_in(study: Study) -> list[CellLayout]:
+    return study._cells
+
+
+def reps_of(study: Study) -> int:
+    return study._reps
+
+
+def seed_of(study: Study) -> int:
+    return study._seed

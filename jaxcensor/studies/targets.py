@@ -142,7 +142,9 @@ def draw_target(cell: CellSpec, target: Target, indices: np.ndarray) -> TargetDr
     stage = np.int64(target.stage or 0 if isinstance(target, Removed) else 0)
     by_clock, lanes = censoring_of(cell.scheme) is Censoring.RIGHT, max(1, min(256, 2**14 // cell.simulator.size))
     shared = cell.truth, cell.simulator, cell.key, stage
-    start, removed, failures, uniform = map_compiled(find_stage, (by_clock,), indices, *shared, lanes=lanes * device_width())
+    start, removed, failures, uniform = map_compiled(
+        find_stage, (by_clock,), indices, *shared, lanes=lanes * device_width()
+    )
     if isinstance(target, Future):
         start, removed = np.full(len(indices), -np.inf), np.zeros(len(indices))
     if not isinstance(target, Next):
@@ -151,7 +153,10 @@ def draw_target(cell: CellSpec, target: Target, indices: np.ndarray) -> TargetDr
     places, pair = _distinct_pairs(failures, removed)
     found = [_case(target, cell.scheme, int(failures[i]), float(removed[i])) for i in places]
     exists = np.array([case is not None for case in found])
-    numbers, cases = np.where(exists, np.cumsum(exists) - 1, NO_CASE)[pair], [case for case in found if case is not None]
+    numbers, cases = (
+        np.where(exists, np.cumsum(exists) - 1, NO_CASE)[pair],
+        [case for case in found if case is not None],
+    )
 
     log_odds, increments = np.log(uniform) - np.log1p(-uniform), np.full(len(indices), np.nan)
     for k, case in enumerate(cases):

@@ -6,6 +6,8 @@ from typing import TypedDict
 from jaxcensor.cli.output import print_json, print_table
 from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
 from jaxcensor.families.family import Family
+from jaxcensor.families.generators import base_of
+from jaxcensor.families.model import spec_of
 from jaxcensor.files.studies.families import GENERATORS, parse_family
 
 
@@ -25,14 +27,15 @@ def _first_sentence(documented: object) -> str:
 
 def _definition(family: type[Family]) -> str:
     """A family's formula. That of a generated family is its base's, and then what the generator does."""
-    if "_recipe" not in vars(family):
+    base = base_of(family)
+    if base is None:
         return _first_sentence(family)
     generator = next(each for name, each in GENERATORS.items() if kebab_name(family).startswith(name))
-    return f"{_definition(vars(family)['_base'])}; then {_first_sentence(generator)}"
+    return f"{_definition(base)}; then {_first_sentence(generator)}"
 
 
 def _entry(family: type[Family]) -> _Entry:
-    constraints = {name: kind.name.lower().replace("_", "-") for name, kind in family._kinds.items()}
+    constraints = {name: kind.name.lower().replace("_", "-") for name, kind in spec_of(family).constraints.items()}
     return {"family": kebab_name(family), "parameters": constraints, "definition": _definition(family)}
 
 
@@ -50,7 +53,8 @@ def run(arguments: Namespace) -> int:
     elif arguments.family is not None:
         print(f"{rows[0]['family']}: {rows[0]['definition']}\n")
         print_table(
-            [["parameter", "must be"], *([name, kind.value] for name, kind in chosen[0]._kinds.items())], left=2
+            [["parameter", "must be"], *([name, kind.value] for name, kind in spec_of(chosen[0]).constraints.items())],
+            left=2,
         )
     else:
         body = ([row["family"], ", ".join(row["parameters"]), row["definition"]] for row in rows)

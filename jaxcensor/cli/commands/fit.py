@@ -10,6 +10,7 @@ from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, p
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.estimation.result import interval_with_caveat
 from jaxcensor.families.catalogue.names import family_named, kebab_name
 
 _BOOTSTRAP_REPS = 10_000
@@ -42,7 +43,10 @@ def _fit(arguments: Namespace, interval: str) -> int:
     assert isinstance(fit, jc.Fit)
     fixed = dict(arguments.fixed)
     # Fit.summary has the same numbers, but importing pandas would take longer than the fit.
-    ends = {name: fit._ends(name, arguments.level, interval, _BOOTSTRAP_REPS, arguments.seed) for name in fit.params}
+    ends = {
+        name: interval_with_caveat(fit, name, arguments.level, interval, _BOOTSTRAP_REPS, arguments.seed)
+        for name in fit.params
+    }
     announce(end.caveat for end in ends.values() if not math.isnan(end.low))
     params = {name: fit.estimate(name) for name in fit.params}
     se = fit.se

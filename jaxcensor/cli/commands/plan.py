@@ -7,6 +7,7 @@ import jaxcensor as jc
 from jaxcensor.cli.arguments import given, once
 from jaxcensor.cli.output import listed, number, print_json, print_records
 from jaxcensor.families.catalogue.names import kebab_name
+from jaxcensor.families.model import spec_of
 from jaxcensor.files.studies.families import parse_family
 from jaxcensor.files.studies.priors import parse_prior
 from jaxcensor.files.studies.quantities import parse_quantity
@@ -74,7 +75,7 @@ def _print(plan: jc.Plan, guess: str, criterion: str) -> None:
 def run(arguments: Namespace) -> int:
     """Find the optimal plan, resize it if ``--se`` asks for a precision, and print it."""
     family = parse_family(arguments.family)
-    quantity = arguments.se and parse_quantity(arguments.se[0], family._kinds)
+    quantity = arguments.se and parse_quantity(arguments.se[0], spec_of(family).names)
     plan = _optimal_plan(arguments, family)
     if quantity:
         plan = plan.for_precision(quantity, arguments.se[1])

@@ -5,7 +5,16 @@ from argparse import Namespace
 from typing import NamedTuple
 
 import jaxcensor as jc
+from jaxcensor.bayes.losses import loss_name
 from jaxcensor.bayes.method import INTERVALS
+from jaxcensor.bayes.result import (
+    computation_checks,
+    estimate_with_caveats,
+    fixed_of,
+    is_sampled,
+    log_evidence_of,
+    standard_deviation,
+)
 from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.fitting import heading, json_header, prior_in_words, read_and_fit
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
@@ -29,17 +38,17 @@ def _summary(post: jc.Posterior, name: str, estimate: float, level: float, inter
     """Unlike ``Posterior.summary``, this is silent about a mean that was not asked for."""
     if not post.converged:
         return _Summary()
-    if name in post._fixed:
-        value = float(post._fixed[name])
+    if name in fixed_of(post):
+        value = float(fixed_of(post)[name])
         return _Summary(estimate=value, sd=0.0, median=value, lower=value, upper=value)
-    sd = post._sd(name, post._estimates(name, jc.SquaredError())[0])
+    sd = standard_deviation(post, name, float(estimate_with_caveats(post, name, jc.SquaredError())[0]))
     median = post.estimate(name, jc.AbsoluteError())
     return _Summary(estimate, sd, median, *post.interval(name, level, interval))
 
 
 def _print(post: jc.Posterior, rows: dict[str, _Summary], checks: dict[str, dict[str, float]]) -> None:
     """``checks`` holds the convergence diagnostics of each free parameter. Only those of chains get columns."""
-    shown = list(next(iter(checks.values()))) if post._sampled else []
+    shown = list(next(iter(checks.values()))) if is_sampled(post) else []
     table = [["parameter", *_Summary._fields, *shown]]
     for name, row in rows.items():
         if name in checks:
@@ -57,12 +66,12 @@ def run(arguments: Namespace) -> int:
     loss = jc.SquaredError() if arguments.loss is None else parse_loss(arguments.loss)
     post, reading = read_and_fit(arguments)
     assert isinstance(post, jc.Posterior)
-    checks = {name: post._checks(name) for name in post.dists.params if name not in post._fixed}
+    checks = {name: computation_checks(post, name) for name in post.dists.params if name not in fixed_of(post)}
     estimates = dict.fromkeys(post.dists.params, math.nan)
     caveats_of: dict[str, list[str]] = {}
     if post.converged:
         for name in checks:
-            estimates[name], caveats_of[name] = post._estimates(name, loss)
+            estimates[name], caveats_of[name] = estimate_with_caveats(post, name, loss)
     caveats = list(dict.fromkeys(caveat for own in caveats_of.values() for caveat in own))
     announce(caveats)
     rows = {name: _summary(post, name, estimate, level, interval) for name, estimate in estimates.items()}
@@ -73,22 +82,22 @@ def run(arguments: Namespace) -> int:
             {
                 **json_header(post, arguments, reading, params),
                 "message": in_flags(" ".join([post.message, *caveats])),
-                "loss": loss._name(),
+                "loss": loss_name(loss),
                 "se": {name: row.sd for name, row in rows.items()},
                 "medians": {name: row.median for name, row in rows.items()},
-                "fixed": list(post._fixed),
+                "fixed": list(fixed_of(post)),
                 "level": level,
                 "interval": interval,
                 "intervals": {name: [row.lower, row.upper] for name, row in rows.items()},
                 **dict.fromkeys(("loglik", "aic", "bic")),
-                "log_marginal_likelihood": post._log_evidence if post.converged else None,
+                "log_marginal_likelihood": log_evidence_of(post) if post.converged else None,
                 "checks": checks,
             }
         )
     elif post.converged:
         print(f"{printable(reading)}\n{heading(post)}\nPrior: {printable(prior_in_words(post, arguments))}\n")
         _print(post, rows, checks)
-        print(f"\nEstimates under {loss._name()} loss. {100 * level:.10g}% {interval} credible intervals.")
+        print(f"\nEstimates under {loss_name(loss)} loss. {100 * level:.10g}% {interval} credible intervals.")
     else:
         warn(reading)
     write_report(post, arguments, reading, interval)

@@ -15,17 +15,18 @@ from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, p
 from jaxcensor.cli.reports import check_report, write_study_report
 from jaxcensor.files.studies.study_file import read_study
 from jaxcensor.studies.storage.store import write_whole
+from jaxcensor.studies.study import summary_rows
+from jaxcensor.studies.summary.measures import SummaryRow
 from jaxcensor.studies.summary.tables import spreadsheet_text
 
 _MEASURES = ("bias", "mse", "coverage", "width")
 _TABLES = {"table.csv": "csv", "table.md": "markdown", "table.tex": "latex"}
 
 
-def _counts(row: Mapping[str, object]) -> str:
+def _counts(row: SummaryRow) -> str:
     """How many replications in a row of the summary were used, and how many failed for each cause."""
-    failures = [str(status) for status in jc.Status if status is not jc.Status.CONVERGED]
-    causes = [f"{row[cause]:,} {cause}" for cause in failures if row[cause]]
-    counts = f"{row['used']:,} used, {row['failed']:,} failed"
+    causes = [f"{count:,} {cause}" for cause, count in row.failures.items() if count]
+    counts = f"{row.used:,} used, {row.failed:,} failed"
     return f"{counts} ({', '.join(causes)})" if causes else counts
 
 
@@ -35,14 +36,14 @@ def _with_error(value: float, se: float) -> str:
 
 def _print_summary(study: jc.Study) -> None:
     """A table for each cell and method, with a row for each quantity."""
-    for (cell, truth, scheme), rows in groupby(study._rows, lambda row: (row["cell"], row["truth"], row["scheme"])):
+    for (cell, truth, scheme), rows in groupby(summary_rows(study), lambda row: (row.cell, row.truth, row.scheme)):
         print(f"Cell {cell}: {truth} under {scheme}")
-        for (method, counts), group in groupby(rows, lambda row: (row["method"], _counts(row))):
+        for (method, counts), group in groupby(rows, lambda row: (row.method, _counts(row))):
             print(f"{printable(method)}: {counts}")
             table = [["quantity", "true", *_MEASURES]]
             for row in group:
-                measures = [_with_error(row[name], row[f"{name}_se"]) for name in _MEASURES]
-                table.append([row["quantity"], number(row["true"]), *measures])
+                measures = [_with_error(*row.measures[name]) for name in _MEASURES]
+                table.append([row.quantity, number(row.true), *measures])
             print_table(table)
             print()
     print("Monte Carlo standard errors are in brackets.")
@@ -65,7 +66,7 @@ def _write_tables(study: jc.Study, folder: Path) -> None:
     def write(name: str, text: str) -> None:
         write_whole(folder / name, lambda file: file.write(text.encode()))
 
-    write("summary.csv", _unrounded_csv(study._rows))
+    write("summary.csv", _unrounded_csv([row.columns() for row in summary_rows(study)]))
     for name, format in _TABLES.items():
         write(name, study.table(format))
 
@@ -76,15 +77,15 @@ def run(arguments: Namespace) -> int:
     options = read_study(arguments.file) | given(arguments, "reps", "seed")
     with connected(arguments.scheduler) as client:
         study = jc.simulate(**options, store=arguments.out, executor=client)
-    rows = study._rows
+    rows = summary_rows(study)
     if arguments.out:  # first, so that a reader who leaves early, as head does, costs no file
         _write_tables(study, Path(arguments.out))
     if arguments.json:
-        print_json({"summary": rows})
+        print_json({"summary": [row.columns() for row in rows]})
     else:
         _print_summary(study)
     write_study_report(study, arguments, level=options.get("level", 0.95))
-    empty = sorted({row["cell"] for row in rows if not row["used"]})
+    empty = sorted({row.cell for row in rows if not row.used})
     if empty:
         warn(f"no replication gave an estimate in cell {', '.join(map(str, empty))}.")
     return NO_ESTIMATE if empty else 0

@@ -18,6 +18,7 @@ from jaxcensor.files.tables.sources import open_table, source_name
 from jaxcensor.files.tables.table import Table
 from jaxcensor.files.tables.text import normalise, plural
 from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.queries import located
 
 
 class Reading(NamedTuple):
@@ -134,7 +135,7 @@ def read_described(
         raise DataError(error.cause, error.row, file) from None
     size = len(getattr(sample, "times", columns.rows))  # a life table's endless last period is no row of the sample
     notes = _role_notes(used) + value_notes + unused_notes + table.notes
-    return Reading(sample._located(np.array(columns.rows)[:size], file), _sentence(sample, layout, file, notes))
+    return Reading(located(sample, np.array(columns.rows)[:size], file), _sentence(sample, layout, file, notes))
 
 
 def read(

@@ -18,8 +18,9 @@ from jaxcensor.bayes.losses import Loss
 from jaxcensor.bayes.method import Bayes
 from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.errors import DataError, unknown
-from jaxcensor.estimation.methods import ESTIMATORS
+from jaxcensor.estimation.methods.names import ESTIMATORS
 from jaxcensor.families.family import Family
+from jaxcensor.families.model import require_single, spec_of
 from jaxcensor.files.studies.families import parse_family
 from jaxcensor.files.studies.losses import parse_loss
 from jaxcensor.files.studies.priors import parse_prior
@@ -27,8 +28,8 @@ from jaxcensor.files.studies.quantities import parse_quantity
 from jaxcensor.files.studies.terms import Builders
 from jaxcensor.files.tables.encoding import read_text
 from jaxcensor.prediction.targets import Future, Next, Removed, Target
-from jaxcensor.schemes.catalogue import SCHEMES
 from jaxcensor.schemes.base import Scheme
+from jaxcensor.schemes.catalogue import SCHEMES
 from jaxcensor.studies.predictor import Predictor
 
 if TYPE_CHECKING:
@@ -87,7 +88,7 @@ def _truth(table: _Table) -> Family:
     _require_key(table, "family", 'Name one, as in family = "weibull".')
     build: Callable[..., Family] = parse_family(table["family"])  # which checks the values
     truth = build(**{key: value for key, value in table.items() if key != "family"})
-    truth._require_single("each [[truth]]")
+    require_single(truth, "each [[truth]]")
     return truth
 
 
@@ -174,7 +175,7 @@ def _parse_entries(what: str, given: object, parse: Callable[[object], T]) -> li
 
 def _quantities(given: object, families: list[type[Family]]) -> _Table:
     """The quantities by label. Those in a list are labelled with their own text."""
-    parameters = [name for family in families for name in family._kinds]
+    parameters = [name for family in families for name in spec_of(family).names]
     parsed = _parse_entries("quantity", given, partial(parse_quantity, parameters=parameters))
     return parsed if isinstance(parsed, dict) else dict(zip(map(str, _as_list(given)), parsed, strict=True))
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from jaxcensor.bayes.result import Posterior
-from jaxcensor.estimation.methods import estimator_named
-from jaxcensor.estimation.result import Fit
+from jaxcensor.bayes.result import Posterior, fixed_of, is_sampled
+from jaxcensor.estimation.methods.names import estimator_named
+from jaxcensor.estimation.result import Fit, fixed_parameters
 from jaxcensor.plots.canvas import figure_height, percent
 from jaxcensor.plots.curves import density, hazard, survival
 from jaxcensor.plots.marginals import posterior, trace
@@ -17,7 +17,7 @@ from jaxcensor.plots.measures import study as plot_study
 from jaxcensor.plots.paper import probability
 from jaxcensor.plots.reports.page import Picture, Section, collecting_warnings, picture, write_page
 from jaxcensor.schemes.base import Sample
-from jaxcensor.studies.study import Study
+from jaxcensor.studies.study import Study, cells_in, reps_of, seed_of, summary_rows
 from jaxcensor.studies.summary.tables import rounded
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def write_fit(
         cautions.insert(0, f"There is no estimate. {fit.message}")
     elif any(map(math.isnan, fit.se.values())):
         cautions.insert(0, fit.message)
-    lead = _lead(fit.sample, reading, {name: fit.params[name] for name in fit._fixed})
+    lead = _lead(fit.sample, reading, fixed_parameters(fit))
     write_page(path, title, lead, cautions, sections)
 
 
@@ -94,16 +94,16 @@ def write_posterior(
     with collecting_warnings() as cautions:
         rows = _parameter_table(post.summary(level, interval))
         marginals = []
-        for name in [name for name in post.dists.params if name not in post._fixed]:
+        for name in [name for name in post.dists.params if name not in fixed_of(post)]:
             marginal = partial(posterior, post, name, level=level, method=interval)
             marginals.append(picture(f"Posterior of {name}.", marginal))
-            if post._sampled:
+            if is_sampled(post):
                 marginals.append(picture(f"Chains of {name}.", partial(trace, post, name)))
         sections = [
             Section("Estimates", rows, note=f"{percent(level)} {interval} credible intervals.", pictures=marginals),
             Section("Fit to the data", pictures=_curves(post, level)),
         ]
-    lead = _lead(post.sample, reading, post._fixed)
+    lead = _lead(post.sample, reading, fixed_of(post))
     if post.prior:
         lead.append(f"Prior: {post.prior}.")
     if post.converged:
@@ -121,14 +121,14 @@ def _with_error(value: float, se: float) -> str:
 
 def _quantity_section(study: Study, quantity: str, level: float | None) -> Section:
     """The table and the plots of one quantity's performance measures."""
-    own = [row for row in study._rows if row["quantity"] == quantity]
+    own = [row for row in summary_rows(study) if row.quantity == quantity]
     measures = [*_PLOTTED_MEASURES, "width"]
     rows = [["cell", "method", "true", *measures, "used", "failed"]]
     for row in own:
-        shown = [_with_error(row[name], row[f"{name}_se"]) for name in measures]
-        counts = f"{row['used']:,}", f"{row['failed']:,}"
-        rows.append([str(row["cell"]), row["method"], _number(row["true"]), *shown, *counts])
-    height = max(2.6, figure_height(label_rows([row["cell"] for row in own])))
+        shown = [_with_error(*row.measures[name]) for name in measures]
+        counts = f"{row.used:,}", f"{row.failed:,}"
+        rows.append([str(row.cell), row.method, _number(row.true), *shown, *counts])
+    height = max(2.6, figure_height(label_rows([row.cell for row in own])))
     pictures = [
         picture(f"{title} of {quantity}.", partial(plot_study, study, name, quantity, level=level), height)
         for name, title in _PLOTTED_MEASURES.items()
@@ -138,17 +138,17 @@ def _quantity_section(study: Study, quantity: str, level: float | None) -> Secti
 
 def write_study(study: Study, path: str | os.PathLike[str], *, level: float | None = None) -> None:
     """Write the report of a study. ``level`` is the nominal coverage, which a ``Study`` does not keep."""
-    cells = [[str(i), cell["truth"], cell["scheme"], f"{cell['units']:,}"] for i, cell in enumerate(study._cells)]
+    cells = [[str(i), cell["truth"], cell["scheme"], f"{cell['units']:,}"] for i, cell in enumerate(cells_in(study))]
     sections = [Section("Cells", [["cell", "truth", "scheme", "units"], *cells], text_columns=3)]
     with collecting_warnings() as cautions:
-        quantities = dict.fromkeys(row["quantity"] for row in study._rows)
+        quantities = dict.fromkeys(row.quantity for row in summary_rows(study))
         sections += [_quantity_section(study, quantity, level) for quantity in quantities]
-    if any(row["failed"] for row in study._rows):
+    if any(row.failed for row in summary_rows(study)):
         cautions.append(
             "Some replications gave no estimate. Each measure is taken over the others, which can flatter it."
         )
     lead = [
-        f"{study._reps:,} replications in each cell, from the seed {study._seed}.",
+        f"{reps_of(study):,} replications in each cell, from the seed {seed_of(study)}.",
         "Monte Carlo standard errors stand in brackets, and bars reach 1.96 of them each way.",
     ]
     write_page(path, "Simulation study", lead, cautions, sections)

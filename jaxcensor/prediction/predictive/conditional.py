@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcensor.arrays import AnyArray, Bool, Float, Scalar
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import Family, formulas_of, origin_of
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.numerics.optimisation.roots import increasing_root
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
@@ -28,7 +28,7 @@ _MEAN_WEIGHTS = 0.3 * np.cosh(_GRID) / (2 * np.cosh(MEAN_LOG_ODDS / 2)) ** 2
 def time_after(dist: Family, start: AnyArray, w: AnyArray) -> Array:
     """The time at which H has risen by w since ``start``. Rounding cannot put that before it."""
     time = dist.inverse_cumhazard(dist.cumhazard(start) + w)
-    return jnp.where((time < start) | ((w == 0) & (start > dist._origin)), start, time)
+    return jnp.where((time < start) | ((w == 0) & (start > origin_of(dist))), start, time)
 
 
 def tail_index(dist: Family) -> Scalar:
@@ -36,10 +36,11 @@ def tail_index(dist: Family) -> Scalar:
 
     It is inf if that slope is still growing there, and 0 if it is still shrinking.
     """
+    cumhazard = formulas_of(dist).cumhazard
     cumhazards, slopes = jax.jvp(
-        lambda log_t: dist._cumhazard(TimeWithLog.of_log(log_t)), (_TAIL_LOG_TIMES,), (np.ones_like(_TAIL_LOG_TIMES),)
+        lambda log_t: cumhazard(TimeWithLog.of_log(log_t)), (_TAIL_LOG_TIMES,), (np.ones_like(_TAIL_LOG_TIMES),)
     )
-    usable = jnp.isfinite(cumhazards + slopes) & (np.exp(_TAIL_LOG_TIMES) > dist._origin)
+    usable = jnp.isfinite(cumhazards + slopes) & (np.exp(_TAIL_LOG_TIMES) > origin_of(dist))
     # A slope that underflows inside a formula, while H still climbs, is no slope.
     usable &= (slopes > 0) | (jnp.diff(cumhazards, prepend=cumhazards[0]) <= 0)
     pairs = usable[1:] & usable[:-1]
@@ -77,11 +78,12 @@ def conditional_mean(dist: Family, start: Scalar, rates: Float[Array, " terms"],
 
 def log_density(dist: Family, start: Scalar, increment: Hypoexponential, t: Scalar) -> Scalar:
     """The log density of Y at t, for a ``start`` inside the support."""
-    at = TimeWithLog.of(t)
-    begun = start > dist._origin
-    at_start = jnp.where(begun, dist._cumhazard(TimeWithLog.of(jnp.where(begun, start, start + 1 + abs(start)))), 0.0)
-    w = jnp.where(t > start, dist._cumhazard(at) - at_start, 0.0)
-    return jnp.add(increment.log_density(w), dist._log_hazard(at))
+    formulas, at = formulas_of(dist), TimeWithLog.of(t)
+    begun = start > origin_of(dist)
+    safe_start = TimeWithLog.of(jnp.where(begun, start, start + 1 + abs(start)))
+    at_start = jnp.where(begun, formulas.cumhazard(safe_start), 0.0)
+    w = jnp.where(t > start, formulas.cumhazard(at) - at_start, 0.0)
+    return jnp.add(increment.log_density(w), formulas.log_hazard(at))
 
 
 def conditional_mode(dist: Family, start: Scalar, increment: Hypoexponential) -> Scalar:

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcensor.arrays import AnyArray, Float, Scalar
-from jaxcensor.families.family import Family
+from jaxcensor.families.family import Family, origin_of
+from jaxcensor.families.model import support_of
 from jaxcensor.numerics.optimisation.roots import increasing_root
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.prediction.predictive.conditional import time_after
@@ -61,7 +62,7 @@ class Mixture(NamedTuple):
         wanted = jnp.clip(log_odds, -_MOST_EXPONENT, _MOST_EXPONENT)
         w = self.increment.quantile(jnp.stack([lax.stop_gradient(wanted), 0.0, -1.0, 1.0]))
         guess, median, low, high = time_after(main, lax.stop_gradient(self.start), w)
-        floor = jnp.maximum(self.start, main._least_time)
+        floor = jnp.maximum(self.start, support_of(main).least_time)
         bounded = floor > -jnp.inf
         scale = jnp.where(bounded, median - floor, high - low)
         location = jnp.where(bounded, floor, median)
@@ -79,7 +80,7 @@ class Mixture(NamedTuple):
         standardised = (guess - location) / scale
         first = jnp.where(bounded, jnp.log(standardised), jnp.arcsinh(standardised / 2))
         y = increasing_root(excess, jnp.nan_to_num(jnp.clip(first, -30, 30)), _MOST_EXPONENT)
-        earliest = jnp.maximum(self.start, jnp.min(jnp.where(self.weights > 0, self.dists._origin, jnp.inf)))
+        earliest = jnp.maximum(self.start, jnp.min(jnp.where(self.weights > 0, origin_of(self.dists), jnp.inf)))
         infinite = (y > _MOST_EXPONENT - 0.1) | (log_odds == jnp.inf)
         time = jnp.where(infinite, jnp.inf, jnp.where(log_odds == -jnp.inf, earliest, time_at(y)))
         return jnp.where(jnp.isnan(log_odds), log_odds, time)

@@ -101,10 +101,14 @@ class _Results(NamedTuple):
     predictions: Float[AnyArray, "block targets 3"]
 
     @classmethod
-    def of(cls, answers: Answers, proper: AnyArray, reports: list[TailReport] | None, unreached: AnyArray | None) -> "_Results":
+    def of(
+        cls, answers: Answers, proper: AnyArray, reports: list[TailReport] | None, unreached: AnyArray | None
+    ) -> "_Results":
         shape = len(answers.estimates), len(proper)
         values = np.reshape([estimate.value for estimate in answers.estimates], shape).T
-        verdicts = [verdict(each, reports[k] if reports else None, unreached) for k, each in enumerate(answers.estimates)]
+        verdicts = [
+            verdict(each, reports[k] if reports else None, unreached) for k, each in enumerate(answers.estimates)
+        ]
         return cls(proper, answers.trusted, values, np.reshape(verdicts, shape).T, answers.ends, answers.predictions)
 
 
@@ -180,9 +184,13 @@ class BayesRunner(MethodRunner[PilotFindings]):
         calm = not (found.was_cut | found.improper).any()
         calm &= all(report.admitted.all() and np.all(report.ratios < _CALM) for report in found.reports)
         widths = located.widths
-        return PilotFindings(every_start, widths[widths < np.inf].max(initial=-np.inf) if calm else -np.inf, every_mle_start)
+        return PilotFindings(
+            every_start, widths[widths < np.inf].max(initial=-np.inf) if calm else -np.inf, every_mle_start
+        )
 
-    def _by_quadrature(self, effort: _Effort, predicting: Predicting, given: Replication, found: Examination | None) -> _Results:
+    def _by_quadrature(
+        self, effort: _Effort, predicting: Predicting, given: Replication, found: Examination | None
+    ) -> _Results:
         size = min(effort.factor * _NODES[self.dimensions], _MOST_NODES)
         static, shared = (self.asked, size, effort.members), (np.int64(effort.rounds), predicting)
         answers, coverage = map_compiled(posteriors.by_quadrature, static, given, *shared, lanes=self._lanes(size))
@@ -195,7 +203,9 @@ class BayesRunner(MethodRunner[PilotFindings]):
         static, shared = (self.asked, self.settings), (self.cell.key, np.int64(turn), predicting)
 
         def diagnosed(batch: Replication, _: int) -> Answers:
-            answers, draws = map_compiled(posteriors.by_chains, static, batch, *shared, lanes=len(batch.index), chunks=1)
+            answers, draws = map_compiled(
+                posteriors.by_chains, static, batch, *shared, lanes=len(batch.index), chunks=1
+            )
             mixing = diagnose(np.moveaxis(np.array([draws.params[name] for name in self.free]), (0, 1), (2, 3)))
             passed = (mixing.has_mixed(IN_A_STUDY) & mixing.is_long_enough(IN_A_STUDY)).all(axis=0)
             return answers._replace(trusted=answers.trusted & passed)
@@ -251,7 +261,9 @@ class BayesRunner(MethodRunner[PilotFindings]):
 
     def run(self, indices: np.ndarray, targets: dict[str, TargetDraws], pilot: PilotFindings) -> dict[Row, Column]:
         results = self._results(indices, list(targets.values()), pilot)
-        status = np.select([~results.proper, ~results.trusted], [Status.UNDEFINED, Status.NOT_CONVERGED], Status.CONVERGED)
+        status = np.select(
+            [~results.proper, ~results.trusted], [Status.UNDEFINED, Status.NOT_CONVERGED], Status.CONVERGED
+        )
         mle = self.mle.run(indices, {}, pilot.every_mle_start) if self.mle else {}
         columns = {}
         for label, loss, interval in self.methods:

@@ -27,7 +27,9 @@ def _only(found: DeltaEstimate, places: np.ndarray | int) -> DeltaEstimate:
     return DeltaEstimate(found.value[places], found.se[places], np.broadcast_to(found.scale, found.se.shape)[places])
 
 
-def ordinary_ends(given: tuple[Index, Estimate, Scalar, Offset], experiment: Experiment, z: Scalar) -> Float[Array, " 2"]:
+def ordinary_ends(
+    given: tuple[Index, Estimate, Scalar, Offset], experiment: Experiment, z: Scalar
+) -> Float[Array, " 2"]:
     """The offsets of one replication's two ends, or NaN for an end that is not ordinary."""
     index, estimate, maximum, offset = given
     profile = Profile.about(estimate, experiment.problem.fixed, *experiment.simulate(index), maximum)

@@ -94,7 +94,9 @@ def _answer(
     def predict(target: Targets) -> Array:
         assert predicting.increments is not None
         increment, start = take(predicting.increments, target.case), jnp.asarray(target.start)
-        return lax.map(Mixture(distribution_of(sample.models), sample.weights, start, increment).quantile, predicting.log_odds)
+        return lax.map(
+            Mixture(distribution_of(sample.models), sample.weights, start, increment).quantile, predicting.log_odds
+        )
 
     predictions = jnp.zeros((0, 3)) if targets is None else lax.map(predict, targets)
     return Answers(trusted, estimates, jnp.array(ends).reshape(len(marginals), len(asked.intervals), 2), predictions)
@@ -146,7 +148,7 @@ def by_quadrature(
 def by_chains(
     asked: Asked, settings: Settings, given: Replication, cell_key: Array, turn: Index, predicting: Predicting
 ) -> tuple[Answers, Model]:
-    """Each ``turn`` has its own random numbers, and smaller steps than the one before. The draws are diagnosed later."""
+    """Each ``turn`` has its own random numbers, and smaller steps than the last. The draws are diagnosed later."""
     key = jax.random.fold_in(stream_key(cell_key, given.index, Stream.CHAINS), turn)
     density, gaussians = given.density, jax.vmap(Mode.laplace)(given.modes)
     acceptance = 1 - (1 - chains.ACCEPTANCE) * 0.2**turn
@@ -165,9 +167,15 @@ def by_chains(
 
 
 def exactly(
-    asked: Asked, given: tuple[Index, Targets | None], experiment: Experiment, prior: SolandPrior, predicting: Predicting
+    asked: Asked,
+    given: tuple[Index, Targets | None],
+    experiment: Experiment,
+    prior: SolandPrior,
+    predicting: Predicting,
 ) -> tuple[Answers, list[TailReport]]:
     """By the conjugate update, whose paths come with it."""
     (index, targets), problem = given, experiment.problem
-    sample, log_evidence = conjugate.update(problem.model, LINE_NODES, prior, problem.fixed, experiment.simulate(index)[0])
+    sample, log_evidence = conjugate.update(
+        problem.model, LINE_NODES, prior, problem.fixed, experiment.simulate(index)[0]
+    )
     return _answer(asked, sample, jnp.isfinite(log_evidence), targets, predicting), _tail_reports(asked, sample, 0)

@@ -41,5 +41,8 @@ class CellRunner:
             targets = {name: draw_target(self.spec, target, indices) for name, target in self.spec.targets.items()}
             for runner, pilot in zip(self.runners, pilots, strict=True):
                 columns.update(runner.run(indices, targets, pilot))
-        true: dict[str, np.ndarray | float] = {**self.true_values, **{name: each.true for name, each in targets.items()}}
+        true: dict[str, np.ndarray | float] = {
+            **self.true_values,
+            **{name: each.true for name, each in targets.items()},
+        }
         return [columns[label, name]._replace(true=true[name]) for label, name in self.rows]

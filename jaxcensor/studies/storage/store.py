@@ -7,22 +7,37 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO, TypedDict
 
 import numpy as np
 
+from jaxcensor import checks
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.status import Status
 from jaxcensor.studies.column import Column
-from jaxcensor.studies.storage.manifest import differences
+from jaxcensor.studies.storage.manifest import CellLayout, Definition, differences
 
 FORMAT = 1
-MANIFEST, _LOCK, _BLOCKS, _UNFINISHED = "manifest.json", ".lock", "blocks", ".part"
+MANIFEST = "manifest.json"
+_LOCK = ".lock"
+_BLOCKS = "blocks"
+_UNFINISHED = ".part"
 _STATUSES = [str(status) for status in Status]
 _NUMBERS = ("estimate", "lower", "upper", "true")
 
 
-def write_whole(path: Path, write: Callable[[Any], object], sync: bool = True) -> None:
+class Manifest(TypedDict):
+    """The content of manifest.json, less its checksum."""
+
+    jaxcensor_study: int  # the format
+    id: str
+    reps: int  # the most that any run asked for
+    cells: list[CellLayout]
+    definition: Definition
+
+
+def write_whole(path: Path, write: Callable[[BinaryIO], object], sync: bool = True) -> None:
+    """Write a file atomically: under another name, which is then changed. With ``sync``, wait for the disk first."""
     part = path.with_name(f".{path.name}{_UNFINISHED}")
     try:
         with part.open("wb") as file:
@@ -38,38 +53,44 @@ def write_whole(path: Path, write: Callable[[Any], object], sync: bool = True) -
         raise
 
 
-def _read_manifest(folder: Path) -> dict[str, Any]:
+def _read_manifest(folder: Path) -> Manifest:
     where = os.fspath(folder / MANIFEST)
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         if manifest["jaxcensor_study"] > FORMAT:
             raise DataError(f"this study has format {manifest['jaxcensor_study']}. Upgrade jaxcensor.", file=where)
-        sound = manifest.pop("checksum") == _checksum(manifest)
+        intact = manifest.pop("checksum") == _checksum(manifest)
     except (FileNotFoundError, NotADirectoryError):
         raise DataError(f"there is no stored study here: it has no {MANIFEST}.", file=os.fspath(folder)) from None
     except DataError:
         raise
     except (ValueError, KeyError, TypeError):
-        sound = False
-    if not sound:
+        intact = False
+    if not intact:
         raise DataError("this is damaged, or is not the manifest of a study.", file=where)
     return manifest
 
 
-def _checksum(manifest: dict[str, Any]) -> int:
+def _checksum(manifest: Manifest) -> int:
     return zlib.crc32(json.dumps(manifest, sort_keys=True).encode())
 
 
 class Store:
-    def __init__(self, folder: str | os.PathLike[str], manifest: dict[str, Any] | None = None) -> None:
+    """The blocks of a study in a folder. A block is known by its cell and its ``first`` replication."""
+
+    def __init__(self, folder: str | os.PathLike[str], manifest: Manifest | None = None) -> None:
         self.folder = Path(folder).absolute()
         self.manifest = _read_manifest(self.folder) if manifest is None else manifest
-        self.cells: list[dict[str, Any]] = self.manifest["cells"]
+        self.cells = self.manifest["cells"]
+
+    @property
+    def seed(self) -> int:
+        return checks.seed(self.manifest["definition"]["seed"])
 
     def _path(self, cell: int, first: int) -> Path:
         return self.folder / _BLOCKS / f"cell-{cell:04}-from-{first:010}.parquet"
 
-    def _seal(self, cell: int, first: int, arrays: list[np.ndarray]) -> bytes:
+    def _block_checksum(self, cell: int, first: int, arrays: list[np.ndarray]) -> bytes:
         """A checksum of the numbers and of where they belong."""
         total = zlib.crc32(f"{self.manifest['id']} {cell} {first}".encode())
         for array in arrays:
@@ -77,7 +98,7 @@ class Store:
         return b"%d" % total
 
     def write(self, cell: int, first: int, columns: list[Column]) -> None:
-        """A block that a power cut spoils is found by its seal, so none waits for the disk."""
+        """Write a block. One that a power cut spoils is found by its checksum, so none waits for the disk."""
         import pyarrow as pa
         from pyarrow import parquet
 
@@ -85,7 +106,8 @@ class Store:
         numbers = {k: np.concatenate([np.broadcast_to(getattr(c, k), size) for c in columns]) for k in _NUMBERS}
         status = np.concatenate([column.status for column in columns])
 
-        def labels(side: int) -> Any:
+        def labels(side: int) -> "pa.DictionaryArray":
+            """The rows' methods (0) or quantities (1)."""
             names = list(dict.fromkeys(row[side] for row in rows))
             codes = np.repeat(np.array([names.index(row[side]) for row in rows], np.int32), size)
             return pa.DictionaryArray.from_arrays(codes, names)
@@ -94,14 +116,14 @@ class Store:
         table = pa.table(
             {**places, "method": labels(0), "quantity": labels(1), **numbers}
             | {"status": pa.DictionaryArray.from_arrays(status, _STATUSES)},
-            metadata={"seal": self._seal(cell, first, [*numbers.values(), status])},
+            metadata={"seal": self._block_checksum(cell, first, [*numbers.values(), status])},
         )
         plain = {"use_dictionary": ["cell", "method", "quantity", "true", "status"], "compression": "none"}
         options = {**plain, "column_encoding": {"replication": "DELTA_BINARY_PACKED"}, "write_page_checksum": True}
         write_whole(self._path(cell, first), lambda file: parquet.write_table(table, file, **options), sync=False)
 
     def read(self, cell: int, first: int) -> list[Column] | None:
-        """None if the block is missing or damaged."""
+        """A block, or None if it is missing or damaged."""
         import pyarrow as pa
         from pyarrow import parquet
 
@@ -113,7 +135,7 @@ class Store:
             table = parquet.ParquetFile(pa.py_buffer(content), page_checksum_verification=True).read(use_threads=False)
             numbers, coded = [table[name].to_numpy() for name in _NUMBERS], table["status"].combine_chunks()
             status = np.array([_STATUSES.index(k) for k in coded.dictionary.to_pylist()], np.int8)[coded.indices]
-            if table.schema.metadata[b"seal"] != self._seal(cell, first, [*numbers, status]):
+            if table.schema.metadata[b"seal"] != self._block_checksum(cell, first, [*numbers, status]):
                 return None
         except (pa.ArrowException, OSError, ValueError, LookupError, TypeError, AttributeError):
             return None
@@ -124,11 +146,13 @@ class Store:
         ]
 
     def firsts(self, cell: int, reps: int) -> range:
+        """The first replication of each of a cell's blocks."""
         return range(0, reps if self.cells[cell]["rows"] else 0, self.cells[cell]["block_size"])
 
     def held(self, cell: int, first: int) -> int:
         """How many replications a block holds."""
-        return len(columns[0].status) if (columns := self.read(cell, first)) else 0
+        columns = self.read(cell, first)
+        return len(columns[0].status) if columns else 0
 
     def finished(self) -> int:
         """How many replications every cell has, from the first on. Only the last block of each is looked into."""
@@ -147,14 +171,16 @@ class Store:
         return DataError(cause, file=os.fspath(self._path(cell, first)))
 
     def blocks(self, cell: int, reps: int) -> Iterator[list[Column]]:
-        for first in (firsts := self.firsts(cell, reps)):
+        """Each block of a cell in turn, cut short at ``reps``."""
+        firsts = self.firsts(cell, reps)
+        for first in firsts:
             size, columns = min(firsts.step, reps - first), self.read(cell, first)
             if not columns or len(columns[0].status) < size:
                 raise self.damaged(cell, first)
-            yield [Column._make(each[:size] if np.ndim(each) else each for each in column) for column in columns]
+            yield [column.head(size) for column in columns]
 
 
-def _existing(folder: Path, definition: dict[str, Any]) -> dict[str, Any] | None:
+def _existing(folder: Path, definition: Definition) -> Manifest | None:
     """The manifest of this same study, or None if the folder is free. Anything else is refused."""
     if folder.exists() and not folder.is_dir():
         raise DataError("a store is a folder, and this is a file.", file=os.fspath(folder))
@@ -169,7 +195,9 @@ def _existing(folder: Path, definition: dict[str, Any]) -> dict[str, Any] | None
 
 
 @contextmanager
-def claimed(folder: Any, definition: dict[str, Any], cells: list[dict[str, Any]], reps: int) -> Iterator[Store]:
+def claimed(
+    folder: str | os.PathLike[str], definition: Definition, cells: list[CellLayout], reps: int
+) -> Iterator[Store]:
     """The store of this study, which no other run may write meanwhile. The lock dies with its process."""
     import filelock
 
@@ -182,7 +210,7 @@ def claimed(folder: Any, definition: dict[str, Any], cells: list[dict[str, Any]]
     except filelock.Timeout:
         raise DataError("another run is writing to this folder.", file=os.fspath(folder)) from None
     try:
-        new = {"jaxcensor_study": FORMAT, "id": uuid.uuid4().hex, "reps": 0, "cells": cells, "definition": definition}
+        new = Manifest(jaxcensor_study=FORMAT, id=uuid.uuid4().hex, reps=0, cells=cells, definition=definition)
         manifest = _existing(folder, definition) or new
         if reps > manifest["reps"]:
             manifest["reps"] = reps

@@ -1,81 +1,147 @@
-"""How well an estimator did, each measure with its Monte Carlo standard error.
+"""Performance measures of an estimator, each with its Monte Carlo standard error (Morris, White and Crowther, 2019).
 
-Each block is reduced to a tally, and tallies are merged, so a study need not fit in memory.
+Bias, mean squared error and interval width are means over the replications, with the error s / sqrt(n). Coverage and
+Pitman closeness are proportions, with the error sqrt(p (1 - p) / n). Each block is reduced to a ``Tally``, and the
+tallies are pooled, so a study need not fit in memory.
 """
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxcensor.arrays import Float, Int
 from jaxcensor.estimation.status import Status
 from jaxcensor.studies.column import Column
 
-
-def _moments(values: np.ndarray) -> tuple[float, float]:
-    """The mean, and the root of the sum of squared deviations from it."""
-    if not len(values):
-        return math.nan, math.nan
-    if not math.isfinite(mean := float(values.mean())):
-        return mean, math.nan
-    deviation = values - mean
-    unit = float(max(deviation.max(), -deviation.min())) or 1.0  # keeps the squares in range
-    deviation /= unit
-    return mean, unit * math.sqrt(float(np.einsum("i,i", deviation, deviation)))
+_FAILURES = [status for status in Status if status is not Status.CONVERGED]
 
 
-def tally(column: Column) -> list[float]:
-    counts = np.bincount(column.status, minlength=len(Status))
-    used = column.status == Status.CONVERGED if counts[1:].any() else slice(None)
-    estimate, lower, upper = (each[used] for each in column[:3])
-    true = column.true[used] if np.ndim(column.true) else column.true
-    with np.errstate(over="ignore", invalid="ignore"):
-        error = estimate - true
-        means = [each.mean() if each.size else np.nan for each in (np.asarray(true), estimate)]
-        moments = [*_moments(error), *_moments(error * error), *_moments(upper - lower)]
-    return [*counts, int(np.count_nonzero((lower <= true) & (true <= upper))), *means, *moments]
+class Measure(NamedTuple):
+    """A performance measure and its Monte Carlo standard error."""
+
+    value: float
+    se: float
 
 
-def _merged(sizes: np.ndarray, means: np.ndarray, roots: np.ndarray) -> tuple[float, float]:
+class SummaryRow(NamedTuple):
+    """How one method did on one quantity or target, in one cell."""
+
+    cell: int
+    method: str
+    quantity: str
+    true: float
+    measures: dict[str, Measure]  # mean, bias, mse, rmse, coverage and width
+    used: int
+    failures: dict[str, int]  # by status
+    truth: str
+    scheme: str
+    units: int
+
+    @property
+    def failed(self) -> int:
+        return sum(self.failures.values())
+
+    def columns(self) -> dict[str, str | float]:
+        """As ``Study.summary`` has it."""
+        row: dict[str, str | float] = {"cell": self.cell, "method": self.method, "quantity": self.quantity}
+        row["true"] = self.true
+        for name, (value, se) in self.measures.items():
+            row |= {name: value} if name == "mean" else {name: value, f"{name}_se": se}
+        row |= {"used": self.used, "failed": self.failed, **self.failures}
+        return row | {"truth": self.truth, "scheme": self.scheme, "units": self.units}
+
+
+class _Moments(NamedTuple):
+    mean: float
+    root_sum_of_squares: float  # of the deviations from the mean
+
+    @classmethod
+    def of(cls, values: Float[np.ndarray, " n"]) -> "_Moments":
+        mean = _mean(values)
+        if not math.isfinite(mean):
+            return cls(mean, math.nan)
+        deviation = values - mean
+        unit = float(max(deviation.max(), -deviation.min())) or 1.0  # keeps the squares in range
+        deviation /= unit
+        return cls(mean, unit * math.sqrt(float(np.einsum("i,i", deviation, deviation))))
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if values.size else math.nan
+
+
+class Tally(NamedTuple):
+    """What is kept of one block of a column. All but the counts are over the replications that gave an estimate."""
+
+    counts: Int[np.ndarray, " statuses"]
+    covered: int
+    true: float
+    estimate: float
+    error: _Moments
+    squared_error: _Moments
+    width: _Moments
+
+    @classmethod
+    def of(cls, column: Column) -> "Tally":
+        counts = np.bincount(column.status, minlength=len(Status))
+        used = column.status == Status.CONVERGED if counts[1:].any() else slice(None)
+        estimate, lower, upper = column.estimate[used], column.lower[used], column.upper[used]
+        true = np.asarray(column.true)
+        if true.ndim:
+            true = true[used]
+        covered = int(np.count_nonzero((lower <= true) & (true <= upper)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            error = estimate - true
+            moments = _Moments.of(error), _Moments.of(error * error), _Moments.of(upper - lower)
+            return cls(counts, covered, _mean(true), _mean(estimate), *moments)
+
+
+def _pooled(sizes: Int[np.ndarray, " blocks"], blocks: Sequence[_Moments]) -> Measure:
     """The mean of all the blocks, and its standard error."""
-    size = sizes.sum()
+    size, (means, roots) = sizes.sum(), np.reshape(blocks, (-1, 2)).T
     mean = float(sizes / size @ means) if size else math.nan
     if size < 2 or not math.isfinite(mean):
-        return mean, math.nan
+        return Measure(mean, math.nan)
     root = np.hypot.reduce(np.hypot(roots, np.sqrt(sizes) * (means - mean)))
-    return mean, float(root / math.sqrt((size - 1) * size))
+    return Measure(mean, float(root / math.sqrt((size - 1.0) * size)))
 
 
-def measure(tallies: np.ndarray) -> dict[str, float]:
-    """The measures over the replications that gave an estimate. Coverage needs an interval from every one."""
-    used, *causes, covered = map(int, tallies[:, : len(Status) + 1].sum(axis=0))
-    sizes = tallies[tallies[:, 0] > 0, 0]
-    truths, estimates, *moments = tallies[tallies[:, 0] > 0, len(Status) + 1 :].T
+def _proportion(count: int, total: int) -> Measure:
+    share = count / total
+    return Measure(share, math.sqrt(share * (1 - share) / total))
+
+
+def performance(tallies: Sequence[Tally]) -> tuple[float, dict[str, Measure], int, dict[str, int]]:
+    """The ``true``, ``measures``, ``used`` and ``failures`` of a ``SummaryRow``."""
+    counts = np.sum([tally.counts for tally in tallies], axis=0).tolist()
+    used, blocks = counts[Status.CONVERGED], [tally for tally in tallies if tally.counts[Status.CONVERGED]]
+    sizes = np.array([block.counts[Status.CONVERGED] for block in blocks], dtype=int)
     with np.errstate(over="ignore", invalid="ignore"):
-        (bias, bias_se), (mse, mse_se), (width, width_se) = (_merged(sizes, *moments[k : k + 2]) for k in (0, 2, 4))
-        first = truths[0] if used else tallies[0, len(Status) + 1]
-        true = float(first) if (truths == first).all() else _merged(sizes, truths, 0 * sizes)[0]
-        mean = _merged(sizes, estimates, 0 * sizes)[0]
-    coverage, rmse = math.nan if math.isnan(width) or math.isnan(true) else covered / used, math.sqrt(mse)
-    return {
-        "true": true,
-        "mean": mean,
+        true = (blocks or tallies)[0].true
+        if any(block.true != true for block in blocks):  # a target's differs between replications
+            true = _pooled(sizes, [_Moments(block.true, 0.0) for block in blocks]).value
+        mean = _pooled(sizes, [_Moments(block.estimate, 0.0) for block in blocks]).value
+        bias = _pooled(sizes, [block.error for block in blocks])
+        mse = _pooled(sizes, [block.squared_error for block in blocks])
+        width = _pooled(sizes, [block.width for block in blocks])
+    rmse = math.sqrt(mse.value)
+    coverage = Measure(math.nan, math.nan)
+    if not math.isnan(width.value) and not math.isnan(true):  # it needs an interval from every replication used
+        coverage = _proportion(sum(block.covered for block in blocks), used)
+    measures = {
+        "mean": Measure(mean, bias.se),
         "bias": bias,
-        "bias_se": bias_se,
         "mse": mse,
-        "mse_se": mse_se,
-        "rmse": rmse,
-        "rmse_se": mse_se / (2 * rmse) if rmse else mse_se,
+        "rmse": Measure(rmse, mse.se / (2 * rmse) if rmse else mse.se),  # by the delta method
         "coverage": coverage,
-        "coverage_se": math.sqrt(coverage * (1 - coverage) / max(used, 1)),
         "width": width,
-        "width_se": width_se,
-        "used": used,
-        "failed": sum(causes),
-        **dict(zip(map(str, list(Status)[1:]), causes, strict=True)),
     }
+    return true, measures, used, {str(status): counts[status] for status in _FAILURES}
 
 
-def contest(first: Column, second: Column) -> tuple[int, int, int]:
+def closeness_counts(first: Column, second: Column) -> tuple[int, int, int]:
     """How often the first was nearer the truth, how often they tied, and how often both had an estimate."""
     with np.errstate(over="ignore", invalid="ignore"):
         one, other = abs(first.estimate - first.true), abs(second.estimate - first.true)
@@ -86,8 +152,8 @@ def contest(first: Column, second: Column) -> tuple[int, int, int]:
     return nearer, ties, used
 
 
-def closeness(nearer: int, ties: int, used: int) -> tuple[float, float, float, int]:
+def pitman_closeness(nearer: int, ties: int, used: int) -> tuple[float, float, float, int]:
     """Pitman closeness, its error, the share of ties, and the number of replications that both estimated."""
     if not used:
         return math.nan, math.nan, math.nan, 0
-    return nearer / used, math.sqrt(nearer / used * (1 - nearer / used) / used), ties / used, used
+    return *_proportion(nearer, used), ties / used, used

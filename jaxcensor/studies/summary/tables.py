@@ -5,9 +5,10 @@ import io
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxcensor.errors import DataError, unknown
+from jaxcensor.studies.summary.measures import SummaryRow
 
 MEASURES = ("mean", "bias", "mse", "rmse", "coverage", "width")
 _LATEX = {
@@ -23,6 +24,8 @@ _LATEX = {
 
 
 class Wide(NamedTuple):
+    """A table with the methods side by side, before it is given a format."""
+
     stubs: list[str]  # the headings of the columns that say which row it is
     methods: dict[str, list[str]]  # each with the headings of its columns
     rows: list[tuple[list[str], list[str]]]  # text, and then numbers
@@ -41,27 +44,29 @@ def rounded(value: float, error: float) -> str:
     return f"{value:.{max(0, math.floor(math.log10(abs(value))) - place)}e}" if value else "0"
 
 
-def widened(summary: list[dict[str, Any]], measures: Sequence[str] | str) -> Wide:
+def widened(summary: list[SummaryRow], measures: Sequence[str] | str) -> Wide:
+    """A method gets a column of failures if it has any, and the truth gets one if there are several."""
     measures = [measures] if isinstance(measures, str) else list(measures)
     for name in measures or [""]:
         if name not in MEASURES:
             raise unknown("measure", name, MEASURES)
-    failing = {row["method"] for row in summary if row["failed"]}
-    methods = {row["method"]: measures + ["failed"] * (row["method"] in failing) for row in summary}
-    stubs = ["truth"] * (len({row["truth"] for row in summary}) > 1) + ["scheme", "quantity"]
-    groups: dict[tuple[int, str], dict[str, dict[str, Any]]] = {}
+    failing = {row.method for row in summary if row.failed}
+    methods = {row.method: [*measures, "failed"] if row.method in failing else measures for row in summary}
+    stubs = ["truth", "scheme", "quantity"] if len({row.truth for row in summary}) > 1 else ["scheme", "quantity"]
+    groups: dict[tuple[int, str], dict[str, SummaryRow]] = {}
     for row in summary:
-        groups.setdefault((row["cell"], row["quantity"]), {})[row["method"]] = row
+        groups.setdefault((row.cell, row.quantity), {})[row.method] = row
 
-    def shown(row: dict[str, Any] | None, name: str) -> str:
-        if row is None or name == "failed":
-            return "" if row is None else str(row[name])
-        return rounded(row[name], row["bias_se" if name == "mean" else f"{name}_se"])
+    def shown(row: SummaryRow | None, name: str) -> str:
+        if row is None:
+            return ""
+        return str(row.failed) if name == "failed" else rounded(*row.measures[name])
 
     rows = []
     for group in groups.values():
         numbers = [shown(group.get(method), name) for method, names in methods.items() for name in names]
-        rows.append(([next(iter(group.values()))[stub] for stub in stubs], numbers))
+        first = next(iter(group.values()))
+        rows.append(([getattr(first, stub) for stub in stubs], numbers))
     return Wide(stubs, methods, rows)
 
 
@@ -75,7 +80,8 @@ def _headings(table: Wide) -> list[str]:
 
 
 def _csv(table: Wide) -> str:
-    writer = csv.writer(out := io.StringIO())
+    out = io.StringIO()
+    writer = csv.writer(out)
     writer.writerow(map(spreadsheet_text, _headings(table)))
     writer.writerows([*map(spreadsheet_text, text), *numbers] for text, numbers in table.rows)
     return out.getvalue()
@@ -96,7 +102,8 @@ def _latex(table: Wide) -> str:
         return " ".join(text.split()).translate(str.maketrans(_LATEX))
 
     def math_mode(number: str) -> str:
-        return number and "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", number).replace("inf", r"\infty") + "$"
+        typeset = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", number).replace("inf", r"\infty")
+        return f"${typeset}$" if number else ""
 
     groups = [rf"\multicolumn{{{len(names)}}}{{c}}{{{escaped(method)}}}" for method, names in table.methods.items()]
     names = [name for each in table.methods.values() for name in each]
@@ -110,7 +117,8 @@ def _latex(table: Wide) -> str:
 FORMATS: dict[str, Callable[[Wide], str]] = {"markdown": _markdown, "csv": _csv, "latex": _latex}
 
 
-def table(summary: list[dict[str, Any]], format: str, measures: Sequence[str] | str) -> str:
+def table(summary: list[SummaryRow], format: str, measures: Sequence[str] | str) -> str:
+    """See ``Study.table``."""
     if not isinstance(format, str):
         raise DataError(f"the first argument is the format: {', '.join(FORMATS)}. Name the measures with measures=.")
     if format not in FORMATS:
