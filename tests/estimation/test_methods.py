@@ -194,7 +194,7 @@ def test_an_outside_solver_climbs_by_itself(solver, x64):
         return 1 / shape + np.log(TIMES).mean() - weights @ np.log(TIMES) / weights.sum()
 
     chart, rows, start = set_up(jc.Weibull, SAMPLE)
-    end = solvers.climb(solver, Objective.likelihood(rows).expansion(chart), tuple(x + 0.5 for x in start))
+    end = solvers.maximise(solver, Objective.likelihood(rows).expansion(chart), tuple(x + 0.5 for x in start))
     assert float(chart.dist(end).shape) == pytest.approx(optimize.brentq(score, 0.1, 10), rel=1e-3)
 
 

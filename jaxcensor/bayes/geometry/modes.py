@@ -56,7 +56,7 @@ def find_mode(
         return Taylor(value, tuple(jnp.where(held, 0.0, gradient)), triangle)
 
     end = newton.maximise(expand, tuple(density.coordinates(x)), most_steps)
-    u, log_density, converged = jnp.stack(end.point), end.taylor.value, end.settled > 0
+    u, log_density, converged = jnp.stack(end.point), end.taylor.value, end.converged_steps > 0
     matrix = jnp.array([[end.taylor.negative_hessian[max(i, j)][min(i, j)] for j in axes] for i in axes])
     log_volume = (jnp.log(2 * jnp.pi) * (~held).sum() - jnp.log(jnp.where(converged, end.determinant, 1.0))) / 2
     return Mode(density.at(u).x, u, log_density, log_density + log_volume, matrix, converged)

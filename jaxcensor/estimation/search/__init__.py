@@ -1,7 +1,7 @@
 """The search for an estimate, which a single fit, a bootstrap and a study share.
 
 - ``starts``: start values, from the empirical cumulative hazard.
-- ``solvers``: climbing with Optax or jaxopt.
+- ``solvers``: maximising with Optax or jaxopt.
 - ``local``: one local search from one start, with its verdict. This is the compiled kernel.
 - ``multistart``: which starts to try, and which end to believe. It runs on the host.
 - ``implicit``: one local search under a caller's transform, with derivatives.

@@ -1,6 +1,6 @@
 """One local search for the maximum of an objective, from one start. Every fit of any kind runs this kernel.
 
-It picks a start, climbs by Newton's method, and judges the end. The inverse of minus the Hessian there, carried to the
+It picks a start, maximises by Newton's method, and judges the end. The inverse of minus the Hessian there, carried to the
 model's own parameters, is the covariance.
 
 A threshold is bounded above by the first failure. A search either leaves it free below that bound, or holds it at a
@@ -61,7 +61,7 @@ class SearchResult(NamedTuple):
 
 
 class Ascent(NamedTuple):
-    """One climb, before it is judged."""
+    """One local maximisation, before it is judged."""
 
     transform: Reparameterization
     start: Vector
@@ -99,12 +99,12 @@ def ascend(
     held_at: Scalar,
     maximise: Maximiser = newton.maximise,
 ) -> Ascent:
-    """Whatever climbs first, Newton's method ends the search, because only the Hessian can tell a maximum."""
+    """Whatever solver runs first, Newton's method ends the search, because only the Hessian can tell a maximum."""
     transform, start = begin(problem, empirical, number, held_at)
     expansion = problem.estimator.objective(transform, likelihood).expansion(transform, problem.float32)
     point = problem.estimator.approach(transform, likelihood, start, first=number <= 0)
     if problem.solver is not None:
-        point = solvers.climb(problem.solver, expansion, point)
+        point = solvers.maximise(problem.solver, expansion, point)
     return Ascent(transform, start, maximise(expansion, point))
 
 
@@ -132,8 +132,8 @@ def out_of_range(empirical: EmpiricalHazard) -> AnyArray:
 def _off_the_bound(transform: Reparameterization, objective: Objective, model: Model) -> tuple[Flag, Flag]:
     """Whether moving a held threshold lowers the objective on each side that is allowed, and whether it raises it."""
     held_at, name = jnp.asarray(transform.held_at), str(spec_of(model).threshold)
-    nudge = jnp.maximum(transform.first_failure - transform.threshold_at(1e-6), 1e-15 * abs(held_at))
-    places = held_at + nudge * jnp.array([0.0, -1.0, 1.0])
+    step = jnp.maximum(transform.first_failure - transform.threshold_at(1e-6), 1e-15 * abs(held_at))
+    places = held_at + step * jnp.array([0.0, -1.0, 1.0])
     here, below, above = jax.vmap(lambda time: objective.value(with_parameters(model, {name: time})))(places)
     rise = jnp.fmax(below, jnp.where(held_at < transform.first_failure, above, -jnp.inf)) - here
     noise = 1e-13 * (100 + abs(here))
@@ -155,7 +155,7 @@ def _drift(ascent: Ascent, u: Vector, model: Model) -> Vector:
 
 
 def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard, ascent: Ascent) -> SearchResult:
-    """The estimate, its covariance and the verdict at the end of a climb."""
+    """The estimate, its covariance and the verdict at the end of an ascent."""
     transform, end, u, status = ascent.transform, ascent.end, ascent.point, ascent.outcome
     estimator, found = problem.estimator, status == Status.CONVERGED
     objective, model = estimator.objective(transform, likelihood), transform.model_at(u)

@@ -21,7 +21,7 @@ from jaxcensor.runtime.batching import put, take
 from jaxcensor.runtime.records import replace
 
 # By status. Among searches that end equally high, the clearer verdict is believed, and then the earlier.
-_CREDIT = np.array([1e-6, 5e-7, 5e-7, 0.0])
+_TIE_BREAK = np.array([1e-6, 5e-7, 5e-7, 0.0])
 
 
 class Searches(NamedTuple):
@@ -43,12 +43,12 @@ class _Start(NamedTuple):
 
 def _merit(result: SearchResult) -> Float[np.ndarray, " searches"]:
     spurious = np.where(result.on_bound, -2e300, -1e300)
-    merit = np.where(result.spurious, spurious, result.objective + _CREDIT[result.status])
+    merit = np.where(result.spurious, spurious, result.objective + _TIE_BREAK[result.status])
     return np.where(np.isfinite(result.objective), merit, -np.inf)
 
 
 def _planned_starts(problem: FitProblem) -> tuple[list[_Start], list[_Start]]:
-    """The usual starts, and the further ones for a sample that those do not settle."""
+    """The usual starts, and the further ones for a sample on which those do not converge."""
     numbers = [USERS_START, *STARTS] if problem.start and not problem.warm_start else list(STARTS)
     free = [_Start(number) for number in numbers]
     if problem.free_threshold is None:
@@ -70,7 +70,7 @@ def multistart(
     (first, *usual), further = _planned_starts(problem)
     best = run(problem, Searches(np.arange(samples), np.full(samples, first.number), np.full(samples, first.held_at)))
 
-    def unsettled() -> Bool[np.ndarray, " samples"]:
+    def unconverged() -> Bool[np.ndarray, " samples"]:
         return np.asarray(best.status != Status.CONVERGED) | every_start
 
     def improve(problem: FitProblem, chosen: Bool[np.ndarray, " samples"], starts: list[_Start]) -> None:
@@ -85,13 +85,13 @@ def multistart(
             better = _merit(new) > _merit(take(best, indices)) + 1e-8
             put(best, indices[better], take(new, better))
 
-    improve(problem, unsettled(), usual)
-    improve(problem, unsettled(), further)
+    improve(problem, unconverged(), usual)
+    improve(problem, unconverged(), further)
 
     # Interval data put corners in the likelihood of a threshold, and Newton's method stalls at a maximum on one.
     improve(problem, np.full(samples, True), [_Start(0, time) for time in breakpoints])
     nearest = np.array(best.breakpoint)
-    improve(problem, unsettled() & np.isfinite(nearest), [_Start(number, nearest) for number in STARTS[:3]])
+    improve(problem, unconverged() & np.isfinite(nearest), [_Start(number, nearest) for number in STARTS[:3]])
 
     # L-BFGS may get past where Newton's method stuck, but no solver can help with a maximum beyond float64.
     stuck = (best.status == Status.NOT_CONVERGED) & np.isfinite(best.objective) & ~best.spurious

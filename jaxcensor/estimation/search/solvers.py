@@ -1,4 +1,4 @@
-"""Climb with an Optax or a jaxopt solver, such as L-BFGS. Neither library is imported until one is needed.
+"""Maximise with an Optax or a jaxopt solver, such as L-BFGS. Neither library is imported until one is needed.
 
 Neither has a base class or types for its solvers, so they are told apart by their methods.
 """
@@ -106,7 +106,7 @@ def _by_jaxopt(solver: object, loss: Loss, start: Point) -> Point:
     return built.run(start).params
 
 
-def climb(solver: object, expansion: Expansion, start: Vector) -> Vector:
+def maximise(solver: object, expansion: Expansion, start: Vector) -> Vector:
     """Where the solver ends, or the start if that is no better."""
     loss, u = _loss(expansion), jnp.stack(start)
     end = _by_optax(solver, loss, u) if _is_optax(solver) else _by_jaxopt(solver, loss, u)

@@ -106,8 +106,8 @@ def _refined(guess: Model, fixed: Parameters, empirical: EmpiricalHazard) -> Mod
     def residuals(u: Vector) -> AnyArray:
         misfit = _residuals(transform.model_at(u), empirical)
         late = jnp.maximum(misfit[-1], 0.0)  # survivors at the end make too high an H there costly
-        pulls = [np.sqrt(penalty) * (x - x0) for penalty, x, x0 in zip(penalties, u, start, strict=True)]
-        return jnp.append(jnp.sqrt(empirical.weight) * misfit, jnp.stack([late / 2, *pulls]))
+        ridge_terms = [np.sqrt(penalty) * (x - x0) for penalty, x, x0 in zip(penalties, u, start, strict=True)]
+        return jnp.append(jnp.sqrt(empirical.weight) * misfit, jnp.stack([late / 2, *ridge_terms]))
 
     def gauss_newton(u: Vector) -> Taylor:
         value, jacobian = residuals(u), [partial_derivative(residuals, i)(u)[1] for i in range(len(u))]

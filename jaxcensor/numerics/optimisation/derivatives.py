@@ -126,9 +126,9 @@ def _chain_rule(f: Callable[..., Array], *arguments: Taylor) -> Taylor:
 
 
 def taylor_of_adjacent_sum(
-    height: Callable[[Vector, Rows], Array], term: Callable[[Rows, Array, Array], Array], u: Vector, rows: Rows
+    inner: Callable[[Vector, Rows], Array], term: Callable[[Rows, Array, Array], Array], u: Vector, rows: Rows
 ) -> Taylor:
-    """The Taylor expansion about u of the sum over i of ``term(row_i, g_(i-1), g_i)``, with g_i = ``height(u, row_i)``.
+    """The Taylor expansion about u of the sum over i of ``term(row_i, g_(i-1), g_i)``, with g_i = ``inner(u, row_i)``.
 
     Two adjacent terms share each g_i, which is expanded only once. The first term must not depend on its g_(i-1).
 
@@ -138,7 +138,7 @@ def taylor_of_adjacent_sum(
 
     def add_term(carry: tuple[Taylor, Taylor], row: Rows) -> tuple[tuple[Taylor, Taylor], None]:
         total, previous = carry
-        current = _taylor(lambda v: height(v, row), u, finish=computed_once)
+        current = _taylor(lambda v: inner(v, row), u, finish=computed_once)
         total = total.plus(_chain_rule(partial(term, row), previous, current))
         return (total, jax.tree.map(lambda new, old: new.astype(old.dtype), current, previous)), None
 

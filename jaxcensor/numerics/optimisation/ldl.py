@@ -30,12 +30,12 @@ def dot(a: Vector, b: Vector) -> Scalar:
     return sum(products[1:], products[0])
 
 
-def modified_ldl(matrix: Triangle, flat: float = 0.0) -> LDL:
+def modified_ldl(matrix: Triangle, pivot_tolerance: float = 0.0) -> LDL:
     """The LDL factors of a matrix that need not be definite. A pivot lost in rounding is raised to that size.
 
     A variable with no effect has a whole row of rounding noise, whose ratios would spoil every direction. So where
-    the variables are scaled, ``flat`` is a pivot that counts as no curvature: a negligible overlap with such a
-    direction is dropped, and no pivot falls far below it.
+    the variables are scaled, a pivot below ``pivot_tolerance`` counts as no curvature: a negligible overlap with such
+    a direction is dropped, and no pivot falls far below it.
     """
     directions: list[Vector] = []
     pivots: list[Scalar] = []
@@ -46,13 +46,14 @@ def modified_ldl(matrix: Triangle, flat: float = 0.0) -> LDL:
         for earlier_direction, earlier_pivot in zip(directions, pivots, strict=True):
             overlap = dot(earlier_direction, row)
             multiplier = overlap / earlier_pivot  # an entry of L
-            if flat:
-                is_noise = (abs(earlier_pivot) < flat) & (abs(overlap) < _NEGLIGIBLE_OVERLAP * abs(diagonal))
+            if pivot_tolerance:
+                no_curvature = abs(earlier_pivot) < pivot_tolerance
+                is_noise = no_curvature & (abs(overlap) < _NEGLIGIBLE_OVERLAP * abs(diagonal))
                 multiplier = jnp.where(is_noise, 0.0, multiplier)
             pivot = pivot - multiplier * overlap
             for k, entry in enumerate(earlier_direction):
                 direction[k] = direction[k] - multiplier * entry
-        floor = _PIVOT_ROUNDING * abs(diagonal) + max(1e-8 * flat, 1e-60)
+        floor = _PIVOT_ROUNDING * abs(diagonal) + max(1e-8 * pivot_tolerance, 1e-60)
         directions.append(tuple(direction))
         pivots.append(jnp.where(abs(pivot) < floor, floor, pivot))
     return LDL(tuple(directions), tuple(pivots))

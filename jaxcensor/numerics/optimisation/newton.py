@@ -46,8 +46,8 @@ _FIRST_RADIUS = 1.5
 _LARGEST_RADIUS = 16.0
 _SMALLEST_RADIUS = 1e-11
 
-_FLAT_DECREMENT = 1e-11  # for each variable; below this there is nothing to gain
-_FLAT_STEPS = 4  # this many such points in a row end the search
+_STALLED_DECREMENT = 1e-11  # for each variable; below this there is nothing to gain
+_STALLED_STEPS = 4  # this many such points in a row end the search
 _SLOW_DECREMENT = 1e-5  # below this there is little to gain
 _SLOW_STEPS = 9  # this many such points tell a limit from a ridge
 _DIVERGED_DISTANCE = 8.0  # from the start, in any one variable
@@ -93,9 +93,9 @@ class NewtonState(NamedTuple):
     gain: Scalar  # the increase that the quadratic model predicts for that step
     radius: Scalar  # of the trust region
     determinant: Scalar  # of the negative Hessian
-    settled: Int[Array, ""]  # consecutive points that passed the convergence test
-    flat: Int[Array, ""]  # consecutive points that failed it with nothing to gain
-    crawl: Int[Array, ""]  # accepted points with little to gain, consecutive or not
+    converged_steps: Int[Array, ""]  # consecutive points that passed the convergence test
+    stalled_steps: Int[Array, ""]  # consecutive points that failed it with nothing to gain
+    slow_steps: Int[Array, ""]  # accepted points with little to gain, consecutive or not
     steps: Int[Array, ""]  # tried so far, accepted or not
     running: Flag
 
@@ -127,9 +127,9 @@ def begin(start: Vector) -> NewtonState:
         gain=zero,
         radius=zero + _FIRST_RADIUS,
         determinant=zero,
-        settled=zero_count,
-        flat=zero_count,
-        crawl=zero_count,
+        converged_steps=zero_count,
+        stalled_steps=zero_count,
+        slow_steps=zero_count,
         steps=zero_count,
         running=jnp.array(True),
     )
@@ -137,7 +137,7 @@ def begin(start: Vector) -> NewtonState:
 
 def _propose(taylor: Taylor, radius: Scalar, limits: Tolerances) -> _Proposal:
     """The damped Newton step, built up one conjugate direction at a time."""
-    directions, pivots = modified_ldl(taylor.negative_hessian, flat=limits.curvature)
+    directions, pivots = modified_ldl(taylor.negative_hessian, pivot_tolerance=limits.curvature)
     step = [jnp.zeros(())] * len(pivots)
     gain = decrement = jnp.zeros(())
     positive_definite = jnp.array(True)
@@ -148,7 +148,7 @@ def _propose(taylor: Taylor, radius: Scalar, limits: Tolerances) -> _Proposal:
         longest = radius / _max_norm(direction)
         concave = pivot > limits.relative_curvature * abs(row[-1]) + limits.curvature
         # Along a ridge both slope and pivot are rounding noise, and a step would only fall off it.
-        above_noise = concave | (slope * newton_length > _FLAT_DECREMENT)
+        above_noise = concave | (slope * newton_length > _STALLED_DECREMENT)
         length = jnp.where(above_noise, jnp.clip(newton_length, -longest, longest), 0.0)
         for k, entry in enumerate(direction):
             step[k] = step[k] + length * entry
@@ -202,13 +202,14 @@ def advance(
     proposal = _propose(taylor, radius, limits)
 
     passes = _passes_convergence_test(proposal, accepted, radius, s.determinant, limits)
-    nothing_to_gain = ~passes & (proposal.decrement < len(point) * _FLAT_DECREMENT)
+    nothing_to_gain = ~passes & (proposal.decrement < len(point) * _STALLED_DECREMENT)
     little_to_gain = accepted & (proposal.decrement < _SLOW_DECREMENT)
     # A false flag puts a count of consecutive points back to 0.
-    settled = (s.settled + 1) * passes
-    flat = (s.flat + 1) * nothing_to_gain
+    converged_steps = (s.converged_steps + 1) * passes
+    stalled_steps = (s.stalled_steps + 1) * nothing_to_gain
     steps = s.steps + 1
-    running = (settled < confirmations) & (flat < _FLAT_STEPS) & (radius > _SMALLEST_RADIUS) & (steps < limits.steps)
+    undecided = (converged_steps < confirmations) & (stalled_steps < _STALLED_STEPS)
+    running = undecided & (radius > _SMALLEST_RADIUS) & (steps < limits.steps)
     return NewtonState(
         point=point,
         taylor=taylor,
@@ -216,9 +217,9 @@ def advance(
         gain=proposal.predicted_gain,
         radius=radius,
         determinant=proposal.determinant,
-        settled=settled,
-        flat=flat,
-        crawl=s.crawl + little_to_gain,
+        converged_steps=converged_steps,
+        stalled_steps=stalled_steps,
+        slow_steps=s.slow_steps + little_to_gain,
         steps=steps,
         running=running,
     )
@@ -227,10 +228,11 @@ def advance(
 def outcome(s: NewtonState, start: Vector) -> Int[Array, ""]:
     """The ``Outcome`` of a search that began at ``start`` and is in the state ``s``, as an integer."""
     diverged = _max_norm(x - x0 for x, x0 in zip(s.point, start, strict=True)) > _DIVERGED_DISTANCE
-    out_of_gain = s.flat >= _FLAT_STEPS
-    rising = diverged | (out_of_gain & (s.crawl >= _SLOW_STEPS))
+    out_of_gain = s.stalled_steps >= _STALLED_STEPS
+    rising = diverged | (out_of_gain & (s.slow_steps >= _SLOW_STEPS))
     failure = jnp.where(rising, Outcome.RISING, jnp.where(out_of_gain, Outcome.FLAT, Outcome.STUCK))
-    return jnp.where(s.running, Outcome.RUNNING, jnp.where(s.settled > 0, Outcome.MAXIMUM, failure)).astype(jnp.int8)
+    ended = jnp.where(s.converged_steps > 0, Outcome.MAXIMUM, failure)
+    return jnp.where(s.running, Outcome.RUNNING, ended).astype(jnp.int8)
 
 
 def maximise(expand: Callable[[Vector], Taylor], start: Vector, most_steps: Array | int = MOST_STEPS) -> NewtonState:

@@ -28,8 +28,8 @@ class _Bracket(NamedTuple):
     steps: int
 
 
-def increasing_root(f: Callable[[Array], Array], guess: Array, reach: float) -> Array:
-    """The x in [-reach, reach] with f(x) = 0, element by element, for an increasing f.
+def increasing_root(f: Callable[[Array], Array], guess: Array, bound: float) -> Array:
+    """The x in [-bound, bound] with f(x) = 0, element by element, for an increasing f.
 
     A Newton step is taken while it stays in the bracket and keeps shrinking, and a bisection otherwise. With no root
     in the range, the result is the nearer end.
@@ -58,7 +58,7 @@ def increasing_root(f: Callable[[Array], Array], guess: Array, reach: float) -> 
                 steps=bracket.steps + 1,
             )
 
-        end = jnp.full_like(guess, reach)
+        end = jnp.full_like(guess, bound)
         start = _Bracket(
             x=guess,
             low=-end,

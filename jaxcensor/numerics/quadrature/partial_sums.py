@@ -47,12 +47,12 @@ def _panel_edges(means: Float[Array, " m"]) -> Float[Array, " panels+1"]:
     return jnp.append(0.0, scale * jax.nn.softplus(x))
 
 
-def partial_sum_rule(pace: Float[Array, " m"], each: bool = False) -> tuple[Float[Array, " nodes"], Array]:
-    """Nodes, and weights for the sum over i of E f(W_i). ``pace`` holds the means 1/rate_i, and may be padded with 0.
+def partial_sum_rule(means: Float[Array, " m"], each: bool = False) -> tuple[Float[Array, " nodes"], Array]:
+    """Nodes, and weights for the sum over i of E f(W_i). The ``means`` are 1/rate_i, and may be padded with 0.
 
     With ``each``, there is a row of weights for each i instead.
     """
-    edges = lax.stop_gradient(_panel_edges(pace))
+    edges = lax.stop_gradient(_panel_edges(means))
     widths = jnp.diff(edges)
 
     def add_exponential(previous: _Stage, mean: Scalar) -> tuple[_Stage, Array | None]:
@@ -68,6 +68,6 @@ def partial_sum_rule(pace: Float[Array, " m"], each: bool = False) -> tuple[Floa
         return stage, weights.ravel() if each else None
 
     zeros = jnp.zeros((len(widths), _ORDER))
-    last, rows = lax.scan(add_exponential, _Stage(weights=zeros, mass_at_0=jnp.ones(()), total_weights=zeros), pace)
+    last, rows = lax.scan(add_exponential, _Stage(weights=zeros, mass_at_0=jnp.ones(()), total_weights=zeros), means)
     nodes = (edges[:-1, None] + widths[:, None] * _NODES).ravel()
     return nodes, last.total_weights.ravel() if rows is None else rows
