@@ -294,6 +294,11 @@ class Scheme(Record):
     (True, 20)
     """
 
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        if type(self) is Scheme:
+            raise TypeError("Scheme is a base class. Make one of its kinds, such as jc.TypeII(20, 15).")
+        super().__init__(*args, **kwargs)
+
     def draw(self, key: Array, dist: Model) -> Sample:
         """One random sample of lives, censored by this scheme. It runs under ``jit`` and ``vmap``.
 

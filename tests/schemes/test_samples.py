@@ -164,3 +164,9 @@ def test_intervals_far_out_in_both_tails(case):
     with mp.workdps(600):
         expected += float(mp.log(cdf(mp.mpf(ends[1]), *params) - cdf(mp.mpf(ends[0]), *params)))
     assert case.dist.loglik(Sample.intervals(ends[::2], ends[1::2])) == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize(("base", "remedy"), [(jc.Scheme, "jc.TypeII"), (Sample, "Sample.complete")])
+def test_a_base_class_says_what_to_make_instead(base, remedy):
+    with pytest.raises(TypeError, match=remedy):
+        base()
