@@ -120,7 +120,8 @@ class Marginal:
             )
             low, high = self._rough_quantile(np.array([0.16, 0.84]))
             spread = (high - low + abs(one + other - high - low)) / 2
-            return ~(abs(one - other) / 2 > slack * spread + 1e-9 * abs(one))
+            xp = namespace(one, other)
+            return ~(xp.abs(one - other) / 2 > slack * spread + 1e-9 * xp.abs(one))
 
 
 def tail_report(loss: Loss, values: Values, sample: WeightedSample, ridges: int) -> TailReport:
@@ -148,7 +149,8 @@ def log_hidden_share(estimate: NodeEstimate, tails: TailReport, unreached: Bool[
 def verdict(estimate: NodeEstimate, tails: TailReport | None, unreached: AnyArray | None) -> Int[AnyArray, "..."]:
     """A ``Verdict``, for one estimate or an array of them. With no ``tails``, they are taken to be harmless."""
     xp = namespace(estimate, tails)
-    admitted, diverges, steady = estimate.admitted, np.array(False), estimate.halves_agree
+    admitted, steady = estimate.admitted, estimate.halves_agree
+    diverges: AnyArray | np.bool_ = np.array(False)
     if tails is not None and unreached is not None:
         admitted, diverges = admitted & tails.admitted, (tails.ratios >= 1).any(axis=-1)
         steady = steady & ~(log_hidden_share(estimate, tails, unreached) > _MOST_HIDDEN)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from typing import ClassVar
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcensor import checks
@@ -27,7 +28,7 @@ Nodes = Float[AnyArray, " nodes"]
 
 def _log_abs(values: AnyArray) -> AnyArray:
     with np.errstate(all="ignore"):
-        return log(abs(values)) if traced(values) else np.log(abs(values))
+        return log(jnp.abs(values)) if traced(values) else np.log(np.abs(values))
 
 
 def _exponential_mean(c: float, values: Nodes, log_weights: Nodes) -> AnyArray:

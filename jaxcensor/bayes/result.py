@@ -210,7 +210,9 @@ class Posterior(Record, Tabled):
             picks = np.arange(diverging.size).reshape(diverging.shape)
             groups["sample_stats"] = {"diverging": diverging}
         groups["posterior"] = {k: np.asarray(x)[picks] for k, x in self.dists.params.items() if k not in self._fixed}
-        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(groups["posterior"], sample_stats=groups.get("sample_stats"))
+        return arviz.from_dict(groups)
 
     def __repr__(self) -> str:
         name = type(self.dists).__name__
@@ -308,7 +310,8 @@ def _caveat(post: Posterior, judged: JudgedEstimate, loss: Loss, name: str) -> s
 
 def estimate_with_caveats(post: Posterior, quantity: Quantity, loss: Loss) -> tuple[AnyArray, list[str]]:
     """``Posterior.estimate``, with what it would warn of."""
-    name, caveats = quantity if isinstance(quantity, str) else "the quantity", []
+    name = quantity if isinstance(quantity, str) else "the quantity"
+    caveats: list[str] = []
     with float64():
         shape, numbers = post._values(quantity)
         each = [JudgedEstimate.of(posterior_part(loss), values, post._nodes) for values in numbers]

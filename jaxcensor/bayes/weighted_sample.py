@@ -46,7 +46,8 @@ def evaluate(quantity: Function, models: Model) -> Float[AnyArray, "... nodes"]:
         if tracing():
             return jnp.moveaxis(each(models), 0, -1)
         # Batches of one size bound the memory, and share compiled code between posteriors.
-        return np.ascontiguousarray(np.moveaxis(in_batches(lambda batch, _: each(batch), models, _BATCH), 0, -1))
+        values = np.asarray(in_batches(lambda batch, _: each(batch), models, _BATCH))
+        return np.ascontiguousarray(np.moveaxis(values, 0, -1))
 
 
 class WeightedSample(Record):

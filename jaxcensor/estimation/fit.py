@@ -43,7 +43,8 @@ def _evaluate(problem: FitProblem, sample: Sample) -> SearchResult:
     """With every parameter fixed there is nothing to search for."""
     model = build(problem.model, problem.fixed)
     loglik, values, no = distribution_of(model).loglik(sample), tuple(model.params.values()), np.array(False)[()]
-    status = namespace(loglik).where(abs(loglik) < np.inf, Status.CONVERGED, Status.NOT_CONVERGED).astype(np.int8)[()]
+    xp = namespace(loglik)
+    status = xp.where(xp.isfinite(loglik), Status.CONVERGED, Status.NOT_CONVERGED).astype(np.int8)[()]
     factor = [[np.zeros(())]] * len(values)
     return SearchResult(
         status, loglik, loglik, values, factor, (), on_bound=no, spurious=no, breakpoint=np.array(np.nan)

@@ -6,7 +6,7 @@ It is a sum over rows, such as the log-likelihood or minus a sum of squares.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -37,6 +37,9 @@ class Summand(Protocol):
     def contributions(self, model: Model) -> Float[AnyArray, " rows"]: ...
 
     def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self: ...
+
+
+AnySummand = TypeVar("AnySummand", bound=Summand)
 
 
 def _to_float32(x: AnyArray) -> AnyArray:
@@ -77,7 +80,7 @@ class Objective:
         def model_at(u: Vector) -> Model:
             return map_parameters(_to_float32, transform.model_at(u)) if float32 else transform.model_at(u)
 
-        def in_support(summand: Summand, model: Model) -> Summand:
+        def in_support(summand: AnySummand, model: Model) -> AnySummand:
             return summand if threshold is None else summand.within(origin_of(model), self.latest)
 
         def expand_summand(summand: Summand, u: Vector) -> Taylor:
@@ -95,7 +98,7 @@ class Objective:
                 model = model_near(v)
                 return in_support(rows, model).contributions(model)
 
-            if adjacent:
+            if isinstance(summand, AdjacentIntervalTerm):
                 rows = in_support(summand, model_near(u))
                 return taylor_of_adjacent_sum(log_cumhazard, AdjacentIntervalTerm.given_log_cumhazards, u, rows)
             return taylor_of_sum(contributions, u, summand, self.used_rows)

@@ -5,6 +5,8 @@ from functools import cache
 from typing import Annotated, ClassVar, NamedTuple, Self, SupportsIndex
 
 import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
 
 from jaxcensor.arrays import AnyArray, Scalar
 from jaxcensor.errors import DataError
@@ -26,9 +28,8 @@ class _Recipe(NamedTuple):
     added: str
 
     def family(self) -> type[Family]:
-        return _generate(
-            self.generator, self.base.family() if isinstance(self.base, _Recipe) else self.base, self.added
-        )
+        base = self.base.family() if isinstance(self.base, _Recipe) else self.base
+        return _generate(self.generator, base, self.added)  # type: ignore[arg-type]  # mypy doubts that a class hashes
 
 
 def _unpickle(recipe: _Recipe, params: Parameters) -> Family:
@@ -107,14 +108,14 @@ class _ProportionalHazards(_Transformed):
         return jnp.exp(-log_value) * h
 
 
-def marshall_olkin_cumhazard(h: AnyArray, log_alpha: AnyArray) -> AnyArray:
+def marshall_olkin_cumhazard(h: AnyArray, log_alpha: AnyArray) -> Array:
     """Marshall and Olkin's extension of the cumulative hazard h, from 1/S = 1 + expm1(h)/alpha."""
     near = h < 1  # the first form is smooth at h = 0, and the second cannot overflow
     first = jnp.log1p(jnp.expm1(jnp.where(near, h, 0.0)) * jnp.exp(-log_alpha))
     return jnp.where(near, first, softplus(log_expm1(jnp.where(near, 1.0, h)) - log_alpha))
 
 
-def marshall_olkin_baseline(h: AnyArray, log_alpha: AnyArray) -> AnyArray:
+def marshall_olkin_baseline(h: ArrayLike, log_alpha: AnyArray) -> Array:
     """The inverse of ``marshall_olkin_cumhazard``."""
     return softplus(log_alpha + log_expm1(h))
 
@@ -204,7 +205,7 @@ def _extend(generator: type[_Generated], family: type[Family], usual: str, name:
         name = next(candidate for candidate in candidates if candidate not in taken)
     if not isinstance(name, str) or not re.fullmatch(r"[^\W\d_]\w*", name) or name in taken or hasattr(Family, name):
         raise DataError(f"{name!r} cannot name a new parameter of {family.__name__}.")
-    return _generate(generator, family, name)
+    return _generate(generator, family, name)  # type: ignore[arg-type]  # mypy doubts that a class hashes
 
 
 def base_of(family: type[Family]) -> type[Family] | None:

@@ -165,7 +165,7 @@ class LeftTruncationTerm(Term):
 
     kind = "late entry"
 
-    def contributions(self, model: Model) -> Float[Array, " rows"]:
+    def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
         h = formulas_of(model).cumhazard(self.at)
         return self.entered * jnp.where((h > _MOST_HAZARD_AT_ENTRY) & (self.entered > 0), jnp.nan, h)
 

@@ -117,7 +117,9 @@ def begin(
     x, low, high = prior.unconstrain(guess, first_failure)
 
     real = (low == -jnp.inf) & (high == jnp.inf)
-    units = {**transform.real_units, problem.free_threshold: empirical.spread}
+    units = dict(transform.real_units)
+    if problem.free_threshold is not None:
+        units[problem.free_threshold] = empirical.spread
     unit = jnp.where(real, jnp.array([units.get(name, 1.0) for name in prior.names]), 1.0)
     centring = centring_of(rough, transform.typical)
     centred = np.array([centring is not None and centring.name == name for name in prior.names]) & (high == jnp.inf)

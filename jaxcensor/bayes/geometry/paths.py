@@ -119,8 +119,8 @@ def lay_paths(density: Density, mode: Mode, ridges: Mode) -> LaidPaths:
 
 def _ran_away(density: Density, mode: Mode) -> Bool[AnyArray, " paths"]:
     """For each path, whether the search for the mode ran that way to the end of float64, so that it shows nothing."""
-    lost = ~density.real & (abs(mode.x) > _OVERFLOWING) & ~mode.converged
     xp, straight = namespace(density, mode), np.zeros(len(_straight_directions(density.size)), bool)
+    lost = ~density.real & (xp.abs(mode.x) > _OVERFLOWING) & ~mode.converged
     return xp.concatenate([xp.stack([lost & (mode.x < 0), lost & (mode.x > 0)], axis=1).ravel(), straight])
 
 

@@ -5,7 +5,7 @@ so other samples of a similar size share it.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +31,7 @@ ACCEPTANCE = 0.9
 ACCEPTANCES = (ACCEPTANCE, 0.99)
 """NUTS aims for the first. If transitions diverge, the chains run again with the shorter steps of the second."""
 _START_WIDTHS = np.array([1.5, 1.5, 1, 1, 0.5, 0.1, 0.01, 0])
-State = HMCState | GibbsState
+State: TypeAlias = HMCState | GibbsState
 
 
 class Draws(NamedTuple):

@@ -55,7 +55,7 @@ def _exposure(baseline: Family, terms: TakenTerms) -> Scalar:
 
 
 def _line(
-    model: type[Model], name: str, nodes: int, likelihood: Likelihood, a: Scalar, b: Scalar, others: Parameters
+    model: type[Model], name: str, nodes: int, likelihood: Likelihood, a: AnyArray, b: AnyArray, others: Parameters
 ) -> _Line:
     """Everything here is a function of x = log theta."""
     terms = likelihood.taken_by("a conjugate prior", ExactTerm, IntervalTerm, LeftTruncationTerm)
@@ -107,7 +107,7 @@ def update(
 ) -> tuple[WeightedSample, AnyArray]:
     """The posterior, with so many ``nodes`` on each line, and the logarithm of the marginal likelihood."""
 
-    def line(a: Scalar, b: Scalar, point: Parameters) -> _Line:
+    def line(a: AnyArray, b: AnyArray, point: Parameters) -> _Line:
         return _line(model, prior.conjugate, nodes, likelihood, a, b, {**fixed, **point})
 
     lines = jax.vmap(line)(prior.a, prior.b, prior.grid)

@@ -51,7 +51,7 @@ class Coverage(NamedTuple):
 
         There, one node would weigh more than the whole stretch. Everything may have a leading axis over replications.
         """
-        u = np.moveaxis(ridges.u.reshape(*ridges.u.shape[:-3], 1, -1, ridges.u.shape[-1]), -1, 0)
+        u = np.moveaxis(np.asarray(ridges.u).reshape(*ridges.u.shape[:-3], 1, -1, ridges.u.shape[-1]), -1, 0)
         with np.errstate(all="ignore"):
             log_cells = _log_cell_volumes(self.mixture, u, size).reshape(ridges.log_mass.shape)
             return np.asarray(

@@ -1,7 +1,7 @@
 """A prior written as a NumPyro model, whose variables may depend on each other, as in a hierarchical prior."""
 
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import TypedDict
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,8 +21,17 @@ from jaxcensor.runtime.precision import tracing
 from jaxcensor.runtime.records import replace, static
 
 MOST_COORDINATES = 12
-Site = dict[str, Any]
-"""NumPyro's record of one statement of a model."""
+
+
+class Site(TypedDict, total=False):
+    """NumPyro's record of one statement of a model. A deterministic one has only the first three entries."""
+
+    type: str
+    name: str
+    value: Array
+    fn: nd.Distribution
+    is_observed: bool
+    scale: Array | float | None
 
 
 def _run(function: Callable[[], object], choose: Choose) -> dict[str, Site]:

@@ -1,6 +1,7 @@
 """Soland's prior: a grid for some parameters, and at each point a gamma for the one that multiplies the hazard."""
 
 from collections.abc import Collection, Mapping
+from typing import cast
 
 import numpy as np
 
@@ -16,9 +17,14 @@ from jaxcensor.families.structure import hazard_power
 from jaxcensor.runtime.records import Record, initialise, static
 
 
+def _listed(value: Numbers) -> Numbers:
+    # ``Numbers`` is not recursive, so a list of it is not one to a type checker.
+    return value if isinstance(value, list | tuple) or np.ndim(value) else cast(Numbers, [value])
+
+
 def _columns(given: Mapping[str, Numbers]) -> dict[str, np.ndarray]:
     """Lists of one length. A single number stands for a list of it."""
-    columns = {k: checks.times(k, x if isinstance(x, list | tuple) or np.ndim(x) else [x]) for k, x in given.items()}
+    columns = {name: checks.times(name, _listed(value)) for name, value in given.items()}
     size = max(map(len, columns.values()), default=1)
     for name, column in columns.items():
         if len(column) != size and (len(column) > 1 or np.ndim(given[name])):

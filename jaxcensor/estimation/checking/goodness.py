@@ -96,7 +96,7 @@ def _ties_caveat(fit: Fit, likelihood: Likelihood) -> str:
     if exact is None:
         return ""
     most = np.bincount(np.unique(exact.at.time, return_inverse=True)[1], exact.failed).max()
-    if most <= 1 + max(1, np.sqrt(fit.sample.units) / 5):
+    if most <= 1 + max(1.0, float(np.sqrt(fit.sample.units)) / 5):
         return ""
     cause = f"{most:.0f} failures share one time, while simulated ones never do, so these p-values are too small."
     return f"{cause} Enter rounded times with Sample.inspected."

@@ -183,14 +183,14 @@ def profile_end(profile: Profile, offset: Offset, z: float) -> tuple[float, bool
         if point.loglik < cut_off:
             root = brentq(lambda x, u=inner.u: point_at(x, u).loglik - cut_off, inner_target, target, xtol=1e-10)
             point = point_at(root, inner.u)
-            return float(offset.value_at(point.offset)), bool(point.stuck or abs(point.loglik - cut_off) > 1e-5)
-        level = abs(point.loglik - inner.loglik) < 1e-3 * (point.loglik - cut_off)
-        if abs(point.offset) > far and (level or abs(point.offset) > 20 * far):
+            return float(offset.value_at(point.offset)), bool(point.stuck or np.abs(point.loglik - cut_off) > 1e-5)
+        level = np.abs(point.loglik - inner.loglik) < 1e-3 * (point.loglik - cut_off)
+        if np.abs(point.offset) > far and (level or np.abs(point.offset) > 20 * far):
             return edge, False
-        if abs(point.offset - inner.offset) < 1e-9:
+        if np.abs(point.offset - inner.offset) < 1e-9:
             break
         inner, inner_target = point, target
-    if abs(inner.offset) > far:
+    if np.abs(inner.offset) > far:
         return edge, False
     return float(offset.value_at(inner.offset)), True
 
@@ -201,7 +201,7 @@ def profile_side(profile: Profile, offset: Offset, end: float) -> Iterator[tuple
     u: AnyArray = profile.from_estimate
     for target in end_offset * np.arange(1, 1.6 * _CURVE_STEPS) / _CURVE_STEPS:
         point = to_host(profile_point(profile, offset, target, u))
-        if point.stuck or not np.isfinite(point.loglik) or abs(point.offset) > 1.3 * abs(end_offset):
+        if point.stuck or not np.isfinite(point.loglik) or np.abs(point.offset) > 1.3 * abs(end_offset):
             return
         u = point.u
         yield float(offset.value_at(point.offset)), float(point.loglik)

@@ -64,7 +64,7 @@ def scale_of_parameter(constraint: Constraint) -> Scale:
 
 def _pushed(constraint: Constraint, value: AnyArray) -> AnyArray:
     if constraint is Constraint.REAL:
-        return value + _PUSHES * (1 + abs(value))
+        return value + _PUSHES * (1 + jnp.abs(value))
     if constraint is Constraint.UNIT_INTERVAL:
         return jax.nn.sigmoid(_PUSHES / 10)
     return value * jnp.exp(_PUSHES)
@@ -76,7 +76,8 @@ def scale_of_function(quantity: Function, model: Model) -> Int[Array, "..."]:
     Its value at the estimate would not do: a life of 0.3 years is no probability. And a life or a hazard can stay below
     1 under every push, merely because of the time unit. So in one last probe, those are made enormous.
     """
-    spec, probes = spec_of(model), {}
+    spec = spec_of(model)
+    probes: Parameters = {}
     for name, value in model.params.items():
         own, unchanged = _pushed(spec.constraints[name], value), jnp.full(len(_PUSHES), value)
         probes[name] = jnp.concatenate(

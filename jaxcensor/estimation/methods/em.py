@@ -51,7 +51,8 @@ class ExpectationMaximisation(Estimator):
         terms, formulas = self.terms_of(likelihood), formulas_of(model)
         exact, intervals, entries = terms.get(ExactTerm), terms.get(IntervalTerm), terms.get(LeftTruncationTerm)
         observed: list[Term] = [] if entries is None else [entries]
-        missing = []  # counts of units whose H(T) lies between a start and that start plus a width
+        # Counts of units whose H(T) lies between a start and that start plus a width.
+        missing: list[tuple[AnyArray, AnyArray, AnyArray]] = []
         if exact is not None:
             censored = jnp.maximum(exact.leaving - exact.failed, 0.0) * (exact.at.time >= earliest)
             observed.append(replace(exact, leaving=exact.leaving - censored))

@@ -9,6 +9,7 @@ The last square counts once more for each order statistic that was not seen. The
 information matrix, so the covariance is a sandwich estimate.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -131,7 +132,7 @@ class LeastSquares(Estimator):
             model = transform.model_at(u)
             return squares.within(origin_of(model), objective.latest).excess(model)
 
-        def cross_products(x: list[AnyArray], weight: Column | float) -> Triangle:
+        def cross_products(x: Sequence[AnyArray], weight: Column | float) -> Triangle:
             products = tuple(tuple(vector_sum(weight * x[i] * x[j]) for j in axes[: i + 1]) for i in axes)
             return with_active_bound(transform, products)
 

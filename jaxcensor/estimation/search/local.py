@@ -1,6 +1,6 @@
 """One local search for the maximum of an objective, from one start. Every fit of any kind runs this kernel.
 
-It picks a start, maximises by Newton's method, and judges the end. The inverse of minus the Hessian there, carried to the
+It picks a start, runs Newton's method, and judges the end. The inverse of minus the Hessian there, carried to the
 model's own parameters, is the covariance.
 
 A threshold is bounded above by the first failure. A search either leaves it free below that bound, or holds it at a

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcensor.arrays import AnyArray, Float, Index, Scalar
+from jaxcensor.arrays import Float, Index, Scalar
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.constraints import Constraint
@@ -72,7 +72,7 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
 
 def _grid(spec: ParameterSpec, empirical: EmpiricalHazard, tilt: Scalar) -> Parameters:
     """A parameter is usually a pure number, a time or a rate, so try each as each."""
-    time = empirical.mean(abs(empirical.at.time))
+    time = empirical.mean(jnp.abs(empirical.at.time))
     time = jnp.where(time > 0, time, empirical.spread)
     gaps, earliest = jnp.exp(tilt) * jnp.array([0.1, 0.01, 1.0, 0.3]), empirical.earliest
     choices = {
@@ -103,7 +103,7 @@ def _refined(guess: Model, fixed: Parameters, empirical: EmpiricalHazard) -> Mod
     # A faint ridge penalty holds what the points cannot tell. A threshold is held harder, or it would run off.
     penalties = [1e-2 if i == transform.threshold_index else 1e-5 for i in range(len(start))]
 
-    def residuals(u: Vector) -> AnyArray:
+    def residuals(u: Vector) -> Array:
         misfit = _residuals(transform.model_at(u), empirical)
         late = jnp.maximum(misfit[-1], 0.0)  # survivors at the end make too high an H there costly
         ridge_terms = [np.sqrt(penalty) * (x - x0) for penalty, x, x0 in zip(penalties, u, start, strict=True)]

@@ -9,7 +9,7 @@ from jax.numpy import exp, log
 from jax.scipy.special import digamma
 from jax.typing import ArrayLike
 
-from jaxcensor.arrays import Index, Scalar
+from jaxcensor.arrays import AnyArray, Index, Scalar
 from jaxcensor.families.constraints import Positive, Threshold
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
@@ -179,8 +179,8 @@ class ModifiedKiesExponential(Family):
         # H grows so fast that only a scale matched at the latest time is safe from overflow.
         y, latest = empirical.log_cumhazard, empirical.at.log[-1]
 
-        def refine(_: Index, guess: tuple[Array, Array]) -> tuple[Array, Array]:
-            alpha, _ = empirical.line(log_expm1_exp(empirical.at.log - guess[1]), y)
+        def refine(_: Index, guess: tuple[AnyArray, AnyArray]) -> tuple[AnyArray, AnyArray]:
+            alpha = empirical.line(log_expm1_exp(empirical.at.log - guess[1]), y)[0]
             return alpha, latest - log_softplus(y[-1] / alpha)
 
         alpha, log_sigma = lax.fori_loop(0, 3, refine, (jnp.ones(()), latest + 40))  # at first, a Weibull

@@ -8,7 +8,7 @@ from jax.numpy import exp, log
 from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
-from jaxcensor.arrays import Scalar
+from jaxcensor.arrays import AnyArray, Scalar
 from jaxcensor.families.constraints import Positive
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
@@ -19,7 +19,7 @@ from jaxcensor.numerics.special.gamma import gamma_tail
 from jaxcensor.numerics.special.normal import normal_tail_inverse
 
 
-def _rough_log_quantile(shape: Array, h: Array) -> Array:
+def _rough_log_quantile(shape: AnyArray, h: AnyArray) -> Array:
     """The better of Wilson and Hilferty's cube and the leading power of the lower tail, for a scale of 1."""
     cube_root = 1 - 1 / (9 * shape) + normal_tail_inverse(jnp.minimum(h, 700.0)) / (3 * jnp.sqrt(shape))
     return jnp.fmax(elementary.log(shape) + 3 * elementary.log(cube_root), (log1mexp(h) + gammaln(shape + 1)) / shape)

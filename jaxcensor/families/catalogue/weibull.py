@@ -216,7 +216,7 @@ class InverseWeibull(Family):
         shape, _ = empirical.line(empirical.at.log, y)
         # -log F explodes at early times, so the line must not pass far below the first point.
         log_times = empirical.at.log
-        shape = jnp.minimum(shape, (empirical.mean(y) - y[0] + 2) / abs(empirical.mean(log_times) - log_times[0]))
+        shape = jnp.minimum(shape, (empirical.mean(y) - y[0] + 2) / jnp.abs(empirical.mean(log_times) - log_times[0]))
         return build(cls, {"shape": shape}, logs={"scale": empirical.mean(empirical.at.log - y / shape)})
 
 

@@ -28,7 +28,7 @@ def _log_hazard_at_origin(formulas: Formulas, like: Array) -> Array:
     """The limit from above, for a formula that gives inf - inf there: finite if it has levelled out, else infinite."""
     formulas = lax.stop_gradient(formulas)
     near, nearer = (formulas.log_hazard(formulas.from_real_line(jnp.full_like(like, y))) for y in (-200.0, -300.0))
-    return jnp.where(abs(nearer - near) < 1e-9, nearer, jnp.where(nearer > near, jnp.inf, -jnp.inf))
+    return jnp.where(jnp.abs(nearer - near) < 1e-9, nearer, jnp.where(nearer > near, jnp.inf, -jnp.inf))
 
 
 def log_hazard(formulas: Formulas, t: Array) -> Array:

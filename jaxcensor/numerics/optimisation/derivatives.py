@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcensor.arrays import Float, Index, Scalar
+from jaxcensor.arrays import AnyArray, Float, Index, Int, Scalar
 from jaxcensor.numerics.special.elementary import computed_once
 from jaxcensor.runtime.padding import CHUNK, tile
 
@@ -59,12 +59,12 @@ def precomputed(x: Array, value: Array) -> Array:
 precomputed.defjvp(lambda primals, tangents: (precomputed(*primals), tangents[0]))
 
 
-def vector_sum(terms: Float[Array, " m"]) -> Scalar:
+def vector_sum(terms: Float[AnyArray, " m"]) -> Scalar:
     """The sum of a vector. On the CPU, XLA's product with ones is twice as fast as its reduction under vmap."""
-    return (terms @ jnp.ones(terms.shape[-1], terms.dtype)).astype(jnp.float64)
+    return jnp.matmul(terms, jnp.ones(terms.shape[-1], terms.dtype)).astype(jnp.float64)
 
 
-def _taylor(terms: Callable[[Vector], Array], u: Vector, finish: Callable[[Array], Array] = vector_sum) -> Taylor:
+def _taylor(terms: Callable[[Vector], AnyArray], u: Vector, finish: Callable[[AnyArray], Array] = vector_sum) -> Taylor:
     """The expansion of ``terms`` about u. Each entry has a value for every term, and then goes through ``finish``."""
     gradient, negative_hessian = [], []
     for i in range(len(u)):
@@ -83,18 +83,22 @@ def _full_taylor(entry: Array, variables: int) -> Taylor:
     return Taylor(entry, vector, tuple(vector[: i + 1] for i in range(variables)))
 
 
-def _taylor_by_tiles(terms: Callable[[Vector, Rows], Array], u: Vector, rows: Rows, width: int, used: Index) -> Taylor:
+def _taylor_by_tiles(
+    terms: Callable[[Vector, Rows], AnyArray], u: Vector, rows: Rows, width: int, used: Int[AnyArray, ""]
+) -> Taylor:
     """The expansion of the sum, taken ``width`` rows at a time until the first ``used`` are covered."""
 
     def add_tile(i: Index, total: Taylor) -> Taylor:
         tile_rows = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, i * width, width), rows)
-        return total.plus(_taylor(lambda v: terms(v, tile_rows), u, finish=lambda unsummed: unsummed))
+        return total.plus(_taylor(lambda v: terms(v, tile_rows), u, finish=jnp.asarray))
 
     tiles = -(-used // width)
     return jax.tree.map(vector_sum, lax.fori_loop(0, tiles, add_tile, _full_taylor(jnp.zeros(width), len(u))))
 
 
-def taylor_of_sum(terms: Callable[[Vector, Rows], Array], u: Vector, rows: Rows, used: Index | None = None) -> Taylor:
+def taylor_of_sum(
+    terms: Callable[[Vector, Rows], AnyArray], u: Vector, rows: Rows, used: Int[AnyArray, ""] | None = None
+) -> Taylor:
     """The Taylor expansion about u of the sum of ``terms(u, rows)``, where every leaf of ``rows`` has an entry a term.
 
     Terms after the first ``used`` are 0, and may be skipped.
@@ -126,7 +130,7 @@ def _chain_rule(f: Callable[..., Array], *arguments: Taylor) -> Taylor:
 
 
 def taylor_of_adjacent_sum(
-    inner: Callable[[Vector, Rows], Array], term: Callable[[Rows, Array, Array], Array], u: Vector, rows: Rows
+    inner: Callable[[Vector, Rows], AnyArray], term: Callable[[Rows, Array, Array], Array], u: Vector, rows: Rows
 ) -> Taylor:
     """The Taylor expansion about u of the sum over i of ``term(row_i, g_(i-1), g_i)``, with g_i = ``inner(u, row_i)``.
 

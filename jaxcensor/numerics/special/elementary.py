@@ -24,6 +24,8 @@ _SMALLEST_NORMAL = 2.0**-1022
 _ASYMPTOTIC_FROM = 20.0
 
 Function: TypeAlias = Callable[[Array], Array]
+Compiled: TypeAlias = Callable[[ArrayLike], Array]
+"""A ``Function`` behind ``jit``, which turns a number or a NumPy array into a JAX array."""
 
 
 @jax.custom_jvp
@@ -125,7 +127,7 @@ def _expm1_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
     return expm1(primals[0]), tangents[0] * exp(primals[0])
 
 
-def _with_shared_derivatives(f: Function, derivative: Function | None = None) -> Function:
+def _with_shared_derivatives(f: Function, derivative: Function | None = None) -> Compiled:
     """f, with each derivative computed once. Forward mode alone would go through f again for every parameter."""
 
     @cache
@@ -139,7 +141,7 @@ def _with_shared_derivatives(f: Function, derivative: Function | None = None) ->
     return wrapped
 
 
-def _with_derivative(derivative: Function) -> Callable[[Function], Function]:
+def _with_derivative(derivative: Function) -> Callable[[Function], Compiled]:
     """Give a function its derivative. Only that is ever differentiated, so the function need not guard its branches."""
     return lambda f: _with_shared_derivatives(f, derivative)
 
@@ -154,9 +156,9 @@ def log1mexp(x: Array) -> Array:
     return _by_platform(x, lambda x: _polynomial_log(-expm1(-x), -exp(-x)), native)
 
 
-def log_expm1(x: Array) -> Array:
+def log_expm1(x: ArrayLike) -> Array:
     """log(exp(x) - 1) for x >= 0, the inverse of softplus."""
-    return x + log1mexp(x)
+    return jnp.add(x, log1mexp(x))
 
 
 def _minus_abs(x: Array) -> Array:

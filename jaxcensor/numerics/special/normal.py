@@ -13,6 +13,7 @@ import math
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc, ndtri
+from jax.typing import ArrayLike
 
 from jaxcensor.numerics.special.elementary import LOG_2, log, log_complement
 
@@ -46,8 +47,9 @@ def log_normal_tail(z: Array) -> Array:
     return jnp.where(z < 0, log_complement(cumhazard_at_abs), log(cumhazard_at_abs))
 
 
-def normal_tail_inverse(h: Array) -> Array:
+def normal_tail_inverse(h: ArrayLike) -> Array:
     """The z with -log P(Z > z) = h."""
+    h = jnp.asarray(h)
     below_median = h < LOG_2
     z = ndtri(jnp.where(below_median, -jnp.expm1(-h), jnp.exp(-h)))
     return jnp.where(below_median, z, -z)
