@@ -12,8 +12,8 @@ from numpyro.infer import MCMC
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.bayes.integration import chains as sampling
 from jaxcensor.bayes.integration import quadrature
+from jaxcensor.bayes.integration.diagnostics import complaint, diagnose
 from jaxcensor.bayes.integration.gibbs import MetropolisWithinGibbs
 from tests.bayes.references import PRIOR, SAMPLE, assert_agrees, weibull, weibull_brute
 
@@ -96,15 +96,15 @@ def test_the_checks_of_chains_see_each_fault():
     sticky = noise.copy()
     for i in range(1, 5000):
         sticky[:, i] = 0.8 * sticky[:, i - 1] + 0.6 * noise[:, i]
-    assert_allclose(sampling.mixing(sticky)[1], noise.size * (1 - 0.8) / (1 + 0.8), rtol=0.15)
-    assert sampling.complaint({"x": sampling.mixing(noise)}, 0) == ""
-    assert "3 transitions diverged" in sampling.complaint({"x": sampling.mixing(noise)}, 3)
-    assert "R-hat" in sampling.complaint({"x": sampling.mixing(noise + np.array([[0], [0], [0], [1]]))}, 0)
+    assert_allclose(diagnose(sticky).ess, noise.size * (1 - 0.8) / (1 + 0.8), rtol=0.15)
+    assert complaint({"x": diagnose(noise)}, 0) == ""
+    assert "3 transitions diverged" in complaint({"x": diagnose(noise)}, 3)
+    assert "R-hat" in complaint({"x": diagnose(noise + np.array([[0], [0], [0], [1]]))}, 0)
     lingering = noise.copy()  # each chain meets its upper tail in one long visit
     for chain in lingering:
         chain[:] = np.roll(chain[np.argsort(chain > 1.645, kind="stable")], 2620)
-    assert "effective sample size" in sampling.complaint({"x": sampling.mixing(lingering)}, 0)
-    assert "R-hat" in sampling.complaint({"x": sampling.mixing(np.ones((4, 100)))}, 0)
+    assert "effective sample size" in complaint({"x": diagnose(lingering)}, 0)
+    assert "R-hat" in complaint({"x": diagnose(np.ones((4, 100)))}, 0)
 
 
 def test_quadrature_that_runs_out_of_nodes_says_so(monkeypatch):

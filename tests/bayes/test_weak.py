@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcensor as jc
+from jaxcensor.families.model import spec_of
 from jaxcensor.families.structure import hazard_power, time_powers
 from tests import oracles
 from tests.bayes.references import REMOVED, SAMPLE, TIMES, Brute, assert_agrees, weibull_loglik
@@ -65,7 +66,7 @@ def test_what_the_formulas_say_of_their_parameters():
         "WeibullPH": {"rate": ("shape", -1)},
         "Dagum": {"lam": ("theta", 1)},
     }
-    powers = {(f.__name__, name): k for f in families for name in f._kinds if (k := hazard_power(f, name))}
+    powers = {(f.__name__, name): k for f in families for name in spec_of(f).names if (k := hazard_power(f, name))}
     assert powers == {
         ("Exponential", "scale"): -1,
         ("ShiftedExponential", "scale"): -1,

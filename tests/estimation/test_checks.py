@@ -8,7 +8,8 @@ from scipy import integrate, stats
 
 import jaxcensor as jc
 from jaxcensor import Sample
-from jaxcensor.estimation.checking.goodness import distances
+from jaxcensor.estimation.checking.goodness import statistics
+from jaxcensor.schemes.queries import likelihood_of
 
 INF = np.inf
 
@@ -74,7 +75,7 @@ def test_the_distances_of_a_complete_sample_are_the_classical_ones(x64):
     anderson = -30 - ranks @ (law.logcdf(times) + law.logsf(times[::-1])) / 30
     expected = [stats.kstest(times, law.cdf).statistic, stats.cramervonmises(times, law.cdf).statistic, anderson]
     for sample in (Sample.complete(times), Sample.right_censored(times[::-1], [1] * 30)):
-        assert_allclose(distances(jc.Weibull(0.9, 50.0), sample._rows().padded()), expected, rtol=1e-10)
+        assert_allclose(statistics(jc.Weibull(0.9, 50.0), likelihood_of(sample).padded()), expected, rtol=1e-10)
 
 
 def test_the_distances_of_a_censored_sample_are_integrals_against_kaplan_meier(x64):
@@ -89,7 +90,7 @@ def test_the_distances_of_a_censored_sample_are_integrals_against_kaplan_meier(x
     assert curve.survival[-1] > 0
     widest = max(abs(curve.cdf(t) - law.cdf(t)).max() for t in (edges, edges - 1e-12))
     expected = [widest, integral(lambda u: 1), integral(lambda u: 1 / (u * (1 - u)))]
-    assert_allclose(distances(jc.Exponential(9.0), sample._rows().padded()), expected, rtol=1e-8)
+    assert_allclose(statistics(jc.Exponential(9.0), likelihood_of(sample).padded()), expected, rtol=1e-8)
 
 
 def progressive(seed):

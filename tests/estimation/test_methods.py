@@ -12,18 +12,18 @@ from scipy import optimize, stats
 
 import jaxcensor as jc
 from jaxcensor import Sample
-from jaxcensor.estimation.methods import em, estimator_named
+from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.objective import Objective
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.search import local as attempt
-from jaxcensor.estimation.search import solvers
-from jaxcensor.schemes.nelson_aalen import thinned
+from jaxcensor.estimation.search import local, solvers
+from jaxcensor.schemes.queries import empirical_hazard_of, likelihood_of
 from tests import oracles
 
 TIMES = np.array([0.4, 1.1, 1.3, 2.6, 3.9, 4.4, 6.8, 9.5])
 REMOVED = np.array([1, 0, 2, 0, 0, 1, 0, 3])
 SAMPLE = Sample.progressive(TIMES, REMOVED)
 SQUARES = ["ls", "wls", "ls-hazard", "wls-hazard"]
+EM = estimator_named("em")
 
 
 def values(fit):
@@ -136,40 +136,40 @@ def test_an_entry_at_zero_is_late_only_for_a_family_that_starts_earlier():
 
 
 def set_up(family, sample):
-    chart, start = attempt.begin(FitProblem(family, estimator_named("em"), {}), thinned(sample._plot()), 0, jnp.nan)
-    return chart, sample._rows(), start
+    transform, start = local.begin(FitProblem(family, EM, {}), empirical_hazard_of(sample), 0, jnp.nan)
+    return transform, likelihood_of(sample), start
 
 
 FIELD = {"lower": [0, 1, 2, 2.5, 4, 3], "upper": [1, 3, 2, 2.5, np.inf, np.inf], "count": [2, 5, 1, 2, 30, 4]}
 
 
 def test_one_em_step_is_the_mean_of_the_expected_lives(x64):
-    chart, rows, _ = set_up(jc.Exponential, Sample.intervals(**FIELD))
+    transform, likelihood, _ = set_up(jc.Exponential, Sample.intervals(**FIELD))
     law = stats.expon(scale=5)
     ends = zip(FIELD["lower"], FIELD["upper"], strict=True)
     lives = [a if a == b else law.expect(lb=a, ub=b, conditional=True) for a, b in ends]
-    step = em.em_step(chart, rows, jnp.log(jnp.array([5.0])))
+    step = EM.step(transform, likelihood, jnp.log(jnp.array([5.0])))
     assert np.exp(step[0]) == pytest.approx(np.average(lives, weights=FIELD["count"]), rel=1e-8)
 
 
 @pytest.mark.parametrize("case", [oracles.CASES[2], oracles.CHEN], ids=["Weibull", "Chen"])
 def test_em_alone_never_falls_and_ends_at_the_maximum(case, x64):
     rows = {**FIELD, "entry": [0, 0.5, 0, 1, 0, 2]}
-    chart, ledger, start = set_up(case.family, Sample.intervals(**rows))
+    transform, likelihood, start = set_up(case.family, Sample.intervals(**rows))
     best, height = oracles.maximise(lambda v: oracles.loglik(case.scipy(*v), **rows), case.values)
 
     def loglik(u):
-        return oracles.loglik(case.scipy(*map(float, chart.dist(tuple(u)).params.values())), **rows)
+        return oracles.loglik(case.scipy(*map(float, transform.model_at(tuple(u)).params.values())), **rows)
 
-    step, trail = jax.jit(lambda u: em.em_step(chart, ledger, u)), [jnp.stack(start) + 1]
+    step, trail = jax.jit(lambda u: EM.step(transform, likelihood, u)), [jnp.stack(start) + 1]
     for _ in range(1500):
         trail.append(step(trail[-1]))
     heights = np.array([loglik(u) for u in trail[:40]])
     assert (np.diff(heights) > 0).all()
     assert heights[1] < height - 0.1, "a step of EM is not a full maximisation"
-    assert_allclose(list(chart.dist(tuple(trail[-1])).params.values()), best, rtol=1e-5)
+    assert_allclose(list(transform.model_at(tuple(trail[-1])).params.values()), best, rtol=1e-5)
 
-    accelerated = estimator_named("em").approach(chart, ledger, tuple(trail[0]), jnp.array(True))
+    accelerated = EM.approach(transform, likelihood, tuple(trail[0]), jnp.array(True))
     assert loglik(accelerated) == pytest.approx(height, abs=1e-7)
 
 
@@ -193,9 +193,9 @@ def test_an_outside_solver_climbs_by_itself(solver, x64):
         weights = (REMOVED + 1) * TIMES**shape
         return 1 / shape + np.log(TIMES).mean() - weights @ np.log(TIMES) / weights.sum()
 
-    chart, rows, start = set_up(jc.Weibull, SAMPLE)
-    end = solvers.climb(solver, Objective.likelihood(rows).expansion(chart), tuple(x + 0.5 for x in start))
-    assert float(chart.dist(end).shape) == pytest.approx(optimize.brentq(score, 0.1, 10), rel=1e-3)
+    transform, likelihood, start = set_up(jc.Weibull, SAMPLE)
+    end = solvers.climb(solver, Objective.of(likelihood).expansion(transform), tuple(x + 0.5 for x in start))
+    assert float(transform.model_at(end).shape) == pytest.approx(optimize.brentq(score, 0.1, 10), rel=1e-3)
 
 
 def test_fit_runs_the_solver_it_is_given():

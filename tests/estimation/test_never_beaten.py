@@ -6,6 +6,8 @@ import numpy as np
 from scipy import optimize
 
 import jaxcensor as jc
+from jaxcensor.families.model import spec_of
+from jaxcensor.schemes.queries import interval_data_of
 from tests import oracles
 from tests.oracles import CASES, each
 
@@ -41,7 +43,8 @@ def in_a_spike(case, values, lives):
 
 def in_a_corner(case, values, lives):
     """In a spike, or where the plain formulas lose their digits."""
-    positive = [value for value, kind in zip(values, case.family._kinds.values(), strict=True) if kind.contains(1e-9)]
+    constraints = spec_of(case.family).constraints.values()
+    positive = [value for value, constraint in zip(values, constraints, strict=True) if constraint.contains(1e-9)]
     return not all(1e-7 < abs(value) < 1e7 for value in positive) or in_a_spike(case, values, lives)
 
 
@@ -78,7 +81,7 @@ def check(case, seed):
     with warnings.catch_warnings(action="ignore", category=jc.FitWarning):
         fit = jc.fit(case.family, sample)
     assert fit.status != jc.Status.NOT_CONVERGED, (seed, fit)
-    lower, upper, count, _ = sample._lives()
+    lower, upper, count, _ = interval_data_of(sample)
     ours = fit.loglik + count @ (lower == upper) * np.log(unit)
     # A search that ends in a spike has no height worth comparing, and any peak would have been the estimate.
     spiked = not fit.converged and in_a_spike(case, list(fit.params.values()), unit * lives)

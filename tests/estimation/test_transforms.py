@@ -9,10 +9,12 @@ from numpy.testing import assert_allclose
 import jaxcensor as jc
 from jaxcensor.estimation.checking import goodness
 from jaxcensor.estimation.intervals import profile
-from jaxcensor.estimation.methods import estimator_named
+from jaxcensor.estimation.intervals.scales import Scale
+from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.search import replications as refits
-from jaxcensor.estimation.search import solvers
+from jaxcensor.estimation.search import replications, solvers
+from jaxcensor.runtime import batching
+from jaxcensor.schemes.queries import empirical_hazard_of, likelihood_of, simulator_of
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -88,17 +90,18 @@ def test_drawing_and_fitting_inspections_lowers_for_cuda():
 )
 def test_the_kernels_of_every_method_lower_for_cuda(method, scheme):
     truth = jc.Weibull(1.5, 2.0)
-    cell = refits.Experiment(
-        truth, scheme._design(), FitProblem.near(truth, estimator_named(method), {}), jax.random.key(0)
+    experiment = replications.Experiment(
+        truth, simulator_of(scheme), FitProblem.near(truth, estimator_named(method), {}), jax.random.key(0)
     )
     lanes = np.zeros((2, 4), int)
+    searches, refitted = jax.tree.map(jnp.array, (lanes, lanes, 1.0 * lanes)), jc.Weibull(np.ones(4), np.ones(4))
 
     def everything():
-        single = jc.fit(jc.Weibull, scheme.draw(cell.key, truth), method)
+        single = jc.fit(jc.Weibull, scheme.draw(experiment.key, truth), method)
         return (
             single.cov,
-            refits.block(cell, 0, refits.Searches(*map(jnp.array, (lanes, lanes, 1.0 * lanes))), 2).status,
-            goodness._redrawn(cell, lanes[0], jc.Weibull(np.ones(4), np.ones(4))),
+            batching._chunk_by_chunk(replications.draw_and_fit, (), searches, 2, experiment, 0).status,
+            jax.vmap(goodness.refit_statistics, (0, None))((lanes[0], refitted), experiment),
         )
 
     exported = jax.export.export(jax.jit(everything), platforms=["cuda"])()
@@ -140,12 +143,12 @@ def test_the_hessian_of_a_fit_of_two_parameters():
 
 def test_the_profile_and_the_retry_lower_for_cuda():
     sample = jc.Sample.progressive(TIMES, REMOVED)
-    place = {"target": np.ones(1), "centre": 0.0, "unit": 1.0, "element": 0}
-    spring = profile.Spring._of(quantity=jc.Weibull.mean, scale=profile.Scale.LOG, **place)
+    about = profile.Profile(jc.Weibull(1, 4), {}, np.nan, likelihood_of(sample), empirical_hazard_of(sample), 0.0)
+    offset = profile.Offset(jc.Weibull.mean, Scale.LOG, element=0, centre=0.0, unit=1.0)
 
     def both():
-        pulled = profile._pull(jc.Weibull(1, 4), {}, np.nan, sample._rows(), sample._plot(), spring, np.zeros(2))
-        return pulled[0], jc.fit(jc.Weibull, sample, solver=solvers.lbfgs()).cov
+        point = profile.profile_point(about, offset, np.ones(()), np.zeros(2))
+        return point.u, jc.fit(jc.Weibull, sample, solver=solvers.lbfgs()).cov
 
     exported = jax.export.export(jax.jit(both), platforms=["cuda"])()
     assert [aval.shape for aval in exported.out_avals] == [(2,), (2, 2)]

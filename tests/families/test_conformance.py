@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 from jaxcensor.families.catalogue.names import CATALOGUE
+from jaxcensor.families.model import spec_of
 from tests.oracles import CASES, CHEN, each
 
 # Cumulative hazards from S = 1 - 1e-15 to S = 1e-300.
@@ -83,7 +84,7 @@ def test_quantiles_round_trip(case):
 def test_edges_of_the_support(case):
     dist = case.dist
     start, end, *outside = dist.ppf(np.resize([0.0, 1.0, -0.1, 1.1, np.nan], len(LEVELS)))[:5]
-    assert start == dist.params.get(dist._threshold, -np.inf if "loc" in dist.params else 0.0)
+    assert start == dist.params.get(spec_of(dist).threshold, -np.inf if "loc" in dist.params else 0.0)
     assert end == np.inf
     assert np.isnan(outside).all()
     times = np.resize([-np.inf, start - 1, start, np.inf, np.nan], len(LEVELS))
@@ -139,8 +140,8 @@ def test_derivatives_under_jit_and_vmap_match_mpmath(case):
             size = abs(slope).max(axis=1) + abs(centre.astype(float))
             assert (abs(first * point - slope) <= 1e-10 * size[:, None]).all()
             for i, j in zip(*np.tril_indices(len(axes)), strict=True):
-                partial_derivative = value(axes[i] + axes[j]) + value(-axes[i] - axes[j]) + 2 * centre
-                curve = ((partial_derivative - up[i] - down[i] - up[j] - down[j]) / (2 * step**2)).astype(float)
+                along = value(axes[i] + axes[j]) + value(-axes[i] - axes[j]) + 2 * centre
+                curve = ((along - up[i] - down[i] - up[j] - down[j]) / (2 * step**2)).astype(float)
                 for got in (second[:, i, j], second[:, j, i]):
                     assert (abs(got * point[i] * point[j] - curve) <= 1e-9 * (size + abs(curve))).all()
 
