@@ -88,3 +88,7 @@ def assert_agrees(post, brute):
         sd = brute.sd(name)
         assert_allclose(post.estimate(name), brute.mean(name), rtol=0, atol=for_mean * sd, err_msg=name)
         assert_allclose(post.interval(name), brute.ppf(name, [0.025, 0.975]), rtol=0, atol=for_ends * sd, err_msg=name)
+
+
+# The grid and the gamma priors of a Soland prior for the Lomax.
+SCALES, A, B, WEIGHTS = np.array([[5.0, 12.0, 30.0], [2.0, 3.0, 5.0], [2.0, 1.5, 1.0], [0.5, 0.3, 0.2]])

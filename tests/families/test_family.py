@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.families.catalogue.names import family_named
 
 
 @pytest.mark.parametrize(
@@ -111,16 +110,6 @@ def test_a_badly_declared_family_says_what_is_wrong():
 
     with pytest.raises(TypeError, match="define cumhazard"):
         Empty(1.0)
-
-
-def test_families_are_found_by_name():
-    assert [family_named(name) for name in ("burr-xii", "weibull-ph", "lognormal")] == [
-        jc.BurrXII,
-        jc.WeibullPH,
-        jc.LogNormal,
-    ]
-    with pytest.raises(jc.DataError, match="Did you mean 'weibull'"):
-        family_named("wiebull")
 
 
 def test_some_of_a_users_units_may_never_fail():

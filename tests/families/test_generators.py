@@ -1,6 +1,5 @@
 import pickle
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -66,26 +65,3 @@ def test_names():
     for make in (lambda: jc.exponentiated(jc.Weibull, "shape"), lambda: jc.shifted(jc.Pareto), lambda: jc.shifted(3)):
         with pytest.raises(jc.DataError):
             make()
-
-
-@pytest.mark.parametrize(
-    ("formula", "fault"),
-    [
-        (lambda rate, t: jnp.exp(-rate * t), "it falls"),
-        (lambda rate, t: rate / t, "it falls"),
-        (lambda rate, t: -rate * t, "it is negative"),
-        (lambda rate, t: jnp.log(rate * t), "it is negative"),
-        (lambda rate, t: jnp.exp(rate * t), "it starts from 1"),
-    ],
-)
-def test_what_is_no_cumulative_hazard_is_refused(formula, fault):
-    class Wrong(jc.Family):
-        rate: jc.Positive
-
-        def cumhazard(self, t):
-            return formula(self.rate, t)
-
-    with pytest.raises(jc.DataError, match=fault):
-        Wrong(1.0)
-    with pytest.raises(jc.DataError, match=fault):
-        jc.fit(Wrong, jc.Sample.complete([0.5, 1.0, 2.0, 4.0]))

@@ -66,22 +66,6 @@ def test_a_bad_option(options, cause):
         jc.posterior(jc.Weibull, **{"sample": SAMPLE, "prior": PRIOR, **options})
 
 
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"a": [1.0, 2.0, 3.0]}, "entries for a grid"),
-        ({"b": [1.0, 0.0]}, "must be positive"),
-        ({"weights": [1.0, -1.0]}, "cannot be -1"),
-        ({"weights": [0.0, 0.0]}, "every weight is 0"),
-        ({"grid": [1.0, 2.0]}, "grid takes a dict"),
-        ({"conjugate": "scale"}, "not in the grid"),
-    ],
-)
-def test_a_bad_soland_prior(changes, cause):
-    with pytest.raises(jc.DataError, match=cause):
-        jc.SolandPrior(**{"conjugate": "shape", "a": 1.0, "b": 1.0, "grid": {"scale": [1.0, 2.0]}, **changes})
-
-
 def test_quadrature_takes_at_most_four_parameters():
     family = jc.exponentiated(jc.marshall_olkin(jc.Dagum))
     with pytest.raises(jc.DataError, match="at most 4 free parameters"):

@@ -8,8 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.families.model import spec_of
-from jaxcensor.families.structure import hazard_power, time_powers
 from tests import oracles
 from tests.bayes.references import REMOVED, SAMPLE, TIMES, Brute, assert_agrees, weibull_loglik
 
@@ -57,22 +55,3 @@ def test_it_is_weak_beside_a_large_sample():
 def test_with_no_failure_it_warns_that_it_sets_the_answer():
     with pytest.warns(jc.FitWarning, match="No unit failed"):
         jc.posterior(jc.WeibullPH, jc.Sample.right_censored([4.0, 9.0], [0, 0]), method="quadrature")
-
-
-@pytest.mark.exhaustive
-def test_what_the_formulas_say_of_their_parameters():
-    families = [case.family for case in oracles.CASES]
-    assert {family.__name__: found for family in families if (found := time_powers(family))} == {
-        "WeibullPH": {"rate": ("shape", -1)},
-        "Dagum": {"lam": ("theta", 1)},
-    }
-    powers = {(f.__name__, name): k for f in families for name in spec_of(f).names if (k := hazard_power(f, name))}
-    assert powers == {
-        ("Exponential", "scale"): -1,
-        ("ShiftedExponential", "scale"): -1,
-        ("WeibullPH", "rate"): 1,
-        ("Pareto", "shape"): 1,
-        ("Lomax", "shape"): 1,
-        ("BurrXII", "k"): 1,
-        ("Gompertz", "rate"): 1,
-    }

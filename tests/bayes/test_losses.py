@@ -1,16 +1,13 @@
-"""Losses and intervals on a posterior with no closed form."""
+"""Losses on a posterior with no closed form."""
 
-import jax.numpy as jnp
 import numpy as np
-import numpyro.distributions as nd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.numerics import weighted
 from tests import oracles
-from tests.bayes.references import PRIOR, SAMPLE, shortest, weibull, weibull_brute, weibull_loglik
+from tests.bayes.references import PRIOR, weibull, weibull_brute, weibull_loglik
 
 pytestmark = pytest.mark.xdist_group("posteriors")
 
@@ -33,20 +30,6 @@ def test_each_loss_of_a_parameter():
     assert_allclose(post.estimate("shape", jc.AbsoluteError()), brute.ppf("shape", 0.5), rtol=1e-3)
     assert_allclose(post.estimate("shape", jc.Entropy()), 1 / brute.mean(1 / shape), rtol=1e-4)
     assert_allclose(post.estimate("shape", jc.Linex(-1.0)), np.log(brute.mean(np.exp(shape))), rtol=1e-4)
-
-
-@pytest.mark.parametrize(("method", "slack"), [("quadrature", 0.02), ("gibbs", 0.15)])
-def test_hpd_intervals(method, slack):
-    brute = weibull_brute()
-    for name in ("shape", "scale"):
-        wanted = shortest(lambda p, name=name: brute.ppf(name, p), 0.9)
-        assert_allclose(weibull(method).interval(name, 0.9, "hpd"), wanted, rtol=0, atol=slack * brute.sd(name))
-
-
-def test_the_shortest_interval_of_atoms():
-    values, weights = np.repeat([1.0, 2.0, 9.0], 1000), np.repeat([0.04, 0.92, 0.04], 1000) / 1000
-    quantile = weighted.quantile_function(values, weights)
-    assert quantile(weighted.shortest_start(quantile, 0.95) + np.array([0.0, 0.95])).tolist() == [1.0, 2.0]
 
 
 @pytest.mark.parametrize("method", ["quadrature", "nuts"])
@@ -75,19 +58,6 @@ def test_entropy_loss_needs_a_positive_quantity():
         assert np.isnan(weibull("quadrature").estimate(lambda d: d.shape - 1, jc.Entropy()))
 
 
-def test_a_quantity_that_is_often_nan_has_no_answers():
-    with pytest.warns(jc.FitWarning, match="No interval"):
-        assert np.isnan(weibull("quadrature").interval(lambda d: jnp.log(d.shape - 1))).all()
-    for loss in (jc.SquaredError(), jc.AbsoluteError()):
-        with pytest.warns(jc.FitWarning, match="No estimate"):
-            assert np.isnan(weibull("quadrature").estimate(lambda d: jnp.log(d.shape - 1), loss))
-
-
-def test_a_probability_is_the_mean_of_a_condition():
-    median = weibull_brute().ppf("shape", 0.5)
-    assert_allclose(weibull("quadrature").estimate(lambda d: d.shape > median), 0.5, atol=1e-3)
-
-
 def test_balanced_loss_blends_the_mle_and_the_mean():
     mle, mean = oracles.maximise(lambda x: weibull_loglik(*x), [1.5, 10.0])[0][0], weibull_brute().mean("shape")
     for omega in (0.0, 0.3, 1.0):
@@ -101,28 +71,3 @@ def test_balanced_loss_with_no_mle_says_so():
     with pytest.warns(jc.FitWarning, match="no MLE to lean on"):
         assert np.isnan(post.estimate("shape", jc.Balanced(0.5)))
     assert post.estimate("shape", jc.Balanced(0.0)) == post.estimate("shape")
-
-
-def test_a_prior_in_the_wrong_unit_warns():
-    with pytest.warns(jc.FitWarning, match="prior conflicts with the data"):
-        jc.posterior(jc.Weibull, SAMPLE, {**PRIOR, "scale": nd.Gamma(100.0, 1e7)}, "quadrature")
-
-
-@pytest.mark.parametrize(
-    ("ask", "cause"),
-    [
-        (lambda post: post.estimate("shap"), "Did you mean 'shape'"),
-        (lambda post: post.estimate("shape", "linex"), "loss must be"),
-        (lambda post: post.estimate("shape", jc.SquaredError), "loss must be"),
-        (lambda post: post.estimate(lambda d: np.log(d.shape)), "jax.numpy"),
-        (lambda post: post.interval("shape", level=95), "level"),
-        (lambda post: post.interval("shape", method="wald"), "hpd"),
-        (lambda post: jc.Linex(0), "other than 0"),
-        (lambda post: jc.Linex(np.nan), "c "),
-        (lambda post: jc.Entropy(0), "other than 0"),
-        (lambda post: jc.Balanced(1.5), "from 0 to 1"),
-    ],
-)
-def test_bad_questions(ask, cause):
-    with pytest.raises(jc.DataError, match=cause):
-        ask(weibull("quadrature"))

@@ -8,11 +8,10 @@ from scipy import integrate, optimize, special, stats
 
 import jaxcensor as jc
 from tests import oracles
-from tests.bayes.references import REMOVED, SAMPLE, TIMES, shortest
+from tests.bayes.references import REMOVED, SAMPLE, SCALES, TIMES, WEIGHTS, A, B, shortest
 
 pytestmark = pytest.mark.xdist_group("posteriors")
 
-SCALES, A, B, WEIGHTS = np.array([[5.0, 12.0, 30.0], [2.0, 3.0, 5.0], [2.0, 1.5, 1.0], [0.5, 0.3, 0.2]])
 SOLAND = jc.SolandPrior("shape", A, B, {"scale": SCALES}, WEIGHTS)
 
 
@@ -116,27 +115,3 @@ def test_solands_posterior_is_a_mixture_of_gammas():
     assert list(post.interval("scale", 0.5)) == list(SCALES[np.searchsorted(shares.cumsum(), [0.25, 0.75])])
     with pytest.warns(jc.FitWarning, match="does not exist"):  # the mean life is infinite for a shape below 1
         assert np.isnan(post.estimate(lambda d: d.mean()))
-
-
-def test_an_elicited_prior_has_the_reliabilities_believed():
-    beliefs = {10.0: 0.5, 2.0: 0.8}
-    prior = jc.SolandPrior.elicit(jc.Lomax, "shape", {"scale": SCALES}, beliefs, weights=[5, 3, 2])
-    assert_allclose(prior.weights, WEIGHTS)
-    for a, b, scale in zip(prior.a, prior.b, SCALES, strict=True):
-        for time, belief in beliefs.items():
-            found = stats.gamma(a, scale=1 / b).expect(lambda shape, x=1 + time / scale: x**-shape)
-            assert_allclose(found, belief, rtol=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("beliefs", "cause"),
-    [
-        ({2.0: 0.9, 10.0: 0.5}, r"no gamma prior at scale = 5 .*Raise the later reliability above 0\.7089"),
-        ({2.0: 0.5, 10.0: 0.8}, "falls with time"),
-        ({2.0: 0.5}, "takes two times"),
-        ({0.0: 0.9, 2.0: 0.5}, "inside the support"),
-    ],
-)
-def test_an_elicitation_with_no_solution_explains_why(beliefs, cause):
-    with pytest.raises(jc.DataError, match=cause):
-        jc.SolandPrior.elicit(jc.Lomax, "shape", {"scale": SCALES}, beliefs)

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxcensor as jc
-from tests.schemes.test_draws import DIST, REPS, draws
+from tests.schemes.references import DIST, REPS, draws
 
 
 def lives(rng, size=None, hazard=1.0):
