@@ -97,6 +97,11 @@ def test_edges_of_the_support(case):
 
 
 @every_family
+def test_every_unit_fails_in_the_end(case):
+    assert (case.dist.cumhazard(np.full(len(LEVELS), np.inf)) == np.inf).all()
+
+
+@every_family
 def test_mean_is_the_area_under_the_survival_curve(case):
     law = case.scipy(*case.values)
     if hasattr(law, "mean"):
