@@ -56,10 +56,12 @@ class Request(NamedTuple):
 def listed(given: object, kind: type[Item], example: str) -> list[Item]:
     """One of this kind or several, as a list."""
     items = list(given) if isinstance(given, list | tuple) else [given]
+    checked = []
     for item in items or [given]:
         if not isinstance(item, kind):
             raise DataError(f"simulate needs {example}, or a list of them, but got {item!r}.")
-    return to_host(items)
+        checked.append(to_host(item))
+    return checked
 
 
 def _labelled(given: object) -> Labelled:

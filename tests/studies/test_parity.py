@@ -23,10 +23,6 @@ NUMBERS, NOTHING = ["estimate", "lower", "upper"], (np.nan,) * 3
 BY_QUADRATURE, BY_CHAINS = (0.003, 0.02, 0.02), (0.03, 0.1, 0.1)
 
 
-def differs(reason, raises=AssertionError):
-    return pytest.mark.xfail(strict=True, reason=reason, raises=raises)
-
-
 def reliability(dist):
     return dist.sf(2.0)
 
@@ -193,7 +189,6 @@ def test_a_likelihood_with_several_peaks():
 
 
 @exhaustive
-@differs("the study takes a function's scale from the truth, and the fit from its estimate")
 @pytest.mark.parametrize(("interval", "share"), [("profile", 0), ("bootstrap", 0.3)])
 def test_a_quantity_that_seems_positive_at_the_truth_alone(interval, share):
     def earliest(dist):
@@ -203,7 +198,6 @@ def test_a_quantity_that_seems_positive_at_the_truth_alone(interval, share):
     compare_fits(truth, SCHEME, [earliest], interval=interval, share=share, level=0.8, reps=9)
 
 
-@differs("the study's profile does not fall back to the plain scale", raises=(AssertionError, RuntimeWarning))
 def test_the_profile_of_a_probability_that_rounds_to_1():
     def failed(dist):
         return 1 - dist.sf(20.0)
@@ -211,12 +205,14 @@ def test_the_profile_of_a_probability_that_rounds_to_1():
     compare_fits(WEIBULL, SCHEME, [failed], interval="profile", level=0.95)
 
 
-@differs("the fit's profile gives up and ends at 1, where the study's 1.6027e-7 is right")
 def test_the_profile_of_a_tiny_probability():
     def survives(dist):
         return dist.sf(100.0)
 
     compare_fits(WEIBULL, SCHEME, [survives], interval="profile", level=0.95, reps=2)
+    sample = jc.simulate(WEIBULL, SCHEME, reps=2).sample(0, 1)
+    _, upper = jc.fit(jc.Weibull, sample).interval(survives, method="profile")
+    assert upper == pytest.approx(1.6027e-7, rel=1e-4)  # from SciPy, maximising over the shape at each S(100)
 
 
 # A threshold on its bound
@@ -243,7 +239,6 @@ def test_a_threshold_that_alone_is_free():
     compare_fits(SHIFTED, SCHEME, ["loc", b10], fixed={"scale": 3.0})
 
 
-@differs("beside a threshold on its bound, the study takes every standard error of 0 for unknown")
 def test_a_function_of_fixed_parameters_alone():
     def rate(dist):
         return 1 / dist.scale
@@ -251,7 +246,6 @@ def test_a_function_of_fixed_parameters_alone():
     compare_fits(SHIFTED, SCHEME, [rate], fixed={"scale": 3.0})
 
 
-@differs("beside a threshold on its bound, the study takes every standard error of 0 for unknown")
 @pytest.mark.parametrize("interval", ["log-wald", pytest.param("bootstrap", marks=exhaustive)])
 def test_the_reliability_long_before_the_threshold(interval):
     def early(dist):
@@ -309,9 +303,7 @@ def test_balanced_loss_with_no_mle():
     ("c", "verdict"),
     [
         (-5.0, "converged"),
-        pytest.param(
-            -8.0, "converged", marks=differs("the study's nodes never settle on a tail that a posterior's do")
-        ),
+        (-8.0, "converged"),
         (-9.9, "not_converged"),
         (-11.0, "undefined"),
     ],
@@ -322,7 +314,6 @@ def test_an_expectation_that_moves_into_the_tail(c, verdict):
 
 
 @exhaustive
-@differs("the study does not look for a part of the expectation that lies beyond its nodes")
 def test_an_expectation_that_rests_on_a_far_tail():
     """At a shape of 0.02 the mean life is 50! times the scale."""
     prior = {**WEIBULL_PRIOR, "shape": nd.Uniform(0.02, 8.0)}
@@ -336,13 +327,11 @@ def test_an_improper_posterior():
     compare_posteriors(EXPONENTIAL, jc.TypeI(4, 1.0), ["scale"], prior, [jc.AbsoluteError()], **options)
 
 
-@differs("with no failure the study's search runs off to 1e308, and it takes that for a peak")
 def test_an_improper_posterior_with_no_peak():
     options = {"verdicts": "converged undefined", "reps": 8}
     compare_posteriors(EXPONENTIAL, jc.TypeI(4, 1.5), ["scale"], {"scale": FLAT}, [jc.AbsoluteError()], **options)
 
 
-@differs("the study climbs from one start, and integrates one mode")
 def test_a_posterior_with_two_modes():
     compare_posteriors(Squared(1.0), SCHEME, ["root"], {"root": nd.Normal(-0.2, 1.0)}, reps=2)
 
@@ -353,7 +342,6 @@ def test_chains(method, draws):
     compare_posteriors(EXPONENTIAL, SCHEME, ["scale"], PRIOR, LOSSES[:2], **options)
 
 
-@differs("the study has no effective sample size, a laxer R-hat, and three tries to pass it")
 @pytest.mark.parametrize(
     ("method", "draws"),
     [("gibbs", 100), pytest.param("gibbs", 10, marks=exhaustive), pytest.param("nuts", 30, marks=exhaustive)],
@@ -364,7 +352,6 @@ def test_chains_that_are_far_too_short(method, draws):
 
 
 @exhaustive
-@differs("the study has no effective sample size, a laxer R-hat, and three tries to pass it")
 def test_a_chain_that_crawls_along_a_ridge():
     prior = dict.fromkeys(["theta", "beta", "lam"], nd.LogNormal(0.0, 2.0))
     options = {"method": "gibbs", "chains": 1, "draws": 2000, "warmup": 500, "verdicts": "not_converged", "reps": 4}

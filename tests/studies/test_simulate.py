@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcensor as jc
-from jaxcensor.estimation.search import replications as refits
+from jaxcensor.estimation.search import replications
 from jaxcensor.runtime import compiling
 from tests.oracles import CASES, CHEN, each
 
@@ -112,7 +112,7 @@ def test_results_do_not_depend_on_the_blocks(monkeypatch):
     assert len(np.unique(whole)) == len(whole)
     assert_allclose(estimates(777), whole[: 2 * 777], rtol=1e-10)
     assert not np.isin(estimates(777, seed=4), whole).any()
-    monkeypatch.setattr(refits, "_CACHED_ROWS", 512)
+    monkeypatch.setattr(replications, "_CACHED_ROWS", 512)
     assert_allclose(estimates(40_000), whole, rtol=1e-10)
 
 

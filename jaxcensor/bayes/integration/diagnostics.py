@@ -22,8 +22,11 @@ class Limits(NamedTuple):
 
 
 SINGLE = Limits(most_r_hat=1.01, least_ess=400)
-IN_A_STUDY = Limits(most_r_hat=1.05, least_ess=100)
-"""A study runs one chain where a single posterior has four, and of thousands of good ones some pass 1.01 by chance."""
+
+
+def limits_in_a_study(chains: int) -> Limits:
+    """The limits above are meant for four chains. A study runs one by default, which is held to its share of them."""
+    return SINGLE if chains >= 4 else Limits(most_r_hat=1.05, least_ess=100 * chains)
 
 
 class Diagnostics(NamedTuple):

@@ -170,6 +170,9 @@ def profile_end(profile: Profile, offset: Offset, z: float) -> tuple[float, bool
     direction, cut_off = np.sign(z), profile.maximum - z * z / 2
     edge = float(offset.value_at(direction * np.inf))
     far = 1e4 if offset.scale is Scale.PLAIN else 10 / offset.unit
+    # A tiny probability may be hundreds of logits from the middle of its range, and has not run off until it is past
+    # it.
+    farthest = 20 * far + max(0.0, float(-direction * offset.centre / offset.unit))
     inner, inner_target = ProfilePoint(profile.from_estimate, np.zeros(()), profile.maximum, np.array(False)), 0.0
     step = _FIRST_STEP
     for _ in range(_MOST_STEPS):
@@ -185,7 +188,7 @@ def profile_end(profile: Profile, offset: Offset, z: float) -> tuple[float, bool
             point = point_at(root, inner.u)
             return float(offset.value_at(point.offset)), bool(point.stuck or np.abs(point.loglik - cut_off) > 1e-5)
         level = np.abs(point.loglik - inner.loglik) < 1e-3 * (point.loglik - cut_off)
-        if np.abs(point.offset) > far and (level or np.abs(point.offset) > 20 * far):
+        if np.abs(point.offset) > far and (level or np.abs(point.offset) > farthest):
             return edge, False
         if np.abs(point.offset - inner.offset) < 1e-9:
             break

@@ -17,7 +17,7 @@ from jaxcensor.bayes.estimates import TailReport, Verdict, verdict
 from jaxcensor.bayes.geometry.density import STARTS, Density
 from jaxcensor.bayes.geometry.modes import Mode, distinct_modes
 from jaxcensor.bayes.integration import chains, quadrature
-from jaxcensor.bayes.integration.diagnostics import IN_A_STUDY, diagnose
+from jaxcensor.bayes.integration.diagnostics import diagnose, limits_in_a_study
 from jaxcensor.bayes.losses import Loss, blend, mle_weight, posterior_part
 from jaxcensor.bayes.method import Bayes, settings_of
 from jaxcensor.bayes.priors.choice import chosen_prior
@@ -28,7 +28,7 @@ from jaxcensor.bayes.tails import POINTS
 from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.model import spec_of
-from jaxcensor.prediction.predictive.hypoexponential import hypoexponential_of, stacked
+from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential, hypoexponential_of, stacked
 from jaxcensor.runtime.batching import concatenate, in_batches, map_compiled, put, stack, take
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width
@@ -116,7 +116,8 @@ def _all_targets(draws: list[TargetDraws], log_odds: np.ndarray) -> tuple[Target
     """With the cases of all the targets in one table, padded so that blocks share their compiled code."""
     if not draws:
         return None, Predicting(None, log_odds)
-    increments, cases = [], []
+    increments: list[Hypoexponential] = []
+    cases = []
     for target in draws:
         cases.append(np.where(target.case == NO_CASE, 0, len(increments) + target.case))
         increments += [case.increment for case in target.cases]
@@ -162,13 +163,13 @@ class BayesRunner(MethodRunner[PilotFindings]):
         if not len(places):
             return located
         ends = [take(located.mode, places), *(self._from_start(indices[places], number)[1] for number in STARTS[1:])]
-        agree = np.all([abs(end.u - ends[0].u) < 1e-4 for end in ends], axis=(0, 2)) & ends[0].converged
+        agree = np.all([np.abs(end.u - ends[0].u) < 1e-4 for end in ends], axis=(0, 2)) & ends[0].converged
         for k in np.flatnonzero(~agree):
             modes = distinct_modes([take(end, k) for end in ends])
             if modes:
                 put(located.mode, places[k], modes[0])
             if len(modes) > 1:
-                located.several[places[k]] = modes
+                located.several[int(places[k])] = modes
         return located
 
     def _examine(self, density: Density, mode: Mode) -> Examination:
@@ -195,24 +196,25 @@ class BayesRunner(MethodRunner[PilotFindings]):
         static, shared = (self.asked, size, effort.members), (np.int64(effort.rounds), predicting)
         answers, coverage = map_compiled(posteriors.by_quadrature, static, given, *shared, lanes=self._lanes(size))
         if found is None:
-            return _Results.of(answers, np.full(len(given.index), True), None, None)
+            return _Results.of(answers, np.full(len(given.number), True), None, None)
         unreached = coverage.unreached(size, found.ridges, found.ridge_log_density)
         return _Results.of(answers, ~found.improper, found.reports, unreached)
 
     def _by_chains(self, turn: int, predicting: Predicting, given: Replication, found: Examination | None) -> _Results:
         static, shared = (self.asked, self.settings), (self.cell.key, np.int64(turn), predicting)
+        limits = limits_in_a_study(self.settings.chains)
 
         def diagnosed(batch: Replication, _: int) -> Answers:
             answers, draws = map_compiled(
-                posteriors.by_chains, static, batch, *shared, lanes=len(batch.index), chunks=1
+                posteriors.by_chains, static, batch, *shared, lanes=len(batch.number), chunks=1
             )
             mixing = diagnose(np.moveaxis(np.array([draws.params[name] for name in self.free]), (0, 1), (2, 3)))
-            passed = (mixing.has_mixed(IN_A_STUDY) & mixing.is_long_enough(IN_A_STUDY)).all(axis=0)
+            passed = (mixing.has_mixed(limits) & mixing.is_long_enough(limits)).all(axis=0)
             return answers._replace(trusted=answers.trusted & passed)
 
         answers = in_batches(diagnosed, given, 8 * device_width())  # so that few replications' draws are held at once
         if found is None:
-            return _Results.of(answers, np.full(len(given.index), True), None, None)
+            return _Results.of(answers, np.full(len(given.number), True), None, None)
         return _Results.of(answers, ~found.improper, found.reports, chains.unreached(self.settings, found.ridges))
 
     def _integrate(self, given: Replication, examined: bool, predicting: Predicting) -> _Results:

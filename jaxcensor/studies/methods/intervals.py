@@ -65,7 +65,7 @@ def bootstrap_columns(
     level, resamples = cell.options.level, np.arange(cell.options.resamples)
     found = {name: delta_estimates(cell, each, estimates, plain=False) for name, each in cell.quantities.items()}
     ends = {name: np.full((len(indices), 2), np.nan) for name in found}
-    for i in np.flatnonzero(estimates.converged):
+    for i in np.flatnonzero(estimates.converged).tolist():
         key = stream_key(cell.key, indices[i], Stream.BOOTSTRAP)
         again = bootstrap_experiment(take(estimates.model, i), experiment.problem, cell.simulator, key)
         refits = Refits.of(again, fit_replications(again, resamples, every_start)).estimates

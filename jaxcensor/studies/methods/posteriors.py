@@ -59,7 +59,7 @@ class Predicting(NamedTuple):
 
 
 class Replication(NamedTuple):
-    index: AnyArray
+    number: AnyArray
     density: Density
     modes: Mode  # with a leading axis: one, or several that are shared out
     targets: Targets | None
@@ -125,8 +125,8 @@ def examine(asked: Asked, located: tuple[Density, Mode]) -> Examination:
     at_mode = WeightedSample(take(points.model, slice(1)), jnp.zeros(1), Layout.LATTICE, found.paths)
     return Examination(
         reports=_tail_reports(asked, at_mode, len(found.ridges.u)),
-        was_cut=found.was_cut.any(),
-        improper=found.improper.any(),
+        was_cut=jnp.any(found.was_cut),
+        improper=jnp.any(found.improper),
         low=found.density.low,
         high=found.density.high,
         ridges=found.ridges,
@@ -149,7 +149,7 @@ def by_chains(
     asked: Asked, settings: Settings, given: Replication, cell_key: Array, turn: Index, predicting: Predicting
 ) -> tuple[Answers, Model]:
     """Each ``turn`` has its own random numbers, and smaller steps than the last. The draws are diagnosed later."""
-    key = jax.random.fold_in(stream_key(cell_key, given.index, Stream.CHAINS), turn)
+    key = jax.random.fold_in(stream_key(cell_key, given.number, Stream.CHAINS), turn)
     density, gaussians = given.density, jax.vmap(Mode.laplace)(given.modes)
     acceptance = 1 - (1 - chains.ACCEPTANCE) * 0.2**turn
 

@@ -146,7 +146,7 @@ def closeness_counts(first: Column, second: Column) -> tuple[int, int, int]:
     with np.errstate(over="ignore", invalid="ignore"):
         one, other = abs(first.estimate - first.true), abs(second.estimate - first.true)
         # Two searches agree only to rounding.
-        tied = (one == other) | (abs(one - other) <= 1e-9 * np.minimum(one, other) * 2 + 1e-13 * abs(first.true))
+        tied = (one == other) | (abs(one - other) <= 1e-9 * np.minimum(one, other) * 2 + 1e-13 * np.abs(first.true))
         counts = (one < other) & ~tied, tied, ~np.isnan(one + other)
     nearer, ties, used = (int(np.count_nonzero(each)) for each in counts)
     return nearer, ties, used

@@ -15,7 +15,7 @@ import jaxcensor as jc
 from jaxcensor.studies.storage.store import Store
 
 pytestmark = pytest.mark.xdist_group("store")
-FIXTURE = Path(__file__).with_name("format-1")
+FIXTURE = Path(__file__).parent.with_name("format-1")
 REPS = 70_000  # five blocks
 
 

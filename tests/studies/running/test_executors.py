@@ -60,13 +60,13 @@ def test_a_forking_pool_is_refused():
 
 DEVICES = """
 import jax, jaxcensor as jc
-from jaxcensor.estimation.search import replications as refits
-used, compiled = set(), refits.compiled
+from jaxcensor.runtime import batching
+used, compiled = set(), batching.compiled
 def spying(*args):
     result = compiled(*args)
-    used.update(result.status.devices())
+    used.update(jax.tree.leaves(result)[0].devices())
     return result
-refits.compiled = spying
+batching.compiled = spying
 print(jc.simulate(jc.Exponential(3.0), jc.TypeII(15, 10), reps=70_000).summary()["mse"][0], len(used))
 """
 
@@ -88,19 +88,19 @@ def own(sample):
 @pytest.mark.parametrize(
     ("options", "kernels"),
     [
-        ({"truth": CHEN.dist, "precision": "float32"}, {"block"}),
+        ({"truth": CHEN.dist, "precision": "float32"}, {"draw_and_fit"}),
         *(
             pytest.param(*case, marks=pytest.mark.exhaustive)
             for case in [
-                ({"methods": ["em", "mps", "wls"], "interval": "bootstrap", "resamples": 50}, {"block"}),
+                ({"methods": ["em", "mps", "wls"], "interval": "bootstrap", "resamples": 50}, {"draw_and_fit"}),
                 (
                     {"truth": jc.Gamma(2.0, 1.0), "scheme": jc.ProgressiveInterval(50, [1, 2, 3], [0, 0.2, 1])},
-                    {"block"},
+                    {"draw_and_fit"},
                 ),
-                ({"quantities": [lambda d: d.sf(1.0)], "interval": "profile"}, {"derived", "_stretches"}),
+                ({"quantities": [lambda d: d.sf(1.0)], "interval": "profile"}, {"delta_method", "ordinary_ends"}),
                 (
                     {"methods": [own, jc.Predictor("wls"), jc.Predictor("mle", "mean")], "targets": jc.Next(12)},
-                    {"applied", "_glance", "_true_time", "plugged_in", "optimum", "mean", "_centre"},
+                    {"apply_own", "find_stage", "true_time", "plug_in", "optimal_time", "mean_time", "last_centre"},
                 ),
                 ({"methods": [jc.Bayes(PRIOR)], "targets": jc.Next(12)}, {"locate", "examine", "by_quadrature"}),
                 ({"methods": [jc.Bayes(PRIOR, method=m) for m in ("nuts", "gibbs")]}, {"by_chains"}),
@@ -116,9 +116,8 @@ def test_every_kernel_lowers_for_cuda(monkeypatch, options, kernels):
         leaves, structure = jax.tree.flatten(args)
         flat = jax.jit(lambda *leaves: jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves))))
         with compiling._tracing_lock:
-            jax.export.export(flat, platforms=["cuda"])(
-                *leaves
-            )  # which refuses a callback, or a call for the CPU alone
+            # This refuses a callback, or a call for the CPU alone.
+            jax.export.export(flat, platforms=["cuda"])(*leaves)
         kernel = function.args[0] if function.func is batching._chunk_by_chunk else function.func
         lowered.add(getattr(kernel, "__name__", ""))
         return compile_(function, args)

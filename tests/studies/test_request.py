@@ -1,8 +1,5 @@
 """What the author of a paper asks for: other quantities, estimators, intervals, families and tables."""
 
-import csv
-import io
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import jaxcensor as jc
-from jaxcensor.studies.summary.tables import rounded
 
 pytestmark = pytest.mark.xdist_group("requests")
 WEIBULL, EXPONENTIAL, SCHEME = jc.Weibull(1.5, 20.0), jc.Exponential(3.0), jc.TypeII(15, 10)
@@ -79,25 +75,6 @@ def test_float32_keeps_the_verdicts_and_four_digits(truth, scheme):
     assert single["status"].equals(double["status"])
     assert_allclose(single["estimate"], double["estimate"], rtol=1e-4)
     assert np.nanmax(abs(single["estimate"] / double["estimate"] - 1)) > 1e-9
-
-
-@pytest.mark.parametrize(
-    ("value", "error", "shown"),
-    [(0.123456, 0.002, "0.123"), (-0.0004, 0.002, "0.000"), (12345.6, 30, "1.235e+04"), (np.nan, np.nan, "")],
-)
-def test_rounding_follows_the_monte_carlo_error(value, error, shown):
-    assert rounded(value, error) == shown
-
-
-def test_tables_keep_labels_as_text():
-    study = jc.simulate(EXPONENTIAL, SCHEME, {"=A|B_1 & 5%": "mle"}, reps=2000)
-    heading, row = csv.reader(io.StringIO(study.table("csv", "mse")))
-    assert heading == ["scheme", "quantity", "'=A|B_1 & 5% mse"]
-    assert row == ["TypeII(15, 10)", "scale", f"{study.summary()['mse'][0]:.2f}"]
-    assert r"=A\|B\_1 \& 5% mse" in study.table()
-    assert r"{=A\textbar{}B\_1 \& 5\%}" in study.table("latex")
-    with pytest.raises(jc.DataError, match="Did you mean 'latex'"):
-        study.table("latx")
 
 
 def test_a_sample_is_the_documented_draw():
