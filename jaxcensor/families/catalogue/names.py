@@ -13,6 +13,11 @@ def kebab_name(cls: type) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", cls.__name__).lower()
 
 
+def normalise_name(name: object) -> str:
+    """A name in lower case and without hyphens, underscores and spaces, which make no difference to it."""
+    return re.sub(r"[-_ ]", "", str(name).lower())
+
+
 CATALOGUE: dict[str, type[Family]] = {
     kebab_name(cls): cls
     for module in (exponential, weibull, normal, gamma, burr, pareto, gompertz)
@@ -24,7 +29,7 @@ CATALOGUE: dict[str, type[Family]] = {
 def family_named(name: object) -> type[Family]:
     """Look a family up, whatever the letter case and with or without its hyphens."""
     for known, family in CATALOGUE.items():
-        if re.sub(r"[-_ ]", "", str(name).lower()) == known.replace("-", ""):
+        if normalise_name(name) == normalise_name(known):
             return family
     raise unknown("family", name, CATALOGUE)
 

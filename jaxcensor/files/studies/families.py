@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 from jaxcensor.errors import DataError
 from jaxcensor.families import generators
-from jaxcensor.families.catalogue.names import CATALOGUE, family_named
+from jaxcensor.families.catalogue.names import CATALOGUE, family_named, normalise_name
 from jaxcensor.families.family import Family
-from jaxcensor.files.studies.terms import normalise_name
 
 GENERATORS: dict[str, Callable[[type[Family]], type[Family]]] = {
     "exponentiated": generators.exponentiated,

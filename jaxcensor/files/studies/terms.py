@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeAlias, TypeVar
 
 from jaxcensor.errors import DataError, unknown
+from jaxcensor.families.catalogue.names import normalise_name
 
 T = TypeVar("T")
 
@@ -14,11 +15,6 @@ Builders: TypeAlias = Mapping[str, Callable[..., T]]
 """For each name, the function that builds what it stands for. Its parameters are those that the user writes."""
 
 _TERM = re.compile(r"(?P<name>[A-Za-z][\w -]*)(?:\((?P<arguments>[^()]*)\))?")
-
-
-def normalise_name(name: object) -> str:
-    """A name in lower case and without hyphens, underscores and spaces, which make no difference to it."""
-    return re.sub(r"[-_ ]", "", str(name).lower())
 
 
 def _usage(name: str, build: Callable[..., object]) -> str:
