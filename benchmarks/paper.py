@@ -48,7 +48,7 @@ def _by_scipy(times: np.ndarray, n: int) -> np.ndarray:
 
 def _entry() -> Entry:
     ours = study(_PEER_REPS)
-    samples = [(ours.sample(c, i).times, n) for c, (n, _) in enumerate(CELLS) for i in range(_PEER_REPS)]  # type: ignore[attr-defined]
+    samples = [(ours.sample(c, i).times, n) for c, (n, _) in enumerate(CELLS) for i in range(_PEER_REPS)]
 
     def loop() -> np.ndarray:
         return np.array([_by_scipy(*sample) for sample in samples]).ravel()

@@ -53,7 +53,7 @@ def _draw(samples: int, seed: int) -> np.ndarray:
 @jax.jit
 def _bayes(times: jax.Array) -> tuple[jax.Array, jax.Array]:
     post = jc.posterior(jc.Weibull, jc.Sample.progressive(times, REMOVED), method="quadrature")
-    return jnp.array([jc.predict(post, case.target).interval() for case in CASES]), post.converged
+    return jnp.array([jc.predict(post, case.target).interval() for case in CASES]), jnp.asarray(post.converged)
 
 
 def _intervals(method: str, times: np.ndarray, reps: int, seed: int) -> np.ndarray:

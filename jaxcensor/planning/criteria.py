@@ -86,7 +86,7 @@ class QuantileVariance:
         """C for each draw: the mean over p of g g', where g is the gradient of the quantile."""
         cumhazard, weights = self._quadrature()
 
-        def quantiles(dist: Family) -> Array:
+        def quantiles(dist: Family) -> AnyArray:
             at = formulas_of(dist).inverse(jnp.asarray(cumhazard))
             return at.log if self.log else at.time
 

@@ -127,7 +127,7 @@ class InspectionSearch:
         self._padded_count = bucket(problem.inspections, least=8)
 
         typical, ones = problem.typical, np.ones(self._count - 1)
-        last = min(_MOST_CUMHAZARD, typical.cumhazard(duration), 0.999 * typical.cumhazard(np.inf))
+        last = min(_MOST_CUMHAZARD, float(typical.cumhazard(duration)), 0.999 * float(typical.cumhazard(np.inf)))
         gaps = 0 * ones if problem.equal_spacing else ones  # equal spacing has no use for them
         least, most = (0 * ones, _MOST_FRACTION * ones) if fractions is None else (fractions[:-1], fractions[:-1])
         self._lower = self._pack(np.log(min(_LEAST_CUMHAZARD, last)), _LEAST_GAP * gaps, least)

@@ -48,7 +48,7 @@ def _resized(scheme: PlannedScheme, n: int) -> PlannedScheme:
     if isinstance(scheme, ProgressiveInterval):
         return ProgressiveInterval(n, scheme.times, scheme.fractions)
     old_m = len(scheme.removed)
-    m = max(round(n * old_m / scheme.units), 1)
+    m = max(round(n * old_m / int(scheme.units)), 1)
     stages = np.rint(np.linspace(0, m - 1, old_m)).astype(int)
     cumulative = np.cumsum(np.bincount(stages, scheme.removed, minlength=m))
     return Progressive(np.diff(np.rint(cumulative * (n - m) / max(cumulative[-1], 1)), prepend=0))

@@ -60,14 +60,14 @@ def order_statistic_means(values: PlanningValues, n: int) -> Float[np.ndarray, "
 
 def _under_removals(values: PlanningValues, scheme: Progressive) -> ExpectedProgress:
     """By the recursion that ``removal_search`` explains."""
-    n, at_risk = scheme.units, rates_of(scheme)
+    n, at_risk = int(scheme.units), np.asarray(rates_of(scheme))
     waiting = np.eye(1, len(at_risk))[0]
     time = np.zeros(len(at_risk))
     for k, mean in enumerate(order_statistic_means(values, n)):
         observed = waiting * np.minimum(at_risk / (n - k), 1.0)
         waiting = waiting - observed + np.append(0.0, observed[:-1])
         time[observed > 0] += observed[observed > 0] * mean
-    return ExpectedProgress(time, at_risk, np.ones(len(at_risk)), scheme.removed, duration=float(time[-1]))
+    return ExpectedProgress(time, at_risk, np.ones(len(at_risk)), np.asarray(scheme.removed), duration=float(time[-1]))
 
 
 def _rounded_counts(scheme: ProgressiveInterval, survival: np.ndarray) -> _IntervalCounts:
@@ -92,7 +92,7 @@ def _rounded_counts(scheme: ProgressiveInterval, survival: np.ndarray) -> _Inter
 def _unrounded_counts(scheme: ProgressiveInterval, survival: np.ndarray) -> _IntervalCounts:
     """As if each survivor were withdrawn independently, with the fraction as its chance."""
     share = np.cumprod(np.append(1.0, (survival * (1 - scheme.fractions))[:-1]))
-    starting = scheme.units * share
+    starting = int(scheme.units) * share
     return _IntervalCounts(starting, starting * survival, still_running=1 - (1 - share) ** scheme.units)
 
 
@@ -104,7 +104,7 @@ def _under_inspections(values: PlanningValues, scheme: ProgressiveInterval) -> E
     per_draw = [counts(scheme, survival) for survival in survivals]
     starting, surviving, still_running = np.tensordot(values.weights, per_draw, axes=1)
     return ExpectedProgress(
-        time=scheme.times,
+        time=np.asarray(scheme.times),
         at_risk=starting,
         failed=starting - surviving,
         removed=np.maximum(surviving - np.append(starting[1:], 0.0), 0.0) * (scheme.fractions > 0),

@@ -18,8 +18,8 @@ from jaxcensor.errors import DataError
 from jaxcensor.estimation.information import Names
 from jaxcensor.estimation.result import Fit, fixed_parameters
 from jaxcensor.families.catalogue.names import checked_family
-from jaxcensor.families.family import Family
-from jaxcensor.families.model import build, spec_of, with_parameters
+from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.model import Model, build, spec_of, with_parameters
 from jaxcensor.families.structure import hazard_power
 from jaxcensor.planning.information import with_fixed
 from jaxcensor.runtime.batching import take
@@ -69,7 +69,7 @@ def _thinned(dists: Family, weights: np.ndarray, seed: int) -> tuple[Family, np.
     return take(dists, kept), weights[kept] / weights[kept].sum()
 
 
-def _prior_draws(family: type[Family], fixed: Mapping[str, AnyArray], given: object, seed: int) -> Family:
+def _prior_draws(family: type[Model], fixed: Mapping[str, AnyArray], given: object, seed: int) -> Family:
     """Draws from a proper prior, less those that the family does not allow."""
     # These import NumPyro, which is slow, and which only a plan with a prior needs.
     from jaxcensor.bayes.priors.choice import chosen_prior
@@ -97,7 +97,7 @@ def _prior_draws(family: type[Family], fixed: Mapping[str, AnyArray], given: obj
     allowed = spec_of(family).contains(columns)
     if allowed.sum() < _MOST_DRAWS:
         raise DataError(f"nearly all of the prior's mass is on values that {family.__name__} does not allow.")
-    return build(family, {name: column[allowed] for name, column in columns.items()})
+    return distribution_of(build(family, {name: column[allowed] for name, column in columns.items()}))
 
 
 def planning_values(given: object, prior: object, fixed: Collection[str] | None, seed: int) -> PlanningValues:

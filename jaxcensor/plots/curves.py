@@ -199,7 +199,7 @@ def _ks_candidates(sample: Sample, steps: EmpiricalSurvival) -> tuple[np.ndarray
     """The times at which the Kolmogorov-Smirnov distance can be attained, and the nonparametric survival at each."""
     if isinstance(sample, InspectedSample):
         at_risk = np.cumsum((sample.failed + sample.removed)[::-1])[::-1]
-        times = sample.times[at_risk > 0]
+        times = np.asarray(sample.times)[at_risk > 0]
         return times, np.append(1.0, steps.after)[np.searchsorted(steps.times, times, side="right")]
     if not steps.exact.all():
         raise DataError("ks_gap needs exact failure times, or inspections that all units shared.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxcensor.estimation.checking.nonparametric import Curve, kaplan_meier, turnbull
 from jaxcensor.schemes.base import Censoring, Sample
-from jaxcensor.schemes.kinds.ordered import OrderedSample
+from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
 from jaxcensor.schemes.queries import censoring_of, checked_sample, interval_data_of, rates_of
 
 
@@ -54,11 +54,12 @@ def empirical_survival(sample: Sample) -> EmpiricalSurvival:
     sample = checked_sample(sample, "a plot")
     entry = -np.inf
     if isinstance(sample, OrderedSample) and censoring_of(sample) is Censoring.GENERALIZED_ORDER:
+        assert isinstance(sample.scheme, OrderedScheme)
         rates = rates_of(sample.scheme)
         if (sample.removed < 0).any():
             # Where a failure leaves others at the same risk, as with records, the order statistic's mean stands in.
             rates = rates + 1
-        observed = sample.times
+        observed = np.asarray(sample.times)
         name, curve = "Order statistics", Curve(observed, observed, np.cumprod(1 - 1 / rates))
     else:
         lives = interval_data_of(sample)

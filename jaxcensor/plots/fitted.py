@@ -28,9 +28,9 @@ _GRID_POINTS = 200  # on every curve, so that they share compiled code
 class Band(NamedTuple):
     """A curve on a grid of times, with its pointwise limits if a level was asked for."""
 
-    estimate: np.ndarray
-    lower: np.ndarray | None = None
-    upper: np.ndarray | None = None
+    estimate: AnyArray
+    lower: AnyArray | None = None
+    upper: AnyArray | None = None
 
 
 class FittedCurves:

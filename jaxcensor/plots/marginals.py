@@ -117,7 +117,7 @@ def posterior(
         raise DataError("this quantity has no density: it is not finite on part of the posterior.")
     if not post.converged:
         announce([post.message])
-    low, high = post.interval(quantity, level, method)
+    low, high = map(float, post.interval(quantity, level, method))
     kept = np.isfinite(values) & (weights > 0)
     atoms, atom_of_value = np.unique(values[kept], return_inverse=True)
     masses = np.bincount(atom_of_value, weights[kept])

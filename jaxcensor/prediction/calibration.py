@@ -14,7 +14,7 @@ from jax import Array
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from jaxcensor.arrays import Float, Index, Scalar
+from jaxcensor.arrays import AnyArray, Float, Index, Scalar
 from jaxcensor.estimation.intervals.single import refit
 from jaxcensor.estimation.result import Fit, solved_problem
 from jaxcensor.estimation.search.replications import Experiment
@@ -38,7 +38,9 @@ def _failure_time(index: Index, experiment: Experiment, failure: Index) -> Scala
 
 
 @jax.jit
-def _true_increments(truth: Family, refits: Family, starts: Float[Array, " reps"], w: Scalar) -> Float[Array, " reps"]:
+def _true_increments(
+    truth: Family, refits: Family, starts: Float[Array, " reps"], w: Scalar
+) -> Float[AnyArray, " reps"]:
     """How far the true H rises up to each refit's bound."""
     return truth.cumhazard(time_after(refits, starts, w)) - truth.cumhazard(starts)
 

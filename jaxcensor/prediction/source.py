@@ -58,7 +58,7 @@ class PlugIn:
         self.dists: Family = jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], self.dist)
         self.weights = np.ones(1)
 
-    def require_survival(self, start: float) -> None:
+    def require_survival(self, start: AnyArray | float) -> None:
         """Raise if no unit could live until ``start``, since nothing can be conditioned on that."""
         if not tracing() and self.dist.cumhazard(start) == np.inf:
             raise DataError(f"{self.dist!r} leaves no chance of running until {start:g}. Are the time units the same?")

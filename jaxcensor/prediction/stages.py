@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcensor.arrays import Float
+from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
 from jaxcensor.runtime.precision import traced
 from jaxcensor.schemes.base import Censoring, Sample, Scheme
@@ -17,7 +17,7 @@ from jaxcensor.schemes.queries import censoring_of, interval_data_of
 class Stages(NamedTuple):
     """The times at which units could be withdrawn, and how many were at each."""
 
-    times: Float[np.ndarray, " stages"]  # a tracer, if the sample's times are
+    times: Float[AnyArray, " stages"]  # a tracer, if the sample's times are
     removed: Float[np.ndarray, " stages"]
 
 
@@ -63,24 +63,26 @@ def stages_of(sample: Sample) -> Stages:
 def remaining_failures(scheme: Scheme | None, seen: int, running: float) -> RemainingFailures:
     """The failures still to come when a test under this scheme ended with ``running`` units left."""
     if isinstance(scheme, GeneralizedOrder) and len(scheme.gamma) > scheme.m:
-        return RemainingFailures(seen, left=len(scheme.gamma) - scheme.m, listed_rates=scheme.gamma[scheme.m :])
+        later = np.asarray(scheme.gamma)[scheme.m :]
+        return RemainingFailures(seen, left=len(later), listed_rates=later)
     if isinstance(scheme, Records):
         return RemainingFailures(seen, left=np.inf, first_rate=scheme.k, rate_step=0.0)
     if isinstance(scheme, FirstFailure):
-        groups = scheme.removed[-1]
+        groups = np.asarray(scheme.removed)[-1]
         return RemainingFailures(seen, left=groups, first_rate=scheme.k * groups, rate_step=scheme.k)
     if _has_no_units(scheme):
         raise DataError("the rates of later failures are not known. Give them too, with Sample.ordered(times, gamma).")
     return RemainingFailures(seen, left=running, first_rate=running, rate_step=1.0)
 
 
-def end_of_test(sample: Sample) -> tuple[float, RemainingFailures]:
+def end_of_test(sample: Sample) -> tuple[AnyArray, RemainingFailures]:
     """The time at which the test ended, and the failures that would have followed."""
     if isinstance(sample, OrderedSample) and not traced(sample.removed):
-        return sample.times[-1], remaining_failures(sample.scheme, len(sample.times), running=sample.removed[-1])
+        running = np.asarray(sample.removed)[-1]
+        return sample.times[-1], remaining_failures(sample.scheme, len(sample.times), running)
     times, removed = stages_of(sample)
     lives = interval_data_of(sample)
     failed_by = np.max(lives.upper[(lives.upper < np.inf) & (lives.units > 0)], initial=-np.inf)
     if not len(times) or times[-1] < failed_by:
-        return failed_by, remaining_failures(None, sample.failures, running=0.0)
-    return times[-1], remaining_failures(None, sample.failures, running=removed[-1])
+        return failed_by, remaining_failures(None, int(sample.failures), running=0.0)
+    return times[-1], remaining_failures(None, int(sample.failures), running=removed[-1])

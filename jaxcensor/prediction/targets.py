@@ -17,6 +17,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError
 from jaxcensor.prediction.predictive.hypoexponential import MOST_ORDER
 from jaxcensor.prediction.stages import RemainingFailures, Stages, end_of_test, stages_of
@@ -30,8 +31,8 @@ _MOST_ROWS = 20_000
 class Predictand(NamedTuple):
     """One failure to be predicted, as the x0 and the rates in H(Y) = H(x0) + the sum of Z_j/rate_j."""
 
-    start: float  # x0, or -inf for the start of the support. Under a transform it may be a tracer.
-    rates: np.ndarray
+    start: AnyArray | float  # x0, or -inf for the start of the support. Under a transform it may be a tracer.
+    rates: AnyArray
     start_failure: int | None = None  # the index of the failure that x0 is, in an ordered sample
 
 
@@ -218,7 +219,7 @@ class Future(Target):
     def _arguments(self) -> Arguments:
         return {"scheme": self.scheme, "order": self.order}
 
-    def _scheme_rates(self) -> np.ndarray:
+    def _scheme_rates(self) -> AnyArray:
         assert isinstance(self.scheme, OrderedScheme)
         return rates_of(self.scheme)
 

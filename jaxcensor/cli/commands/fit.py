@@ -48,9 +48,9 @@ def _fit(arguments: Namespace, interval: str) -> int:
         for name in fit.params
     }
     announce(end.caveat for end in ends.values() if not math.isnan(end.low))
-    params = {name: fit.estimate(name) for name in fit.params}
-    se = fit.se
-    intervals = {name: [end.low, end.high] for name, end in ends.items()}
+    params = {name: float(fit.estimate(name)) for name in fit.params}
+    se = {name: float(value) for name, value in fit.se.items()}
+    intervals = {name: [float(end.low), float(end.high)] for name, end in ends.items()}
 
     if arguments.json:
         asked = {"fixed": list(fixed), "level": arguments.level, "interval": interval}
@@ -65,7 +65,7 @@ def _fit(arguments: Namespace, interval: str) -> int:
             rows.append([name, number(value), *errors])
         print_table(rows)
         print(f"\n{100 * arguments.level:.10g}% {interval} intervals. ", end="")
-        print(f"Log-likelihood {number(fit.loglik)}, AIC {number(fit.aic)}.")
+        print(f"Log-likelihood {number(float(fit.loglik))}, AIC {number(float(fit.aic))}.")
         if any(map(math.isnan, se.values())):
             print(in_flags(fit.message))
     else:

@@ -42,8 +42,8 @@ def _summary(post: jc.Posterior, name: str, estimate: float, level: float, inter
         value = float(fixed_of(post)[name])
         return _Summary(estimate=value, sd=0.0, median=value, lower=value, upper=value)
     sd = standard_deviation(post, name, float(estimate_with_caveats(post, name, jc.SquaredError())[0]))
-    median = post.estimate(name, jc.AbsoluteError())
-    return _Summary(estimate, sd, median, *post.interval(name, level, interval))
+    median = float(post.estimate(name, jc.AbsoluteError()))
+    return _Summary(estimate, sd, median, *map(float, post.interval(name, level, interval)))
 
 
 def _print(post: jc.Posterior, rows: dict[str, _Summary], checks: dict[str, dict[str, float]]) -> None:
@@ -71,7 +71,8 @@ def run(arguments: Namespace) -> int:
     caveats_of: dict[str, list[str]] = {}
     if post.converged:
         for name in checks:
-            estimates[name], caveats_of[name] = estimate_with_caveats(post, name, loss)
+            estimate, caveats_of[name] = estimate_with_caveats(post, name, loss)
+            estimates[name] = float(estimate)
     caveats = list(dict.fromkeys(caveat for own in caveats_of.values() for caveat in own))
     announce(caveats)
     rows = {name: _summary(post, name, estimate, level, interval) for name, estimate in estimates.items()}

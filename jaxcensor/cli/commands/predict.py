@@ -39,9 +39,9 @@ def _target(arguments: Namespace) -> Target:
 def _params(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
     """The estimates of the parameters. For a posterior these are the medians, which always exist."""
     if isinstance(result, jc.Fit):
-        return {name: result.estimate(name) for name in result.params}
+        return {name: float(result.estimate(name)) for name in result.params}
     names = result.dists.params
-    return {name: result.estimate(name, jc.AbsoluteError()) if result.converged else math.nan for name in names}
+    return {name: float(result.estimate(name, jc.AbsoluteError())) if result.converged else math.nan for name in names}
 
 
 def run(arguments: Namespace) -> int:

@@ -101,7 +101,7 @@ def _build_sample(layout: Layout, values: Mapping[str, np.ndarray], rows: Sequen
 
 
 def _sentence(sample: Sample, layout: Layout, file: str | None, notes: list[str]) -> str:
-    units, failures = sample.units, sample.failures
+    units, failures = int(sample.units), int(sample.failures)
     rest = "removed" if "removed" in layout.required else "censored"
     counts = f"{units:,} {plural('unit', units)}, {failures:,} failed, {units - failures:,} {rest}"
     truncation = "" if getattr(sample, "entry", None) is None else " with late entry"

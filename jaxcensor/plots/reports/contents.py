@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from jaxcensor.arrays import AnyArray
 from jaxcensor.bayes.result import Posterior, fixed_of, is_sampled
 from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.result import Fit, fixed_parameters
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _PLOTTED_MEASURES = {"bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
 
 
-def _number(value: float) -> str:
+def _number(value: AnyArray | float) -> str:
     return "-" if math.isnan(value) else f"{value:.6g}"
 
 
@@ -35,7 +36,7 @@ def _parameter_table(table: "pd.DataFrame") -> list[list[str]]:
     return [["parameter", *table.columns], *body]
 
 
-def _lead(sample: Sample, reading: str, fixed: dict[str, float]) -> list[str]:
+def _lead(sample: Sample, reading: str, fixed: dict[str, AnyArray]) -> list[str]:
     """The opening paragraphs: what the data are, and which parameters were held fixed."""
     lead = [reading or f"{sample.units:,} units, {sample.failures:,} failed."]
     if fixed:
