@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxcensor.arrays import AnyArray, Numbers
+from jaxcensor.arrays import AnyArray, Float, Numbers
 from jaxcensor.estimation.status import Status
-from jaxcensor.families.model import Model, spec_of
+from jaxcensor.families.model import Model, spec_of, with_parameters
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace
 
@@ -40,6 +42,15 @@ def function_of(model: Model | type[Model], quantity: object) -> Function:
         return quantity
     spec_of(model).require(quantity)
     return Parameter(str(quantity))
+
+
+def of_parameters(function: Function, model: Model, names: Sequence[str]) -> tuple[Callable[[Array], Array], Array]:
+    """A function of the model as one of a vector of the parameters named, and that vector at the model itself."""
+
+    def of_values(values: Float[Array, " names"]) -> Array:
+        return jnp.asarray(function(with_parameters(model, dict(zip(names, values, strict=True)))), jnp.float64)
+
+    return of_values, jnp.array([model.params[name] for name in names], dtype=jnp.float64)
 
 
 def norm(entries: Iterable[AnyArray]) -> AnyArray:

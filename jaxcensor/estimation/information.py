@@ -15,8 +15,9 @@ from jax import Array, lax
 
 from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
 from jaxcensor.errors import DataError
+from jaxcensor.estimation.estimate import of_parameters
 from jaxcensor.families.family import distribution_of, formulas_of
-from jaxcensor.families.model import AnyModel, Model, spec_of, with_parameters
+from jaxcensor.families.model import AnyModel, Model, spec_of
 from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule
 from jaxcensor.numerics.quadrature.rules import tanh_sinh
 from jaxcensor.runtime.padding import bucket
@@ -43,11 +44,8 @@ def free_names(model: type[Model], fixed: Collection[str]) -> Names:
 
 def gradient(function: Callable[[AnyModel], Numbers], model: AnyModel, names: Names) -> Float[Array, "... names"]:
     """The gradient of a function of the model, with a last axis over the parameters named."""
-
-    def of_values(values: Float[Array, " names"]) -> Numbers:
-        return function(with_parameters(model, dict(zip(names, values, strict=True))))
-
-    return jax.jacfwd(of_values)(jnp.stack([model.params[name] for name in names]))
+    of_values, values = of_parameters(function, model, names)
+    return jax.jacfwd(of_values)(values)
 
 
 def _scores(model: Model, names: Names, h: Float[AnyArray, " nodes"]) -> Float[Array, "nodes names"]:

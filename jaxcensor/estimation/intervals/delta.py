@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcensor.arrays import AnyArray, Float
-from jaxcensor.estimation.estimate import Estimate, Function, Parameter, norm
+from jaxcensor.arrays import AnyArray
+from jaxcensor.estimation.estimate import Estimate, Function, Parameter, norm, of_parameters
 from jaxcensor.estimation.intervals.scales import Scale, scale_of_function, scale_of_parameter
 from jaxcensor.families.family import distribution_of, origin_of
 from jaxcensor.families.model import Model, spec_of, support_of, with_parameters
@@ -33,13 +33,9 @@ class DeltaEstimate(NamedTuple):
 
 def _propagate(quantity: Function, estimate: Estimate, held: Collection[str]) -> tuple[Array, Array]:
     """The value and the standard error. Parameters that are ``held`` are not differentiated at all."""
-    model, spec = estimate.model, spec_of(estimate.model)
+    spec = spec_of(estimate.model)
     names = spec.free(held)
-
-    def of_free(values: Float[Array, " free"]) -> Array:
-        return jnp.asarray(quantity(with_parameters(model, dict(zip(names, values, strict=True)))), jnp.float64)
-
-    at = jnp.array([model.params[name] for name in names], dtype=jnp.float64)
+    of_free, at = of_parameters(quantity, estimate.model, names)
     rows = np.array([spec.names.index(name) for name in names], dtype=int)
     columns = namespace(estimate.factor).array(estimate.factor)[rows].T
     value, slopes = jax.vmap(lambda column: jax.jvp(of_free, (at,), (column,)), out_axes=(None, 0))(columns)
@@ -73,8 +69,7 @@ def delta_method(
     value, se = _propagate(quantity, estimate, fixed)
     too_narrow: AnyArray | bool = False
     if spec.threshold not in (None, *fixed) and (traced(estimate.on_bound) or estimate.on_bound):
-        # On its bound the threshold is taken as known. If the quantity depends on nothing else, an error of 0 would
-        # lie.
+        # On its bound the threshold is taken as known. An error of 0, for a function of it alone, would be false.
         conditional = _propagate(quantity, estimate, (*fixed, str(spec.threshold)))[1]
         neglected = _threshold_error(quantity, model, value, units)
         se = jnp.where(estimate.on_bound, jnp.where((conditional == 0) & (neglected > 0), jnp.nan, conditional), se)

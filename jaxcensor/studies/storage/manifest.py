@@ -38,6 +38,13 @@ _KINDS = {
     Constraint.THRESHOLD: "threshold",
     Constraint.POSITIVE_THRESHOLD: "positive_threshold",
 }
+_LOSSES = {
+    SquaredError: "squared-error",
+    AbsoluteError: "absolute-error",
+    Linex: "linex({0.c:.12g})",
+    Entropy: "entropy({0.q:.12g})",
+    Balanced: "balanced({0.omega:.12g})",
+}
 
 
 class CellLayout(TypedDict):
@@ -117,17 +124,7 @@ def _target(target: Target) -> Definition:
 
 
 def _loss(loss: Loss) -> str:
-    if isinstance(loss, Linex):
-        return f"linex({loss.c:.12g})"
-    if isinstance(loss, Entropy):
-        return f"entropy({loss.q:.12g})"
-    if isinstance(loss, Balanced):
-        return f"balanced({loss.omega:.12g})"
-    if isinstance(loss, AbsoluteError):
-        return "absolute-error"
-    if isinstance(loss, SquaredError):
-        return "squared-error"
-    raise TypeError(f"format 1 has no description of {loss!r}.")
+    return next(name for kind, name in _LOSSES.items() if isinstance(loss, kind)).format(loss)
 
 
 def _prior(runner: MethodRunner) -> object:
