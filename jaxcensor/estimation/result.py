@@ -167,10 +167,8 @@ class Fit(Record, Tabled):
         import pandas as pd
 
         require_single_fit(self, "summary")
-        intervals, se = (
-            {name: interval_with_caveat(self, name, level, method, reps, seed) for name in self.params},
-            self.se,
-        )
+        intervals = {name: interval_with_caveat(self, name, level, method, reps, seed) for name in self.params}
+        se = self.se
         rows = [[self.estimate(name), se[name], low, high] for name, (low, high, _) in intervals.items()]
         # A NaN in the table speaks for itself, but a number with a caveat does not.
         announce(interval.caveat for interval in intervals.values() if not np.isnan(interval.low))

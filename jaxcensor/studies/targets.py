@@ -126,7 +126,7 @@ def _case(target: Target, scheme: Scheme, failures: int, removed: float) -> Case
     elif isinstance(target, Removed):
         rates = removed_rates(target, removed)
     else:
-        rates = predictand_of(target, None).rates
+        rates = np.asarray(predictand_of(target, None).rates)
     return None if rates is None else Case(rates, hypoexponential_of(rates), remaining)
 
 
@@ -153,10 +153,8 @@ def draw_target(cell: CellSpec, target: Target, indices: np.ndarray) -> TargetDr
     places, pair = _distinct_pairs(failures, removed)
     found = [_case(target, cell.scheme, int(failures[i]), float(removed[i])) for i in places]
     exists = np.array([case is not None for case in found])
-    numbers, cases = (
-        np.where(exists, np.cumsum(exists) - 1, NO_CASE)[pair],
-        [case for case in found if case is not None],
-    )
+    numbers = np.where(exists, np.cumsum(exists) - 1, NO_CASE)[pair]
+    cases = [case for case in found if case is not None]
 
     log_odds, increments = np.log(uniform) - np.log1p(-uniform), np.full(len(indices), np.nan)
     for k, case in enumerate(cases):

@@ -53,10 +53,8 @@ def _over_time(dist: Family, term: ExactTerm, entries: LeftTruncationTerm | None
         identical = jnp.array(True)
         if entries is not None:  # counting back from the end, an entry takes its units off the risk set
             times = jnp.concatenate([times, entries.at.time])
-            failed, leaving = (
-                jnp.concatenate([failed, 0 * entries.entered]),
-                jnp.concatenate([leaving, -entries.entered]),
-            )
+            failed = jnp.concatenate([failed, 0 * entries.entered])
+            leaving = jnp.concatenate([leaving, -entries.entered])
         times, _, failed, leaving = lax.sort((times, -failed, failed, leaving), num_keys=2)
     # Where a failure leaves others at the same risk, as with records, the mean of the order statistic stands in.
     risk_set = lax.cumsum(leaving, reverse=True) + jnp.where(identical, 0.0, 1.0)

@@ -63,10 +63,8 @@ class ExpectationMaximisation(Estimator):
             removed = intervals.removed * (intervals.upper.time >= earliest)
             observed.append(replace(intervals, failed=intervals.failed - failed, removed=intervals.removed - removed))
             later = replace(intervals, failed=failed, removed=removed).within(formulas.origin, likelihood.latest)
-            before, after = (
-                jnp.where(later.begun, formulas.cumhazard(later.lower), 0.0),
-                formulas.cumhazard(later.upper),
-            )
+            before = jnp.where(later.begun, formulas.cumhazard(later.lower), 0.0)
+            after = formulas.cumhazard(later.upper)
             missing += [(failed, before, after - before), (later.removed, after, jnp.full(len(after), jnp.inf))]
 
         count, start, width = (jnp.concatenate(column)[:, None] for column in zip(*missing, strict=True))

@@ -257,7 +257,7 @@ class BayesRunner(MethodRunner[PilotFindings]):
         for places in filter(len, groups):
             group = take(given, places)
             if several[places[0]]:
-                group = group._replace(modes=stack([quadrature.shared_out(located.several[i]) for i in places]))
+                group = group._replace(modes=stack([quadrature.shared_out(located.several[int(i)]) for i in places]))
             parts.append(self._integrate(group, not usual[places[0]], predicting))
         return take(concatenate(parts), np.argsort(np.concatenate(groups)))
 
