@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Callable, Mapping
 
-from jaxcensor.files.tables.headings import ROLES
+from jaxcensor.files.tables.headings import READ_OPTIONS
 
 Translator = Callable[[str], str]
 
@@ -36,7 +36,7 @@ _STUDY_FILE_KEYS = {
     "jc.Future": 'a target of kind "future"',
     "jc.Next": 'a target of kind "next"',
 }
-_OPTIONS = "|".join([*ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding", "search", "criterion"])
+_OPTIONS = "|".join([*READ_OPTIONS, "search", "criterion"])
 _OPTION_WITH_VALUE = rf'\b(?P<option>{_OPTIONS})="(?P<value>.*?)"(?=[.,]?(?: |$))'
 _QUOTED = r"(?<!\w)'[^']*'"  # a user's own text, which stays as it is
 

@@ -2,7 +2,8 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from jaxcensor.errors import DataError
@@ -87,40 +88,39 @@ def _split_pairs(text: str) -> list[list[str]]:
     return [re.split(r"=(?![^()]*\))", part) for part in re.split(r",(?![^()]*\))", text)]
 
 
-def _parse_assignments(text: str) -> list[tuple[str, float]]:
+@contextmanager
+def _if_malformed(text: str, advice: str) -> Iterator[None]:
+    """Turn a failure to parse a flag's value into a usage error that gives this advice."""
     try:
-        return [(name.strip(), float(value)) for name, value in _split_pairs(text)]
+        yield
     except ValueError:
-        raise argparse.ArgumentTypeError(f"write values as in shape=1.5,scale=20, not {text!r}") from None
+        raise argparse.ArgumentTypeError(f"{advice}, not {text!r}") from None
+
+
+def _parse_assignments(text: str) -> list[tuple[str, float]]:
+    with _if_malformed(text, "write values as in shape=1.5,scale=20"):
+        return [(name.strip(), float(value)) for name, value in _split_pairs(text)]
 
 
 def _parse_priors(text: str) -> list[tuple[str, str]]:
-    try:
+    with _if_malformed(text, 'write a prior as in "shape=gamma(2,1)"'):
         return [(name.strip(), term) for name, term in _split_pairs(text)]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f'write a prior as in "shape=gamma(2,1)", not {text!r}') from None
 
 
 def _parse_precision(text: str) -> tuple[str, float]:
-    try:
+    with _if_malformed(text, "write one quantity and its error, as in shape=0.1"):
         [(quantity, se)] = _split_pairs(text)
         return quantity, float(se)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"write one quantity and its error, as in shape=0.1, not {text!r}") from None
 
 
 def _parse_numbers(text: str) -> list[float]:
-    try:
+    with _if_malformed(text, "write numbers as in 0,0.2,1"):
         return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"write numbers as in 0,0.2,1, not {text!r}") from None
 
 
 def _parse_order(text: str) -> int | str:
-    try:
+    with _if_malformed(text, 'an order is a whole number or "last"'):
         return text if text == "last" else int(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f'an order is a whole number or "last", not {text!r}') from None
 
 
 def _non_empty(text: str) -> str:
@@ -194,7 +194,7 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
     target.add_argument("--future", metavar="REMOVALS", help='the failures of a new test, such as "0*17,2"')
     command.add_argument("--order", type=_parse_order, help='only this failure; with --next, it may be "last"')
     _add_fitting(command, "equal-tailed (default), shortest or calibrated")
-    command.set_defaults(loss=None)
+    command.set_defaults(interval="equal-tailed", loss=None)
 
 
 def _add_plan(command: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any
 
 from jaxcensor.cli.output import warn
 
@@ -78,18 +78,11 @@ def compilation_cache() -> Iterator[None]:
             jax.config.update(name, value)
     show = warnings.showwarning
 
-    def delete_damaged(
-        message: Warning | str,
-        category: type[Warning],
-        filename: str,
-        lineno: int,
-        file: TextIO | None = None,
-        line: str | None = None,
-    ) -> None:
+    def delete_damaged(message: Warning | str, *details: Any, **named: Any) -> None:
         """JAX compiles what it cannot read, but never replaces an entry that was cut short."""
         damaged = _DAMAGED_ENTRY.match(str(message))
         if not damaged:
-            return show(message, category, filename, lineno, file, line)
+            return show(message, *details, **named)
         for entry in folder.glob(f"{glob.escape(damaged['name'])}-*-cache"):
             with suppress(OSError):
                 entry.unlink()

@@ -1,5 +1,6 @@
 """Read and fit as the flags ask, for the commands that start from a sample."""
 
+import math
 import os
 from argparse import Namespace
 
@@ -11,7 +12,7 @@ from jaxcensor.estimation.methods.names import ESTIMATORS
 from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.files.samples.reading import Reading, read_described
 from jaxcensor.files.studies.families import parse_family
-from jaxcensor.files.tables.headings import ROLES
+from jaxcensor.files.tables.headings import READ_OPTIONS
 
 _POSTERIOR_METHODS = {"nuts": "NUTS", "gibbs": "Gibbs sampling", "quadrature": "quadrature"}
 _BAYES_FLAGS = ("prior", "loss", "chains", "draws", "warmup")
@@ -40,7 +41,7 @@ def is_bayesian(arguments: Namespace) -> bool:
 
 def read(arguments: Namespace) -> Reading:
     """The sample in the data file, and a sentence on how it was read, which names the file without its folder."""
-    options = given(arguments, *ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding")
+    options = given(arguments, *READ_OPTIONS)
     sample, sentence = read_described(arguments.file, **options)
     return Reading(sample, sentence.replace(f"Read {arguments.file}", f"Read {os.path.basename(arguments.file)}", 1))
 
@@ -57,6 +58,14 @@ def read_and_fit(arguments: Namespace) -> tuple["jc.Fit | jc.Posterior", str]:
     prior = parse_prior(once(arguments.prior)) if arguments.prior else None
     options = given(arguments, "seed", "chains", "draws", "warmup")
     return jc.posterior(family, sample, prior, None if method == "bayes" else method, fixed=fixed, **options), reading
+
+
+def point_estimates(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
+    """The estimates of the parameters. For a posterior these are the medians, which always exist."""
+    if isinstance(result, jc.Fit):
+        return {name: float(result.estimate(name)) for name in result.params}
+    names = result.dists.params
+    return {name: float(result.estimate(name, jc.AbsoluteError())) if result.converged else math.nan for name in names}
 
 
 def _family(result: "jc.Fit | jc.Posterior") -> type[jc.Family]:

@@ -8,7 +8,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from types import ModuleType
 
@@ -82,11 +82,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     arguments = parser().parse_args(argv)
     translate = advice.in_study_keys if arguments.command == "simulate" else advice.in_flags
+    settings = _process_settings(arguments) if argv is None else nullcontext()
     try:
-        with ExitStack() as stack:
-            stack.enter_context(_relaying_warnings(translate))
-            if argv is None:
-                stack.enter_context(_process_settings(arguments))
+        with _relaying_warnings(translate), settings:
             status = _subcommand(arguments).run(arguments)
         sys.stdout.flush()
         return status

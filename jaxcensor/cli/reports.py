@@ -2,6 +2,7 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 
 import jaxcensor as jc
@@ -21,25 +22,14 @@ def check_report(arguments: Namespace) -> None:
         raise jc.DataError("there is no such folder for the report.", file=arguments.report)
 
 
-def write_report(
-    result: "jc.Fit | jc.Posterior", arguments: Namespace, reading: str, interval: str | None = None
-) -> None:
-    """Write the report of a fit or a posterior, if one was asked for. ``reading`` says how the data were read."""
+def write_report(result: "jc.Fit | jc.Posterior", arguments: Namespace, reading: str, **options: str) -> None:
+    """Write the report of a fit or a posterior, if one was asked for.
+
+    ``reading`` says how the data were read, and ``options`` may name the ``interval`` of the parameters.
+    """
     if arguments.report is None:
         return
     from jaxcensor.plots.reports.contents import write_fit, write_posterior
 
-    path, level = arguments.report, arguments.level
-    if isinstance(result, jc.Fit):
-        write_fit(result, path, reading=reading, level=level, interval=interval or "log-wald")
-    else:
-        write_posterior(result, path, reading=reading, level=level, interval=interval or "equal-tailed")
-
-
-def write_study_report(study: "jc.Study", arguments: Namespace, level: float) -> None:
-    """Write the report of a study, if one was asked for. ``level`` is the nominal coverage of its intervals."""
-    if arguments.report is None:
-        return
-    from jaxcensor.plots.reports.contents import write_study
-
-    write_study(study, arguments.report, level=level)
+    write: Callable[..., None] = write_fit if isinstance(result, jc.Fit) else write_posterior
+    write(result, arguments.report, reading=reading, level=arguments.level, **options)

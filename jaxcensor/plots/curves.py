@@ -1,6 +1,7 @@
 """The fitted survival function, density, hazard and distribution function against time, beside the data."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,10 +23,8 @@ _HEADROOM = 1.08  # the top of the y axis, over the highest value shown
 def _draw_empirical(ax: Axes, sample: Sample, steps: EmpiricalSurvival, label: str | None = None) -> None:
     """Draw the step function, with a tick at each right-censored time. With a ``label`` it gets a colour of its own."""
     corners, heights = steps.vertices()
-    if label is None:
-        (line,) = ax.plot(corners, heights, label=literal(steps.name), color=DATA_GREY, linewidth=1.0)
-    else:
-        (line,) = ax.plot(corners, heights, label=literal(label or steps.name))
+    style: dict[str, Any] = {"color": DATA_GREY, "linewidth": 1.0} if label is None else {}
+    (line,) = ax.plot(corners, heights, label=literal(label or steps.name), **style)
     if censoring_of(sample) is Censoring.GENERALIZED_ORDER:
         return
     lives = interval_data_of(sample)

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,48 +10,33 @@ from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.plots.canvas import GUIDE_GREY, axes_or_new, literal, percent, with_labels
 from jaxcensor.studies.study import Study, summary_rows
+from jaxcensor.studies.summary.measures import SummaryRow
 
 _MEASURES = {"bias": "bias", "mse": "MSE", "rmse": "RMSE", "coverage": "coverage", "width": "interval width"}
 _MARKERS = "osD^vP*X"
 _BAR_HALF_WIDTH = critical_value(0.95)  # in Monte Carlo standard errors
 
 
-class _Point(NamedTuple):
-    """The measure of one method in one cell, from a row of the study's summary."""
-
-    cell: int
-    truth: str
-    scheme: str
-    units: int
-    method: str
-    value: float
-    se: float
-    used: int
-    failed: int
-
-    @property
-    def scheme_class(self) -> str:
-        return self.scheme.partition("(")[0]
+def label_rows(points: Sequence[SummaryRow]) -> int:
+    """How many rows of text a plot of these points by scheme is tall. A cell's label takes three."""
+    return max(len(points), 3 * len({point.cell for point in points}))
 
 
-def label_rows(cells: Sequence[int]) -> int:
-    """How many rows of text a plot by scheme is tall, given the cell of each point. A cell's label takes three."""
-    return max(len(cells), 3 * len(set(cells)))
-
-
-def _legend_entry(name: str, points: list[_Point]) -> str:
+def _legend_entry(name: str, points: list[SummaryRow]) -> str:
     """A method that often fails can look good on the replications that are left, so its entry says so."""
     worst = max(point.failed / (point.failed + point.used) for point in points)
     return literal(f"{name} (up to {100 * worst:.3g}% failed)" if worst > 0 else name)
 
 
-def _error_bars(points: list[_Point]) -> tuple[np.ndarray, np.ndarray]:
+def _error_bars(points: list[SummaryRow], measure: str) -> tuple[np.ndarray, np.ndarray]:
     """The centre and the half-width of each bar, with NaN for any that is not finite."""
-    values, errors = np.array([[point.value, _BAR_HALF_WIDTH * point.se] for point in points], float).T
-    return np.where(np.isfinite(values), values, np.nan), np.where(np.isfinite(errors), errors, np.nan)
+    measured = [point.measures[measure] for point in points]
+    bars = np.array([[value, _BAR_HALF_WIDTH * se] for value, se in measured], float)
+    values, errors = np.where(np.isfinite(bars), bars, np.nan).T
+    return values, errors
 
 
-def _draw_by_scheme(ax: Axes, points: list[_Point]) -> None:
+def _draw_by_scheme(ax: Axes, points: list[SummaryRow], measure: str) -> None:
     """A row for each cell, in which the methods stand one below another."""
     cells = {point.cell: point for point in points}
     methods = list(dict.fromkeys(point.method for point in points))
@@ -60,7 +44,7 @@ def _draw_by_scheme(ax: Axes, points: list[_Point]) -> None:
         own = [point for point in points if point.method == method]
         offset = 0.7 * ((k + 0.5) / len(methods) - 0.5)
         places = np.array([list(cells).index(point.cell) for point in own]) + offset
-        values, errors = _error_bars(own)
+        values, errors = _error_bars(own, measure)
         marker = _MARKERS[k % len(_MARKERS)]
         ax.errorbar(values, places, xerr=errors, fmt=marker, markersize=4, capsize=2, label=_legend_entry(method, own))
     several_truths = len({point.truth for point in points}) > 1
@@ -77,12 +61,21 @@ def _draw_by_scheme(ax: Axes, points: list[_Point]) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def _series(points: list[_Point]) -> dict[str, list[_Point]]:
+def _scheme_class(point: SummaryRow) -> str:
+    return point.scheme.partition("(")[0]
+
+
+def _series(points: list[SummaryRow]) -> dict[str, list[SummaryRow]]:
     """A line for each method, class of scheme and truth, in order of n. Its name leaves out what all lines share."""
-    varying = [field for field in ("scheme_class", "truth") if len({getattr(point, field) for point in points}) > 1]
-    series: dict[str, list[_Point]] = {}
+    several_classes = len(set(map(_scheme_class, points))) > 1
+    several_truths = len({point.truth for point in points}) > 1
+    series: dict[str, list[SummaryRow]] = {}
     for point in sorted(points, key=lambda point: point.units):
-        name = ", ".join([point.method, *(getattr(point, field) for field in varying)])
+        name = point.method
+        if several_classes:
+            name += f", {_scheme_class(point)}"
+        if several_truths:
+            name += f", {point.truth}"
         line = series.setdefault(name, [])
         if line and line[-1].units == point.units:
             cause = f"the cells {line[-1].cell} and {point.cell} both have {point.units} units, so no line joins them."
@@ -91,20 +84,13 @@ def _series(points: list[_Point]) -> dict[str, list[_Point]]:
     return series
 
 
-def _draw_by_units(ax: Axes, series: dict[str, list[_Point]]) -> None:
+def _draw_by_units(ax: Axes, series: dict[str, list[SummaryRow]], measure: str) -> None:
     for k, (name, line) in enumerate(series.items()):
         units = [point.units for point in line]
         style = _MARKERS[k % len(_MARKERS)] + "-"
-        ax.errorbar(units, *_error_bars(line), fmt=style, markersize=4, capsize=2, label=_legend_entry(name, line))
+        values, errors = _error_bars(line, measure)
+        ax.errorbar(units, values, errors, fmt=style, markersize=4, capsize=2, label=_legend_entry(name, line))
     ax.locator_params(axis="x", integer=True)
-
-
-def _points(study: Study, measure: str, quantity: str) -> list[_Point]:
-    return [
-        _Point(row.cell, row.truth, row.scheme, row.units, row.method, *row.measures[measure], row.used, row.failed)
-        for row in summary_rows(study)
-        if row.quantity == quantity
-    ]
 
 
 def study(
@@ -144,17 +130,17 @@ def study(
             raise unknown(what, given, known)
     if level is not None:
         critical_value(level)  # refuses a level outside (0, 1)
-    points = _points(study, measure, quantity)
-    if not any(np.isfinite(point.value) for point in points):
+    points = [row for row in summary_rows(study) if row.quantity == quantity]
+    if not any(np.isfinite(point.measures[measure].value) for point in points):
         raise DataError(f"no method has a finite {measure} for {quantity}.")
 
     if by == "scheme":
-        ax = axes_or_new(ax, label_rows([point.cell for point in points]))
-        _draw_by_scheme(ax, points)
+        ax = axes_or_new(ax, label_rows(points))
+        _draw_by_scheme(ax, points, measure)
     else:
         series = _series(points)
         ax = axes_or_new(ax)
-        _draw_by_units(ax, series)
+        _draw_by_units(ax, series, measure)
     guide = ax.axvline if by == "scheme" else ax.axhline
     if measure == "bias":
         guide(0, color=GUIDE_GREY, linewidth=0.8, zorder=0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, NullLocator
 from scipy import special
 
 from jaxcensor.bayes.result import Posterior
@@ -74,7 +74,7 @@ def _set_probability_axis(ax: Axes, paper: _Paper, probabilities: np.ndarray) ->
         if all(abs(paper.quantile(tick) - paper.quantile(other)) > least_gap for other in ticks):
             ticks.append(tick)
     ax.yaxis.set(major_locator=FixedLocator(sorted(ticks)), minor_locator=NullLocator())
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda p, _: f"{p:.10g}"))
+    ax.yaxis.set_major_formatter(lambda p, _: f"{p:.10g}")
     ax.grid(True, color="0.9")
     ax.set_axisbelow(True)
 
@@ -85,7 +85,7 @@ def _set_log_time_axis(ax: Axes, ratio: float) -> None:
     if ratio < 1e4:
         multiples = (1.0,) if ratio > 300 else (1.0, 2.0, 5.0) if ratio > 8 else range(1, 10)
         ax.xaxis.set(major_locator=LogLocator(subs=multiples), minor_formatter=NullFormatter())
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda t, _: f"{t:g}"))
+        ax.xaxis.set_major_formatter(lambda t, _: f"{t:g}")
 
 
 def _default_paper(family: str, first_failure: float) -> str:

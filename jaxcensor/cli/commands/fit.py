@@ -5,7 +5,7 @@ from argparse import Namespace
 
 import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
-from jaxcensor.cli.fitting import heading, is_bayesian, json_header, method_of, read, read_and_fit
+from jaxcensor.cli.fitting import heading, is_bayesian, json_header, method_of, point_estimates, read, read_and_fit
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.errors import announce
@@ -33,7 +33,7 @@ def _rank(arguments: Namespace, interval: str) -> int:
             print(f"\n{row['family']}: {printable(in_flags(row['message']))}")
     if ranked:
         reading += f" Of {len(rows)} families, this one has the least AIC."
-        write_report(table["fit"].iloc[0], arguments, reading, interval)
+        write_report(table["fit"].iloc[0], arguments, reading, interval=interval)
     return 0 if ranked else NO_ESTIMATE
 
 
@@ -48,7 +48,7 @@ def _fit(arguments: Namespace, interval: str) -> int:
         for name in fit.params
     }
     announce(end.caveat for end in ends.values() if not math.isnan(end.low))
-    params = {name: float(fit.estimate(name)) for name in fit.params}
+    params = point_estimates(fit)
     se = {name: float(value) for name, value in fit.se.items()}
     intervals = {name: [float(end.low), float(end.high)] for name, end in ends.items()}
 
@@ -70,7 +70,7 @@ def _fit(arguments: Namespace, interval: str) -> int:
             print(in_flags(fit.message))
     else:
         warn(reading)
-    write_report(fit, arguments, reading, interval)
+    write_report(fit, arguments, reading, interval=interval)
     return 0 if fit.converged else NO_ESTIMATE
 
 

@@ -101,5 +101,5 @@ def run(arguments: Namespace) -> int:
         print(f"\nEstimates under {loss_name(loss)} loss. {100 * level:.10g}% {interval} credible intervals.")
     else:
         warn(reading)
-    write_report(post, arguments, reading, interval)
+    write_report(post, arguments, reading, interval=interval)
     return NO_ESTIMATE if all(caveats_of.values()) else 0

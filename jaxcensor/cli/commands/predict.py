@@ -1,11 +1,10 @@
 """``jaxcensor predict``: a table of the failures that a test did not see."""
 
-import math
 from argparse import Namespace
 
 import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
-from jaxcensor.cli.fitting import heading, is_bayesian, json_header, read_and_fit
+from jaxcensor.cli.fitting import heading, is_bayesian, json_header, point_estimates, read_and_fit
 from jaxcensor.cli.output import NO_ESTIMATE, listed, print_json, print_records, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.errors import announce
@@ -36,18 +35,10 @@ def _target(arguments: Namespace) -> Target:
     return jc.Future(scheme, arguments.order)
 
 
-def _params(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
-    """The estimates of the parameters. For a posterior these are the medians, which always exist."""
-    if isinstance(result, jc.Fit):
-        return {name: float(result.estimate(name)) for name in result.params}
-    names = result.dists.params
-    return {name: float(result.estimate(name, jc.AbsoluteError())) if result.converged else math.nan for name in names}
-
-
 def run(arguments: Namespace) -> int:
     """Fit the sample, and print the median, the prediction interval and the mean of each failure."""
     level = arguments.level
-    interval = "equal-tailed" if arguments.interval is None else arguments.interval
+    interval = arguments.interval
     critical_value(level, interval, INTERVALS)
     bayesian = is_bayesian(arguments)
     if bayesian and interval == "calibrated":
@@ -56,7 +47,7 @@ def run(arguments: Namespace) -> int:
     target = _target(arguments)
     result, reading = read_and_fit(arguments)
     kind = type(target).__name__.lower()
-    params = _params(result)
+    params = point_estimates(result)
     rows: list[dict[str, float]] = []
     message = ""
     if result.converged:

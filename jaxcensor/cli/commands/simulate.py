@@ -12,7 +12,7 @@ import jaxcensor as jc
 from jaxcensor.cli.arguments import given
 from jaxcensor.cli.cluster import connected
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
-from jaxcensor.cli.reports import check_report, write_study_report
+from jaxcensor.cli.reports import check_report
 from jaxcensor.files.studies.study_file import read_study
 from jaxcensor.studies.storage.store import write_whole
 from jaxcensor.studies.study import summary_rows
@@ -34,9 +34,9 @@ def _with_error(value: float, se: float) -> str:
     return "-" if math.isnan(value) else f"{number(value, digits=4)} ({number(se, digits=2)})"
 
 
-def _print_summary(study: jc.Study) -> None:
+def _print_summary(summary: Sequence[SummaryRow]) -> None:
     """A table for each cell and method, with a row for each quantity."""
-    for (cell, truth, scheme), rows in groupby(summary_rows(study), lambda row: (row.cell, row.truth, row.scheme)):
+    for (cell, truth, scheme), rows in groupby(summary, lambda row: (row.cell, row.truth, row.scheme)):
         print(f"Cell {cell}: {truth} under {scheme}")
         for (method, counts), group in groupby(rows, lambda row: (row.method, _counts(row))):
             print(f"{printable(method)}: {counts}")
@@ -83,8 +83,11 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print_json({"summary": [row.columns() for row in rows]})
     else:
-        _print_summary(study)
-    write_study_report(study, arguments, level=options.get("level", 0.95))
+        _print_summary(rows)
+    if arguments.report:
+        from jaxcensor.plots.reports.contents import write_study  # Matplotlib is slow to import
+
+        write_study(study, arguments.report, level=options.get("level", 0.95))
     empty = sorted({row.cell for row in rows if not row.used})
     if empty:
         warn(f"no replication gave an estimate in cell {', '.join(map(str, empty))}.")

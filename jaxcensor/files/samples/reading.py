@@ -13,7 +13,7 @@ from jaxcensor.files.samples.numbers import infer_decimal_mark, parse_column
 from jaxcensor.files.samples.unused import check_unused
 from jaxcensor.files.tables.cells import Cell, as_cell
 from jaxcensor.files.tables.header import no_time_column
-from jaxcensor.files.tables.headings import ROLES, TIME_ROLES, ExplicitRoles, Heading
+from jaxcensor.files.tables.headings import READ_OPTIONS, ROLES, TIME_ROLES, ExplicitRoles, Heading
 from jaxcensor.files.tables.sources import open_table, source_name
 from jaxcensor.files.tables.table import Table
 from jaxcensor.files.tables.text import normalise, plural
@@ -39,7 +39,7 @@ def _explicit_roles(columns: Mapping[str, str | None], ignore: str | Sequence[st
     """The role of each heading that the options name. ``columns`` gives the heading of each role."""
     for role in columns:
         if role not in ROLES:
-            raise unknown("option", role, [*ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding"])
+            raise unknown("option", role, READ_OPTIONS)
     pairs: list[tuple[str, str | None]] = [
         (normalise(name), role) for role, name in columns.items() if name is not None
     ]

@@ -68,6 +68,8 @@ _WEAK_SYNONYMS = {
 }
 ROLES = tuple(_SYNONYMS)
 """What a column can hold. Each is also an option of ``read``."""
+READ_OPTIONS = (*ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding")
+"""All the options of ``read``, which the command has as flags."""
 TIME_ROLES = ("time", "lower", "upper")
 """Every table has a column with one of these roles."""
 

@@ -52,11 +52,6 @@ def _reporting_damage() -> Iterator[None]:
         raise DataError(f"this is not an .xlsx workbook, or it is damaged ({error}).") from None
 
 
-def _check_unpacked_size(archive: zipfile.ZipFile, max_bytes: int) -> None:
-    if sum(part.file_size for part in archive.infolist()) > max_bytes:
-        raise DataError(f"a workbook can unpack to at most {max_bytes // 10**6} MB. Save the sheet as CSV.")
-
-
 def _has_formulas(archive: zipfile.ZipFile) -> bool:
     return any(_FORMULA_TAG.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name)
 
@@ -123,7 +118,8 @@ def table_from_workbook(data: bytes, explicit: ExplicitRoles, title: str | None,
     """The table in the sheet of this title, or else in the one that holds times. ``data`` is an .xlsx file."""
     with _reporting_damage():
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            _check_unpacked_size(archive, max_bytes)
+            if sum(part.file_size for part in archive.infolist()) > max_bytes:
+                raise DataError(f"a workbook can unpack to at most {max_bytes // 10**6} MB. Save the sheet as CSV.")
             has_formulas = _has_formulas(archive)
         sheets = _load_sheets(data, formulas=False)
         formula_sheets = _load_sheets(data, formulas=True) if has_formulas else []

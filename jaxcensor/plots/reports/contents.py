@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,7 +16,6 @@ from jaxcensor.plots.measures import label_rows
 from jaxcensor.plots.measures import study as plot_study
 from jaxcensor.plots.paper import probability
 from jaxcensor.plots.reports.page import Picture, Section, collecting_warnings, picture, write_page
-from jaxcensor.schemes.base import Sample
 from jaxcensor.studies.study import Study, cells_in, reps_of, seed_of, summary_rows
 from jaxcensor.studies.summary.tables import rounded
 
@@ -36,9 +34,9 @@ def _parameter_table(table: "pd.DataFrame") -> list[list[str]]:
     return [["parameter", *table.columns], *body]
 
 
-def _lead(sample: Sample, reading: str, fixed: dict[str, AnyArray]) -> list[str]:
+def _lead(reading: str, fixed: dict[str, AnyArray]) -> list[str]:
     """The opening paragraphs: what the data are, and which parameters were held fixed."""
-    lead = [reading or f"{sample.units:,} units, {sample.failures:,} failed."]
+    lead = [reading]
     if fixed:
         held = ", ".join(f"{name} = {_number(float(value))}" for name, value in fixed.items())
         lead.append(f"Held fixed: {held}.")
@@ -47,17 +45,21 @@ def _lead(sample: Sample, reading: str, fixed: dict[str, AnyArray]) -> list[str]
 
 def _curves(result: Fit | Posterior, level: float) -> list[Picture]:
     """The four plots that show how well the family fits the data."""
-    drawn: dict[str, Callable[..., object]] = {
-        "Probability plot. Points near the curve support the family.": partial(probability, level=level),
-        "Survival, fitted and nonparametric. Bands hold at each time separately.": partial(survival, level=level),
-        "Density, over a histogram of the lives.": density,
-        "Hazard.": partial(hazard, level=level),
-    }
-    return [picture(caption, partial(draw, result)) for caption, draw in drawn.items()]
+    return [
+        picture(
+            "Probability plot. Points near the curve support the family.", partial(probability, result, level=level)
+        ),
+        picture(
+            "Survival, fitted and nonparametric. Bands hold at each time separately.",
+            partial(survival, result, level=level),
+        ),
+        picture("Density, over a histogram of the lives.", partial(density, result)),
+        picture("Hazard.", partial(hazard, result, level=level)),
+    ]
 
 
 def write_fit(
-    fit: Fit, path: str | os.PathLike[str], *, reading: str = "", level: float = 0.95, interval: str = "log-wald"
+    fit: Fit, path: str | os.PathLike[str], *, reading: str, level: float = 0.95, interval: str = "log-wald"
 ) -> None:
     """Write the report of a fit. One that did not converge gets its reason and the data alone.
 
@@ -79,7 +81,7 @@ def write_fit(
         cautions.insert(0, f"There is no estimate. {fit.message}")
     elif any(map(math.isnan, fit.se.values())):
         cautions.insert(0, fit.message)
-    lead = _lead(fit.sample, reading, fixed_parameters(fit))
+    lead = _lead(reading, fixed_parameters(fit))
     write_page(path, title, lead, cautions, sections)
 
 
@@ -87,7 +89,7 @@ def write_posterior(
     post: Posterior,
     path: str | os.PathLike[str],
     *,
-    reading: str = "",
+    reading: str,
     level: float = 0.95,
     interval: str = "equal-tailed",
 ) -> None:
@@ -104,7 +106,7 @@ def write_posterior(
             Section("Estimates", rows, note=f"{percent(level)} {interval} credible intervals.", pictures=marginals),
             Section("Fit to the data", pictures=_curves(post, level)),
         ]
-    lead = _lead(post.sample, reading, fixed_of(post))
+    lead = _lead(reading, fixed_of(post))
     if post.prior:
         lead.append(f"Prior: {post.prior}.")
     if post.converged:
@@ -129,7 +131,7 @@ def _quantity_section(study: Study, quantity: str, level: float | None) -> Secti
         shown = [_with_error(*row.measures[name]) for name in measures]
         counts = f"{row.used:,}", f"{row.failed:,}"
         rows.append([str(row.cell), row.method, _number(row.true), *shown, *counts])
-    height = max(2.6, figure_height(label_rows([row.cell for row in own])))
+    height = max(2.6, figure_height(label_rows(own)))
     pictures = [
         picture(f"{title} of {quantity}.", partial(plot_study, study, name, quantity, level=level), height)
         for name, title in _PLOTTED_MEASURES.items()

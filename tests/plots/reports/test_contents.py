@@ -47,9 +47,9 @@ def test_a_fit_with_no_estimate_is_reported_without_numbers(tmp_path, ax):
         fit = jc.fit(jc.Exponential, jc.Sample.right_censored([3, 5], [0, 0]))
     with pytest.raises(jc.DataError, match="no estimate to plot"):
         plots.survival(fit, ax=ax)
-    contents.write_fit(fit, tmp_path / "out.html")
+    contents.write_fit(fit, tmp_path / "out.html", reading=AWKWARD)
     page = Page(tmp_path / "out.html")
     assert f"There is no estimate. {fit.message}" in page.texts
     assert "table" not in page.tags
     with pytest.raises(FileNotFoundError, match=r"absent.out\.html"):
-        contents.write_fit(fit, tmp_path / "absent" / "out.html")
+        contents.write_fit(fit, tmp_path / "absent" / "out.html", reading=AWKWARD)
