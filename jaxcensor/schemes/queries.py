@@ -11,10 +11,14 @@ from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.model import Model, support_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm
 from jaxcensor.schemes.base import Censoring, IntervalData, Sample, Scheme, Simulator
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.nelson_aalen import thinned
 from jaxcensor.schemes.support import RowTimes
+
+OF_LIVES = (ExactTerm, IntervalTerm, LeftTruncationTerm)
+"""The terms that ``IntervalData`` can hold. Whatever is made from those would lose any other."""
 
 
 def checked_sample(given: object, use: str) -> Sample:
@@ -36,7 +40,9 @@ def empirical_hazard_of(sample: Sample) -> EmpiricalHazard:
 
 def interval_data_of(sample: Sample) -> IntervalData:
     """The interval that each unit's life lies in. Records, which are not the lives of identical units, are refused."""
-    return sample._on_host()._interval_data()
+    sample = sample._on_host()
+    likelihood_of(sample).taken_by("a method that needs each unit's life", *OF_LIVES)
+    return sample._interval_data()
 
 
 def row_times_of(sample: Sample) -> RowTimes:
@@ -54,6 +60,8 @@ def simplest_form(sample: Sample, model: type[Model]) -> Sample:
 
     An entry at the start of the model's support is not late.
     """
+    if not all(isinstance(term, OF_LIVES) for term in likelihood_of(sample).terms):
+        return sample
     return sample._simplest(support_of(model).least_time)
 
 

@@ -90,6 +90,16 @@ def test_goodness_of_fit_refuses_it(sample):
         jc.goodness_of_fit(jc.fit(jc.Exponential, sample), reps=20)
 
 
+def test_what_is_made_from_each_units_life_refuses_it():
+    field = SAMPLES[1]
+    with pytest.raises(jc.DataError, match="cannot take a sample with units found dead"):
+        jc.kaplan_meier(field)
+    with pytest.raises(jc.DataError, match="cannot take a sample with units found dead"):
+        jc.fit(jc.Exponential, field).interval("scale", method="bootstrap")
+    with pytest.raises(jc.DataError, match="needs failure times in order"):
+        jc.predict_point(jc.Exponential, field, order=5)
+
+
 def test_a_second_term_of_a_known_kind_is_refused_too():
     once = likelihood_of(jc.Sample.complete(TIMES))
     assert once.taken_by("this", ExactTerm).only(ExactTerm) is once.terms[0]

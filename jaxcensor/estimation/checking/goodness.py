@@ -24,14 +24,13 @@ from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTe
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.precision import float64
-from jaxcensor.schemes.queries import likelihood_of
+from jaxcensor.schemes.queries import OF_LIVES, likelihood_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TESTS = ("kolmogorov-smirnov", "cramer-von-mises", "anderson-darling")
 Statistics = Float[Array, " 3"]
-_TAKES = (ExactTerm, IntervalTerm, LeftTruncationTerm)
 
 
 def _at_inspections(dist: Family, term: IntervalTerm) -> Statistics:
@@ -90,7 +89,7 @@ def refit_statistics(index_and_model: tuple[Index, Model], experiment: Experimen
 
 
 def _ties_caveat(fit: Fit, likelihood: Likelihood) -> str:
-    exact = likelihood.taken_by("goodness_of_fit", *_TAKES).get(ExactTerm)
+    exact = likelihood.taken_by("goodness_of_fit", *OF_LIVES).get(ExactTerm)
     if exact is None:
         return ""
     most = np.bincount(np.unique(exact.at.time, return_inverse=True)[1], exact.failed).max()
@@ -120,13 +119,15 @@ def goodness_of_fit(fit: Fit, *, reps: int = 2000, seed: int = 0) -> "pd.DataFra
 
     solved = solved_problem(converged_fit(fit, "goodness_of_fit", "test"))
     with float64():
-        refits, likelihood = refit(solved, reps, seed, from_model=True), likelihood_of(solved.sample)
+        likelihood = likelihood_of(solved.sample)
+        ties = _ties_caveat(fit, likelihood)
+        refits = refit(solved, reps, seed, from_model=True)
         if fit.sample.scheme is None and likelihood.has(IntervalTerm):
             raise DataError("goodness_of_fit needs exact failure times, or inspections that all units shared.")
         observed = np.asarray(statistics(solved.estimate.model, likelihood.padded()))
         each = refits.indices, refits.estimates.model
         drawn = map_on_all_cores(refit_statistics, each, refits.experiment, size=refits.experiment.lanes)
-    announce([_ties_caveat(fit, likelihood), refits.shortfall])
+    announce([ties, refits.shortfall])
 
     used, p_values = len(refits.indices), np.full(len(TESTS), np.nan)
     if used:

@@ -50,9 +50,9 @@ def bootstrap_simulator(sample: Sample, from_model: bool) -> Simulator:
     """The parametric bootstrap under the sample's own scheme. Field data are resampled, unless ``from_model``."""
     if sample.scheme is not None:
         return simulator_of(sample.scheme)
+    data = interval_data_of(sample)
     if not from_model:
         return CaseResampling.of(sample)
-    data = interval_data_of(sample)
     if data.has_intervals:
         raise DataError(
             "these intervals do not say when each unit would have been inspected, so they cannot be simulated. "

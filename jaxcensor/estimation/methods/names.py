@@ -6,10 +6,9 @@ from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.methods.spacings import MaximumSpacings
 from jaxcensor.estimation.methods.squares import LeastSquares
 from jaxcensor.families.model import Model
-from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm
 from jaxcensor.runtime.precision import traced
 from jaxcensor.schemes.base import Censoring, Sample
-from jaxcensor.schemes.queries import censoring_of, likelihood_of, simplest_form
+from jaxcensor.schemes.queries import OF_LIVES, censoring_of, likelihood_of, simplest_form
 
 MLE = Estimator("mle", "maximum likelihood")
 ESTIMATORS = {
@@ -47,8 +46,7 @@ def suited_sample(estimator: Estimator, model: type[Model], sample: Sample) -> S
     if traced(sample):
         subject += " as entered (under a transform, use Sample.progressive)"
     elif censoring_of(sample) not in estimator.censorings:
-        # The simpler form is made from these kinds of observation alone, and would lose any other.
-        likelihood_of(sample).taken_by(f"the method {estimator.name}", ExactTerm, IntervalTerm, LeftTruncationTerm)
+        likelihood_of(sample).taken_by(f"the method {estimator.name}", *OF_LIVES)
         sample = simplest_form(sample, model)
     require_applies(estimator, censoring_of(sample), subject)
     return sample
