@@ -162,7 +162,7 @@ def design_criterion(criterion: Criterion, values: PlanningValues) -> DesignCrit
         try:
             custom = Fingerprinted.of(criterion, identity)
             output = jax.eval_shape(criterion, identity)
-        except (jax.errors.JAXTypeError, jax.errors.ConcretizationTypeError) as error:
+        except jax.errors.JAXTypeError as error:
             raise DataError("a criterion is compiled, so write it with jax.numpy, not NumPy, math or if.") from error
         if getattr(output, "size", None) != 1:
             raise DataError("a criterion must turn the information matrix into one number.")

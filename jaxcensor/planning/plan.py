@@ -204,7 +204,7 @@ class Plan(Tabled):
         try:
             with float64():
                 g = np.asarray(values.each(lambda dist: gradient(function, dist, values.names)))
-        except (jax.errors.JAXTypeError, jax.errors.ConcretizationTypeError) as error:
+        except jax.errors.JAXTypeError as error:
             raise DataError("the quantity is differentiated, so write it with jax.numpy.") from error
         if g.ndim != 2 or not np.isfinite(g).all() or not g.any():
             raise DataError("the quantity must be one finite number that depends on the parameters to be estimated.")

@@ -23,6 +23,7 @@ from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule
 from jaxcensor.planning.criteria import DesignCriterion
 from jaxcensor.planning.values import PlanningValues
 from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.schemes.kinds.ordered import risk_sets
 
 _BATCH = 65_536  # schemes that are enumerated at a time
 _STARTS = 12  # besides plain Type-II
@@ -105,7 +106,7 @@ class RemovalSearch:
 
     def _leaders(self, schemes: Int[np.ndarray, "schemes m"], count: int) -> list[Candidate]:
         """The best few schemes, in order."""
-        at_risk = np.cumsum(schemes[:, ::-1] + 1.0, axis=1)[:, ::-1]
+        at_risk = risk_sets(schemes.astype(float))
         objectives, durations = map_on_all_cores(_objective_and_duration, at_risk, self._problem, size=256)
         ranked = np.where((durations <= self._limit) & ~np.isnan(objectives), objectives, np.inf)
         return [Candidate(schemes[i].copy(), ranked[i]) for i in np.argsort(ranked, kind="stable")[:count]]

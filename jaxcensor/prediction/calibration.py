@@ -81,11 +81,11 @@ def calibrated_increments(
     low, high = log_median - _SEARCH_RANGE, log_median + _SEARCH_RANGE
     increments = []
     for probability in probabilities:
-        if excess(low, probability) > 0:
+        if coverage(low) > probability:
             if support_of(fit.dist).threshold:
                 caveats.append("The interval covers too little: the target often precedes the estimated threshold.")
             increments.append(0.0)
-        elif excess(high, probability) < 0:
+        elif coverage(high) < probability:
             caveats.append("The interval has no upper end: no bound was late enough for so many of the refits.")
             increments.append(np.inf)
         else:

@@ -1,5 +1,6 @@
 """``predict``: the predictive distribution of one target, or a table of predictions for many."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from tqdm import tqdm
@@ -10,15 +11,7 @@ from jaxcensor.estimation.result import Fit
 from jaxcensor.families.family import Family
 from jaxcensor.prediction.result import Prediction
 from jaxcensor.prediction.source import PlugIn, source_of
-from jaxcensor.prediction.targets import (
-    Predictand,
-    Removed,
-    Target,
-    checked_target,
-    is_single,
-    predictand_of,
-    predictands_of,
-)
+from jaxcensor.prediction.targets import Position, Removed, Target, checked_target, is_single, predictands_of
 from jaxcensor.runtime.precision import traced, tracing
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.kinds.ordered import OrderedSample
@@ -28,29 +21,27 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class _Request:
-    """The checked arguments of ``predict``: the source, and the sample that the target follows from."""
+def _predictions(given: object, target: Target, sample: Sample | None) -> Iterator[tuple[Position, Prediction]]:
+    """Check the source and the sample that were given, and predict each failure that the target stands for."""
+    source = source_of(given)
+    if sample is not None and not isinstance(sample, Sample):
+        raise DataError(f"sample takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
+    fitted = source.sample
+    follows_fitted = sample is None or sample is fitted or (not traced(sample, fitted) and sample == fitted)
+    if follows_fitted:
+        sample = fitted
+    if sample is not None:
+        sample = checked_sample(sample, "predict")
+        if not follows_fitted and not traced(sample):
+            check_sample_support(sample, type(source.dists))
 
-    def __init__(self, source: object, target: Target, sample: object) -> None:
-        self.source = source_of(source)
-        self.target = target
-        if sample is not None and not isinstance(sample, Sample):
-            raise DataError(f"sample takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
-        fitted = self.source.sample
-        self.follows_fitted = sample is None or sample is fitted or (not traced(sample, fitted) and sample == fitted)
-        self.sample = fitted if self.follows_fitted else sample
-        if self.sample is not None:
-            self.sample = checked_sample(self.sample, "predict")
-            if not self.follows_fitted and not traced(self.sample):
-                check_sample_support(self.sample, type(self.source.dists))
-
-    def prediction(self, predictand: Predictand) -> Prediction:
-        if not self.follows_fitted and isinstance(self.source, PlugIn):
-            self.source.require_survival(predictand.start)
+    for position, predictand in predictands_of(target, sample):
+        if not follows_fitted and isinstance(source, PlugIn):
+            source.require_survival(predictand.start)
         # A bootstrap draws the start anew only if it is a failure of the sample that was fitted.
-        if not (self.follows_fitted and isinstance(self.sample, OrderedSample)):
+        if not (follows_fitted and isinstance(sample, OrderedSample)):
             predictand = predictand._replace(start_failure=None)
-        return Prediction(self.source, predictand, repr(self.target))
+        yield position, Prediction(source, predictand, repr(target))
 
 
 class PredictionTable(NamedTuple):
@@ -63,15 +54,12 @@ class PredictionTable(NamedTuple):
 
 def tabulate(source: object, target: Target, sample: Sample | None, level: float, interval: str) -> PredictionTable:
     """The table that ``predict`` describes, with a row for each failure that the target stands for."""
-    request = _Request(source, target, sample)
     rows, caveats, message = [], [], ""
-    predictands = predictands_of(target, request.sample)
     # With disable=None the bar shows only if standard error is a terminal.
-    for position, predictand in tqdm(predictands, unit="row", disable=None, leave=False, delay=1):
-        y = request.prediction(predictand)
+    for position, y in tqdm(_predictions(source, target, sample), unit="row", disable=None, leave=False, delay=1):
         (lower, upper), interval_caveats = y._interval(level, interval)
         mean = y._mean
-        withdrawn = {"withdrawn": predictand.start} if isinstance(target, Removed) else {}
+        withdrawn = {"withdrawn": y._predictand.start} if isinstance(target, Removed) else {}
         rows.append({**position, **withdrawn, "median": y.median, "lower": lower, "upper": upper, "mean": mean.value})
         caveats += interval_caveats + mean.caveats
         if mean.reason:
@@ -156,8 +144,8 @@ def predict(
     if is_single(target):
         if level is not None or interval is not None:
             raise DataError("level and interval are for a table. For one target, call interval on the result.")
-        request = _Request(source, target, sample)
-        return request.prediction(predictand_of(target, request.sample))
+        _, prediction = next(_predictions(source, target, sample))
+        return prediction
     if tracing():
         raise DataError("a table cannot be made under jit, vmap or grad. Name the stage and the order.")
 

@@ -45,12 +45,6 @@ Arguments: TypeAlias = dict[str, Scheme | int | str | None]
 class Target:
     """The base of ``Removed``, ``Next`` and ``Future``. With an argument left out, it stands for every value of it."""
 
-    def _arguments(self) -> Arguments:
-        raise NotImplementedError
-
-    def _predictand(self, sample: Sample | None) -> Predictand:
-        raise NotImplementedError
-
     def _predictands(self, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
         raise NotImplementedError
 
@@ -84,10 +78,6 @@ def _falling_rates(units: float, order: int) -> np.ndarray:
     return units - np.arange(_checked_terms(order))
 
 
-def _withdrawn_at(stages: Stages, index: int, order: int) -> Predictand:
-    return Predictand(stages.times[index], _falling_rates(stages.removed[index], order), start_failure=index)
-
-
 @dataclass(frozen=True)
 class Removed(Target):
     """A target for ``predict``: the ``order``-th to fail of the units withdrawn at ``stage``.
@@ -113,9 +103,6 @@ class Removed(Target):
         self._make_whole("stage")
         self._make_whole("order")
 
-    def _arguments(self) -> Arguments:
-        return {"stage": self.stage, "order": self.order}
-
     def _checked_stages(self, sample: Sample | None) -> Stages:
         """The sample's stages, which must have withdrawn the units that this target names."""
         stages = stages_of(self._required(sample))
@@ -135,18 +122,14 @@ class Removed(Target):
             raise DataError(f"order must be from 1 to {most:.0f}, the units withdrawn {place}, not {self.order}.")
         return stages
 
-    def _predictand(self, sample: Sample | None) -> Predictand:
-        assert self.stage is not None
-        assert self.order is not None
-        return _withdrawn_at(self._checked_stages(sample), self.stage - 1, self.order)
-
     def _predictands(self, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
         stages = self._checked_stages(sample)
         chosen = np.flatnonzero(stages.removed >= (self.order or 1)) if self.stage is None else [self.stage - 1]
         _checked_rows(len(chosen) if self.order else stages.removed[chosen].sum())
         for i in map(int, chosen):
             for order in [self.order] if self.order else range(1, int(stages.removed[i]) + 1):
-                yield {"stage": i + 1, "order": order}, _withdrawn_at(stages, i, order)
+                rates = _falling_rates(stages.removed[i], order)
+                yield {"stage": i + 1, "order": order}, Predictand(stages.times[i], rates, start_failure=i)
 
 
 @dataclass(frozen=True)
@@ -171,13 +154,6 @@ class Next(Target):
     def __post_init__(self) -> None:
         if not (isinstance(self.order, str) and self.order == "last"):
             self._make_whole("order")
-
-    def _arguments(self) -> Arguments:
-        return {"order": self.order}
-
-    def _predictand(self, sample: Sample | None) -> Predictand:
-        end, remaining = end_of_test(self._required(sample))
-        return Predictand(end, checked_next_rates(self, remaining), start_failure=remaining.seen - 1)
 
     def _predictands(self, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
         end, remaining = end_of_test(self._required(sample))
@@ -212,23 +188,14 @@ class Future(Target):
                 f"jc.Progressive or jc.GeneralizedOrder, not {self.scheme!r}."
             )
         self._make_whole("order")
-        if self.order is not None and self.order > len(self._scheme_rates()):
-            most = len(self._scheme_rates())
-            raise DataError(f"order must be from 1 to {most}, the failures of {self.scheme!r}, not {self.order}.")
-
-    def _arguments(self) -> Arguments:
-        return {"scheme": self.scheme, "order": self.order}
-
-    def _scheme_rates(self) -> AnyArray:
-        assert isinstance(self.scheme, OrderedScheme)
-        return rates_of(self.scheme)
-
-    def _predictand(self, sample: Sample | None) -> Predictand:
-        assert self.order is not None
-        return Predictand(-np.inf, self._scheme_rates()[: _checked_terms(self.order)])
+        if self.order is not None:
+            most = len(rates_of(self.scheme))
+            if self.order > most:
+                raise DataError(f"order must be from 1 to {most}, the failures of {self.scheme!r}, not {self.order}.")
 
     def _predictands(self, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:
-        rates = self._scheme_rates()
+        assert isinstance(self.scheme, OrderedScheme)
+        rates = rates_of(self.scheme)
         for order in [self.order] if self.order else range(1, _checked_rows(len(rates)) + 1):
             yield {"order": order}, Predictand(-np.inf, rates[: _checked_terms(order)])
 
@@ -243,8 +210,8 @@ def checked_target(target: object) -> Target:
 
 
 def arguments_of(target: Target) -> Arguments:
-    """The arguments that make this target, in their order. Stored studies hold them, so they must not change."""
-    return target._arguments()
+    """The arguments that make this target, in their order. A study labels its targets with them."""
+    return dict(vars(target))
 
 
 def is_single(target: Target) -> bool:
@@ -254,7 +221,8 @@ def is_single(target: Target) -> bool:
 
 def predictand_of(target: Target, sample: Sample | None) -> Predictand:
     """The failure that a single target names. It is an error if the sample has no such failure to come."""
-    return target._predictand(sample)
+    _, predictand = next(target._predictands(sample))
+    return predictand
 
 
 def predictands_of(target: Target, sample: Sample | None) -> Iterator[tuple[Position, Predictand]]:

@@ -22,6 +22,9 @@ Triangle: TypeAlias = tuple[Vector, ...]
 """A symmetric or lower triangular matrix. Row i holds columns 0 to i."""
 
 Result = TypeVar("Result")
+_Derivatives: TypeAlias = tuple[tuple[Result, Result], tuple[Result, Result]]
+"""((f, df/du_i), (df/du_j, d2f/du_i du_j)), as one ``jvp`` inside another gives them."""
+
 Rows = TypeVar("Rows")
 """The data of a sum: a pytree whose every leaf has one entry for each term."""
 
@@ -64,20 +67,27 @@ def vector_sum(terms: Float[AnyArray, " m"]) -> Scalar:
     return jnp.matmul(terms, jnp.ones(terms.shape[-1], terms.dtype)).astype(jnp.float64)
 
 
-def _taylor(terms: Callable[[Vector], AnyArray], u: Vector, finish: Callable[[AnyArray], Array] = vector_sum) -> Taylor:
-    """The expansion of ``terms`` about u. Each entry has a value for every term, and then goes through ``finish``."""
+def _collected(
+    derivatives: Callable[[int, int], _Derivatives[Result]], variables: int, finish: Callable[[Result], Array]
+) -> Taylor:
+    """An expansion from the ``derivatives`` in each pair of variables j <= i. Each entry goes through ``finish``."""
     gradient, negative_hessian = [], []
-    for i in range(len(u)):
+    for i in range(variables):
         row = []
         for j in range(i + 1):
-            (value, d_i), (_, d_ij) = partial_derivative(partial_derivative(terms, i), j)(u)
+            (value, d_i), (_, d_ij) = derivatives(i, j)
             row.append(-finish(d_ij))
         gradient.append(finish(d_i))
         negative_hessian.append(tuple(row))
     return Taylor(finish(value), tuple(gradient), tuple(negative_hessian))
 
 
-def _full_taylor(entry: Array, variables: int) -> Taylor:
+def _taylor(terms: Callable[[Vector], AnyArray], u: Vector, finish: Callable[[AnyArray], Array] = vector_sum) -> Taylor:
+    """The expansion of ``terms`` about u. Each entry has a value for every term, and then goes through ``finish``."""
+    return _collected(lambda i, j: partial_derivative(partial_derivative(terms, i), j)(u), len(u), finish)
+
+
+def full_taylor(entry: Array, variables: int) -> Taylor:
     """An expansion whose every entry is this one."""
     vector = (entry,) * variables
     return Taylor(entry, vector, tuple(vector[: i + 1] for i in range(variables)))
@@ -93,7 +103,7 @@ def _taylor_by_tiles(
         return total.plus(_taylor(lambda v: terms(v, tile_rows), u, finish=jnp.asarray))
 
     tiles = -(-used // width)
-    return jax.tree.map(vector_sum, lax.fori_loop(0, tiles, add_tile, _full_taylor(jnp.zeros(width), len(u))))
+    return jax.tree.map(vector_sum, lax.fori_loop(0, tiles, add_tile, full_taylor(jnp.zeros(width), len(u))))
 
 
 def taylor_of_sum(
@@ -117,16 +127,12 @@ def _chain_rule(f: Callable[..., Array], *arguments: Taylor) -> Taylor:
     """The expansion of f at arguments whose own expansions are known."""
     values = tuple(argument.value for argument in arguments)
     firsts = list(zip(*(argument.gradient for argument in arguments), strict=True))  # by variable, then by argument
-    gradient, negative_hessian = [], []
-    for i in range(len(firsts)):
-        row = []
-        for j in range(i + 1):
-            seconds = tuple(-argument.negative_hessian[i][j] for argument in arguments)
-            (value, d_i), (_, d_ij) = jax.jvp(partial(jax.jvp, f), (values, firsts[i]), (firsts[j], seconds))
-            row.append(-d_ij)
-        gradient.append(d_i)
-        negative_hessian.append(tuple(row))
-    return Taylor(value, tuple(gradient), tuple(negative_hessian))
+
+    def derivatives(i: int, j: int) -> _Derivatives[Array]:
+        seconds = tuple(-argument.negative_hessian[i][j] for argument in arguments)
+        return jax.jvp(partial(jax.jvp, f), (values, firsts[i]), (firsts[j], seconds))
+
+    return _collected(derivatives, len(firsts), finish=lambda entry: entry)
 
 
 def taylor_of_adjacent_sum(
@@ -146,6 +152,6 @@ def taylor_of_adjacent_sum(
         total = total.plus(_chain_rule(partial(term, row), previous, current))
         return (total, jax.tree.map(lambda new, old: new.astype(old.dtype), current, previous)), None
 
-    before_first = _full_taylor(jnp.zeros((), jax.tree.leaves(rows)[0].dtype), len(u))
-    (total, _), _ = lax.scan(add_term, (_full_taylor(jnp.zeros(()), len(u)), before_first), rows)
+    before_first = full_taylor(jnp.zeros((), jax.tree.leaves(rows)[0].dtype), len(u))
+    (total, _), _ = lax.scan(add_term, (full_taylor(jnp.zeros(()), len(u)), before_first), rows)
     return total

@@ -37,7 +37,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcensor.arrays import Flag, Int, Scalar
-from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector
+from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector, full_taylor
 from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
 
 MOST_STEPS = 200
@@ -118,12 +118,10 @@ def begin(start: Vector) -> NewtonState:
     """A search that has evaluated nothing yet. Its value is -inf and its step 0, so it first tries ``start`` itself."""
     zero = jnp.zeros(())
     zero_count = jnp.zeros((), jnp.int32)
-    zeros = (zero,) * len(start)
-    unevaluated = Taylor(zero - jnp.inf, zeros, tuple(zeros[: i + 1] for i in range(len(start))))
     return NewtonState(
         point=tuple(jnp.asarray(x, dtype=jnp.float64) for x in start),
-        taylor=unevaluated,
-        step=zeros,
+        taylor=full_taylor(zero, len(start))._replace(value=zero - jnp.inf),
+        step=(zero,) * len(start),
         gain=zero,
         radius=zero + _FIRST_RADIUS,
         determinant=zero,

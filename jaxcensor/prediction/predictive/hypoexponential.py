@@ -15,6 +15,7 @@ from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
 from jaxcensor.numerics.special import elementary
 from jaxcensor.numerics.special.hypoexponential import log_odds as exact_log_odds
+from jaxcensor.runtime.batching import stack
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace, traced
 
@@ -187,4 +188,4 @@ def stacked(tables: list[Hypoexponential]) -> Hypoexponential:
     """Several distributions as one pytree, with a leading axis over them."""
     terms = max(len(table.rates) for table in tables)
     panels = max(table.coefficients.shape[1] for table in tables)
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *(_padded(table, terms, panels) for table in tables))
+    return stack([_padded(table, terms, panels) for table in tables])

@@ -16,6 +16,7 @@ from jaxcensor.numerics.optimisation.roots import increasing_root
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.prediction.predictive.conditional import time_after
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
+from jaxcensor.runtime.batching import take
 
 _MOST_EXPONENT = 700.0  # exp overflows a little beyond this
 
@@ -58,7 +59,7 @@ class Mixture(NamedTuple):
             return time_after(self.dists, self.start, self.increment.quantile(log_odds))[0]
         # The component of most weight gives a first guess, and a scale y on which the log odds are nearly linear:
         # logarithmic if Y is bounded below, and an inverse sinh if not.
-        main = jax.tree.map(lambda leaf: lax.stop_gradient(leaf[jnp.argmax(self.weights)]), self.dists)
+        main = lax.stop_gradient(take(self.dists, jnp.argmax(self.weights)))
         wanted = jnp.clip(log_odds, -_MOST_EXPONENT, _MOST_EXPONENT)
         w = self.increment.quantile(jnp.stack([lax.stop_gradient(wanted), 0.0, -1.0, 1.0]))
         guess, median, low, high = time_after(main, lax.stop_gradient(self.start), w)
