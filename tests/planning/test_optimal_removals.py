@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import jaxcensor as jc
+from jaxcensor.families.model import spec_of
+from jaxcensor.schemes.queries import rates_of
 
 pytestmark = pytest.mark.xdist_group("plans")
 WEIBULL = jc.Weibull(shape=1.5, scale=20.0)
@@ -13,12 +15,12 @@ def test_removals_match_enumeration_under_a_limit():
     schemes = [jc.Progressive(r) for r in itertools.product(range(7), repeat=4) if sum(r) == 6]
     dist = jc.Weibull(shape=1.0, scale=1.0)  # whose mean spacings are known
     values = {
-        repr(s): np.linalg.det(np.linalg.inv(jc.information(dist, s))) for s in schemes if sum(1 / s._rates) <= 1.2
+        repr(s): np.linalg.det(np.linalg.inv(jc.information(dist, s))) for s in schemes if sum(1 / rates_of(s)) <= 1.2
     }
     plan = jc.optimal_removals(dist, 10, 4, expected_duration=1.2)
     assert (repr(plan.scheme), plan.search) == (min(values, key=values.get), "exhaustive")
     assert plan.value == pytest.approx(min(values.values()), rel=1e-8)
-    np.testing.assert_allclose(plan.summary()["time"], np.cumsum(1 / plan.scheme._rates), rtol=1e-9)
+    np.testing.assert_allclose(plan.summary()["time"], np.cumsum(1 / rates_of(plan.scheme)), rtol=1e-9)
     assert plan.efficiency == pytest.approx(np.sqrt(values[repr(jc.Progressive([0, 0, 0, 6]))] / plan.value))
     assert plan.scheme != jc.optimal_removals(dist, 10, 4).scheme
 
@@ -42,7 +44,7 @@ def test_removals_match_enumeration_under_a_limit():
 def test_local_search_finds_the_exhaustive_optimum(family, n, m):
     rng = np.random.default_rng(n)
     for case in range(12):
-        dist = family(*rng.uniform(1.2, 3, len(family._kinds)))
+        dist = family(*rng.uniform(1.2, 3, len(spec_of(family).names)))
         criterion = ["A", "D", jc.QuantileVariance(rng.uniform(0.05, 0.95))][case % 3]
         limit = dist.ppf(m / n + 0.1 + rng.uniform(0, 0.35)) if case % 2 else None
         local, exhaustive = (

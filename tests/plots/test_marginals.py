@@ -3,6 +3,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from jaxcensor import plots
+from jaxcensor.bayes.result import computation_of
+from jaxcensor.runtime.records import replace
 from tests.plots.references import SHAPE, band, line
 
 
@@ -19,6 +21,6 @@ def test_a_posterior_density_and_band(post):
 def test_a_trace_splits_the_draws_into_chains(post, ax):
     draws = post.dists.params["shape"]
     diverging = (np.arange(len(draws)) == len(draws) - 1).reshape(2, -1)
-    plots.trace(post._of(**{**vars(post), "_diverging": diverging}), "shape", ax=ax)
+    plots.trace(replace(post, _computation=computation_of(post)._replace(diverging=diverging)), "shape", ax=ax)
     assert_allclose(line(ax, "chain 2")[1], draws[len(draws) // 2 :])
     assert_allclose(line(ax, "divergence"), [[len(draws) // 2], [draws[-1]]])

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxcensor as jc
+from jaxcensor.bayes.method import settings_of
 from jaxcensor.files.studies.study_file import read_study
 
 CELL = '\n[truth]\nfamily = "lomax"\nshape = 2\nscale = 1\n[scheme]\nkind = "complete"\nn = 5\n'
@@ -54,7 +55,7 @@ def test_methods(read):
           prior.reliabilities = [[1, 0.5], [7, 0.25]] },
     ]""")["methods"]
     assert (plain, weak.prior, predictor) == ("wls", None, jc.Predictor("wls-hazard", "two-stage"))
-    assert (gibbs.losses, gibbs._settings.draws, gibbs.prior["shape"].rate) == ((jc.Linex(1),), 500, 0)
+    assert (gibbs.losses, settings_of(gibbs).draws, gibbs.prior["shape"].rate) == ((jc.Linex(1),), 500, 0)
     assert repr(soland.prior) == repr(jc.SolandPrior("shape", 2, 1, {"scale": [1, 2]}))
     np.testing.assert_allclose([elicited.prior.a, elicited.prior.b], [[1], [np.log(2)]])
 
