@@ -57,12 +57,8 @@ class Marginal:
     """The posterior of one number: its values at the nodes of a weighted sample."""
 
     def __init__(self, values: Float[AnyArray, " nodes"], sample: WeightedSample) -> None:
-        self.values, self.log_weights, self.weights, self.layout = (
-            values,
-            sample.log_weights,
-            sample.weights,
-            sample.layout,
-        )
+        self.values, self.layout = values, sample.layout
+        self.log_weights, self.weights = sample.log_weights, sample.weights
         self._xp = xp = namespace(values, sample.log_weights)
         lost = xp.isnan(values)
         self._spoilt = self.weights @ lost > _MOST_LOST

@@ -21,11 +21,9 @@ def exact_quantile_function(
     """The function need not be monotone along a line, and may be constant on each."""
     from scipy import interpolate, optimize
 
-    used = weights.reshape(-1, LINE_NODES).any(axis=1)
-    values, weights = (
-        np.clip(values.reshape(-1, LINE_NODES)[used], -1e300, 1e300),
-        weights.reshape(-1, LINE_NODES)[used],
-    )
+    values, weights = values.reshape(-1, LINE_NODES), weights.reshape(-1, LINE_NODES)
+    used = weights.any(axis=1)
+    values, weights = np.clip(values[used], -1e300, 1e300), weights[used]
     steps = np.arange(LINE_NODES)
     density = np.concatenate([np.minimum(weights[:, :1], weights[:, 1:2]), weights[:, 1:]], axis=1)
     shares = interpolate.CubicSpline(steps, density, axis=1).antiderivative()(steps)

@@ -88,8 +88,8 @@ def _by_quadrature(found: Exploration, likelihood: Likelihood, bar: tqdm) -> tup
     grid, unreached = quadrature.refine(density, found.gaussians, found.tails.ridges, bar.update)
     nodes = replace(grid.sample(), paths=found.tails.paths, unreached=unreached)
     log_evidence = np.float64(grid.coverage.log_evidence - density.prior.log_mass())
-    computed = _Computed(nodes, log_evidence, grid.error, quadrature.is_trusted(density, grid))
-    return computed, Computation(caveats=(quadrature.complaint(grid),))
+    complaint = quadrature.complaint(grid)
+    return _Computed(nodes, log_evidence, grid.error, not complaint), Computation(caveats=(complaint,))
 
 
 def _by_chains(
@@ -110,14 +110,18 @@ def _by_chains(
 
 
 def _on_the_host(
-    problem: FitProblem, prior: Prior | None, sample: Sample, settings: Settings, seed: int
+    problem: FitProblem,
+    prior: Prior | None,
+    likelihood: Likelihood,
+    empirical: EmpiricalHazard,
+    settings: Settings,
+    seed: int,
 ) -> tuple[_Computed, Computation]:
     if settings.method == "quadrature":
         quadrature.require_few(problem.free if prior is None else prior.names)
-    likelihood = likelihood_of(sample).plainest()
     # A test has far fewer inspections than units, and a chain pays for each row of padding at every step.
     padded = likelihood.padded() if likelihood.has(ExactTerm) else likelihood.padded(least=16)
-    found = explore(problem, prior, padded, empirical_hazard_of(sample))
+    found = explore(problem, prior, padded, empirical)
     density = found.tails.density
     if prior is None:
         print(f"jaxcensor: no prior was given, so this weak one is used: {density.prior}", file=sys.stderr)
@@ -139,7 +143,7 @@ def _on_the_host(
     caveats = (*found.notes, doubt) if doubt else tuple(found.notes)
     directions = paths.directions_in_words(density.prior.names)
     computation = computation._replace(prior=str(density.prior), directions=directions, caveats=caveats)
-    return computed._replace(trusted=bool(computed.trusted) and not doubt), computation
+    return computed._replace(trusted=not doubt), computation
 
 
 def posterior(
@@ -186,14 +190,15 @@ def posterior(
         chosen = chosen_prior(model, problem.fixed, prior, exact=method in (None, "quadrature"))
         if not tracing():
             check_sample_support(sample, model, problem.fixed)
+        likelihood = likelihood_of(sample).plainest()
         if isinstance(chosen, SolandPrior):
-            computed, computation = _exactly(problem, chosen, likelihood_of(sample).plainest())
+            computed, computation = _exactly(problem, chosen, likelihood)
         elif not tracing():
-            computed, computation = _on_the_host(problem, chosen, sample, settings, seed)
-        elif settings.method == "quadrature":
-            computed = _under_a_transform(
-                problem, chosen, likelihood_of(sample).plainest(), empirical_hazard_of(sample)
+            computed, computation = _on_the_host(
+                problem, chosen, likelihood, empirical_hazard_of(sample), settings, seed
             )
+        elif settings.method == "quadrature":
+            computed = _under_a_transform(problem, chosen, likelihood, empirical_hazard_of(sample))
             computation = Computation()
         else:
             raise DataError('under jit, vmap or grad, a posterior needs method="quadrature".')

@@ -1,6 +1,7 @@
 """``Posterior``: estimates under any loss, credible intervals, and the checks of its own computation."""
 
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Computation(NamedTuple):
     directions: tuple[str, ...] = ()  # where each path into the tails leads, in words
     caveats: tuple[str, ...] = ()
     seed: int = 0
-    diagnostics: dict[str, tuple[float, float]] | None = None  # R-hat and the effective sample size of each parameter
+    diagnostics: Mapping[str, tuple[float, float]] = {}  # each parameter's R-hat and effective sample size
     diverging: Bool[np.ndarray, "chains draws"] | None = None
 
 
@@ -173,8 +174,14 @@ class Posterior(Record, Tabled):
             mean, said = estimate_with_caveats(self, name, SquaredError())
             caveats += said
             lower, upper = self.interval(name, level, method)
-            spread = {"sd": standard_deviation(self, name, float(mean)), "median": self._median(name)}
-            rows[name] = {"mean": mean, **spread, "lower": lower, "upper": upper, **computation_checks(self, name)}
+            rows[name] = {
+                "mean": mean,
+                "sd": standard_deviation(self, name, float(mean)),
+                "median": self._median(name),
+                "lower": lower,
+                "upper": upper,
+                **computation_checks(self, name),
+            }
         announce(caveats)
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
         table.attrs["prior"] = self.prior
@@ -265,7 +272,7 @@ def require_single_posterior(post: Posterior, use: str) -> None:
 def computation_checks(post: Posterior, name: str) -> dict[str, float]:
     """For one parameter, the chains' diagnostics or the quadrature's error."""
     diagnostics, diverging = post._computation.diagnostics, post._computation.diverging
-    if diagnostics is None or diverging is None:
+    if diverging is None:
         return {"error": float(post._error)}
     r_hat, ess = diagnostics.get(name, (np.nan, np.nan))
     return {"r_hat": r_hat, "ess": ess, "divergences": int(diverging.sum())}

@@ -107,12 +107,12 @@ def begin(
     problem: FitProblem, prior: Prior | None, likelihood: Likelihood, empirical: EmpiricalHazard, number: Index
 ) -> Start:
     """The density and one of the ``STARTS``. With no prior, the weak one is made."""
-    if prior is None:  # it must depend on the data alone, and never on a study's truth
-        rough = starts.start_values(replace(problem, start=None, warm_start=False), empirical, number)
-        prior = WeakPrior.about(rough, problem.fixed, empirical)
-    else:
-        rough = starts.start_values(problem, empirical, number)
+    if prior is None:  # the weak one must depend on the data alone, and never on a study's truth
+        problem = replace(problem, start=None, warm_start=False)
+    rough = starts.start_values(problem, empirical, number)
     transform, first_failure = Reparameterization.about(rough, problem.fixed, empirical), likelihood.first_failure()
+    if prior is None:
+        prior = WeakPrior.about(rough, transform, empirical)
     guess = {name: jnp.where(number == FROM_PRIOR, jnp.nan, value) for name, value in rough.params.items()}
     x, low, high = prior.unconstrain(guess, first_failure)
 

@@ -81,7 +81,8 @@ def ridge_plan(density: Density, mode: Mode) -> tuple[Bool[Array, "ridges size"]
     """For each ridge, the mask of the coordinate that is held, and its places."""
     signs = _directions(density.size)[: 2 * density.size]
     places = mode.x[:, None] + signs[:, :, None] * density.unit[:, None] * _offsets(density, mode)
-    return jnp.asarray(signs != 0), places[np.arange(len(signs)), np.arange(len(signs)) // 2]
+    held = signs != 0
+    return jnp.asarray(held), places[held]
 
 
 def follow_ridges(density: Density, mode: Mode) -> Mode:
@@ -102,10 +103,8 @@ def lay_paths(density: Density, mode: Mode, ridges: Mode) -> LaidPaths:
 
     uncentred = density._replace(centred=jnp.zeros_like(density.centred))
     found = uncentred.at_each(jnp.concatenate([mode.x[None], x.reshape(-1, density.size)]) / density.unit)
-    top, points = (
-        found.log_density[0],
-        jax.tree.map(lambda leaf: leaf[1:].reshape(*x.shape[:2], *leaf.shape[1:]), found),
-    )
+    top = found.log_density[0]
+    points = jax.tree.map(lambda leaf: leaf[1:].reshape(*x.shape[:2], *leaf.shape[1:]), found)
 
     distance = moves[np.arange(len(signs)), :, abs(signs).argmax(axis=1)]
     distance = jnp.concatenate([distance[:count], distance])
@@ -119,9 +118,10 @@ def lay_paths(density: Density, mode: Mode, ridges: Mode) -> LaidPaths:
 
 def _ran_away(density: Density, mode: Mode) -> Bool[AnyArray, " paths"]:
     """For each path, whether the search for the mode ran that way to the end of float64, so that it shows nothing."""
-    xp, straight = namespace(density, mode), np.zeros(len(_straight_directions(density.size)), bool)
+    xp = namespace(density, mode)
     lost = ~density.real & (xp.abs(mode.x) > _OVERFLOWING) & ~mode.converged
-    return xp.concatenate([xp.stack([lost & (mode.x < 0), lost & (mode.x > 0)], axis=1).ravel(), straight])
+    same_way = xp.sign(mode.x) == _directions(density.size)
+    return (lost & same_way).any(axis=1)
 
 
 def check_tails(density: Density, mode: Mode, laid: LaidPaths) -> TailCheck:
@@ -132,13 +132,13 @@ def check_tails(density: Density, mode: Mode, laid: LaidPaths) -> TailCheck:
     xp, paths = namespace(density, laid), laid.paths
     rises, masses = rising(paths), xp.where(paths.alive, paths.log_mass, np.inf)
     valley = xp.take_along_axis(laid.x, xp.argmin(masses, axis=1)[:, None, None], axis=1)[:, 0]
-    walls = (rises & (masses.min(axis=1) < _NEGLIGIBLE) & paths.ridge[:, 0])[:, None] * _directions(density.size)
+    is_ridge = paths.ridge[:, 0]
+    walls = (rises & (masses.min(axis=1) < _NEGLIGIBLE) & is_ridge)[:, None] * _directions(density.size)
     low, high = xp.where(walls < 0, valley, -np.inf).max(axis=0), xp.where(walls > 0, valley, np.inf).min(axis=0)
 
     inside = xp.cumsum(((laid.x < low) | (laid.x > high)).any(axis=-1), axis=1) == 0
     meets_wall = (~inside & paths.alive).any(axis=1, keepdims=True)
     paths = paths._replace(log_mass=xp.where(inside, paths.log_mass, -np.inf), far=paths.far & ~meets_wall)
     ridges = RidgePoints(laid.ridge_u, paths.log_mass[: len(laid.ridge_u)])
-    return TailCheck(
-        density._replace(low=low, high=high), paths, ridges, rises, rising(paths) | _ran_away(density, mode)
-    )
+    improper = rising(paths) | (is_ridge & _ran_away(density, mode))
+    return TailCheck(density._replace(low=low, high=high), paths, ridges, rises, improper)

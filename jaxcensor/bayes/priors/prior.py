@@ -104,7 +104,7 @@ class Prior(Record):
             return allowed.constrain(x).value
 
         self.visit(choose)
-        return Coordinates(*map(jnp.concatenate, zip(*(found[name] for name, _ in self.sites), strict=True)))
+        return Coordinates(*map(jnp.concatenate, zip(*found.values(), strict=True)))
 
     def check_overlap(self, first_failure: float = np.inf) -> None:
         """Refuse a prior that puts all its mass where the likelihood is zero."""

@@ -32,11 +32,6 @@ def _columns(given: Mapping[str, Numbers]) -> dict[str, np.ndarray]:
     return {name: np.broadcast_to(column, size).copy() for name, column in columns.items()}
 
 
-def _require_grid(grid: object) -> None:
-    if not isinstance(grid, Mapping) or not all(isinstance(name, str) for name in grid):
-        raise DataError(f'grid takes a dict such as {{"scale": [0.5, 1.0, 1.5]}}, not {grid!r}.')
-
-
 class SolandPrior(Record):
     """Soland's prior: discrete for some parameters, and gamma for the one that multiplies the hazard.
 
@@ -63,7 +58,8 @@ class SolandPrior(Record):
     def __init__(
         self, conjugate: str, a: Numbers, b: Numbers, grid: Mapping[str, Numbers], weights: Numbers | None = None
     ) -> None:
-        _require_grid(grid)
+        if not isinstance(grid, Mapping) or not all(isinstance(name, str) for name in grid):
+            raise DataError(f'grid takes a dict such as {{"scale": [0.5, 1.0, 1.5]}}, not {grid!r}.')
         if not isinstance(conjugate, str) or conjugate in grid:
             raise DataError(f"conjugate must name one parameter that is not in the grid, not {conjugate!r}.")
         given = {f"the grid of {name}": values for name, values in grid.items()}

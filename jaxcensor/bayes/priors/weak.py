@@ -1,7 +1,5 @@
 """The weakly informative prior for those who give none: wide, proper, and the same whatever the unit of time."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 from numpyro import distributions as nd
@@ -13,20 +11,13 @@ from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.model import Model, log_parameter, spec_of, support_of
-from jaxcensor.families.specification import Parameters
 from jaxcensor.families.structure import time_powers
 from jaxcensor.runtime.records import static
 
 _WIDTH = 2.0  # in the logarithm of a positive parameter, so 95% lies within a factor of 50
 _REAL_WIDTH = 10.0  # in steps that each move log H by 1
-
-
-class _TimePower(NamedTuple):
-    """The parameter ``name`` has the unit time^(sign * other)."""
-
-    name: str
-    other: str
-    sign: int
+_TimePower = tuple[str, int]
+"""With (other, sign), a parameter has the unit time^(sign * other)."""
 
 
 class WeakPrior(Prior):
@@ -38,13 +29,14 @@ class WeakPrior(Prior):
 
     laws: dict[str, nd.Distribution]
     time: Scalar
-    powers: tuple[_TimePower, ...] = static()
+    powers: tuple[tuple[str, _TimePower], ...] = static()  # of the parameters that have one
 
     @classmethod
-    def about(cls, rough: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "WeakPrior":
-        model, support, transform = type(rough), support_of(rough), Reparameterization.about(rough, fixed, empirical)
-        powers = {name: _TimePower(name, *power) for name, power in time_powers(model).items()}
-        powers = {name: power for name, power in powers.items() if name not in fixed and power.other not in fixed}
+    def about(cls, rough: Model, transform: Reparameterization, empirical: EmpiricalHazard) -> "WeakPrior":
+        model, support, free = type(rough), support_of(rough), transform.free
+        powers = {
+            name: (other, sign) for name, (other, sign) in time_powers(model).items() if name in free and other in free
+        }
         from_zero = support.least_time == 0 and support.threshold is None
         time = jnp.exp(empirical.mean(empirical.at.log)) if from_zero else empirical.spread
         time = jnp.where(time > 0, time, empirical.spread)
@@ -54,7 +46,8 @@ class WeakPrior(Prior):
             if constraint is Constraint.POSITIVE:
                 centre = log_parameter(rough, name)
                 if name in powers:
-                    centre -= powers[name].sign * rough.params[powers[name].other] * jnp.log(time)
+                    other, sign = powers[name]
+                    centre -= sign * rough.params[other] * jnp.log(time)
                 return nd.LogNormal(centre, _WIDTH)
             if constraint is Constraint.REAL:
                 return nd.Normal(rough.params[name], _REAL_WIDTH * transform.real_units[name])
@@ -64,21 +57,21 @@ class WeakPrior(Prior):
                 return nd.Normal(first, _WIDTH * empirical.spread)
             return nd.LogNormal(jnp.log(first), _WIDTH * jnp.log1p(empirical.spread / first))
 
-        sites = tuple((name, ()) for name in sorted(transform.free, key=lambda name: name in powers))
-        laws = {name: law(name) for name in transform.free}
-        return cls(model, sites, proper=True, laws=laws, time=time, powers=tuple(powers.values()))
+        sites = tuple((name, ()) for name in sorted(free, key=lambda name: name in powers))
+        laws = {name: law(name) for name in free}
+        return cls(model, sites, proper=True, laws=laws, time=time, powers=tuple(powers.items()))
 
     def __str__(self) -> str:
-        factors = {name: f" {'/' if sign > 0 else '*'} {self.time:.6g}^{other}" for name, other, sign in self.powers}
+        factors = {name: f" {'/' if sign > 0 else '*'} {self.time:.6g}^{other}" for name, (other, sign) in self.powers}
         return ", ".join(f"{name}{factors.get(name, '')} ~ {describe(self.laws[name])}" for name in self.names)
 
     def visit(self, choose: Choose) -> Visit:
         values: dict[str, Array] = {}
-        log_densities, powers = {}, {power.name: power for power in self.powers}
+        log_densities, powers = {}, dict(self.powers)
         for name in self.names:
             law = self.laws[name]
             if name in powers:
-                _, other, sign = powers[name]
+                other, sign = powers[name]
                 law = nd.LogNormal(law.loc + sign * values[other] * jnp.log(self.time), law.scale, validate_args=False)
             values[name] = choose(name, law)
             log_densities[name] = law.log_prob(values[name])
