@@ -74,7 +74,7 @@ def _under_a_transform(
     quadrature.require_few(density.prior.names)
     constant, x = jax.lax.stop_gradient((density, x))
     mode = find_mode(constant, x)
-    tails = paths.check_tails(constant, mode, paths.lay_paths(constant, mode, paths.follow_ridges(constant, mode)))
+    tails = paths.walk_tails(constant, mode)
 
     density = density._replace(low=tails.density.low, high=tails.density.high)
     grid = quadrature.differentiable(density, mode.laplace())

@@ -159,11 +159,9 @@ def design_criterion(criterion: Criterion, values: PlanningValues) -> DesignCrit
     if isinstance(criterion, QuantileVariance):
         coefficients = criterion._coefficients(values)
     elif callable(criterion) and not isinstance(criterion, type):
-        try:
+        with checks.written_in_jax("a criterion is compiled"):
             custom = Fingerprinted.of(criterion, identity)
             output = jax.eval_shape(criterion, identity)
-        except jax.errors.JAXTypeError as error:
-            raise DataError("a criterion is compiled, so write it with jax.numpy, not NumPy, math or if.") from error
         if getattr(output, "size", None) != 1:
             raise DataError("a criterion must turn the information matrix into one number.")
     elif not isinstance(criterion, str) or criterion.upper() not in ("A", "D"):

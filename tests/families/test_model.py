@@ -76,6 +76,16 @@ def test_its_posterior_takes_priors_on_its_own_parameters(method):
     assert_agrees(post, Brute(log_density, shape=(0.05, 10, "log"), median=(0.5, 300, "log")))
 
 
+def test_it_is_studied_and_stored_as_its_distribution_is(tmp_path):
+    truth, scheme = ByMedian(1.5, 10.0), jc.TypeII(15, 10)
+    jc.simulate(truth, scheme, reps=50, store=tmp_path)
+    ours = jc.Study.open(tmp_path)
+    theirs = jc.simulate(jc.Weibull(1.5, scale_of(1.5, 10.0)), scheme, quantities=["shape", median_of], reps=50)
+    numbers = ["estimate", "lower", "upper"]
+    assert_allclose(ours.replications()[numbers], theirs.replications()[numbers], rtol=1e-6)
+    assert_allclose(ours.sample(0, 7, family=ByMedian).times, theirs.sample(0, 7).times, rtol=1e-12)
+
+
 def test_a_model_must_give_a_distribution():
     class Silent(Model):
         rate: jc.Positive

@@ -142,3 +142,8 @@ def check_tails(density: Density, mode: Mode, laid: LaidPaths) -> TailCheck:
     ridges = RidgePoints(laid.ridge_u, paths.log_mass[: len(laid.ridge_u)])
     improper = rising(paths) | (is_ridge & _ran_away(density, mode))
     return TailCheck(density._replace(low=low, high=high), paths, ridges, rises, improper)
+
+
+def walk_tails(density: Density, mode: Mode) -> TailCheck:
+    """The three steps in one compiled call. A single posterior compiles them apart, and reuses its search for a mode."""
+    return check_tails(density, mode, lay_paths(density, mode, follow_ridges(density, mode)))

@@ -120,7 +120,7 @@ def locate(index_and_start: tuple[Index, Index], experiment: Experiment, prior: 
 def examine(asked: Asked, located: tuple[Density, Mode]) -> Examination:
     """Walk the tails. The mode alone stands for the nodes, which are not yet made."""
     density, mode = located
-    found = paths.check_tails(density, mode, paths.lay_paths(density, mode, paths.follow_ridges(density, mode)))
+    found = paths.walk_tails(density, mode)
     points = found.density.at_each(jnp.concatenate([mode.u[None], found.ridges.u.reshape(-1, density.size)]))
     at_mode = WeightedSample(take(points.model, slice(1)), jnp.zeros(1), Layout.LATTICE, found.paths)
     return Examination(
