@@ -48,12 +48,12 @@ def _numbers(name: str, given: Numbers, if_missing: str) -> np.ndarray:
         raise DataError(f"{name} must be a flat list of numbers.") from None
     if values.dtype.kind in "mM":
         raise DataError(f"{name} holds dates or durations. Give numbers, in a unit such as hours.")
-    if values.ndim == 1 and values.dtype.kind not in "iufb":
-        entries: list[object] = list(given)  # type: ignore[arg-type]
-        refuse([not isinstance(entry, Real | np.bool_) for entry in entries], lambda i: refusal(entries[i]))
     if values.ndim != 1:
         found = f"an array of shape {values.shape}" if values.ndim else repr(given)
         raise DataError(f"{name} must be a flat list of numbers, not {found}.")
+    if values.dtype.kind not in "iufb":
+        entries: list[object] = list(given)  # type: ignore[arg-type]
+        refuse([not isinstance(entry, Real | np.bool_) for entry in entries], lambda i: refusal(entries[i]))
     if values.dtype.kind == "O":
         refuse([isinstance(x, int) and x.bit_length() > 1023 for x in values], lambda _: f"{name} is too large.")
     values = np.array(values, dtype=np.float64)

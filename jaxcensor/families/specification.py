@@ -3,13 +3,10 @@
 The search, the priors and the store know a model's parameters through this alone.
 """
 
-import inspect
-import sys
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import and_
-from typing import ClassVar, get_origin
 
 import numpy as np
 
@@ -18,6 +15,7 @@ from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.families.constraints import Constraint, Positive, Real, Threshold, UnitInterval
 from jaxcensor.runtime.precision import as_float64, traced
+from jaxcensor.runtime.records import field_annotations
 
 Parameters = dict[str, AnyArray]
 """Values of some or all of a model's parameters, by name."""
@@ -90,22 +88,10 @@ class ParameterSpec:
         return checked
 
 
-def _resolve(annotation: object, cls: type) -> object:
-    """Under ``from __future__ import annotations`` an annotation is text, which may name a local import."""
-    if not isinstance(annotation, str):
-        return annotation
-    name = annotation.partition("[")[0].rpartition(".")[2]
-    known = {**getattr(sys.modules.get(cls.__module__), "__dict__", {}), **_ANNOTATIONS, "ClassVar": ClassVar}
-    return known.get(name, annotation)
-
-
 def declared_constraints(cls: type) -> dict[str, Constraint]:
     """The parameters that the body of this class declares by its annotations, in order."""
     constraints = {}
-    for name, written in inspect.get_annotations(cls).items():
-        annotation = _resolve(written, cls)
-        if ClassVar in (annotation, get_origin(annotation)):
-            continue
+    for name, annotation in field_annotations(cls, **_ANNOTATIONS).items():
         marks = [mark for mark in getattr(annotation, "__metadata__", ()) if isinstance(mark, Constraint)]
         if not marks:
             choices = ", ".join(f"jc.{choice}" for choice in _ANNOTATIONS)

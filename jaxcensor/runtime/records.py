@@ -6,7 +6,7 @@ static field and no subclass, is a ``NamedTuple`` instead.
 """
 
 import inspect
-import re
+import sys
 from collections.abc import Iterable
 from enum import Enum, auto
 from typing import Any, ClassVar, Literal, NamedTuple, NoReturn, TypeVar, dataclass_transform, get_origin
@@ -43,15 +43,20 @@ def note(*, default: object, init: Literal[False] = False) -> Any:
     return _Field(_Role.NOTE, default)
 
 
-def _field_annotations(cls: type) -> dict[str, object]:
-    """The annotations in the body of a class, less its class variables."""
+def field_annotations(cls: type, **imported: object) -> dict[str, object]:
+    """The annotations in the body of a class, less its class variables.
 
-    def is_class_variable(annotation: object) -> bool:
-        if isinstance(annotation, str):  # under ``from __future__ import annotations``
-            return bool(re.match(r"[\w.]*\bClassVar\b", annotation))
-        return annotation is ClassVar or get_origin(annotation) is ClassVar
-
-    return {name: kind for name, kind in inspect.get_annotations(cls).items() if not is_class_variable(kind)}
+    Under ``from __future__ import annotations`` each is text, whose name is looked up in the class's module.
+    ``imported`` has the names that a local import may have supplied.
+    """
+    known = {**getattr(sys.modules.get(cls.__module__), "__dict__", {}), **imported, "ClassVar": ClassVar}
+    fields = {}
+    for name, annotation in inspect.get_annotations(cls).items():
+        if isinstance(annotation, str):
+            annotation = known.get(annotation.partition("[")[0].rpartition(".")[2], annotation)
+        if annotation is not ClassVar and get_origin(annotation) is not ClassVar:
+            fields[name] = annotation
+    return fields
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static, note))
@@ -73,7 +78,7 @@ class Record:
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         cls._record_fields = dict(cls._record_fields)
-        for name in _field_annotations(cls):
+        for name in field_annotations(cls):
             given = vars(cls).get(name, _REQUIRED)
             field = given if isinstance(given, _Field) else _Field(_Role.LEAF, given)
             cls._record_fields[name] = field

@@ -73,9 +73,8 @@ class ConditionalBootstrap(NamedTuple):
         each = np.arange(len(data.units)).repeat(data.units.astype(int))
         times, event = data.lower[each], data.upper[each] < np.inf
         exits, leaving = np.unique(times[~event], return_counts=True)
-        risk_set = leaving + len(times) - np.searchsorted(np.sort(times), exits, side="right")
-        if data.entry is not None:
-            risk_set -= len(times) - np.searchsorted(np.sort(data.entry[each]), exits, side="right")
+        entered = len(times) if data.entry is None else np.searchsorted(np.sort(data.entry[each]), exits, side="right")
+        risk_set = leaving + entered - np.searchsorted(np.sort(times), exits, side="right")
         hazard = np.cumsum(-np.log1p(-np.minimum(leaving / risk_set, 1 - 1e-15)))
         return cls(
             times=_padded(times),

@@ -21,8 +21,8 @@ def _on_grid(formulas: Formulas) -> tuple[AnyArray, AnyArray]:
 
 def check_cumhazard(formulas: Formulas, until: AnyArray | float = np.inf, noise: float = 1e-9) -> None:
     """Look up to a time, or until every unit has failed. A formula may do as it likes after that."""
-    single = all(np.ndim(x) == 0 for x in jax.tree.leaves(formulas))
-    if formulas.written.tested or tracing() or not single or not np.isfinite(jax.tree.leaves(formulas)).all():
+    values = jax.tree.leaves(formulas)
+    if formulas.written.tested or tracing() or any(map(np.ndim, values)) or not np.isfinite(values).all():
         return
     times, h = map(np.asarray, _on_grid(formulas))
     known = ~np.isnan(h) & (times <= until) & (times > formulas.origin)

@@ -95,9 +95,9 @@ class FieldSample(Sample):
         picks, counts = [], []
         for rows in filter(len, groups):
             own = times[rows]
-            chosen = np.unique(np.r_[own.argmin(), own.argmax(), 0 : len(rows) : len(rows) // _MOST_PLOTTED + 1])
-            picks.append(rows[chosen])
-            counts.append(self.count[rows[chosen]] * (self.count[rows].sum() / self.count[rows[chosen]].sum()))
+            chosen = rows[np.unique(np.r_[own.argmin(), own.argmax(), 0 : len(rows) : len(rows) // _MOST_PLOTTED + 1])]
+            picks.append(chosen)
+            counts.append(self.count[chosen] * (self.count[rows].sum() / self.count[chosen].sum()))
         return replace(take(self, np.concatenate(picks)), count=np.concatenate(counts))
 
     def _empirical_hazard(self) -> EmpiricalHazard:

@@ -3,6 +3,7 @@
 Their likelihood is that of right censoring.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -51,6 +52,17 @@ class TimedScheme(Scheme):
         replay.withdrawn = [lives for lives in replay.withdrawn if len(lives)]
         times, event, count = np.array(rows, float).T
         return self._sample(times, event == 1, count)._tidied()
+
+    def _censor_in_stages(
+        self, replay: Replay, ends: Iterable[AnyArray], removed: Iterable[AnyArray | int]
+    ) -> TimedSample:
+        """Watch the failures until each of these times, and then withdraw so many survivors."""
+        replay.expect(self.units)
+        rows: list[Row] = []
+        for end, count in zip(ends, removed, strict=True):
+            rows += [(time, True, 1) for time in replay.failures_by(end)]
+            rows.append((end, False, replay.withdraw(count)))
+        return self._replayed(replay, rows)
 
 
 class ProgressiveHybrid(TimedScheme):
@@ -129,9 +141,7 @@ class TypeI(TimedScheme):
         return self._sample(jnp.append(jnp.minimum(lives, self.time), self.time), jnp.append(seen, False), count)
 
     def _censor(self, replay: Replay) -> TimedSample:
-        replay.expect(self.n)
-        rows: list[Row] = [(time, True, 1) for time in replay.failures_by(self.time)]
-        return self._replayed(replay, [*rows, (self.time, False, replay.withdraw(self.n))])
+        return self._censor_in_stages(replay, [self.time], [self.n])
 
 
 class _TestState(NamedTuple):
@@ -195,9 +205,4 @@ class ProgressiveTypeI(TimedScheme):
         return self._sample(jnp.where(fails, jnp.minimum(failures, ends), ends), fails, count)
 
     def _censor(self, replay: Replay) -> TimedSample:
-        replay.expect(self.n)
-        rows: list[Row] = []
-        for end, count in zip(self.times, [*self.removed, self.n], strict=True):
-            rows += [(time, True, 1) for time in replay.failures_by(end)]
-            rows.append((end, False, replay.withdraw(count)))
-        return self._replayed(replay, rows)
+        return self._censor_in_stages(replay, self.times, [*self.removed, self.n])
