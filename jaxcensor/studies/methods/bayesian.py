@@ -16,6 +16,7 @@ from jaxcensor.arrays import AnyArray, Bool, Float, Int
 from jaxcensor.bayes.estimates import TailReport, Verdict, verdict
 from jaxcensor.bayes.geometry.density import STARTS, Density
 from jaxcensor.bayes.geometry.modes import Mode, distinct_modes
+from jaxcensor.bayes.geometry.paths import RidgePoints
 from jaxcensor.bayes.integration import chains, quadrature
 from jaxcensor.bayes.integration.diagnostics import diagnose, limits_in_a_study
 from jaxcensor.bayes.losses import Loss, blend, mle_weight, posterior_part
@@ -43,6 +44,7 @@ from jaxcensor.studies.targets import NO_CASE, TargetDraws
 AnyPrior = Prior | SolandPrior | None
 _PILOT = 128
 _CALM = 0.25  # a growth ratio below this is nowhere near diverging
+_FAR_MASS, _FAR_SHARE = np.log(1e-4), np.log(0.03)
 _NODES = {1: 256, 2: 256, 3: 4096, 4: 16384}
 _MOST_NODES, _CACHED_TERMS = 2**18, 2**18
 _CHAIN_TURNS = 3
@@ -51,17 +53,21 @@ _CHAIN_TURNS = 3
 class _Effort(NamedTuple):
     """One way to do the quadrature."""
 
-    factor: int  # on the first number of nodes
+    nodes: int
     members: int
     rounds: int
 
 
-_EFFORTS = [
-    _Effort(factor=1, members=1, rounds=0),
-    _Effort(factor=1, members=1, rounds=2),
-    _Effort(factor=4, members=quadrature.MEMBERS, rounds=2),
-    _Effort(factor=32, members=quadrature.MEMBERS, rounds=3),
-]
+def _efforts(dimensions: int) -> list[_Effort]:
+    """The last is how a single posterior begins. Its one large lattice reaches farthest into a tail."""
+    nodes = _NODES[dimensions]
+    return [
+        _Effort(nodes, members=1, rounds=0),
+        _Effort(nodes, members=1, rounds=2),
+        _Effort(4 * nodes, members=quadrature.MEMBERS, rounds=2),
+        _Effort(min(32 * nodes, _MOST_NODES), members=quadrature.MEMBERS, rounds=3),
+        _Effort(quadrature.SIZES[dimensions], members=1, rounds=0),
+    ]
 
 
 class BayesRow(NamedTuple):
@@ -110,6 +116,20 @@ class _Results(NamedTuple):
             verdict(each, reports[k] if reports else None, unreached) for k, each in enumerate(answers.estimates)
         ]
         return cls(proper, answers.trusted, values, np.reshape(verdicts, shape).T, answers.ends, answers.predictions)
+
+    @property
+    def doubts(self) -> Float[np.ndarray, " block"]:
+        """How many estimates more nodes or draws might yet settle. It is inf if the posterior failed its check."""
+        return np.where(self.trusted, (self.verdicts == Verdict.UNSTEADY).sum(axis=1), np.inf)
+
+
+def _is_harmless(report: TailReport, ridges: RidgePoints) -> bool:
+    """Whether no expectation comes near diverging, or has much of itself where the posterior has almost no mass."""
+    far_part = np.where(ridges.log_mass < _FAR_MASS, report.log_parts, -np.inf).max(axis=(1, 2))
+    largest_part = report.log_parts.max(axis=(1, 2))
+    return bool(
+        np.all(report.admitted) and np.all(report.ratios < _CALM) and np.all(far_part <= largest_part + _FAR_SHARE)
+    )
 
 
 def _all_targets(draws: list[TargetDraws], log_odds: np.ndarray) -> tuple[Targets | None, Predicting]:
@@ -183,7 +203,7 @@ class BayesRunner(MethodRunner[PilotFindings]):
         every_start = bool(located.several) or bool(np.any(located.mode.log_mass > quick.mode.log_mass + 1e-3))
         found = self._examine(located.density, located.mode)
         calm = not (found.was_cut | found.improper).any()
-        calm &= all(report.admitted.all() and np.all(report.ratios < _CALM) for report in found.reports)
+        calm &= all(_is_harmless(report, found.ridges) for report in found.reports)
         widths = located.widths
         return PilotFindings(
             every_start, widths[widths < np.inf].max(initial=-np.inf) if calm else -np.inf, every_mle_start
@@ -192,7 +212,7 @@ class BayesRunner(MethodRunner[PilotFindings]):
     def _by_quadrature(
         self, effort: _Effort, predicting: Predicting, given: Replication, found: Examination | None
     ) -> _Results:
-        size = min(effort.factor * _NODES[self.dimensions], _MOST_NODES)
+        size = effort.nodes
         static, shared = (self.asked, size, effort.members), (np.int64(effort.rounds), predicting)
         answers, coverage = map_compiled(posteriors.by_quadrature, static, given, *shared, lanes=self._lanes(size))
         if found is None:
@@ -224,7 +244,8 @@ class BayesRunner(MethodRunner[PilotFindings]):
             ways = [partial(self._by_chains, turn, predicting) for turn in range(_CHAIN_TURNS)]
         else:
             modes = given.modes.converged.shape[1]
-            ways = [partial(self._by_quadrature, effort, predicting) for effort in _EFFORTS if effort.members >= modes]
+            efforts = [effort for effort in _efforts(self.dimensions) if effort.members >= modes]
+            ways = [partial(self._by_quadrature, effort, predicting) for effort in efforts]
         found = None
         if examined:
             found = self._examine(given.density, take(given.modes, np.s_[:, 0]))
@@ -232,12 +253,11 @@ class BayesRunner(MethodRunner[PilotFindings]):
 
         results = ways[0](given, found)
         for way in ways[1:]:
-            in_doubt = ~results.trusted | (results.verdicts == Verdict.UNSTEADY).any(axis=1)
-            left = np.flatnonzero(results.proper & in_doubt)
+            left = np.flatnonzero(results.proper & (results.doubts > 0))
             if not len(left):
                 break
             again = way(*take((given, found), left))
-            better = again.trusted | ~results.trusted[left]
+            better = again.doubts <= results.doubts[left]
             put(results, left[better], take(again, better))
         return results
 
