@@ -61,18 +61,18 @@ class Marginal:
         self.log_weights, self.weights = sample.log_weights, sample.weights
         self._xp = xp = namespace(values, sample.log_weights)
         lost = xp.isnan(values)
-        self._spoilt = self.weights @ lost > _MOST_LOST
-        self._mended = xp.where(lost, values[xp.argmax(self.weights * ~lost)], values)
+        self._often_nan = self.weights @ lost > _MOST_LOST
+        self._without_nan = xp.where(lost, values[xp.argmax(self.weights * ~lost)], values)
 
     @cached_property
     def _rough_quantile(self) -> QuantileFunction:
-        return weighted.quantile_function(self._mended, self.weights)
+        return weighted.quantile_function(self._without_nan, self.weights)
 
     @cached_property
     def _exact_quantile(self) -> QuantileFunction | None:
-        if self.layout is not Layout.LINES or traced(self._mended, self.weights) or self._spoilt:
+        if self.layout is not Layout.LINES or traced(self._without_nan, self.weights) or self._often_nan:
             return None
-        return exact_quantile_function(np.asarray(self._mended), np.asarray(self.weights))
+        return exact_quantile_function(np.asarray(self._without_nan), np.asarray(self.weights))
 
     def quantile(self, p: AnyArray | float) -> AnyArray:
         """As accurately as the nodes allow. It is NaN if the number often is."""
@@ -80,15 +80,15 @@ class Marginal:
             found: AnyArray = weighted.smoothed_quantile(self._rough_quantile, p)
         else:
             found = (self._exact_quantile or self._rough_quantile)(p)
-        return self._xp.where(self._spoilt, np.nan, found)[()]
+        return self._xp.where(self._often_nan, np.nan, found)[()]
 
     def credible_interval(self, level: float, method: str) -> Float[AnyArray, " 2"]:
         """The equal-tailed interval, or for "hpd" the shortest, which is that of highest posterior density."""
         below: AnyArray | float = (1 - level) / 2
         if method == "hpd":
-            below = weighted.shortest_start(self._rough_quantile, level)
+            below = weighted.probability_below_hpd(self._rough_quantile, level)
             if self._exact_quantile is not None:
-                below = weighted.exact_shortest_start(self._exact_quantile, level, below)
+                below = weighted.exact_probability_below_hpd(self._exact_quantile, level, below)
         return self.quantile(below + np.array([0.0, level]))
 
     def estimate(self, loss: Loss) -> NodeEstimate:

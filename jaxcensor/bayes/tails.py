@@ -19,7 +19,7 @@ POINTS = 48
 _DEEPEST = 1e12  # a log density further down than this has lost its digits
 _FAR, _FAR_DOWN = 8.0, 200.0
 _SUDDEN = 15.0  # an integrand that is infinite after rising less than this has met a pole, and not overflowed
-_PASSING = -50.0  # a straight path that gains this far down is only passing a ridge
+_PASSING = -50.0  # a straight path whose log mass rises while below this is only crossing a ridge
 OnPaths = Float[AnyArray, "paths points"]
 
 
@@ -32,10 +32,10 @@ class Paths(NamedTuple):
     ridge: Bool[AnyArray, "paths points"]  # whether log_mass holds for a marginal, and not only along a line
 
     @classmethod
-    def of(cls, models: Model, log_mass: OnPaths, sound: AnyArray, distance: OnPaths, ridge: AnyArray) -> "Paths":
-        """With each path ended at its first point that is not ``sound``."""
-        xp = namespace(log_mass, sound, distance)
-        alive = xp.cumsum(~(sound & (log_mass > -_DEEPEST)), axis=-1) == 0
+    def of(cls, models: Model, log_mass: OnPaths, usable: AnyArray, distance: OnPaths, ridge: AnyArray) -> "Paths":
+        """With each path ended at its first point that is not ``usable``."""
+        xp = namespace(log_mass, usable, distance)
+        alive = xp.cumsum(~(usable & (log_mass > -_DEEPEST)), axis=-1) == 0
         far = alive & ((distance >= _FAR) | (log_mass < -_FAR_DOWN))
         return cls(models, xp.where(alive, log_mass, -np.inf), far, xp.broadcast_to(ridge, far.shape))
 
@@ -44,11 +44,11 @@ class Paths(NamedTuple):
         return self.log_mass > -np.inf
 
 
-def distances(width: AnyArray, reach: AnyArray | float) -> Float[AnyArray, "... points"]:
+def distances(width: AnyArray, farthest: AnyArray | float) -> Float[AnyArray, "... points"]:
     """Where a path's points lie: from one standard deviation out, each a constant factor further."""
-    xp = namespace(width, reach)
+    xp = namespace(width, farthest)
     first = xp.minimum(width, 1.0)[..., None]
-    return first * (xp.asarray(reach)[..., None] / first) ** np.linspace(0, 1, POINTS)
+    return first * (xp.asarray(farthest)[..., None] / first) ** np.linspace(0, 1, POINTS)
 
 
 def _at_end(known: Bool[AnyArray, "paths points"]) -> Callable[..., AnyArray]:

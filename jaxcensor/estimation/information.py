@@ -1,8 +1,9 @@
 """The expected Fisher information of a life test.
 
-With exact failure times it is the sum, over the failures, of E g g', where g is the gradient of the log hazard. That
+With exact failure times it is the sum, over the failures, of E g g^T, where g is the gradient of the log hazard. That
 expectation is an integral over H(T), taken by quadrature. With inspections it is the sum over the intervals of
-N_j q_j' q_j'/(q_j (1 - q_j)), where q_j is the chance of failing in one and N_j the expected size of its risk set.
+N_j d_j d_j^T/(q_j (1 - q_j)), where q_j is the chance of failing in one, d_j its gradient, and N_j the expected size of
+its risk set.
 """
 
 from collections.abc import Callable, Collection
@@ -48,7 +49,7 @@ def gradient(function: Callable[[AnyModel], Numbers], model: AnyModel, names: Na
     return jax.jacfwd(of_values)(values)
 
 
-def _scores(model: Model, names: Names, h: Float[AnyArray, " nodes"]) -> Float[Array, "nodes names"]:
+def _log_hazard_gradients(model: Model, names: Names, h: Float[AnyArray, " nodes"]) -> Float[Array, "nodes names"]:
     at = formulas_of(model).inverse(h)
     return gradient(lambda varied: formulas_of(varied).log_hazard(at) + jnp.zeros_like(h), model, names)
 
@@ -57,29 +58,32 @@ def of_failures(
     model: Model, names: Names, h: Float[Array, " nodes"], weights: Float[Array, "... nodes"]
 ) -> Float[Array, "... names names"]:
     """The information of so many failures at each cumulative hazard h. It is NaN if the hazard fails where units do."""
-    usable = jnp.all(abs(_scores(lax.stop_gradient(model), names, lax.stop_gradient(h))) < 1e150, axis=-1)
+    usable = jnp.all(abs(_log_hazard_gradients(lax.stop_gradient(model), names, lax.stop_gradient(h))) < 1e150, axis=-1)
     safe = lax.stop_gradient(h[jnp.argmax(usable * abs(weights).reshape(-1, len(h)).sum(axis=0))])
-    g = _scores(model, names, jnp.where(usable, h, safe))
+    g = _log_hazard_gradients(model, names, jnp.where(usable, h, safe))
     total = jnp.tensordot(weights * usable, g[:, :, None] * g[:, None, :], axes=1)
     lost = abs(weights) @ ~usable > _NEGLIGIBLE * abs(weights).sum(axis=-1)
     return jnp.where(lost[..., None, None], jnp.nan, total)
 
 
-def _rises(model: Model, times: Stages) -> Float[Array, " stages"]:
+def _cumhazard_increments(model: Model, times: Stages) -> Float[Array, " stages"]:
     """How far the cumulative hazard rises over each interval. Past 700 no unit is left."""
     return jnp.diff(jnp.minimum(distribution_of(model).cumhazard(times), 700.0), prepend=0.0)
 
 
 def running_shares(model: Model, times: Stages, fractions: Stages) -> tuple[Array, Array]:
     """The expected share of the units that starts each interval, and the share that survives it."""
-    survival = jnp.exp(-_rises(model, times))
+    survival = jnp.exp(-_cumhazard_increments(model, times))
     starting = jnp.cumprod(jnp.append(1.0, (survival * (1 - fractions))[:-1]))
     return starting, starting * survival
 
 
 def of_inspections(model: Model, names: Names, times: Stages, fractions: Stages) -> Information:
     """The information of one unit under progressive interval censoring."""
-    rises, slopes = _rises(model, times), gradient(lambda varied: _rises(varied, times), model, names)
+    rises, slopes = (
+        _cumhazard_increments(model, times),
+        gradient(lambda varied: _cumhazard_increments(varied, times), model, names),
+    )
     informative = (rises > 1e-150) & (rises < 300)
     starting, _ = running_shares(model, times, fractions)
     weights = jnp.where(informative, starting / jnp.expm1(jnp.where(informative, rises, 1.0)), 0.0)
@@ -93,14 +97,14 @@ def _by_inspections(model: Model, names: Names, n: Scalar, times: Stages, fracti
 
 
 @partial(jax.jit, static_argnums=1)
-def _by_clock(model: Model, names: Names, n: Scalar, times: Stages, removed: Stages) -> Information:
+def _under_type_i(model: Model, names: Names, n: Scalar, times: Stages, removed: Stages) -> Information:
     """Under Type-I censoring. In each stage, the failures' H is an exponential that is cut off at the stage's end."""
 
     def stage(risk_set: Scalar, survival_and_removed: tuple[Array, AnyArray]) -> tuple[Scalar, Scalar]:
         survival, withdrawn = survival_and_removed
         return jnp.maximum(risk_set * survival - withdrawn, 0.0), risk_set
 
-    rises = _rises(model, times)
+    rises = _cumhazard_increments(model, times)
     _, risk_sets = lax.scan(stage, n, (jnp.exp(-rises), removed))
     chances = -jnp.expm1(-rises)[:, None]
     failed, surviving = chances * _NODES, jnp.exp(-rises)[:, None] + chances * _COMPLEMENTS
@@ -119,9 +123,9 @@ def expected_information(model: Model, scheme: Scheme, names: Names) -> Informat
     if isinstance(scheme, ProgressiveInterval):
         return _by_inspections(model, names, 1.0 * scheme.n, scheme.times, scheme.fractions)
     if isinstance(scheme, TypeI):
-        return _by_clock(model, names, np.float64(scheme.n), xp.reshape(scheme.time, 1), np.zeros(1))
+        return _under_type_i(model, names, np.float64(scheme.n), xp.reshape(scheme.time, 1), np.zeros(1))
     if isinstance(scheme, ProgressiveTypeI):
-        return _by_clock(model, names, np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
+        return _under_type_i(model, names, np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
     if isinstance(scheme, OrderedScheme):
         rates = rates_of(scheme)
         inverse_rates = xp.pad(1 / rates, (0, bucket(len(rates), least=64) - len(rates)))

@@ -105,7 +105,7 @@ class Model(Record):
 
     @classmethod
     def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
-        """Start values. ``tilt`` is 0 for the likeliest, and up to +-4 moves the parameter that a plot cannot tell."""
+        """Start values. ``tilt`` is 0 for the likeliest, and up to +-4 perturbs the least well known parameter."""
         raise NotImplementedError
 
     def _centring(self, typical: TimeWithLog) -> Centring | None:

@@ -20,7 +20,7 @@ from jaxcensor.families.times import TimeWithLog
 from jaxcensor.numerics.special.elementary import complement, log1mexp
 from jaxcensor.runtime.records import Record, replace
 
-# H(t) - H(entry) has lost half its digits by here, and a search would climb the rounding noise.
+# H(t) - H(entry) has lost half its digits by here, and a search would climb the rounding noise. So it is NaN.
 _MOST_HAZARD_AT_ENTRY = 1e8
 _FAR = 50.0  # a ratio of exp(_FAR) hides the smaller number in rounding
 

@@ -33,8 +33,8 @@ _LOGIT_OFFSETS = np.linspace(-1.8, 1.8, 37)
 _TAPER = np.cos(np.pi * _LOGIT_OFFSETS / 3.8)
 _LOCAL_CUBIC = np.linalg.pinv(np.vander(_LOGIT_OFFSETS, 4) * _TAPER[:, None])[-1] * _TAPER
 
-# For ``shortest_start``: the candidates, as logits of p/(1 - level), and Savitzky-Golay filters over them. These give
-# the coefficients of x^2, x and 1 in the cubic that is fitted to a window about x = 0.
+# For ``probability_below_hpd``: the candidates, as logits of p/(1 - level), and Savitzky-Golay filters over them. These
+# give the coefficients of x^2, x and 1 in the cubic that is fitted to a window about x = 0.
 _START_LOGITS = np.linspace(-13.0, 13.0, 1041)
 _HALF_WINDOW = 40
 _WINDOW = np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1.0)
@@ -138,7 +138,7 @@ def smoothed_quantile(quantile: QuantileFunction, p: Probability) -> Array:
     return jnp.where(jnp.isfinite(nearby).all(axis=-1), fitted, plain)
 
 
-def shortest_start(quantile: QuantileFunction, level: float) -> AnyArray:
+def probability_below_hpd(quantile: QuantileFunction, level: float) -> AnyArray:
     """The probability below the shortest (HPD) interval of this level, from a quantile function that may be noisy.
 
     The width is flat at its minimum, so noise would move that far. Hence it is smoothed, unless atoms make it jump.
@@ -163,8 +163,8 @@ def shortest_start(quantile: QuantileFunction, level: float) -> AnyArray:
     return start + shift * jnp.asarray(np.gradient(starts))[smoothed_argmin]
 
 
-def exact_shortest_start(quantile: Callable[[np.ndarray], AnyArray], level: float, near: Probability) -> float:
-    """Refine ``near``, a result of ``shortest_start``, by Brent's method on a quantile function that has no noise."""
+def exact_probability_below_hpd(quantile: Callable[[np.ndarray], AnyArray], level: float, near: Probability) -> float:
+    """Refine ``near``, a result of ``probability_below_hpd``, by Brent's method on a quantile function with no noise."""
     from scipy.optimize import minimize_scalar
     from scipy.special import expit, logit
 

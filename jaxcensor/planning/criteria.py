@@ -138,7 +138,7 @@ class DesignCriterion(Record):
         return of_each(informations, self.coefficients)
 
     def objective(self, informations: Float[AnyArray, "draws k k"], weights: Float[AnyArray, " draws"]) -> Scalar:
-        """What a search minimises: the mean over the draws, on the log scale unless the criterion is a user's own."""
+        """What a search minimises: the mean over the draws of log det V or of a user's criterion, or else log mean."""
         mean = jnp.sum(weights * self.per_draw(informations))
         if self.custom is not None:
             return mean

@@ -87,7 +87,7 @@ def _prior_draws(family: type[Model], fixed: Mapping[str, AnyArray], given: obje
 
         def draw(key: Array) -> dict[str, Array]:
             keys = dict(zip(dict(prior.sites), jax.random.split(key, len(prior.sites)), strict=True))
-            return prior.visit(lambda name, law: law.sample(keys[name]))[0]
+            return prior.trace(lambda name, law: law.sample(keys[name]))[0]
 
         drawn = to_host(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(seed), _PRIOR_DRAWS)))
     else:

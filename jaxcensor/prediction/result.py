@@ -168,7 +168,8 @@ class Prediction:
     def mode(self) -> float:
         """The likeliest time, which for a first failure is often the earliest possible.
 
-        A spike at the earliest time is passed over if it holds under 1%. Any doubt that a shape exceeds 1 gives one.
+        A spike at the earliest time is passed over if it holds under 1%. Any posterior mass on a shape below 1 makes
+        such a spike.
         """
         _require_host("the mode")
         knots = self._elementwise(_quantile, _MODE_LOG_ODDS)

@@ -22,7 +22,7 @@ def nelson_aalen(
 ) -> EmpiricalHazard:
     """The estimate from events in time order. Failures that are not ``exact`` were found by the time given."""
     xp = namespace(at, failed, leaving, exact)
-    # With no failure at all, half of one is pictured at the end.
+    # With no failure at all, half a pseudo-failure is added at the end.
     last = np.arange(len(failed)) == len(failed) - 1
     seen = xp.where(last & ~xp.any(failed > 0), 0.5, failed)
     risk_set = xp.maximum(xp.cumsum(leaving[::-1])[::-1], seen)

@@ -25,7 +25,7 @@ def test_hpd_intervals(method, slack):
 def test_the_shortest_interval_of_atoms():
     values, weights = np.repeat([1.0, 2.0, 9.0], 1000), np.repeat([0.04, 0.92, 0.04], 1000) / 1000
     quantile = weighted.quantile_function(values, weights)
-    assert quantile(weighted.shortest_start(quantile, 0.95) + np.array([0.0, 0.95])).tolist() == [1.0, 2.0]
+    assert quantile(weighted.probability_below_hpd(quantile, 0.95) + np.array([0.0, 0.95])).tolist() == [1.0, 2.0]
 
 
 def test_a_quantity_that_is_often_nan_has_no_answers():

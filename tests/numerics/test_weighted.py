@@ -35,7 +35,7 @@ def test_a_smoothed_quantile_stays_near_the_true_one():
 
 
 def test_the_shortest_interval_has_the_same_density_at_both_ends():
-    rough = weighted.shortest_start(weighted.quantile_function(VALUES, WEIGHTS), 0.9)
-    start = weighted.exact_shortest_start(GAMMA.ppf, 0.9, rough)
+    rough = weighted.probability_below_hpd(weighted.quantile_function(VALUES, WEIGHTS), 0.9)
+    start = weighted.exact_probability_below_hpd(GAMMA.ppf, 0.9, rough)
     assert_allclose(*GAMMA.pdf(GAMMA.ppf([start, start + 0.9])), rtol=1e-6)
     assert_allclose(rough, start, rtol=0.03)

@@ -37,7 +37,7 @@ class DensityAt(NamedTuple):
     log_density: Scalar  # per unit volume of u, and -inf where it cannot be computed
     model: Model
     x: Vector
-    blurred: Flag  # whether rounding blurs some parameter's distance from an end of its range
+    lost_in_rounding: Flag  # whether rounding blurs some parameter's distance from an end of its range
 
 
 class Density(NamedTuple):
@@ -77,12 +77,12 @@ class Density(NamedTuple):
     def at(self, u: Vector) -> DensityAt:
         centring = self._centring(self.unit * u)
         x = centring.uncentred(u)
-        values, log_prior, blurred = self.prior.constrain(x, self.first_failure)
+        values, log_prior, lost_in_rounding = self.prior.constrain(x, self.first_failure)
         model = self._model(values)
         log_density = self.likelihood.loglik(model) + log_prior + sum(map(log, jnp.asarray(centring.slope)))
         allowed = (log_density < jnp.inf) & jnp.all((x >= self.low) & (x <= self.high))
         allowed &= spec_of(model).contains(model.params)
-        return DensityAt(jnp.where(allowed, log_density, -jnp.inf), model, x, blurred)
+        return DensityAt(jnp.where(allowed, log_density, -jnp.inf), model, x, lost_in_rounding)
 
     def at_each(self, points: Float[AnyArray, "points size"]) -> DensityAt:
         """At many points, a cache's worth at a time."""

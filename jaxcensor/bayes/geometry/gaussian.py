@@ -56,7 +56,7 @@ class Gaussian(NamedTuple):
 def laplace_approximation(mode: AnyArray, negative_hessian: AnyArray, converged: AnyArray) -> Gaussian:
     """The normal about a mode, whose covariance is the inverse of minus the Hessian of the log density there.
 
-    Where the search did not converge, as on a corner or a plateau, no direction is taken for wider than a wide bell.
+    Where the search did not converge, as on a corner or a plateau, the standard deviations are capped at ``_WIDEST``.
     """
     usable = jnp.where(jnp.isfinite(negative_hessian).all(), negative_hessian, jnp.eye(len(mode)))
     values, vectors = jnp.linalg.eigh(usable)

@@ -91,7 +91,7 @@ def follow_ridge(
 
 
 def distinct_modes(ends: Sequence[Mode]) -> list[Mode]:
-    """On the host, the modes that matter among the ends of several searches, the heaviest first. There may be none."""
+    """On the host, any modes that matter among the ends of several searches, by falling Laplace mass."""
     finite = [end for end in ends if np.isfinite(end.log_density)]
     # A search that has not converged has met a corner, or is running off to where the paths will find it.
     ranked = sorted([end for end in finite if end.converged] or finite, key=lambda end: -float(end.log_mass))

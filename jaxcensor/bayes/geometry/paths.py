@@ -110,9 +110,9 @@ def lay_paths(density: Density, mode: Mode, ridges: Mode) -> LaidPaths:
     distance = jnp.concatenate([distance[:count], distance])
     log_stretch = jnp.log(distance * jnp.log(distance[:, 1:2] / distance[:, :1]))
     log_mass = log_stretch + jnp.concatenate([ridges.log_mass - mode.log_mass, points.log_density[count:] - top])
-    sound = jnp.concatenate([ridges.converged, jnp.full(lines.shape[:2], True)])
-    sound &= ~points.blurred & (points.log_density > -jnp.inf)
-    paths = Paths.of(points.model, log_mass, sound, distance, ridge=jnp.arange(len(x))[:, None] < count)
+    usable = jnp.concatenate([ridges.converged, jnp.full(lines.shape[:2], True)])
+    usable &= ~points.lost_in_rounding & (points.log_density > -jnp.inf)
+    paths = Paths.of(points.model, log_mass, usable, distance, ridge=jnp.arange(len(x))[:, None] < count)
     return LaidPaths(paths, x, jax.vmap(jax.vmap(density.coordinates))(ridges.x))
 
 
@@ -145,5 +145,5 @@ def check_tails(density: Density, mode: Mode, laid: LaidPaths) -> TailCheck:
 
 
 def walk_tails(density: Density, mode: Mode) -> TailCheck:
-    """The three steps in one compiled call. A single posterior compiles them apart, and reuses its search for a mode."""
+    """The three steps in one compiled call. A single posterior compiles them apart, to reuse its mode search."""
     return check_tails(density, mode, lay_paths(density, mode, follow_ridges(density, mode)))

@@ -9,7 +9,7 @@ from numpyro import distributions as nd
 
 from jaxcensor.arrays import AnyArray
 from jaxcensor.bayes.priors.laws import describe, is_improper, log_density
-from jaxcensor.bayes.priors.prior import Choose, Prior, Visit
+from jaxcensor.bayes.priors.prior import Choose, Prior, PriorTrace
 from jaxcensor.bayes.priors.ranges import Range
 from jaxcensor.families.model import Model
 from jaxcensor.runtime.precision import as_float64, traced
@@ -26,9 +26,9 @@ class IndependentPrior(Prior):
     def __str__(self) -> str:
         return ", ".join(f"{name} ~ {describe(self.laws[name])}" for name in self.names)
 
-    def visit(self, choose: Choose) -> Visit:
+    def trace(self, choose: Choose) -> PriorTrace:
         values = {name: choose(name, self.laws[name]) for name in self.names}
-        return Visit(values, {name: log_density(self.laws[name], value) for name, value in values.items()})
+        return PriorTrace(values, {name: log_density(self.laws[name], value) for name, value in values.items()})
 
     def log_mass(self) -> AnyArray | float:
         if not self.proper:

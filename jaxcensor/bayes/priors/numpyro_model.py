@@ -12,7 +12,7 @@ from numpyro import handlers
 from jaxcensor.arrays import AnyArray
 from jaxcensor.bayes.priors.laws import is_improper, log_density
 from jaxcensor.bayes.priors.names import check_names
-from jaxcensor.bayes.priors.prior import Choose, Prior, Visit
+from jaxcensor.bayes.priors.prior import Choose, Prior, PriorTrace
 from jaxcensor.bayes.priors.ranges import Range
 from jaxcensor.errors import DataError
 from jaxcensor.families.model import Model, spec_of
@@ -83,7 +83,7 @@ class NumPyroPrior(Prior):
         function = self.function.function
         return f"the model {getattr(function, '__name__', type(function).__name__)}"
 
-    def visit(self, choose: Choose) -> Visit:
+    def trace(self, choose: Choose) -> PriorTrace:
         trace, parameters = _run(self.function, choose), spec_of(self.model).names
         values = {
             name: jnp.float64(site["value"]) if name in parameters else site["value"] for name, site in trace.items()
@@ -93,7 +93,7 @@ class NumPyroPrior(Prior):
             for name, site in trace.items()
             if site["type"] == "sample"
         }
-        return Visit(values, log_densities)
+        return PriorTrace(values, log_densities)
 
     def log_mass(self) -> AnyArray:
         """All of it, if the parameters stay in their ranges as each variable goes to its extremes."""
@@ -102,10 +102,10 @@ class NumPyroPrior(Prior):
         ]
         return jnp.where(self.proper & jnp.array(inside).all(), 0.0, np.nan)
 
-    def _probe(self, moved: str | None, x: float = 0.7) -> Visit:
+    def _probe(self, moved: str | None, x: float = 0.7) -> PriorTrace:
         """The parameters and every variable's density, with one variable moved to the coordinate x."""
-        values, log_densities = self.visit(lambda name, law: _at_coordinate(name, law, x if name == moved else 0.1))
-        return Visit(
+        values, log_densities = self.trace(lambda name, law: _at_coordinate(name, law, x if name == moved else 0.1))
+        return PriorTrace(
             {name: value for name, value in values.items() if name in spec_of(self.model).names}, log_densities
         )
 

@@ -27,7 +27,7 @@ Choose = Callable[[str, nd.Distribution], Array]
 """Gives a random variable its value, from its name and its law."""
 
 
-class Visit(NamedTuple):
+class PriorTrace(NamedTuple):
     values: dict[str, Array]  # of the parameters, and of any hyperparameters
     log_densities: dict[str, Array]  # of each random variable
 
@@ -35,7 +35,7 @@ class Visit(NamedTuple):
 class PriorPoint(NamedTuple):
     values: dict[str, Array]
     log_density: Scalar  # of the coordinates
-    blurred: Flag
+    lost_in_rounding: Flag
 
 
 class Coordinates(NamedTuple):
@@ -47,13 +47,13 @@ class Coordinates(NamedTuple):
 
 
 class Prior(Record):
-    """A subclass supplies ``visit`` and ``log_mass``."""
+    """A subclass supplies ``trace`` and ``log_mass``."""
 
     model: type[Model] = static()
     sites: tuple[tuple[str, tuple[int, ...]], ...] = static()  # each random variable with its shape, in the order drawn
     proper: bool = static()
 
-    def visit(self, choose: Choose) -> Visit:
+    def trace(self, choose: Choose) -> PriorTrace:
         """Go through the random variables in order, and let ``choose`` give each its value."""
         raise NotImplementedError
 
@@ -87,9 +87,11 @@ class Prior(Record):
             )
             return chosen[-1].value
 
-        values, log_densities = self.visit(choose)
+        values, log_densities = self.trace(choose)
         total = sum(log_densities.values()) + sum(jnp.sum(each.log_jacobian) for each in chosen)
-        return PriorPoint(values, jnp.asarray(total), jnp.array([jnp.any(each.blurred) for each in chosen]).any())
+        return PriorPoint(
+            values, jnp.asarray(total), jnp.array([jnp.any(each.lost_in_rounding) for each in chosen]).any()
+        )
 
     def unconstrain(self, guess: Mapping[str, AnyArray], first_failure: AnyArray) -> Coordinates:
         """The coordinates of a guess. Where it is missing or ruled out, they are those of the law's own mean."""
@@ -103,7 +105,7 @@ class Prior(Record):
             found[name] = [jnp.ravel(each) for each in jnp.broadcast_arrays(x, *allowed)]
             return allowed.constrain(x).value
 
-        self.visit(choose)
+        self.trace(choose)
         return Coordinates(*map(jnp.concatenate, zip(*found.values(), strict=True)))
 
     def check_overlap(self, first_failure: float = np.inf) -> None:
@@ -121,4 +123,4 @@ class Prior(Record):
                 cause = f"a unit had failed by {show(first_failure)}, and the support starts before that"
             raise DataError(f"the prior for {name} lies from {low} to {high}, where the likelihood is zero: {cause}.")
 
-        self.visit(choose)
+        self.trace(choose)

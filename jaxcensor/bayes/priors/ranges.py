@@ -18,7 +18,7 @@ _RESOLUTION = 1e-10
 class Constrained(NamedTuple):
     value: Array
     log_jacobian: Array
-    blurred: Array  # whether rounding blurs the value's distance from an end of its range
+    lost_in_rounding: Array  # whether rounding blurs the value's distance from an end of its range
 
 
 class Range(NamedTuple):

@@ -6,7 +6,7 @@ from numpyro import distributions as nd
 
 from jaxcensor.arrays import Scalar
 from jaxcensor.bayes.priors.laws import describe
-from jaxcensor.bayes.priors.prior import Choose, Prior, Visit
+from jaxcensor.bayes.priors.prior import Choose, Prior, PriorTrace
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
@@ -65,7 +65,7 @@ class WeakPrior(Prior):
         factors = {name: f" {'/' if sign > 0 else '*'} {self.time:.6g}^{other}" for name, (other, sign) in self.powers}
         return ", ".join(f"{name}{factors.get(name, '')} ~ {describe(self.laws[name])}" for name in self.names)
 
-    def visit(self, choose: Choose) -> Visit:
+    def trace(self, choose: Choose) -> PriorTrace:
         values: dict[str, Array] = {}
         log_densities, powers = {}, dict(self.powers)
         for name in self.names:
@@ -75,7 +75,7 @@ class WeakPrior(Prior):
                 law = nd.LogNormal(law.loc + sign * values[other] * jnp.log(self.time), law.scale, validate_args=False)
             values[name] = choose(name, law)
             log_densities[name] = law.log_prob(values[name])
-        return Visit(values, log_densities)
+        return PriorTrace(values, log_densities)
 
     def log_mass(self) -> float:
         return 0.0

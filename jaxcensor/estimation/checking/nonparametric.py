@@ -88,9 +88,9 @@ def kaplan_meier(sample: Sample, level: float = 0.95) -> Curve:
     risk_set = passed(_at_risk_after(data)) - passed(data.lower)
     survival = np.cumprod(1 - failures / risk_set)
     with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.sqrt(np.cumsum(failures / (risk_set * (risk_set - failures))))
-        power = np.exp(-z * relative / np.log(survival))
-        errors = {"se": survival * relative, "lower": survival**power, "upper": survival ** (1 / power)}
+        greenwood = np.sqrt(np.cumsum(failures / (risk_set * (risk_set - failures))))  # the error of log S
+        power = np.exp(-z * greenwood / np.log(survival))
+        errors = {"se": survival * greenwood, "lower": survival**power, "upper": survival ** (1 / power)}
     return Curve(times, times, survival, at_risk=risk_set, failed=failures, **errors)
 
 
@@ -136,21 +136,21 @@ def _hazard_steps(
     """Each row survives the steps from ``entered`` to ``lived``, and fails in those from there to ``ended``, if any.
 
     The log-likelihood is concave in the steps of the cumulative hazard, which are bounded below by 0. A bounded
-    quasi-Newton search reaches the zeros, which Turnbull's own iteration only creeps toward.
+    quasi-Newton search certain_before the zeros, which Turnbull's own iteration only creeps toward.
     """
     from scipy.optimize import minimize
 
-    def cover(first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def sum_over_spans(first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.cumsum(np.bincount(first, weights, size + 1) - np.bincount(last, weights, size + 1))[:-1]
 
-    survivors = cover(entered, lived, units)
+    survivors = sum_over_spans(entered, lived, units)
     certain = survivors == 0  # nobody is known to have got past it, so it takes every unit that could fail in it
-    reaches = np.append(0, np.cumsum(certain))
-    open_rows = (ended > lived) & (reaches[ended] == reaches[lived])
+    certain_before = np.append(0, np.cumsum(certain))
+    open_rows = (ended > lived) & (certain_before[ended] == certain_before[lived])
     first, last, count = lived[open_rows], ended[open_rows], units[open_rows]
     if not len(count):
         return _CERTAIN * certain
-    shares = cover(first, last, count / (last - first))
+    shares = sum_over_spans(first, last, count / (last - first))
     guess = np.log1p(np.maximum(shares, 0) / np.maximum(survivors, 1))
     unit = np.where(guess > 0, guess, 1.0) / np.sqrt(np.maximum(shares, 1e-3))  # about a standard error
 
@@ -161,7 +161,7 @@ def _hazard_steps(
         safe = np.maximum(rise, 1e-14)  # below this the logarithm goes on as a line, so that the search can return
         slope = np.exp(-safe) / -np.expm1(-safe)
         value = count @ (np.log(-np.expm1(-safe)) + slope * (rise - safe)) - survivors @ steps
-        return -value, (survivors - cover(first, last, count * slope)) * unit
+        return -value, (survivors - sum_over_spans(first, last, count * slope)) * unit
 
     x = guess / unit
     options = {"ftol": 0.0, "gtol": 1e-9, "maxiter": 5000, "maxfun": 20_000, "maxcor": 20, "maxls": 60}

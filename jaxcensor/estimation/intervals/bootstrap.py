@@ -2,7 +2,8 @@
 
 Each refit gives t = (its estimate - the estimate)/its standard error, on the quantity's own scale. The interval is the
 estimate less the quantiles of t times the standard error. Where there is no standard error, it is the basic bootstrap.
-A percentile interval would double an estimator's bias, and for a threshold lie wholly above the first failure.
+A percentile interval would double an estimator's bias, and for a threshold lie wholly above the first failure. It is
+the last resort, for a quantity that is infinite in some refits.
 """
 
 from typing import NamedTuple
@@ -79,7 +80,7 @@ def bootstrap_interval(
     value, se, scale = estimate.value, estimate.se, Scale(int(estimate.scale))
     if (refits.value == value).all() or not np.isfinite(value):
         return np.full(2, value if np.isfinite(value + se) else np.nan)
-    if np.isinf(refits.value).any():  # such as a mean that some refits lack, where no error can be turned about
+    if np.isinf(refits.value).any():  # such as a mean that some refits lack, for which t is undefined
         return np.quantile(refits.value, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
 
     studentised = se > 0 and not (on_bound & ~(refits.se > 0)).any()

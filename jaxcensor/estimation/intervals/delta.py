@@ -1,7 +1,7 @@
 """The delta method and the Wald interval.
 
-A function g of the parameters has the variance g' V g, with V their covariance and g' its gradient by autodiff. The
-Wald interval is the estimate plus or minus z standard errors, on the plain, log or logit scale.
+A function g of the parameters has the variance grad(g)^T V grad(g), with V their covariance and the gradient by
+autodiff. The Wald interval is the estimate plus or minus z standard errors, on the plain, log or logit scale.
 """
 
 from collections.abc import Collection
@@ -19,7 +19,7 @@ from jaxcensor.families.family import distribution_of, origin_of
 from jaxcensor.families.model import Model, spec_of, support_of, with_parameters
 from jaxcensor.runtime.precision import namespace, traced
 
-_GAPS = 3
+_GAPS = 3  # a threshold is moved back by so many waits for a first failure, and the change is averaged over them
 
 
 class DeltaEstimate(NamedTuple):

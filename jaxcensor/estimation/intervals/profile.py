@@ -133,10 +133,10 @@ class _Secant(NamedTuple):
     miss: Scalar
 
 
-def ordinary_end(profile: Profile, offset: Offset, z: Scalar) -> Scalar:
+def secant_end(profile: Profile, offset: Offset, z: Scalar) -> Scalar:
     """In compiled code, the offset at which the signed root of the likelihood ratio is z, or else NaN.
 
-    That root is nearly linear in the target, so a few secant steps find an ordinary end. Others need ``profile_end``.
+    That root is nearly linear in the target, so a few secant steps find most ends. Others need ``profile_end``.
     """
 
     def running(state: _Secant) -> Flag:
@@ -187,8 +187,8 @@ def profile_end(profile: Profile, offset: Offset, z: float) -> tuple[float, bool
             root = brentq(lambda x, u=inner.u: point_at(x, u).loglik - cut_off, inner_target, target, xtol=1e-10)
             point = point_at(root, inner.u)
             return float(offset.value_at(point.offset)), bool(point.stuck or np.abs(point.loglik - cut_off) > 1e-5)
-        level = np.abs(point.loglik - inner.loglik) < 1e-3 * (point.loglik - cut_off)
-        if np.abs(point.offset) > far and (level or np.abs(point.offset) > farthest):
+        is_flat = np.abs(point.loglik - inner.loglik) < 1e-3 * (point.loglik - cut_off)
+        if np.abs(point.offset) > far and (is_flat or np.abs(point.offset) > farthest):
             return edge, False
         if np.abs(point.offset - inner.offset) < 1e-9:
             break

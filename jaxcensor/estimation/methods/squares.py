@@ -120,7 +120,7 @@ class LeastSquares(Estimator):
     def inverse_covariance(
         self, transform: Reparameterization, objective: Objective, u: Vector, negative_hessian: Triangle
     ) -> Triangle:
-        """The inverse of the sandwich, which is bread inv(meat) bread.
+        """B inv(M) B, which is the inverse of the sandwich inv(B) M inv(B), with bread B and meat M.
 
         The objective's gradient is linear in H(X_i) = sum of Z_j/gamma_j, and the Z_j are independent with variance 1.
         """

@@ -1,7 +1,7 @@
 """The multistart: which local searches to run, and which of their ends to believe.
 
-It runs on the host, for one sample or for a block of replications. The highest end wins. So a local maximum is not
-reported when the objective rises higher elsewhere, if only toward a limit.
+It runs on the host, for one sample or for a block of replications. The highest end that is not spurious wins. So a
+local maximum is not reported when the objective rises higher elsewhere, if only toward a limit.
 """
 
 from collections.abc import Callable, Sequence

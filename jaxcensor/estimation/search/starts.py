@@ -91,7 +91,7 @@ def _grid(spec: ParameterSpec, empirical: EmpiricalHazard, tilt: Scalar) -> Para
 
 
 def _residuals(model: Model, empirical: EmpiricalHazard) -> Float[Array, " points"]:
-    """How far log H lies from the points. One of no weight is still spoilt by an overflow, as the likelihood is."""
+    """How far log H lies from the points. An overflow rules a guess out even at a point of no weight."""
     formulas = formulas_of(model)
     residuals = log(formulas.cumhazard(empirical.at)) - empirical.log_cumhazard
     return jnp.where(empirical.at.time > formulas.origin, residuals, 0.0)

@@ -86,7 +86,10 @@ class OrderedSimulator(NamedTuple):
 
 
 class OrderedScheme(Scheme):
-    """A scheme that is a kind of generalized order statistics. A subclass needs only its ``_rates`` and ``units``."""
+    """A scheme that is a kind of generalized order statistics.
+
+    A subclass needs its ``_rates`` and ``units``, and its ``_censoring`` unless it is a progressive test.
+    """
 
     @property
     def _rates(self) -> Float[AnyArray, " m"]:

@@ -9,7 +9,7 @@ from jaxcensor.arrays import Float, Index, Scalar
 from jaxcensor.estimation.estimate import Estimate, Function
 from jaxcensor.estimation.intervals.bootstrap import Refits, bootstrap_experiment, bootstrap_interval, enough_refits
 from jaxcensor.estimation.intervals.delta import DeltaEstimate
-from jaxcensor.estimation.intervals.profile import Offset, Profile, ordinary_end, profile_end, profile_scale
+from jaxcensor.estimation.intervals.profile import Offset, Profile, profile_end, profile_scale, secant_end
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.intervals.single import profile_of
 from jaxcensor.estimation.search.local import SearchResult
@@ -27,13 +27,11 @@ def _only(found: DeltaEstimate, places: np.ndarray | int) -> DeltaEstimate:
     return DeltaEstimate(found.value[places], found.se[places], np.broadcast_to(found.scale, found.se.shape)[places])
 
 
-def ordinary_ends(
-    given: tuple[Index, Estimate, Scalar, Offset], experiment: Experiment, z: Scalar
-) -> Float[Array, " 2"]:
-    """The offsets of one replication's two ends, or NaN for an end that is not ordinary."""
+def secant_ends(given: tuple[Index, Estimate, Scalar, Offset], experiment: Experiment, z: Scalar) -> Float[Array, " 2"]:
+    """The offsets of one replication's two ends, or NaN for an end that the secant method does not find."""
     index, estimate, maximum, offset = given
     profile = Profile.about(estimate, experiment.problem.fixed, *experiment.simulate(index), maximum)
-    return jax.lax.map(lambda signed: ordinary_end(profile, offset, signed), jnp.array([-z, z]))
+    return jax.lax.map(lambda signed: secant_end(profile, offset, signed), jnp.array([-z, z]))
 
 
 def profile_column(
@@ -48,7 +46,7 @@ def profile_column(
         places = np.flatnonzero((found.se > 0) & (scales == scale))
         offsets = Offset.about(quantity, _only(found, places))
         given = *take((indices, estimates, best.objective), places), offsets
-        quick = map_compiled(ordinary_ends, (), given, experiment, np.float64(z), lanes=lanes)
+        quick = map_compiled(secant_ends, (), given, experiment, np.float64(z), lanes=lanes)
         ends[places] = offsets.value_at(quick.T).T
         for k, side in np.argwhere(np.isnan(quick)):
             i = places[k]

@@ -1,7 +1,8 @@
 """A study's definition as plain data, which tells whether a folder holds the same study. This is format 1.
 
 Users' stored studies are compared with what this module writes. So every key, every word and the order of every list is
-written out here by hand, and none is read off a class. A setting that is added later must be left out at its default.
+written out here by hand, and the only ones read off a class are public names, which never change. A setting that is
+added later must be left out at its default.
 
 A user's function cannot be stored, and its compiled form changes with JAX. So it is known by its values at some probes.
 """
@@ -157,8 +158,10 @@ def _method(method: object, label: str, cell: CellRunner) -> object:
     runner = next((runner for runner in cell.runners if any(row[0] == label for row in runner.rows)), None)
     if isinstance(runner, OwnEstimatorRunner):
         return _own_estimator(runner.returned(np.arange(4)))
-    if runner is None or not isinstance(method, Bayes):  # it has nothing to report on in this cell
+    if runner is None:  # it has nothing to report on in this cell
         return None
+    if not isinstance(method, Bayes):
+        raise TypeError(f"format 1 has no description of {method!r}.")
     settings = settings_of(method)
     return {
         "loss": _loss(method.losses[0]),

@@ -97,7 +97,7 @@ def own(sample):
                     {"truth": jc.Gamma(2.0, 1.0), "scheme": jc.ProgressiveInterval(50, [1, 2, 3], [0, 0.2, 1])},
                     {"draw_and_fit"},
                 ),
-                ({"quantities": [lambda d: d.sf(1.0)], "interval": "profile"}, {"delta_method", "ordinary_ends"}),
+                ({"quantities": [lambda d: d.sf(1.0)], "interval": "profile"}, {"delta_method", "secant_ends"}),
                 (
                     {"methods": [own, jc.Predictor("wls"), jc.Predictor("mle", "mean")], "targets": jc.Next(12)},
                     {"apply_own", "find_stage", "true_time", "plug_in", "optimal_time", "mean_time", "last_centre"},
