@@ -164,7 +164,7 @@ def probability_below_hpd(quantile: QuantileFunction, level: float) -> AnyArray:
 
 
 def exact_probability_below_hpd(quantile: Callable[[np.ndarray], AnyArray], level: float, near: Probability) -> float:
-    """Refine ``near``, a result of ``probability_below_hpd``, by Brent's method on a quantile function with no noise."""
+    """Refine ``near``, from ``probability_below_hpd``, by Brent's method on a quantile function with no noise."""
     from scipy.optimize import minimize_scalar
     from scipy.special import expit, logit
 
