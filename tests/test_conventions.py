@@ -55,6 +55,11 @@ def test_every_module_says_what_it_is():
     assert not [path for path, tree in TREES.items() if not ast.get_docstring(tree)]
 
 
+def is_a_formula(owner, member):
+    """A family's cumhazard and the like carry the docstrings of the base class's."""
+    return jc.Family in owner.__mro__[1:] and member in vars(jc.Family)
+
+
 def public_callables():
     """Every exported function and class, and the public methods of those classes."""
     exported = {name: getattr(jc, name) for name in jc.__all__}
@@ -66,7 +71,11 @@ def public_callables():
             found[name] = each
         for owner in each.__mro__ if inspect.isclass(each) else []:
             for member, value in vars(owner).items() if owner.__module__.startswith("jaxcensor") else []:
-                if not member.startswith("_") and isinstance(value, FunctionType | classmethod | staticmethod):
+                if (
+                    not member.startswith("_")
+                    and not is_a_formula(owner, member)
+                    and isinstance(value, FunctionType | classmethod | staticmethod)
+                ):
                     found[f"{owner.__name__}.{member}"] = getattr(owner, member)
     return found
 

@@ -22,7 +22,7 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import distribution_of, formulas_of
+from jaxcensor.families.family import distribution_of, formulas_of, is_tested
 from jaxcensor.families.formulas.validity import check_cumhazard
 from jaxcensor.families.model import Model, build, spec_of, support_of
 from jaxcensor.likelihood.likelihood import Likelihood
@@ -62,12 +62,14 @@ def _breakpoints(problem: FitProblem, likelihood: Likelihood, empirical: Empiric
 
 def _check_formula(problem: FitProblem, best: SearchResult, empirical: EmpiricalHazard) -> None:
     """Check a user's cumulative hazard where the search ended, over the range of the data."""
+    if is_tested(problem.model):
+        return
     spec = spec_of(problem.model)
     values = {
         name: np.maximum(value, 1e-300) if spec.constraints[name] is Constraint.POSITIVE else value
         for name, value in spec.named(best.values).items()
     }
-    # Where parameters have run away, a sound formula may be noisy, so only a gross fault counts.
+    # Where parameters have run away, a valid formula may be noisy, so only a gross fault counts.
     ran_away = best.status != Status.CONVERGED and np.isfinite(best.objective)
     check_cumhazard(formulas_of(build(problem.model, values)), empirical.at.time[-1], noise=0.1 if ran_away else 1e-9)
 

@@ -7,8 +7,8 @@ methods are put aside as its ``ClosedForms``, and public ones take their names. 
 compute in float64 and return NumPy.
 """
 
-from collections.abc import Callable
-from functools import wraps
+from collections import ChainMap
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 import jax
@@ -73,13 +73,30 @@ _mean_of_each = entry_point(lambda dists: for_each(lambda dist: formulas_of(dist
 def _publish(cls: type["Family"], name: str, written: ClosedForms) -> None:
     """Bind a public method to this class's own formulas, so that ``super().cumhazard(t)`` means what it says."""
     extended = _PUBLIC_FORMS[name]
-    method = wraps(getattr(Family, name))(_elementwise(lambda dist, x: extended(Formulas(dist, written), x)))
+    method = _elementwise(lambda dist, x: extended(Formulas(dist, written), x))
+    method.__name__, method.__doc__ = name, getattr(Family, name).__doc__
     setattr(cls, name, method)
 
 
-def _is_written(method: object, name: str) -> bool:
-    """Whether a method is a subclass's formula, and neither the base class's stub nor one that was published."""
-    return getattr(Family, name) not in (method, getattr(method, "__wrapped__", None))
+def _forms_along(classes: Iterable[type]) -> dict[str, Any]:
+    """What these classes wrote, where an earlier one overrides a later, as in a method resolution order."""
+    return dict(ChainMap(*(vars(each).get("_own_forms", {}) for each in classes)))
+
+
+def _new_forms(cls: type["Family"]) -> dict[str, object]:
+    """The fields of ``ClosedForms`` that a new class sets. A cumulative hazard cancels every form that it inherits."""
+    inherited, own = _forms_along(cls.__mro__), {}
+    for name in _PUBLIC_FORMS:
+        method = getattr(cls, name)
+        is_published = getattr(method, "__code__", None) == _cdf.__code__
+        is_inherited = name not in vars(cls) and method in (inherited.get(name), getattr(Family, name))
+        if not is_published and not is_inherited:
+            own[name] = method
+    if not own:
+        return {}
+    own |= {name: vars(cls)[f"_{name}"] for name in _PRIVATE_FORMS if f"_{name}" in vars(cls)}
+    cancelled = dict.fromkeys(ClosedForms._fields) if "cumhazard" in own else {}
+    return {**cancelled, **own, "tested": cls.__module__.startswith("jaxcensor.")}
 
 
 class Family(Model):
@@ -108,31 +125,26 @@ class Family(Model):
     0.932599
     """
 
-    _closed_forms: ClassVar[ClosedForms | None] = None
+    _own_forms: ClassVar[dict[str, object]] = {}
+    _closed_forms: ClassVar[ClosedForms | None] = None  # with those inherited
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        own = {name: getattr(cls, name) for name in _PUBLIC_FORMS if _is_written(getattr(cls, name), name)}
-        if not own:
-            return
-        tested = all(getattr(formula, "__module__", "").startswith("jaxcensor.") for formula in own.values())
-        own |= {name: vars(cls)[f"_{name}"] for name in _PRIVATE_FORMS if f"_{name}" in vars(cls)}
-        if "cumhazard" in own:
-            cls._closed_forms = ClosedForms(**own, tested=tested)
+        cls._own_forms = _new_forms(cls) | vars(cls).get("_own_forms", {})
+        if "cumhazard" in cls._own_forms:
             for name in set(_NOT_INHERITED) - vars(cls).keys():
                 setattr(cls, name, vars(Family).get(name, vars(Model).get(name)))
-        elif cls._closed_forms is not None:
-            cls._closed_forms = cls._closed_forms._replace(**own, tested=False)
-        else:
-            return
-        for name in _PUBLIC_FORMS:
-            _publish(cls, name, cls._closed_forms)
+        forms = _forms_along(cls.__mro__)
+        if "cumhazard" in forms and (cls._own_forms or ClosedForms(**forms) != cls._closed_forms):
+            cls._closed_forms = ClosedForms(**forms)
+            for name in _PUBLIC_FORMS:
+                _publish(cls, name, cls._closed_forms)
 
     def __init__(self, /, *values: Numbers, **named: Numbers) -> None:
         super().__init__(*values, **named)
         check_cumhazard(formulas_of(self))
 
-    # A subclass writes these three for arrays, and they are called with any numbers. Hence the loose type.
+    # A subclass writes these three for arrays, and they are called with any numbers, by position. Hence the loose type.
 
     def cumhazard(self, t: Any) -> AnyArray:
         """The cumulative hazard H(t).
@@ -304,3 +316,8 @@ def formulas_of(model: Model) -> Formulas:
 def origin_of(model: Model) -> AnyArray | float:
     """Where the support of a model's distribution starts."""
     return formulas_of(model).origin
+
+
+def is_tested(model: type[Model]) -> bool:
+    """Whether this is a family whose formulas are all jaxcensor's own, and so need no check at run time."""
+    return issubclass(model, Family) and model._closed_forms is not None and model._closed_forms.tested

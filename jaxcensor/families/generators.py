@@ -180,9 +180,7 @@ class _Shifted(_Generated):
 @cache  # the same class each time, so that compiled code is found again
 def _generate(generator: type[_Generated], base: type[Family], added: str) -> type[Family]:
     constraints = {**base._spec.constraints, added: generator._constraint}
-    own, baseline = generator._closed_forms, base._closed_forms
-    assert own is not None
-    assert baseline is not None
+    assert base._closed_forms is not None
     body = {
         "__annotations__": {name: Annotated[object, constraint] for name, constraint in constraints.items()},
         "__module__": __name__,
@@ -191,7 +189,7 @@ def _generate(generator: type[_Generated], base: type[Family], added: str) -> ty
         "_recipe": _Recipe(generator, vars(base).get("_recipe", base), added),
         "_least_time": base._least_time,
         "failure_at_zero": base.failure_at_zero and generator._keeps_failure_at_zero,
-        "_closed_forms": own._replace(tested=baseline.tested),
+        "_own_forms": {"tested": base._closed_forms.tested},
     }
     if hints_of(base).start is None:
         body["_start"] = vars(Model)["_start"]

@@ -92,7 +92,7 @@ class Model(Record):
         >>> list(jc.Weibull(scale=20.0, shape=1.5).params)
         ['shape', 'scale']
         """
-        return {name: getattr(self, name) for name in self._spec.names}
+        return values_of(self)
 
     def _distribution(self) -> "Model":
         """The distribution of life at these parameters, as an instance of a ``Family``."""
@@ -142,6 +142,11 @@ def spec_of(model: Model | type[Model]) -> ParameterSpec:
     return model._spec
 
 
+def values_of(model: Model) -> Parameters:
+    """``model.params``, whatever a user's subclass has made of that property."""
+    return {name: vars(model)[name] for name in model._spec.names}
+
+
 def support_of(model: Model | type[Model]) -> Support:
     """Where the model's lives can start."""
     return Support(model._least_time, model._spec.threshold, model.failure_at_zero)
@@ -177,17 +182,22 @@ def require_single(model: Model, use: str) -> None:
         raise DataError(f"{use} takes one distribution, but this {type(model).__name__} has arrays of parameters.")
 
 
+def _with_logs(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray]) -> AnyModel:
+    """With no logarithms, ``vars`` of the model is its parameters alone."""
+    return unchecked(cls, **values, _logs=logs) if logs else unchecked(cls, **values)
+
+
 def build(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray] | None = None) -> AnyModel:
     """A model with no checks. A positive parameter may be given by its logarithm, which is then remembered."""
     logs = dict(logs or {})
-    return unchecked(cls, **values, **{name: jnp.exp(log) for name, log in logs.items()}, _logs=logs)
+    return _with_logs(cls, {**values, **{name: jnp.exp(log) for name, log in logs.items()}}, logs)
 
 
 def rebuilt(cls: type[AnyModel], model: Model, changes: Mapping[str, Numbers]) -> AnyModel:
     """A ``cls`` with these values, and for its other parameters those of ``model``, with their logarithms."""
     kept = cls._spec.free(changes)
     logs = {name: log for name, log in model._logs.items() if name in kept}
-    return unchecked(cls, **{name: getattr(model, name) for name in kept}, **changes, _logs=logs)
+    return _with_logs(cls, {**{name: vars(model)[name] for name in kept}, **changes}, logs)
 
 
 def with_parameters(model: AnyModel, changes: Mapping[str, Numbers]) -> AnyModel:
@@ -197,13 +207,13 @@ def with_parameters(model: AnyModel, changes: Mapping[str, Numbers]) -> AnyModel
 
 def log_parameter(model: Model, name: str) -> AnyArray:
     """The logarithm of a positive parameter: the remembered one, if there is one."""
-    return model._logs[name] if name in model._logs else jnp.log(getattr(model, name))
+    return model._logs[name] if name in model._logs else jnp.log(vars(model)[name])
 
 
 def map_parameters(function: Callable[..., AnyArray], model: AnyModel, *others: AnyModel) -> AnyModel:
     """``jax.tree.map`` over the parameters and their remembered logarithms, for a function that keeps their values."""
-    values, logs = jax.tree.map(function, *((each.params, each._logs) for each in (model, *others)))
-    return unchecked(type(model), **values, _logs=logs)
+    values, logs = jax.tree.map(function, *((values_of(each), each._logs) for each in (model, *others)))
+    return _with_logs(type(model), values, logs)
 
 
 def for_each(function: Callable[[AnyModel], AnyArray], models: AnyModel) -> AnyArray:

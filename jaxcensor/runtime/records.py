@@ -74,11 +74,16 @@ class Record:
     _record_fields: ClassVar[dict[str, _Field]] = {}
     _leaf_names: ClassVar[tuple[str, ...]] = ()
     _static_names: ClassVar[tuple[str, ...]] = ()
+    _argument_names: ClassVar[tuple[str, ...]] = ()  # every field but the notes
+    _defaults: ClassVar[dict[str, object]] = {}  # of those
+    _fields_are_final: ClassVar[bool] = False
+    """Set on a class that users may subclass, so that their annotations are no fields."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         cls._record_fields = dict(cls._record_fields)
-        for name in field_annotations(cls):
+        is_users = cls._fields_are_final and not cls.__module__.startswith("jaxcensor.")
+        for name in () if is_users else field_annotations(cls):
             given = vars(cls).get(name, _REQUIRED)
             field = given if isinstance(given, _Field) else _Field(_Role.LEAF, given)
             cls._record_fields[name] = field
@@ -86,13 +91,15 @@ class Record:
                 setattr(cls, name, field.default)
             elif name in vars(cls):
                 delattr(cls, name)
-        cls._leaf_names = tuple(name for name, field in cls._record_fields.items() if field.role is _Role.LEAF)
-        cls._static_names = tuple(name for name, field in cls._record_fields.items() if field.role is _Role.STATIC)
+        arguments = {name: field for name, field in cls._record_fields.items() if field.role is not _Role.NOTE}
+        cls._argument_names = tuple(arguments)
+        cls._leaf_names = tuple(name for name, field in arguments.items() if field.role is _Role.LEAF)
+        cls._static_names = tuple(name for name, field in arguments.items() if field.role is _Role.STATIC)
+        cls._defaults = {name: field.default for name, field in arguments.items() if field.default is not _REQUIRED}
         _register_pytree(cls)
 
     def __init__(self, /, *values: object, **named: object) -> None:
-        names = [name for name, field in self._record_fields.items() if field.role is not _Role.NOTE]
-        initialise(self, **dict(zip(names[: len(values)], values, strict=True)), **named)
+        initialise(self, **dict(zip(self._argument_names[: len(values)], values, strict=True)), **named)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one instead of setting {name!r}")
@@ -114,8 +121,8 @@ def _register_pytree(cls: type[Record]) -> None:
     """The names are read at each call, since cloudpickle sends a class empty and fills it in afterwards."""
 
     def flatten(record: Record) -> tuple[list[object], tuple[object, ...]]:
-        leaves = [getattr(record, name) for name in cls._leaf_names]
-        return leaves, tuple([getattr(record, name) for name in cls._static_names])
+        values = vars(record)
+        return [values[name] for name in cls._leaf_names], tuple([values[name] for name in cls._static_names])
 
     def flatten_with_keys(record: Record) -> tuple[list[tuple[object, object]], tuple[object, ...]]:
         children, static_values = flatten(record)
@@ -131,11 +138,9 @@ def _register_pytree(cls: type[Record]) -> None:
 
 def initialise(record: Record, /, **values: object) -> None:
     """Set a new record's fields. A constructor that checks its arguments ends with this."""
-    fields = record._record_fields
-    if values.keys() != fields.keys():
-        required = {name for name, field in fields.items() if field.default is _REQUIRED}
-        if not required <= values.keys() <= fields.keys():
-            raise TypeError(f"{type(record).__name__} has the fields {list(fields)}, and was given {list(values)}.")
+    fields, values = record._record_fields, record._defaults | values
+    if not set(record._argument_names) <= values.keys() <= fields.keys():
+        raise TypeError(f"{type(record).__name__} has the fields {list(fields)}, and was given {list(values)}.")
     vars(record).update(values)
 
 
@@ -148,5 +153,5 @@ def unchecked(cls: type[AnyRecord], /, **values: object) -> AnyRecord:
 
 def replace(record: AnyRecord, /, **changes: object) -> AnyRecord:
     """A copy with some fields changed, as ``dataclasses.replace`` makes, and with no notes but those given."""
-    kept = {name: getattr(record, name) for name in record._leaf_names + record._static_names}
+    kept = {name: vars(record)[name] for name in record._argument_names}
     return unchecked(type(record), **{**kept, **changes})

@@ -99,6 +99,7 @@ class Sample(Record, Observed):
     """
 
     _source: Source | None = note(default=None)
+    _fields_are_final = True
 
     if TYPE_CHECKING:
 
@@ -293,6 +294,8 @@ class Scheme(Record):
     >>> isinstance(scheme, jc.Scheme), scheme.units
     (True, 20)
     """
+
+    _fields_are_final = True
 
     def __init__(self, *args: object, **kwargs: object) -> None:
         if type(self) is Scheme:

@@ -54,6 +54,7 @@ class SolandPrior(Record):
     b: Float[AnyArray, " points"]
     grid: dict[str, Float[AnyArray, " points"]]
     weights: Float[AnyArray, " points"]
+    _fields_are_final = True
 
     def __init__(
         self, conjugate: str, a: Numbers, b: Numbers, grid: Mapping[str, Numbers], weights: Numbers | None = None

@@ -71,7 +71,7 @@ def multistart(
     best = run(problem, Searches(np.arange(samples), np.full(samples, first.number), np.full(samples, first.held_at)))
 
     def unconverged() -> Bool[np.ndarray, " samples"]:
-        return np.asarray(best.status != Status.CONVERGED) | every_start
+        return np.asarray(best.status != int(Status.CONVERGED)) | every_start
 
     def improve(problem: FitProblem, chosen: Bool[np.ndarray, " samples"], starts: list[_Start]) -> None:
         indices = np.flatnonzero(chosen)
@@ -85,6 +85,8 @@ def multistart(
             better = _merit(new) > _merit(take(best, indices)) + 1e-8
             put(best, indices[better], take(new, better))
 
+    if not breakpoints and not unconverged().any():
+        return best
     improve(problem, unconverged(), usual)
     improve(problem, unconverged(), further)
 

@@ -23,7 +23,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var, jaxpr_as
 
 from jaxcensor.arrays import AnyArray
 from jaxcensor.families.constraints import Constraint
-from jaxcensor.families.model import AnyModel, build, log_parameter, spec_of
+from jaxcensor.families.model import AnyModel, build, log_parameter, spec_of, values_of
 from jaxcensor.numerics.special import elementary
 
 _LOG_OF_RESULT = {"mul": operator.add, "div": operator.sub}
@@ -97,7 +97,7 @@ def evaluate(formula: Callable[[AnyModel, AnyArray], AnyArray], dist: AnyModel, 
         Logged(value, log_parameter(dist, name), positive=True)
         if spec.constraints[name] is Constraint.POSITIVE
         else Logged(value)
-        for name, value in dist.params.items()
+        for name, value in values_of(dist).items()
     ]
     arguments.append(argument)
 

@@ -28,7 +28,8 @@ def normal_tail(z: Array) -> tuple[Array, Array]:
     upper = z > 0
     x = jnp.where(far, 0.0, z)
     smaller_tail = erfc(jnp.where(upper, x, -x) / math.sqrt(2)) / 2
-    near_cumhazard = -jnp.where(upper, log(jnp.where(upper, smaller_tail, 1.0)), jnp.log1p(-smaller_tail))
+    log_survival = jnp.where(upper, log(jnp.where(upper, smaller_tail, 1.0)), jnp.log1p(-smaller_tail))
+    near_cumhazard = jnp.abs(log_survival)  # a minus sign could give -0.0
 
     y = jnp.where(far, z, _ASYMPTOTIC_FROM)
     series = jnp.ones_like(y)
