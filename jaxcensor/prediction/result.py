@@ -75,12 +75,12 @@ class Prediction:
     2.0 1.3863 0.0 ''
     """
 
-    def __init__(self, source: PlugIn | PosteriorPredictive, predictand: Predictand, name: str) -> None:
+    def __init__(self, source: PlugIn | PosteriorPredictive, question: Predictand, name: str) -> None:
         self._source = source
-        self._predictand = predictand
+        self._predictand = question
         self._name = name
-        start = as_float64(predictand.start)
-        self._mixture = Mixture(source.dists, source.weights, start, hypoexponential_of(predictand.rates))
+        start = as_float64(question.start)
+        self._mixture = Mixture(source.dists, source.weights, start, hypoexponential_of(question.rates))
 
     def cdf(self, t: Numbers) -> AnyArray:
         """The distribution function: the probability that the failure has come by t.
