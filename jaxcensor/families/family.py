@@ -50,8 +50,8 @@ def _elementwise(kernel: Callable[["Family", Array], AnyArray]) -> Callable[["Fa
         shape = jnp.broadcast_shapes(x.shape, *map(jnp.shape, jax.tree.leaves(dist)))
         return kernel(dist, jnp.broadcast_to(x, shape))
 
-    def method(self: "Family", x: Numbers) -> AnyArray:
-        return broadcast(self, as_float64(x))
+    def method(dist: "Family", x: Numbers) -> AnyArray:
+        return broadcast(dist, as_float64(x))
 
     return method
 
