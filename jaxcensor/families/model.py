@@ -154,7 +154,7 @@ def support_of(model: Model | type[Model]) -> Support:
 
 def hints_of(model: type[Model]) -> SearchHints:
     """The model's own start values, if it has any, and what it knows of its likelihood's shape."""
-    has_start = model._start.__func__ is not Model._start.__func__  # type: ignore[attr-defined]
+    has_start = model._start.__qualname__ != Model._start.__qualname__  # by name, since cloudpickle copies the method
     return SearchHints(model._start if has_start else None, model._unimodal, model._limits)
 
 

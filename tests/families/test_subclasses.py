@@ -6,12 +6,14 @@ import functools
 import inspect
 from typing import ClassVar as Constant
 
+import cloudpickle
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxcensor as jc
+from jaxcensor.families.model import hints_of
 
 SAMPLE = jc.Sample.complete([1.0, 2.0, 6.0])
 
@@ -99,3 +101,13 @@ def test_the_annotations_of_a_users_scheme_or_prior_are_no_fields():
 
 def test_a_cumulative_hazard_that_underflows_is_no_negative_zero():
     assert not np.signbit(jc.LogNormal(0.0, 1.0).cumhazard(1e-30))
+
+
+def test_a_family_that_was_sent_by_value_still_has_no_start_of_its_own():
+    class Rate(jc.Family):
+        rate: jc.Positive
+
+        def cumhazard(self, t):
+            return self.rate * t
+
+    assert hints_of(cloudpickle.loads(cloudpickle.dumps(Rate))).start is None
