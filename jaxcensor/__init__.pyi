@@ -60,6 +60,7 @@ from .prediction.result import Prediction as Prediction
 from .prediction.targets import Future as Future
 from .prediction.targets import Next as Next
 from .prediction.targets import Removed as Removed
+from .runtime.compiling.disk import enable_cache as enable_cache
 from .schemes.base import Sample as Sample
 from .schemes.base import Scheme as Scheme
 from .schemes.kinds.adaptive import AdaptiveProgressive as AdaptiveProgressive

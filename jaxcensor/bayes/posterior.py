@@ -1,13 +1,12 @@
 """``posterior``: check the input, compute by the method asked for, and warn of what cannot be trusted."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from tqdm import tqdm
 
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Numbers
@@ -35,12 +34,14 @@ from jaxcensor.families.model import Model, spec_of
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import ExactTerm
 from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.call import progress
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import float64, to_host, tracing
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import check_sample_support, checked_sample, empirical_hazard_of, likelihood_of
 
-_conjugate_update = jax.jit(conjugate.update, static_argnums=(0, 1))
+_conjugate_update = compiled(conjugate.update, static=2)
 
 
 class _Computed(NamedTuple):
@@ -65,7 +66,7 @@ def _exactly(problem: FitProblem, prior: SolandPrior, likelihood: Likelihood) ->
     return _Computed(nodes, log_evidence, 0.0, True), Computation(repr(prior), directions)
 
 
-@jax.jit
+@compiled
 def _under_a_transform(
     problem: FitProblem, prior: Prior | None, likelihood: Likelihood, empirical: EmpiricalHazard
 ) -> _Computed:
@@ -83,9 +84,11 @@ def _under_a_transform(
     return _Computed(nodes, grid.coverage.log_evidence - density.prior.log_mass(), grid.error, trusted)
 
 
-def _by_quadrature(found: Exploration, likelihood: Likelihood, bar: tqdm) -> tuple[_Computed, Computation]:
+def _by_quadrature(
+    found: Exploration, likelihood: Likelihood, advance: Callable[[int], None]
+) -> tuple[_Computed, Computation]:
     density = found.tails.density._replace(likelihood=likelihood.padded(least=8))
-    grid, unreached = quadrature.refine(density, found.gaussians, found.tails.ridges, bar.update)
+    grid, unreached = quadrature.refine(density, found.gaussians, found.tails.ridges, advance)
     nodes = replace(grid.sample(), paths=found.tails.paths, unreached=unreached)
     log_evidence = np.float64(grid.coverage.log_evidence - density.prior.log_mass())
     complaint = quadrature.complaint(grid)
@@ -93,13 +96,13 @@ def _by_quadrature(found: Exploration, likelihood: Likelihood, bar: tqdm) -> tup
 
 
 def _by_chains(
-    found: Exploration, free: list[str], settings: Settings, seed: int, bar: tqdm
+    found: Exploration, free: list[str], settings: Settings, seed: int, advance: Callable[[int], None]
 ) -> tuple[_Computed, Computation]:
     for acceptance in chains.ACCEPTANCES:
-        draws = chains.run_chains(settings, found.tails.density, found.gaussians, seed, acceptance, bar.update)
+        draws = chains.run_chains(settings, found.tails.density, found.gaussians, seed, acceptance, advance)
         if found.doubt or not draws.diverging.any():
             break
-        bar.reset()
+        advance(-settings.chains * (settings.warmup + settings.draws))
     unreached = chains.unreached(settings, found.tails.ridges)
     nodes = replace(WeightedSample.of_draws(draws.models), paths=found.tails.paths, unreached=unreached)
     each = {name: diagnostics.diagnose(np.asarray(draws.models.params[name])) for name in free}
@@ -127,12 +130,11 @@ def _on_the_host(
         print(f"jaxcensor: no prior was given, so this weak one is used: {density.prior}", file=sys.stderr)
 
     steps = settings.chains * (settings.warmup + settings.draws) or None
-    # With disable=None the bar shows only if standard error is a terminal.
-    with tqdm(total=steps, desc=settings.method, unit="step", disable=None, leave=False) as bar:
+    with progress(settings.method, steps) as advance:
         if settings.method == "quadrature":
-            computed, computation = _by_quadrature(found, likelihood, bar)
+            computed, computation = _by_quadrature(found, likelihood, advance)
         else:
-            computed, computation = _by_chains(found, problem.free, settings, seed, bar)
+            computed, computation = _by_chains(found, problem.free, settings, seed, advance)
 
     doubt = found.doubt or computation.caveats[0]
     if density.piles_up(computed.nodes):

@@ -12,13 +12,13 @@ import numpy as np
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Bool, Float
 from jaxcensor.bayes.tails import Paths
-from jaxcensor.estimation.estimate import Function, Parameter
+from jaxcensor.estimation.estimate import Function, Parameter, as_argument
 from jaxcensor.families.model import Model
-from jaxcensor.runtime.batching import in_batches
+from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.precision import namespace, tracing
 from jaxcensor.runtime.records import Record, static
 
-_BATCH = 2**14
+_BATCH = 2**12
 
 
 class Layout(Enum):
@@ -37,16 +37,19 @@ class Values(NamedTuple):
     far: Float[AnyArray, "paths points"]
 
 
+def _value(model: Model, quantity: Function) -> AnyArray:
+    return jnp.asarray(quantity(model), dtype=jnp.float64)
+
+
 def evaluate(quantity: Function, models: Model) -> Float[AnyArray, "... nodes"]:
     """The quantity for each of a flat array of models."""
     if isinstance(quantity, Parameter):
         return quantity(models)
-    each = jax.vmap(lambda model: jnp.asarray(quantity(model), dtype=jnp.float64))
     with checks.written_in_jax("a posterior vmaps its quantity"):
         if tracing():
-            return jnp.moveaxis(each(models), 0, -1)
+            return jnp.moveaxis(jax.vmap(_value, (0, None))(models, quantity), 0, -1)
         # Batches of one size bound the memory, and share compiled code between posteriors.
-        values = np.asarray(in_batches(lambda batch, _: each(batch), models, _BATCH))
+        values = np.asarray(map_on_all_cores(_value, models, as_argument(quantity, models), size=_BATCH))
         return np.ascontiguousarray(np.moveaxis(values, 0, -1))
 
 

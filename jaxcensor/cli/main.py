@@ -14,11 +14,25 @@ from types import ModuleType
 
 from jaxcensor.cli import advice
 from jaxcensor.cli.arguments import parser
-from jaxcensor.cli.cache import compilation_cache
 from jaxcensor.cli.output import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, warn
 from jaxcensor.errors import DataError, FitWarning
 
 _STDERR = 2  # the file descriptor
+
+
+def _use_the_cache() -> None:
+    """A user who has set up JAX's own cache, or turned it off, keeps that."""
+    import jax
+
+    from jaxcensor.runtime.compiling.disk import use_folder
+    from jaxcensor.runtime.compiling.folder import private_folder
+
+    settings = jax.config.values
+    if settings["jax_compilation_cache_dir"] is None and settings["jax_enable_compilation_cache"]:
+        folder, refusal = private_folder()
+        use_folder(folder)
+        if refusal:
+            warn(refusal)
 
 
 def _subcommand(arguments: Namespace) -> ModuleType:
@@ -70,8 +84,8 @@ def _process_settings(arguments: Namespace) -> Iterator[None]:
     _subcommand(arguments)
     gc.freeze()
     gc.enable()
-    with compilation_cache():
-        yield
+    _use_the_cache()
+    yield
     gc.freeze()
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,8 +16,11 @@ from jax import Array
 from jaxcensor.arrays import AnyArray, Float, Numbers
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.model import Model, spec_of, with_parameters
+from jaxcensor.families.structure import with_inflated_methods
 from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.compiling.traced import TracedFunction
 from jaxcensor.runtime.precision import namespace
+from jaxcensor.runtime.records import Record
 
 Function = Callable[[Any], Numbers]
 """A jax.numpy function of a distribution. Its argument is of whichever family was fitted."""
@@ -26,6 +30,7 @@ Factor = Sequence[Sequence[AnyArray]]
 """The rows of F, where F F' is a covariance matrix. Each entry is an array of its own, as is fastest under vmap."""
 
 
+@jax.tree_util.register_static
 @dataclass(frozen=True)
 class Parameter:
     """The quantity that is one parameter. It needs no autodiff, and works on arrays of models."""
@@ -34,6 +39,35 @@ class Parameter:
 
     def __call__(self, model: Model) -> AnyArray:
         return model.params[self.name]
+
+
+class TracedQuantity(Record):
+    """A function of the model as it was when it was given. Compiled code serves it whatever numbers it has read."""
+
+    function: TracedFunction
+
+    @classmethod
+    def of(cls, quantity: Function, model: Model) -> "TracedQuantity":
+        def of_arrays(model: Model, factor: AnyArray) -> Array:
+            return jnp.asarray(inflated(quantity, model, factor), jnp.float64)
+
+        one = np.float64(1)
+        return cls(TracedFunction.of(of_arrays, jax.tree.map(lambda _: one, model), one))
+
+    def __call__(self, model: Model) -> AnyArray:
+        return self.function(model, 1.0)
+
+
+def inflated(quantity: Function, model: Model, factor: AnyArray) -> Numbers:
+    """The quantity when the model's methods that give no probability give ``factor`` times their value."""
+    if isinstance(quantity, TracedQuantity):
+        return quantity.function(model, factor)
+    return quantity(with_inflated_methods(model, factor))
+
+
+def as_argument(quantity: Function, model: Model) -> Function:
+    """A quantity as a pytree, for compiled code."""
+    return quantity if isinstance(quantity, Parameter | TracedQuantity) else TracedQuantity.of(quantity, model)
 
 
 def function_of(model: Model | type[Model], quantity: object) -> Function:

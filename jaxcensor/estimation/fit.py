@@ -28,6 +28,7 @@ from jaxcensor.families.model import Model, build, spec_of, support_of
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import IntervalTerm
 from jaxcensor.runtime.batching import stack, take
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import CHUNK
 from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
 from jaxcensor.runtime.records import replace, unchecked
@@ -36,7 +37,7 @@ from jaxcensor.schemes.queries import check_sample_support, checked_sample, empi
 
 _MOST_BREAKPOINTS = 32
 _INFORMATIONS = ("observed", "expected")
-_local_search = jax.jit(local_search)
+_local_search = compiled(local_search)
 
 
 def _evaluate(problem: FitProblem, sample: Sample) -> SearchResult:

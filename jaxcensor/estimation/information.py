@@ -21,6 +21,7 @@ from jaxcensor.families.family import distribution_of, formulas_of
 from jaxcensor.families.model import AnyModel, Model, spec_of
 from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule
 from jaxcensor.numerics.quadrature.rules import tanh_sinh
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace
 from jaxcensor.schemes.base import Scheme
@@ -91,13 +92,13 @@ def of_inspections(model: Model, names: Names, times: Stages, fractions: Stages)
     return slopes.T * weights @ slopes
 
 
-@partial(jax.jit, static_argnums=1)
-def _by_inspections(model: Model, names: Names, n: Scalar, times: Stages, fractions: Stages) -> Information:
+@partial(compiled, static=1)
+def _by_inspections(names: Names, model: Model, n: Scalar, times: Stages, fractions: Stages) -> Information:
     return n * of_inspections(model, names, times, fractions)
 
 
-@partial(jax.jit, static_argnums=1)
-def _under_type_i(model: Model, names: Names, n: Scalar, times: Stages, removed: Stages) -> Information:
+@partial(compiled, static=1)
+def _under_type_i(names: Names, model: Model, n: Scalar, times: Stages, removed: Stages) -> Information:
     """Under Type-I censoring. In each stage, the failures' H is an exponential that is cut off at the stage's end."""
 
     def stage(risk_set: Scalar, survival_and_removed: tuple[Array, AnyArray]) -> tuple[Scalar, Scalar]:
@@ -114,22 +115,23 @@ def _under_type_i(model: Model, names: Names, n: Scalar, times: Stages, removed:
     return of_failures(model, names, jnp.where(weights > 0, h, 1.0).ravel(), weights.ravel())
 
 
-_partial_sum_rule, _of_failures = jax.jit(partial_sum_rule), jax.jit(of_failures, static_argnums=1)
+_partial_sum_rule = compiled(partial_sum_rule)
+_of_failures = compiled(lambda names, model, h, weights: of_failures(model, names, h, weights), static=1)
 
 
 def expected_information(model: Model, scheme: Scheme, names: Names) -> Information:
     """The information of a whole test. Call it in float64."""
     xp = namespace(scheme)
     if isinstance(scheme, ProgressiveInterval):
-        return _by_inspections(model, names, 1.0 * scheme.n, scheme.times, scheme.fractions)
+        return _by_inspections(names, model, 1.0 * scheme.n, scheme.times, scheme.fractions)
     if isinstance(scheme, TypeI):
-        return _under_type_i(model, names, np.float64(scheme.n), xp.reshape(scheme.time, 1), np.zeros(1))
+        return _under_type_i(names, model, np.float64(scheme.n), xp.reshape(scheme.time, 1), np.zeros(1))
     if isinstance(scheme, ProgressiveTypeI):
-        return _under_type_i(model, names, np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
+        return _under_type_i(names, model, np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
     if isinstance(scheme, OrderedScheme):
         rates = rates_of(scheme)
         inverse_rates = xp.pad(1 / rates, (0, bucket(len(rates), least=64) - len(rates)))
-        return _of_failures(model, names, *_partial_sum_rule(inverse_rates))
+        return _of_failures(names, model, *_partial_sum_rule(inverse_rates))
     raise DataError(
         f"there is no expected information for {type(scheme).__name__}. It is known for ProgressiveInterval, TypeI, "
         "ProgressiveTypeI and the ordered schemes, such as Progressive. For the others, use jc.simulate."

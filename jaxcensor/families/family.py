@@ -9,10 +9,12 @@ compute in float64 and return NumPy.
 
 from collections import ChainMap
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcensor.arrays import AnyArray, Numbers
@@ -20,9 +22,12 @@ from jaxcensor.errors import DataError
 from jaxcensor.families.formulas import support
 from jaxcensor.families.formulas.formulas import ClosedForms, Formulas
 from jaxcensor.families.formulas.validity import check_cumhazard
-from jaxcensor.families.model import Model, for_each
+from jaxcensor.families.model import Model, build, for_each, support_of
 from jaxcensor.numerics.special.elementary import log
-from jaxcensor.runtime.precision import as_float64, entry_point
+from jaxcensor.runtime.compiling.fingerprints import Digest, fingerprint
+from jaxcensor.runtime.compiling.kernels import entry_point
+from jaxcensor.runtime.compiling.keys import class_fingerprint
+from jaxcensor.runtime.precision import as_float64
 
 # The closed forms that are public methods too, each with what extends it beyond the support.
 _PUBLIC_FORMS = {
@@ -31,6 +36,7 @@ _PUBLIC_FORMS = {
     "inverse_cumhazard": support.inverse_cumhazard,
 }
 _PRIVATE_FORMS = ("log_cumhazard", "rough_log_inverse", "mean")  # written with a leading underscore
+_DERIVED = ("sf", "logsf", "cdf", "pdf", "logpdf", "ppf", "isf", "mean")  # which a subclass may override
 # What a family knows about its own cumulative hazard, and so must not pass on to a subclass that changes it.
 _NOT_INHERITED = ("failure_at_zero", "mean", "ppf", "isf", "_start", "_centring", "_spiked", "_unimodal", "_limits")
 
@@ -42,18 +48,14 @@ class Observed:
         raise NotImplementedError
 
 
+def _broadcast(dist: "Family", x: AnyArray) -> Array:
+    return jnp.broadcast_to(x, jnp.broadcast_shapes(x.shape, *map(jnp.shape, jax.tree.leaves(dist))))
+
+
 def _elementwise(kernel: Callable[["Family", Array], AnyArray]) -> Callable[["Family", Numbers], AnyArray]:
     """Make a public method that works element by element, broadcasting the parameters against its argument."""
-
-    @entry_point
-    def broadcast(dist: "Family", x: AnyArray) -> AnyArray:
-        shape = jnp.broadcast_shapes(x.shape, *map(jnp.shape, jax.tree.leaves(dist)))
-        return kernel(dist, jnp.broadcast_to(x, shape))
-
-    def method(dist: "Family", x: Numbers) -> AnyArray:
-        return broadcast(dist, as_float64(x))
-
-    return method
+    broadcast = entry_point(lambda dist, x: kernel(dist, _broadcast(dist, x)))
+    return lambda dist, x: broadcast(dist, as_float64(x))
 
 
 def _log_density(dist: "Family", t: Array) -> Array:
@@ -70,12 +72,28 @@ _isf = _elementwise(lambda dist, p: dist.inverse_cumhazard(-log(p)))
 _mean_of_each = entry_point(lambda dists: for_each(lambda dist: formulas_of(dist).mean(), dists))
 
 
-def _publish(cls: type["Family"], name: str, written: ClosedForms) -> None:
-    """Bind a public method to this class's own formulas, so that ``super().cumhazard(t)`` means what it says."""
-    extended = _PUBLIC_FORMS[name]
-    method = _elementwise(lambda dist, x: extended(Formulas(dist, written), x))
+@partial(entry_point, static=2)
+def _extended_form(name: str, cls: type["Family"], dist: "Family", x: AnyArray) -> AnyArray:
+    assert cls._closed_forms is not None
+    return _PUBLIC_FORMS[name](Formulas(dist, cls._closed_forms), _broadcast(dist, x))
+
+
+def _published(cls: type["Family"], name: str) -> Callable[["Family", Numbers], AnyArray]:
+    """A public method bound to this class's own formulas, so that ``super().cumhazard(t)`` means what it says."""
+
+    def method(dist: "Family", x: Numbers) -> AnyArray:
+        return _extended_form(name, cls, dist, as_float64(x))
+
     method.__name__, method.__doc__ = name, getattr(Family, name).__doc__
-    setattr(cls, name, method)
+    vars(method)["is_published"] = True
+    return method
+
+
+def _fingerprint_of(method: Callable[..., object], *example: object) -> Digest:
+    try:
+        return fingerprint(method, *example)
+    except Exception as error:  # any kernel that needs the method will raise it again
+        return Digest(type(error).__name__)
 
 
 def _forms_along(classes: Iterable[type]) -> dict[str, Any]:
@@ -88,7 +106,7 @@ def _new_forms(cls: type["Family"]) -> dict[str, object]:
     inherited, own = _forms_along(cls.__mro__), {}
     for name in _PUBLIC_FORMS:
         method = getattr(cls, name)
-        is_published = getattr(method, "__code__", None) == _cdf.__code__
+        is_published = hasattr(method, "is_published")
         is_inherited = name not in vars(cls) and method in (inherited.get(name), getattr(Family, name))
         if not is_published and not is_inherited:
             own[name] = method
@@ -102,27 +120,28 @@ def _new_forms(cls: type["Family"]) -> dict[str, object]:
 class Family(Model):
     """A lifetime family. A subclass declares its parameters and its cumulative hazard H, and the rest is derived.
 
-    Annotate each parameter with ``jc.Positive``, ``jc.Real``, ``jc.UnitInterval`` or ``jc.Threshold``. Write
-    ``cumhazard`` with jax.numpy, for times inside the support: above the threshold if there is one, and above 0
-    otherwise. ``hazard`` and ``inverse_cumhazard`` may be written in the same way, for speed or accuracy. Set
-    ``failure_at_zero = True`` if the density at the start of the support is finite and positive for all parameters.
+        Annotate each parameter with ``jc.Positive``, ``jc.Real``, ``jc.UnitInterval`` or ``jc.Threshold``. Write
+        ``cumhazard`` with jax.numpy, for times inside the support: above the threshold if there is one, and above 0
+        otherwise. ``hazard`` and ``inverse_cumhazard`` may be written in the same way, for speed or accuracy. Set
+        ``failure_at_zero = True`` if the density at the start of the support is finite and positive for all parameters.
 
-    An instance is a distribution, and an immutable pytree.
+        An instance is a distribution, and an immutable pytree.
 
-    Args:
-        *values: The parameters, in the order declared. Each is a number, or an array for many distributions at once.
-        **named: The same, by name.
+        Args:
+            *values: The parameters, in the order declared. Each is a number, or an array for many distributions at once.
+            **named: The same, by name.
 
-    >>> import jax.numpy as jnp
-    >>> import jaxcensor as jc
-    >>> class Chen(jc.Family):
-    ...     lam: jc.Positive
-    ...     beta: jc.Positive
-    ...
-    ...     def cumhazard(self, t):
-    ...         return self.lam * jnp.expm1(t**self.beta)
-    >>> print(round(Chen(lam=0.5, beta=2.0).ppf(0.5), 6))
-    0.932599
+        >>> import jax.numpy as jnp
+    import numpy as np
+        >>> import jaxcensor as jc
+        >>> class Chen(jc.Family):
+        ...     lam: jc.Positive
+        ...     beta: jc.Positive
+        ...
+        ...     def cumhazard(self, t):
+        ...         return self.lam * jnp.expm1(t**self.beta)
+        >>> print(round(Chen(lam=0.5, beta=2.0).ppf(0.5), 6))
+        0.932599
     """
 
     _own_forms: ClassVar[dict[str, object]] = {}
@@ -138,7 +157,7 @@ class Family(Model):
         if "cumhazard" in forms and (cls._own_forms or ClosedForms(**forms) != cls._closed_forms):
             cls._closed_forms = ClosedForms(**forms)
             for name in _PUBLIC_FORMS:
-                _publish(cls, name, cls._closed_forms)
+                setattr(cls, name, _published(cls, name))
 
     def __init__(self, /, *values: Numbers, **named: Numbers) -> None:
         super().__init__(*values, **named)
@@ -291,6 +310,21 @@ class Family(Model):
 
     def _distribution(self) -> "Family":
         return self
+
+    @classmethod
+    def _fingerprint(cls) -> tuple[Digest, ...]:
+        """What each method that a user wrote computes now. Compiled code is kept only while these stay the same."""
+        if "_base" in vars(cls):  # a generator adds only our own code to its base
+            return class_fingerprint(vars(cls)["_base"]) or ()
+        written = {} if cls._closed_forms is None or cls._closed_forms.tested else cls._closed_forms._asdict()
+        written |= {name: getattr(cls, name) for name in _DERIVED if getattr(cls, name) is not getattr(Family, name)}
+        dist = build(cls, dict.fromkeys(cls._spec.names, np.float64(1)))
+        found = [
+            _fingerprint_of(method, dist) if name == "mean" else _fingerprint_of(method, dist, np.ones(2))
+            for name, method in written.items()
+            if callable(method)
+        ]
+        return Digest(repr(support_of(cls))), *found
 
     @classmethod
     def _require_complete(cls) -> None:

@@ -5,7 +5,7 @@ is time to the power of another, which the weak prior must allow for.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import lru_cache, partial, wraps
 from typing import TypeVar, cast
 
 import jax
@@ -15,6 +15,7 @@ from jaxcensor.arrays import AnyArray, Numbers
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import distribution_of
 from jaxcensor.families.model import AnyModel, Model, build, spec_of, with_parameters
+from jaxcensor.runtime.compiling.keys import describe, state_of_users_code
 
 Function = TypeVar("Function", bound=Callable[..., object])
 _NOT_PROBABILITIES = ("pdf", "hazard", "cumhazard", "inverse_cumhazard", "ppf", "isf", "mean")
@@ -35,8 +36,15 @@ def _log_cumhazard(model: type[Model], values: dict[str, float], times: np.ndarr
 
 
 def _cached(function: Function) -> Function:
-    """``cache``, with the signature kept, since mypy does not take a model's class for hashable."""
-    return cast(Function, cache(function))
+    """Keep the latest answers about models, each for as long as the model's code computes the same."""
+    kept = lru_cache(maxsize=256)(lambda state, *args: function(*args))
+
+    @wraps(function)
+    def answer(model: type[Model], *args: object) -> object:
+        state = state_of_users_code(describe(model))
+        return function(model, *args) if state is None else kept(state, model, *args)
+
+    return cast(Function, answer)
 
 
 @_cached

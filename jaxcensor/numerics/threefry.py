@@ -11,8 +11,9 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.random import define_prng_impl, threefry_prng_impl
 
-from jaxcensor.arrays import Float, Int
+from jaxcensor.arrays import AnyArray, Float, Int
 from jaxcensor.numerics.special.elementary import computed_once
+from jaxcensor.runtime.precision import namespace
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _KEY_PARITY = np.uint32(0x1BD11BDA)
@@ -20,10 +21,10 @@ _BITS_OF_ONE = np.uint64(0x3FF << 52)  # the float64 1.0, whose 52 bits of manti
 _HALF_STEP = 2.0**-53  # uniform numbers are multiples of 2^-52
 
 
-def _cipher(key: Int[Array, " 2"], counters: Array) -> tuple[Array, Array]:
+def _cipher(key: Int[AnyArray, " 2"], counters: AnyArray) -> tuple[AnyArray, AnyArray]:
     """Threefry-2x32 with 20 rounds (Salmon et al. 2011): the two 32-bit words that each block (0, counter) becomes."""
     schedule = key[0], key[1], key[0] ^ key[1] ^ _KEY_PARITY
-    left = jnp.broadcast_to(schedule[0], counters.shape)
+    left = namespace(key).broadcast_to(schedule[0], counters.shape)
     right = counters + schedule[1]
     for injection in range(1, 6):  # the key is injected after every four rounds
         for rotation in _ROTATIONS[1 - injection % 2]:
@@ -37,6 +38,15 @@ def _cipher(key: Int[Array, " 2"], counters: Array) -> tuple[Array, Array]:
 @jax.jit
 def _fold_in(key: Int[Array, " 2"], data: Array) -> Array:
     return jnp.stack(_cipher(key, data.astype(jnp.uint32)), axis=-1)
+
+
+def seed_key(seed: int, *numbers: int) -> Array:
+    """``jax.random.key(seed)`` with these numbers folded in, as JAX's default generator has it whatever is set."""
+    words = np.array(divmod(seed, 2**32), np.uint32)
+    with np.errstate(over="ignore"):
+        for number in numbers:
+            words = np.concatenate(_cipher(words, np.array([number], np.uint32)))
+    return jax.random.wrap_key_data(jax.device_put(words), impl="threefry2x32")
 
 
 def _counters(shape: tuple[int, ...]) -> Array:

@@ -7,6 +7,7 @@ criteria, trace(C V), and differ only in C.
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import TypeAlias
 
 import jax
@@ -22,9 +23,10 @@ from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.numerics.optimisation import ldl
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
 from jaxcensor.planning.values import PlanningValues
-from jaxcensor.runtime.compiling import Fingerprinted
+from jaxcensor.runtime.compiling.kernels import compiled
+from jaxcensor.runtime.compiling.traced import TracedFunction
 from jaxcensor.runtime.precision import to_host
-from jaxcensor.runtime.records import Record, static
+from jaxcensor.runtime.records import Record
 
 _ORDER = 10
 _NODES, _WEIGHTS = gauss_legendre(_ORDER, panels=48)
@@ -33,6 +35,15 @@ _TAIL_NODES = 4 * _ORDER
 _MOST_TAIL_SHARE = 1e-5  # an integral up to p = 1 diverges if its last nodes hold more of it than this
 _SINGULAR = 1e-12  # a pivot, as a share of its diagonal entry
 _LEAST_PIVOT = 1e-59  # just above the floor that the factorisation puts under a pivot
+
+
+@partial(compiled, static=1)
+def _quantile_gradients(log: bool, values: PlanningValues, cumhazard: AnyArray) -> Float[Array, "draws nodes k"]:
+    def quantiles(dist: Family) -> AnyArray:
+        at = formulas_of(dist).inverse(cumhazard)
+        return at.log if log else at.time
+
+    return values.each(lambda dist: gradient(quantiles, dist, values.names))
 
 
 @dataclass(frozen=True)
@@ -85,19 +96,10 @@ class QuantileVariance:
     def _coefficients(self, values: PlanningValues) -> Float[np.ndarray, "draws k k"]:
         """C for each draw: the mean over p of g g', where g is the gradient of the quantile."""
         cumhazard, weights = self._quadrature()
-
-        def quantiles(dist: Family) -> AnyArray:
-            at = formulas_of(dist).inverse(jnp.asarray(cumhazard))
-            return at.log if self.log else at.time
-
-        @jax.jit
-        def gradients(values: PlanningValues) -> Float[Array, "draws nodes k"]:
-            return values.each(lambda dist: gradient(quantiles, dist, values.names))
-
         if self.log and np.any(values.dists.inverse_cumhazard(cumhazard[0]) < 0):
             raise DataError("the guess has negative quantiles, which have no logarithm. Leave out log=True.")
         with np.errstate(all="ignore"):
-            g = to_host(gradients(values)) * np.sqrt(weights)[:, None]
+            g = to_host(_quantile_gradients(bool(self.log), values, cumhazard)) * np.sqrt(weights)[:, None]
             terms = g**2
             open_ended = isinstance(self.p, tuple) and self.p[1] == 1
             diverges = open_ended and np.any(terms[:, -_TAIL_NODES:].sum(axis=1) > _MOST_TAIL_SHARE * terms.sum(axis=1))
@@ -117,7 +119,7 @@ class DesignCriterion(Record):
 
     coefficients: Float[np.ndarray, "draws k k"]  # C
     is_d_optimal: np.bool_  # a leaf, so that the built-in criteria share their compiled code
-    custom: Fingerprinted[Numbers] | None = static()
+    custom: TracedFunction | None
 
     def _of_one(self, information: Float[Array, "k k"], coefficients: Float[Array, "k k"]) -> Scalar:
         """V is the sum of v v'/d over the directions v and pivots d of the information's LDL factorisation."""
@@ -160,8 +162,8 @@ def design_criterion(criterion: Criterion, values: PlanningValues) -> DesignCrit
         coefficients = criterion._coefficients(values)
     elif callable(criterion) and not isinstance(criterion, type):
         with checks.written_in_jax("a criterion is compiled"):
-            custom = Fingerprinted.of(criterion, identity)
-            output = jax.eval_shape(criterion, identity)
+            custom = TracedFunction.of(criterion, identity)
+            output = jax.eval_shape(custom, identity)
         if getattr(output, "size", None) != 1:
             raise DataError("a criterion must turn the information matrix into one number.")
     elif not isinstance(criterion, str) or criterion.upper() not in ("A", "D"):

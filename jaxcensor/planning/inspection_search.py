@@ -22,6 +22,7 @@ from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.numerics.optimisation.bounded import minimise
 from jaxcensor.planning.criteria import DesignCriterion
 from jaxcensor.planning.values import PlanningValues
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import bucket
 
 _LEAST_CUMHAZARD, _MOST_CUMHAZARD = 1e-12, 25.0  # at the last inspection
@@ -83,7 +84,7 @@ def _schedule(x: AnyArray, problem: InspectionProblem) -> tuple[Array, Array]:
     return jnp.where(problem.equal_spacing, equally_spaced, times), fractions
 
 
-_compiled_schedule = jax.jit(_schedule)
+_compiled_schedule = compiled(_schedule)
 
 
 def _objective_and_constraints(x: Array, problem: InspectionProblem) -> tuple[Scalar, Float[Array, " 2"]]:
@@ -100,7 +101,7 @@ def _objective_and_constraints(x: Array, problem: InspectionProblem) -> tuple[Sc
     return problem.criterion.objective(informations, values.weights), jnp.stack([overrun, problem.withdraw - withdrawn])
 
 
-@jax.jit
+@compiled
 def _augmented_lagrangian(x: Array, coefficients: Float[Array, " 4"], problem: InspectionProblem) -> Array:
     """The fields of an ``_Evaluation``, end to end. One array is quicker to send and to fetch than several."""
     scale, penalty = coefficients[:2]

@@ -19,6 +19,7 @@ from jaxcensor.estimation.result import Quantity
 from jaxcensor.planning.criteria import DesignCriterion
 from jaxcensor.planning.progress import ExpectedProgress, expected_progress
 from jaxcensor.planning.values import PlanningValues
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import float64
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.kinds.ordered import Progressive
@@ -32,7 +33,7 @@ _MOST_UNITS = {ProgressiveInterval: 10**12, Progressive: 20_000}
 _MOST_LOG_EFFICIENCY = 30.0
 _LEAST_DRAWS_TO_DIVERGE = 32  # among fewer, one draw may well make up most of a finite average
 
-_compiled_objective = jax.jit(DesignCriterion.objective)
+_compiled_objective = compiled(DesignCriterion.objective)
 
 
 def _informations(values: PlanningValues, scheme: PlannedScheme) -> Float[np.ndarray, "draws k k"]:

@@ -12,7 +12,6 @@ from itertools import chain, combinations, islice
 from operator import attrgetter
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -23,6 +22,7 @@ from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule
 from jaxcensor.planning.criteria import DesignCriterion
 from jaxcensor.planning.values import PlanningValues
 from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.schemes.kinds.ordered import risk_sets
 
 _BATCH = 65_536  # schemes that are enumerated at a time
@@ -50,7 +50,7 @@ class Candidate(NamedTuple):
 _by_objective = attrgetter("objective")
 
 
-@jax.jit
+@compiled
 def order_statistic_informations(values: PlanningValues, spacings: Float[Array, " n"]) -> Float[Array, "draws n k k"]:
     """The Fisher information that each order statistic adds. ``spacings`` are the mean steps in H: 1/n, ..., 1."""
     cumhazard, weights = partial_sum_rule(spacings, each=True)

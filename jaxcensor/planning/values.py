@@ -5,7 +5,7 @@ Bayesian design, whose criterion is averaged over the sample.
 """
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,10 +21,15 @@ from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.family import Family, distribution_of
 from jaxcensor.families.model import Model, build, spec_of, with_parameters
 from jaxcensor.families.structure import hazard_power
+from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.planning.information import with_fixed
 from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import to_host, tracing
 from jaxcensor.runtime.records import Record, static
+
+if TYPE_CHECKING:
+    from jaxcensor.bayes.priors.prior import Prior
 
 Result = TypeVar("Result")
 PlanningSource: TypeAlias = Family | Fit | Posterior | type[Family] | str
@@ -69,6 +74,15 @@ def _thinned(dists: Family, weights: np.ndarray, seed: int) -> tuple[Family, np.
     return take(dists, kept), weights[kept] / weights[kept].sum()
 
 
+@compiled
+def _draws(prior: "Prior", key: Array) -> dict[str, Array]:
+    def draw(key: Array) -> dict[str, Array]:
+        keys = dict(zip(dict(prior.sites), jax.random.split(key, len(prior.sites)), strict=True))
+        return prior.trace(lambda name, law: law.sample(keys[name])).values
+
+    return jax.vmap(draw)(jax.random.split(key, _PRIOR_DRAWS))
+
+
 def _prior_draws(family: type[Model], fixed: Mapping[str, AnyArray], given: object, seed: int) -> Family:
     """Draws from a proper prior, less those that the family does not allow."""
     # These import NumPyro, which is slow, and which only a plan with a prior needs.
@@ -84,12 +98,7 @@ def _prior_draws(family: type[Model], fixed: Mapping[str, AnyArray], given: obje
         multipliers = rng.gamma(prior.a[points], 1 / prior.b[points])
         drawn[prior.conjugate] = multipliers ** hazard_power(family, prior.conjugate)
     elif prior.proper:
-
-        def draw(key: Array) -> dict[str, Array]:
-            keys = dict(zip(dict(prior.sites), jax.random.split(key, len(prior.sites)), strict=True))
-            return prior.trace(lambda name, law: law.sample(keys[name]))[0]
-
-        drawn = to_host(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(seed), _PRIOR_DRAWS)))
+        drawn = to_host(_draws(prior, seed_key(seed)))
     else:
         raise DataError("a criterion cannot be averaged over an improper prior. Give a proper one.")
     params = {**drawn, **fixed}

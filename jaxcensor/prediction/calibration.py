@@ -7,7 +7,6 @@ probability is known exactly for each refit, so the target itself is not drawn.
 
 from functools import cache
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -25,6 +24,7 @@ from jaxcensor.prediction.predictive.conditional import time_after
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 from jaxcensor.prediction.targets import Predictand
 from jaxcensor.runtime.batching import in_batches, map_on_all_cores
+from jaxcensor.runtime.compiling.kernels import compiled
 
 _SEARCH_RANGE = 40.0  # in log w, on each side of the median
 _FEWEST_REFITS = 100
@@ -37,7 +37,7 @@ def _failure_time(index: Index, experiment: Experiment, failure: Index) -> Scala
     return jnp.asarray(likelihood.taken_by("a calibrated interval", ExactTerm).only(ExactTerm).at.time)[failure]
 
 
-@jax.jit
+@compiled
 def _true_increments(
     truth: Family, refits: Family, starts: Float[Array, " reps"], w: Scalar
 ) -> Float[AnyArray, " reps"]:

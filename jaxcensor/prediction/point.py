@@ -22,13 +22,14 @@ from jaxcensor.families.model import spec_of
 from jaxcensor.prediction.joint import LaterFailure, best_time, centre_of, jointly, point_estimator
 from jaxcensor.prediction.stages import end_of_test
 from jaxcensor.prediction.targets import Next, checked_next_rates, is_single
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.kinds.ordered import OrderedSample, risk_sets
 from jaxcensor.schemes.queries import checked_sample, simplest_form
 
-_best_time = jax.jit(best_time)
+_best_time = compiled(best_time)
 
 
 @dataclass(frozen=True, eq=False)

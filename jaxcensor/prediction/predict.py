@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
-from tqdm import tqdm
-
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.result import Fit
@@ -12,6 +10,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.prediction.result import Prediction
 from jaxcensor.prediction.source import PlugIn, source_of
 from jaxcensor.prediction.targets import Position, Removed, Target, checked_target, is_single, predictands_of
+from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.precision import traced, tracing
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.kinds.ordered import OrderedSample
@@ -55,17 +54,20 @@ class PredictionTable(NamedTuple):
 def tabulate(source: object, target: Target, sample: Sample | None, level: float, interval: str) -> PredictionTable:
     """The table that ``predict`` describes, with a row for each failure that the target stands for."""
     rows, caveats, message = [], [], ""
-    # With disable=None the bar shows only if standard error is a terminal.
-    for position, y in tqdm(_predictions(source, target, sample), unit="row", disable=None, leave=False, delay=1):
-        (lower, upper), interval_caveats = y._interval(level, interval)
-        mean = y._mean
-        withdrawn = {"withdrawn": y._predictand.start} if isinstance(target, Removed) else {}
-        rows.append({**position, **withdrawn, "median": y.median, "lower": lower, "upper": upper, "mean": mean.value})
-        caveats += interval_caveats + mean.caveats
-        if mean.reason:
-            place = ", ".join(f"{name} {number}" for name, number in position.items())
-            others = ", among others" if message else ""
-            message = f"At {place}{others}, {mean.reason[0].lower()}{mean.reason[1:]}"
+    with progress("predict", unit="row") as advance:
+        for position, y in _predictions(source, target, sample):
+            (lower, upper), interval_caveats = y._interval(level, interval)
+            mean = y._mean
+            withdrawn = {"withdrawn": y._predictand.start} if isinstance(target, Removed) else {}
+            rows.append(
+                {**position, **withdrawn, "median": y.median, "lower": lower, "upper": upper, "mean": mean.value}
+            )
+            caveats += interval_caveats + mean.caveats
+            if mean.reason:
+                place = ", ".join(f"{name} {number}" for name, number in position.items())
+                others = ", among others" if message else ""
+                message = f"At {place}{others}, {mean.reason[0].lower()}{mean.reason[1:]}"
+            advance(1)
     return PredictionTable(rows, message, caveats)
 
 

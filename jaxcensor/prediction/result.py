@@ -20,7 +20,8 @@ from jaxcensor.prediction.predictive.mixture import Mixture
 from jaxcensor.prediction.source import PlugIn, PosteriorPredictive, PredictiveMean
 from jaxcensor.prediction.targets import Predictand
 from jaxcensor.runtime.batching import map_on_all_cores
-from jaxcensor.runtime.precision import as_float64, entry_point, float64, namespace, tracing
+from jaxcensor.runtime.compiling.kernels import entry_point
+from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -24,14 +24,15 @@ from jaxcensor.families.model import Model, require_single
 from jaxcensor.prediction.predictive.conditional import MEAN_LOG_ODDS, conditional_mean, mean_diverges, tail_index
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace, traced, tracing
 from jaxcensor.schemes.base import Sample
 
 _INSTEAD = "Use the median, or trimmed_mean()."
 _NEGLIGIBLE_WEIGHT = 1e-40
-_conditional_mean = jax.jit(conditional_mean)
-_tail_index = jax.jit(tail_index)
+_conditional_mean = compiled(conditional_mean)
+_tail_index = compiled(tail_index)
 
 
 class PredictiveMean(NamedTuple):

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcensor.arrays import Index
-from jaxcensor.runtime.compiling import compiled
+from jaxcensor.runtime.compiling.kernels import Strength, compiled
 from jaxcensor.runtime.parallel import on_all_cores
 
 Tree = TypeVar("Tree")
@@ -82,10 +82,6 @@ def _joined(chunks: Tree) -> Tree:
     return jax.tree.map(lambda leaf: leaf.reshape(leaf.shape[0] * leaf.shape[1], *leaf.shape[2:]), chunks)
 
 
-def _as_arrays(tree: Tree) -> Tree:
-    return jax.tree.map(lambda leaf: leaf if hasattr(leaf, "dtype") else np.asarray(leaf), tree)
-
-
 def _vmapped(kernel: Callable[..., Result], static: tuple[Hashable, ...], values: object, *shared: object) -> Result:
     return jax.vmap(lambda value: kernel(*static, value, *shared), axis_name=LANES)(values)
 
@@ -104,6 +100,11 @@ def _chunk_by_chunk(
     return jax.lax.fori_loop(0, used, fill, empty)
 
 
+# What a replication gives must not depend on how many others there are, or on what the process has done before.
+_in_chunks = compiled(_chunk_by_chunk, static=2, strength=Strength.ALWAYS)
+_side_by_side = compiled(_vmapped, static=2, strength=Strength.IF_IT_PAYS)
+
+
 def map_compiled(
     kernel: Callable[..., Result],
     static: tuple[Hashable, ...],
@@ -116,11 +117,10 @@ def map_compiled(
 
     ``lanes`` values are vmapped together, as many as fit a core's cache. A compiled call takes ``chunks`` of those.
     """
-    shared = _as_arrays(shared)
 
     def run(batch: object, used: int) -> Result:
         grouped = jax.tree.map(lambda leaf: leaf.reshape(chunks, lanes, *leaf.shape[1:]), batch)
-        results = compiled(_chunk_by_chunk, (kernel, static), grouped, np.int64(-(-used // lanes)), *shared)
+        results = _in_chunks(kernel, static, grouped, np.int64(-(-used // lanes)), *shared)
         return _joined(jax.tree.map(np.asarray, results))
 
     return in_batches(run, values, chunks * lanes)
@@ -130,5 +130,4 @@ def map_on_all_cores(kernel: Callable[..., Result], values: object, *shared: obj
     """``kernel(value, *shared)`` for each value, with batches of ``size`` spread over the cores."""
     if not _count(values):
         return np.empty(0)  # type: ignore[return-value]
-    shared = _as_arrays(shared)
-    return in_batches(lambda batch, _: compiled(_vmapped, (kernel, ()), batch, *shared), values, size, all_cores=True)
+    return in_batches(lambda batch, _: _side_by_side(kernel, (), batch, *shared), values, size, all_cores=True)

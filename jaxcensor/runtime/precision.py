@@ -4,11 +4,10 @@ Called with plain arrays, an entry point enters ``jax.enable_x64``, copies its i
 works only as the outermost one, so under a caller's ``jit``, ``vmap`` or ``grad`` float64 must be on already.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import wraps
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from types import ModuleType
-from typing import ParamSpec, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +15,18 @@ import numpy as np
 from jax.extend.core import find_top_trace
 
 from jaxcensor.arrays import AnyArray
+from jaxcensor.runtime.call import public_call
 
 Tree = TypeVar("Tree")
-Arguments = ParamSpec("Arguments")
+STANDARD_GENERATOR = True, "threefry2x32"
+"""JAX's defaults for ``jax_threefry_partitionable`` and ``jax_default_prng_impl``."""
+# Our code mixes integers with reals, broadcasts, and gives NaN and inf as answers, whatever the caller's may do.
+_SETTINGS = (
+    (jax.numpy_dtype_promotion, "standard"),
+    (jax.numpy_rank_promotion, "allow"),
+    (jax.debug_nans, False),
+    (jax.debug_infs, False),
+)
 
 with jax.core.eval_context():
     _HOST_TRACE = type(find_top_trace(()))
@@ -51,13 +59,32 @@ def require_x64() -> None:
 
 @contextmanager
 def float64() -> Iterator[None]:
-    """Switch float64 on for this thread, or under a transform insist that the caller has."""
-    if tracing():
-        require_x64()
+    """Begin a public call, with float64 and our other settings for this thread.
+
+    Under a transform, insist that the caller has switched float64 on.
+    """
+    with ExitStack() as stack:
+        if tracing():
+            require_x64()
+        else:
+            stack.enter_context(jax.enable_x64(True))
+            stack.enter_context(public_call())
+        for setting, value in _SETTINGS:
+            if setting.value != value:
+                stack.enter_context(setting(value))
         yield
-    else:
-        with jax.enable_x64(True):
-            yield
+
+
+def generator() -> tuple[bool, str]:
+    """The settings of JAX's random numbers, in the order of ``STANDARD_GENERATOR``."""
+    return jax.threefry_partitionable.value, jax.default_prng_impl.value
+
+
+@contextmanager
+def with_generator(settings: tuple[bool, str]) -> Iterator[None]:
+    """Use these settings of JAX's random numbers in this thread."""
+    with jax.threefry_partitionable(settings[0]), jax.default_prng_impl(settings[1]):
+        yield
 
 
 def to_host(tree: Tree) -> Tree:
@@ -72,16 +99,3 @@ def as_float64(value: object) -> AnyArray:
         return jnp.asarray(value, dtype=jnp.float64)
     # The copy matters: JAX remembers a NumPy array that a float32 jit has closed over as float32.
     return np.array(value, dtype=np.float64)
-
-
-def entry_point(kernel: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
-    """Make a function of pytrees public: compiled, in float64, and returning NumPy when called from the host."""
-    compiled = jax.jit(kernel)
-
-    @wraps(kernel)
-    def call(*args: Arguments.args, **named: Arguments.kwargs) -> Tree:
-        with float64():
-            result = compiled(*args, **named)
-            return result if tracing() else to_host(result)
-
-    return call

@@ -21,7 +21,8 @@ from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, Observed, distribution_of
 from jaxcensor.families.model import Model, for_each, require_single, support_of
 from jaxcensor.likelihood.likelihood import Likelihood
-from jaxcensor.runtime.precision import entry_point, to_host, traced, tracing
+from jaxcensor.runtime.compiling.kernels import entry_point
+from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.records import Record, note, replace
 from jaxcensor.schemes.notation import write_removals
 from jaxcensor.schemes.replay import Replay
@@ -84,7 +85,7 @@ def whole_numbers(total: Numbers) -> AnyArray | int:
 
 
 _loglik_of_each = entry_point(lambda dists, likelihood: for_each(likelihood.loglik, dists))
-_draw = entry_point(lambda scheme, key, dist: scheme._draw(key, distribution_of(dist)))
+_draw = entry_point(lambda scheme, key, dist: scheme._draw(key, distribution_of(dist)), callers_generator=True)
 
 
 class Sample(Record, Observed):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import jax
@@ -16,7 +16,9 @@ from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.families.model import Model
 from jaxcensor.families.specification import Parameters
+from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.prediction.targets import Target
+from jaxcensor.runtime.compiling.kernels import Strength, compiled
 from jaxcensor.schemes.base import Scheme, Simulator
 from jaxcensor.schemes.queries import simulator_of
 
@@ -33,10 +35,10 @@ def stream_key(cell_key: Array, replication: Numbers, stream: Stream) -> Array:
     return jax.random.fold_in(jax.random.fold_in(cell_key, replication), int(stream))  # type: ignore[arg-type]
 
 
-def replication_key(seed: int, cell: int, replication: int | None = None) -> Array:
-    """The key of one replication's sample, or with no replication the cell's own. It depends on nothing else."""
-    key = jax.random.fold_in(jax.random.key(seed), cell)
-    return key if replication is None else jax.random.fold_in(key, replication)
+@partial(compiled, static=1, strength=Strength.IF_IT_PAYS)
+def value_at(quantity: Function, model: Model) -> Numbers:
+    """A quantity's value at one model."""
+    return quantity(model)
 
 
 class Options(NamedTuple):
@@ -65,7 +67,7 @@ class CellSpec:
 
     @cached_property
     def key(self) -> Array:
-        return replication_key(self.options.seed, self.index)
+        return seed_key(self.options.seed, self.index)
 
     @cached_property
     def simulator(self) -> Simulator:

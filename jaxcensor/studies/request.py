@@ -18,7 +18,7 @@ from jaxcensor.families.family import origin_of
 from jaxcensor.families.model import Model, build, require_single, spec_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.prediction.targets import Future, Target, arguments_of, checked_target, is_single
-from jaxcensor.runtime.compiling import Fingerprinted
+from jaxcensor.runtime.compiling.fingerprints import Fingerprinted, fingerprint
 from jaxcensor.runtime.padding import bucket, tile
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.base import Scheme
@@ -121,7 +121,7 @@ def _quantity(label: str, given: object, examples: list[Model]) -> Function:
             raise DataError(f"the quantity {label!r} does not apply to a {type(model).__name__}: {error}") from error
         if shape:
             raise DataError(f"the quantity {label!r} must be one number, not an array of shape {shape}.")
-    return Fingerprinted(function, tuple(Fingerprinted.of(function, model).digest for model in examples))
+    return Fingerprinted(function, tuple(fingerprint(function, model) for model in examples))
 
 
 def _quantities(given: object, truth: Model, model: type[Model], fixed: Parameters) -> dict[str, Function]:

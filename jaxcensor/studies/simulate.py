@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 
-from tqdm import tqdm
-
 from jaxcensor import checks
 from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.estimation.intervals.bootstrap import enough_refits
@@ -14,6 +12,7 @@ from jaxcensor.estimation.intervals.scales import METHODS
 from jaxcensor.estimation.search.replications import checked_reps
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.model import Model
+from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.studies.cell import Options
@@ -37,8 +36,7 @@ def _run_missing_blocks(results: Memory | Store, cells: list[CellRunner], reps: 
         missing[i] = [block for block in blocks if results.held(i, block.start) < len(block)]
     total, to_do = reps * len(sizes), sum(len(block) for blocks in missing.values() for block in blocks)
 
-    # With disable=None the bar shows only if standard error is a terminal.
-    with tqdm(total=total, initial=total - to_do, unit="rep", unit_scale=True, disable=None, leave=False) as bar:
+    with progress("simulate", total, "rep", done=total - to_do) as advance:
         pilots = {i: [Job(i, (k,)) for k in range(len(cells[i].runners))] for i in missing if missing[i]}
         found = dict(dispatcher.run(CellRunner.pilot, [job for jobs in pilots.values() for job in jobs]))
         jobs = (Job(i, (block, [found[job] for job in pilots[i]])) for i in pilots for block in missing[i])
@@ -46,7 +44,7 @@ def _run_missing_blocks(results: Memory | Store, cells: list[CellRunner], reps: 
             for (i, (block, _)), columns in finished:
                 assert isinstance(block, range)
                 results.write(i, block.start, columns)
-                bar.update(len(block))
+                advance(len(block))
 
 
 def _checked_options(seed: int, level: float, interval: str, resamples: int, precision: str) -> Options:

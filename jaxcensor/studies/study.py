@@ -15,10 +15,10 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.catalogue.names import family_named
 from jaxcensor.families.family import distribution_of
 from jaxcensor.families.model import Model
-from jaxcensor.runtime.precision import float64
+from jaxcensor.numerics.threefry import seed_key
+from jaxcensor.runtime.precision import STANDARD_GENERATOR, float64, with_generator
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.catalogue import scheme_from
-from jaxcensor.studies.cell import replication_key
 from jaxcensor.studies.column import Column
 from jaxcensor.studies.storage.manifest import CellLayout
 from jaxcensor.studies.storage.memory import Memory, require_room
@@ -209,9 +209,9 @@ class Study(Tabled):
             family = family_named(layout["family"])
         elif family is None:
             raise DataError(f"a store holds no code, so give the class of {layout['truth']} with family=.")
-        with float64():
+        with float64(), with_generator(STANDARD_GENERATOR):
             truth = distribution_of(family(**layout["params"]))
-            return scheme_from(layout["design"]).draw(replication_key(self._seed, cell, replication), truth)
+            return scheme_from(layout["design"]).draw(seed_key(self._seed, cell, replication), truth)
 
     def _table(self) -> "pd.DataFrame":
         shown = ["true", "bias", "mse", "coverage", "width", "failed"]

@@ -3,9 +3,9 @@
 Modes and ridges are sought one at a time by the same compiled function, which compiles sooner than a vmap of each.
 """
 
+from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxcensor.arrays import Scalar
@@ -25,13 +25,15 @@ from jaxcensor.families.model import Model
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.runtime.batching import stack, take
+from jaxcensor.runtime.compiling.kernels import Strength, compiled
 from jaxcensor.runtime.precision import to_host
 
 # By how much the log-likelihood at the posterior's mode may fall short of a rough fit's.
 _SHUT_OUT, _HEMMED_IN, _CONFLICT = 12.0, 8.0, 25.0
 
-_begin, _follow_ridge, _laplace = jax.jit(begin), jax.jit(follow_ridge), jax.jit(Mode.laplace)
-_ridge_plan, _lay_paths = jax.jit(paths.ridge_plan), jax.jit(paths.lay_paths)
+_repeatable = partial(compiled, strength=Strength.IF_IT_PAYS)  # chains start from what these find
+_begin, _follow_ridge, _laplace = _repeatable(begin), _repeatable(follow_ridge), _repeatable(Mode.laplace)
+_ridge_plan, _lay_paths = _repeatable(paths.ridge_plan), _repeatable(paths.lay_paths)
 
 
 class Exploration(NamedTuple):
@@ -52,7 +54,7 @@ def _modes(density: Density, starts: list[Vector]) -> list[Mode]:
     return modes
 
 
-@jax.jit
+@compiled
 def _compare(density: Density, mode: Mode, rough: Model) -> tuple[Model, Scalar, Coordinates]:
     model = density.at(mode.u).model
     shortfall = density.likelihood.loglik(rough) - density.likelihood.loglik(model)

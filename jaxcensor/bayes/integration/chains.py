@@ -22,8 +22,9 @@ from jaxcensor.bayes.geometry.paths import RidgePoints
 from jaxcensor.bayes.integration.gibbs import GibbsState, MetropolisWithinGibbs
 from jaxcensor.bayes.settings import Settings
 from jaxcensor.families.model import Model
+from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.runtime.batching import concatenate, stack, take
-from jaxcensor.runtime.compiling import compiled
+from jaxcensor.runtime.compiling.kernels import Strength, compiled
 from jaxcensor.runtime.parallel import on_all_cores
 
 _STRIDE = 250  # steps between two reports of progress
@@ -78,6 +79,10 @@ def advance(
     return state, Draws(density.at_each(u).model, diverging)
 
 
+_start = compiled(start, static=1, strength=Strength.IF_IT_PAYS)
+_advance = compiled(advance, static=2, strength=Strength.ALWAYS)
+
+
 def run_chains(
     settings: Settings,
     density: Density,
@@ -91,9 +96,9 @@ def run_chains(
 
     def chain(index: int) -> Draws:
         gaussian, parts = gaussians[index % len(gaussians)], []
-        state = compiled(start, (sampler,), density, gaussian, jax.random.fold_in(jax.random.key(seed), index))
+        state = _start(sampler, density, gaussian, seed_key(seed, index))
         for done in range(0, total, _STRIDE):
-            state, draws = compiled(advance, (sampler, _STRIDE), density, gaussian, state, np.float64(acceptance))
+            state, draws = _advance(sampler, _STRIDE, density, gaussian, state, np.float64(acceptance))
             parts.append(jax.tree.map(np.asarray, draws))
             progress(min(_STRIDE, total - done))
         return take(concatenate(parts), slice(settings.warmup, total))

@@ -24,6 +24,7 @@ from jaxcensor.families.model import Model
 from jaxcensor.numerics.quadrature import lattice
 from jaxcensor.numerics.weighted import logsumexp
 from jaxcensor.runtime.batching import map_on_all_cores, stack, take
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import namespace
 
 TRUSTED = 0.01
@@ -160,7 +161,7 @@ def _most_nodes(density: Density) -> int:
 
 
 def refine(
-    density: Density, gaussians: list[Gaussian], ridges: RidgePoints, progress: Callable[[], object]
+    density: Density, gaussians: list[Gaussian], ridges: RidgePoints, progress: Callable[[int], object]
 ) -> tuple[Grid, Bool[np.ndarray, "ridges points"]]:
     """On the host: adapt, then add members, then add nodes, until the error is small.
 
@@ -173,7 +174,7 @@ def refine(
     def round_with(mixture: Gaussian, nodes: int) -> tuple[Grid, np.ndarray]:
         grid = integrate(evaluate, mixture, nodes)
         unreached = grid.coverage.unreached(nodes, ridges, ridge_density)
-        progress()
+        progress(1)
         return grid._replace(error=grid.error + np.exp(np.minimum(ridges.log_mass[unreached], 0.0)).sum()), unreached
 
     plan = [(size, 1)] if len(gaussians) == 1 else []
@@ -200,7 +201,7 @@ def complaint(grid: Grid) -> str:
     )
 
 
-@jax.jit
+@compiled
 def differentiable(density: Density, gaussian: Gaussian) -> Grid:
     """Under a caller's transform. Derivatives pass through the weights alone, as the nodes' places do not matter."""
     constant, gaussian = lax.stop_gradient((density, gaussian))

@@ -16,7 +16,7 @@ from jaxcensor.bayes.priors.prior import Choose, Prior, PriorTrace
 from jaxcensor.bayes.priors.ranges import Range
 from jaxcensor.errors import DataError
 from jaxcensor.families.model import Model, spec_of
-from jaxcensor.runtime.compiling import Fingerprinted
+from jaxcensor.runtime.compiling.fingerprints import Fingerprinted, fingerprint, tracing_lock
 from jaxcensor.runtime.precision import tracing
 from jaxcensor.runtime.records import replace, static
 
@@ -32,13 +32,17 @@ class Site(TypedDict, total=False):
     fn: nd.Distribution
     is_observed: bool
     scale: Array | float | None
+    kwargs: dict[str, tuple[int, ...]]
 
 
 def _run(function: Callable[[], object], choose: Choose) -> dict[str, Site]:
     def latent(site: Site) -> Array | None:
-        return choose(site["name"], site["fn"]) if site["type"] == "sample" and not site["is_observed"] else None
+        if site["type"] != "sample" or site["is_observed"]:
+            return None
+        law = site["fn"]
+        return choose(site["name"], law.expand_by(shape) if (shape := site["kwargs"].get("sample_shape")) else law)
 
-    with handlers.block():  # from any model that the caller is inside
+    with tracing_lock, handlers.block():  # from any model that the caller is inside
         trace = handlers.trace(handlers.substitute(function, substitute_fn=latent)).get_trace()
     return {name: site for name, site in trace.items() if site["type"] in ("sample", "deterministic")}
 
@@ -76,8 +80,9 @@ class NumPyroPrior(Prior):
         check_names(spec, fixed, trace, others=[name for name in trace if name not in idle])
         if tracing():
             return prior
-        digest = Fingerprinted.of(prior.constrain, np.zeros(len(prior.names)), 0.0).digest
-        return replace(prior, function=Fingerprinted(function, (digest, tuple(trace))))
+        digest = fingerprint(prior.constrain, np.zeros(len(prior.names)), 0.0)
+        # Kernels give the prior back, and must not give an equal function in its place, which may have changed since.
+        return replace(prior, function=Fingerprinted(function, (digest, id(function))))
 
     def __str__(self) -> str:
         function = self.function.function

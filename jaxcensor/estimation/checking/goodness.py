@@ -7,7 +7,6 @@ from the parametric bootstrap, with a refit for each sample.
 
 from typing import TYPE_CHECKING
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -23,6 +22,7 @@ from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, OrderStatisticsTerm
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import float64
 from jaxcensor.schemes.queries import OF_LIVES, likelihood_of
 
@@ -72,7 +72,7 @@ def _over_time(dist: Family, term: ExactTerm, entries: LeftTruncationTerm | None
     return jnp.stack([widest, units * (high**3 - low**3).sum() / 3, units * (early + late - jnp.diff(u)).sum()])
 
 
-@jax.jit
+@compiled
 def statistics(model: Model, likelihood: Likelihood) -> Statistics:
     """The three statistics, up to the last time that a unit was watched."""
     if likelihood.has(IntervalTerm):

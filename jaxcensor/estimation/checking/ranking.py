@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
-from tqdm import tqdm
-
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.methods.names import MLE
@@ -13,6 +11,7 @@ from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.result import Fit
 from jaxcensor.families.catalogue.names import CATALOGUE, checked_family
 from jaxcensor.families.model import Model, spec_of
+from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.parallel import on_all_cores
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import checked_sample
@@ -76,8 +75,12 @@ def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by
         raise DataError("there are no families to rank.")
     sample = checked_sample(sample, "rank")
 
-    fits = on_all_cores(lambda model: _row(model, sample), chosen)  # most of the time is compiling, which threads share
-    rows = dict(iter(tqdm(fits, total=len(chosen), unit="family", disable=None, leave=False)))
+    rows = {}
+    with progress("rank", len(chosen), "family") as advance:
+        # Most of the time is compiling, which threads share.
+        for model, row in on_all_cores(lambda model: _row(model, sample), chosen):
+            rows[model] = row
+            advance(1)
     names = pd.Index([model.__name__ for model in chosen], name="family")
     table = pd.DataFrame([rows[model]._asdict() for model in chosen], index=names).sort_values(by, kind="stable")
     return table.assign(delta=table[by] - table[by].min())

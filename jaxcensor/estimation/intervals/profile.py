@@ -11,7 +11,6 @@ An *offset* is a distance from the estimate, in standard errors on the quantity'
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -28,6 +27,7 @@ from jaxcensor.families.model import Model, spec_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation import newton
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import namespace, to_host
 from jaxcensor.runtime.records import Record, static
 
@@ -41,7 +41,7 @@ _OPEN_OFFSET = 4.0  # how far a curve goes on a side where the interval has no e
 class Offset(Record):
     """One number of a quantity, as its offset from the estimate."""
 
-    quantity: Function = static()
+    quantity: Function  # a pytree with no arrays of its own, if the other fields are a batch
     scale: Scale = static()
     element: AnyArray  # which number, if the quantity is an array
     centre: AnyArray
@@ -106,7 +106,7 @@ class ProfilePoint(NamedTuple):
     stuck: AnyArray  # whether the search gave up, so that this may lie below the profile
 
 
-@jax.jit
+@compiled
 def profile_point(profile: Profile, offset: Offset, target: Scalar, u: Float[Array, " free"]) -> ProfilePoint:
     """The point of the profile that is reached from the coordinates u, with the penalty centred on this target."""
     transform = Reparameterization.about(profile.model, profile.fixed, profile.empirical)

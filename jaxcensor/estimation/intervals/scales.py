@@ -10,11 +10,10 @@ from jax import Array
 
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Int, Scalar
-from jaxcensor.estimation.estimate import Function
+from jaxcensor.estimation.estimate import Function, inflated
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.model import Model, build, spec_of
 from jaxcensor.families.specification import Parameters
-from jaxcensor.families.structure import with_inflated_methods
 from jaxcensor.runtime.precision import namespace
 
 WALD = ("log-wald", "wald")
@@ -86,7 +85,7 @@ def scale_of_function(quantity: Function, model: Model) -> Int[Array, "..."]:
     factors = jnp.append(jnp.ones(len(probes) * len(_PUSHES)), 1e150)
 
     def probe(params: Parameters, factor: Scalar) -> Array:
-        return jnp.asarray(quantity(with_inflated_methods(build(type(model), params), factor)))
+        return jnp.asarray(inflated(quantity, build(type(model), params), factor))
 
     values = jax.vmap(probe)(probes, factors)
     positive, bounded = ~jnp.any(values[:-1] < -1e-12, axis=0), ~jnp.any(abs(values) > 1 + 1e-12, axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Float, Numbers
 from jaxcensor.errors import DataError
-from jaxcensor.estimation.estimate import Estimate, Function, Parameter
+from jaxcensor.estimation.estimate import Estimate, Function, Parameter, as_argument
 from jaxcensor.estimation.intervals import bootstrap
 from jaxcensor.estimation.intervals.bootstrap import Refits
 from jaxcensor.estimation.intervals.delta import DeltaEstimate, delta_method, wald_interval
@@ -18,6 +18,10 @@ from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.methods.names import suited_sample
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.replications import checked_reps, fit_on_all_cores
+from jaxcensor.families.specification import Parameters
+from jaxcensor.numerics.threefry import seed_key
+from jaxcensor.runtime.batching import map_on_all_cores
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import empirical_hazard_of, interval_data_of, likelihood_of
@@ -63,11 +67,22 @@ def refit(fit: SolvedProblem, reps: int, seed: int, from_model: bool = False) ->
     if not problem.free:
         raise DataError("every parameter is fixed, so there is nothing to refit.")
     simulator = bootstrap.bootstrap_simulator(suited_sample(problem.estimator, problem.model, fit.sample), from_model)
-    experiment = bootstrap.bootstrap_experiment(fit.estimate.model, problem, simulator, jax.random.key(seed))
+    experiment = bootstrap.bootstrap_experiment(fit.estimate.model, problem, simulator, seed_key(seed))
     refits = Refits.of(experiment, fit_on_all_cores(experiment, reps))
     fit.last_bootstrap.clear()
     fit.last_bootstrap[request] = refits
     return refits
+
+
+@partial(compiled, static=2)
+def _delta_method(
+    fixed: tuple[str, ...], plain: bool, estimate: Estimate, quantity: Function, units: AnyArray | int
+) -> DeltaEstimate:
+    return delta_method(quantity, fixed, plain, estimate, units)
+
+
+def _refitted(estimate: Estimate, quantity: Function, held: Parameters, units: AnyArray) -> DeltaEstimate:
+    return delta_method(quantity, tuple(held), True, estimate, units)
 
 
 def _delta_estimate(fit: SolvedProblem, quantity: Function, plain: bool = False) -> DeltaEstimate:
@@ -77,7 +92,13 @@ def _delta_estimate(fit: SolvedProblem, quantity: Function, plain: bool = False)
     if np.ndim(fit.estimate.status):
         raise DataError("the interval of a function is for a single fit. Call it inside jax.vmap.")
     with checks.written_in_jax("an interval differentiates its quantity"):
-        return kernel() if tracing() else to_host(kernel())
+        if tracing():
+            return kernel()
+        try:
+            quantity = as_argument(quantity, fit.estimate.model)
+        except jax.errors.JAXTypeError:  # it branches on a parameter, which can be differentiated but not compiled
+            return to_host(kernel())
+        return to_host(_delta_method(tuple(fit.problem.fixed), plain, fit.estimate, quantity, fit.sample.units))
 
 
 def _error_caveat(fit: SolvedProblem, estimate: DeltaEstimate) -> str:
@@ -119,7 +140,7 @@ def by_profile(fit: SolvedProblem, quantity: Function, z: float) -> Interval:
         if not number.se > 0:  # it is fixed, or has no error to go by
             ends.append([float(number.value + number.se)] * 2)
             continue
-        offset = Offset.about(quantity, number, element)
+        offset = Offset.about(as_argument(quantity, fit.estimate.model), number, element)
         (low, low_doubtful), (high, high_doubtful) = profile_end(profile, offset, -z), profile_end(profile, offset, z)
         ends.append([low, high])
         if low_doubtful or high_doubtful:
@@ -134,7 +155,8 @@ def profile_curve(fit: SolvedProblem, quantity: Function, ends: tuple[float, flo
     estimate = _delta_estimate(fit, quantity)
     if not estimate.se > 0:
         raise DataError("this quantity has no profile: it is fixed, or is a threshold that sits on an observed time.")
-    profile, offset = profile_of(fit.sample, fit.estimate, fit.problem, fit.loglik), Offset.about(quantity, estimate)
+    profile = profile_of(fit.sample, fit.estimate, fit.problem, fit.loglik)
+    offset = Offset.about(as_argument(quantity, fit.estimate.model), estimate)
     below, above = (list(profile_side(profile, offset, end)) for end in ends)
     return np.array([*below[::-1], (estimate.value, fit.loglik), *above]).T
 
@@ -150,8 +172,11 @@ def by_bootstrap(fit: SolvedProblem, quantity: Function, level: float, reps: int
         cause = f"No interval: {count} refits are too few for this level. {refits.shortfall}"
         return Interval(np.nan * estimate.value, np.nan * estimate.value, cause.strip())
 
-    kernel = partial(delta_method, quantity, tuple(fit.problem.fixed), True, units=fit.sample.units)
-    refitted = kernel(refits.estimates) if isinstance(quantity, Parameter) else jax.vmap(kernel)(refits.estimates)
+    shared = as_argument(quantity, fit.estimate.model), fit.problem.fixed, np.asarray(fit.sample.units)
+    if isinstance(quantity, Parameter):
+        refitted = _refitted(refits.estimates, *shared)
+    else:
+        refitted = map_on_all_cores(_refitted, refits.estimates, *shared)
     values, errors = (np.asarray(column).reshape(count, -1).T for column in (refitted.value, refitted.se))
     ends, caveats = [], [refits.shortfall]
     for number, value, se in zip(_each_number(estimate), values, errors, strict=True):

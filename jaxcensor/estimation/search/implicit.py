@@ -6,7 +6,6 @@ differentiated.
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -21,6 +20,7 @@ from jaxcensor.families.family import origin_of
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.optimisation.ldl import solve
+from jaxcensor.runtime.compiling.kernels import compiled
 
 
 def _search(
@@ -39,7 +39,7 @@ def _solve_linear(linear: Callable[[Vector], Vector], y: Vector) -> Vector:
     return solve(tuple(linear(axis)[: i + 1] for i, axis in enumerate(axes)), y)
 
 
-@jax.jit
+@compiled
 def differentiable_search(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard) -> SearchResult:
     """A local search whose estimate, covariance and log-likelihood are differentiable in the data and in ``fixed``."""
     held_at = jnp.array(FREE)

@@ -7,14 +7,17 @@ import numpy as np
 from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError
 from jaxcensor.families.formulas.formulas import Formulas
-from jaxcensor.runtime.precision import entry_point, tracing
+from jaxcensor.families.model import Model
+from jaxcensor.runtime.compiling.kernels import entry_point
+from jaxcensor.runtime.precision import tracing
 
 _GRID = np.concatenate([[-700.0, -600.0], np.arange(-100.0, 100.0, 0.1)])
 _ALL_FAILED = 30.0
 
 
 @entry_point
-def _on_grid(formulas: Formulas) -> tuple[AnyArray, AnyArray]:
+def _on_grid(dist: Model) -> tuple[AnyArray, AnyArray]:
+    formulas = Formulas(dist, dist._closed_forms)  # type: ignore[attr-defined]
     at = formulas.from_real_line(jnp.asarray(_GRID))
     return at.time, jnp.broadcast_to(formulas.cumhazard(at), at.time.shape)
 
@@ -24,7 +27,7 @@ def check_cumhazard(formulas: Formulas, until: AnyArray | float = np.inf, noise:
     values = jax.tree.leaves(formulas)
     if formulas.written.tested or tracing() or any(map(np.ndim, values)) or not np.isfinite(values).all():
         return
-    times, h = map(np.asarray, _on_grid(formulas))
+    times, h = map(np.asarray, _on_grid(formulas.dist))
     known = ~np.isnan(h) & (times <= until) & (times > formulas.origin)
     times, h = times[known], h[known]
     crossings = np.flatnonzero((h[1:] > _ALL_FAILED) & (h[:-1] <= _ALL_FAILED))

@@ -64,7 +64,9 @@ precomputed.defjvp(lambda primals, tangents: (precomputed(*primals), tangents[0]
 
 def vector_sum(terms: Float[AnyArray, " m"]) -> Scalar:
     """The sum of a vector. On the CPU, XLA's product with ones is twice as fast as its reduction under vmap."""
-    return jnp.matmul(terms, jnp.ones(terms.shape[-1], terms.dtype)).astype(jnp.float64)
+    ones = jnp.ones(terms.shape[-1], terms.dtype)
+    # At the default precision, a GPU would round each float32 term to 11 bits.
+    return jnp.matmul(terms, ones, precision=lax.Precision.HIGHEST).astype(jnp.float64)
 
 
 def _collected(

@@ -16,6 +16,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxcensor.runtime.compiling.simplify import LONG_ARRAYS
+
 LOG_2 = math.log(2)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA_BITS = 52
@@ -62,10 +64,10 @@ def _polynomial_log(x: Array, x_minus_1: Array | None = None) -> Array:
 
 
 def _by_platform(x: ArrayLike, cpu: Function, native: Function) -> Array:
-    """``cpu(x)`` for float64 on the CPU, and ``native(x)`` for float32 or on any other device."""
+    """``cpu(x)`` for a long array of float64 on the CPU, and otherwise ``native(x)``, which compiles sooner."""
     if jnp.result_type(x) == jnp.float32:
         return native(jnp.asarray(x))
-    return lax.platform_dependent(jnp.asarray(x, dtype=jnp.float64), cpu=cpu, default=native)
+    return lax.platform_dependent(jnp.asarray(x, dtype=jnp.float64), cpu=cpu, default=native, **{LONG_ARRAYS: cpu})
 
 
 @jax.custom_jvp

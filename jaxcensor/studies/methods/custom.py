@@ -17,7 +17,7 @@ from jaxcensor.estimation.result import Fit, estimate_of
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.model import Model, require_single, spec_of
 from jaxcensor.runtime.batching import map_compiled
-from jaxcensor.runtime.compiling import Fingerprinted
+from jaxcensor.runtime.compiling.fingerprints import Fingerprinted, fingerprint
 from jaxcensor.runtime.parallel import device_width
 from jaxcensor.schemes.base import Sample, Scheme
 from jaxcensor.studies.cell import CellSpec
@@ -61,8 +61,8 @@ class OwnEstimatorRunner(MethodRunner[None]):
         example = np.int64(0), cell.truth, cell.scheme, cell.key
         with checks.written_in_jax(f"a study vmaps the estimator {label!r}"):
             returned = jax.eval_shape(partial(apply_own, estimator), *example)
-            digest = Fingerprinted.of(partial(apply_own, estimator), *example).digest
-        self.estimator = Fingerprinted(estimator, (digest, str(jax.tree.structure(returned))))
+            digest = fingerprint(partial(apply_own, estimator), *example)
+        self.estimator = Fingerprinted(estimator, digest)
 
         known = [*cell.quantities, *cell.targets]
         if isinstance(returned, dict):

@@ -14,9 +14,10 @@ from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.intervals.single import profile_of
 from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.search.replications import Experiment, fit_replications
+from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.runtime.batching import map_compiled, take
 from jaxcensor.runtime.parallel import device_width
-from jaxcensor.studies.cell import CellSpec, Stream, stream_key
+from jaxcensor.studies.cell import CellSpec, Stream
 from jaxcensor.studies.column import Column
 from jaxcensor.studies.methods.columns import delta_estimates
 
@@ -50,7 +51,7 @@ def profile_column(
         ends[places] = offsets.value_at(quick.T).T
         for k, side in np.argwhere(np.isnan(quick)):
             i = places[k]
-            sample = cell.scheme.draw(jax.random.fold_in(cell.key, indices[i]), cell.truth)
+            sample = cell.scheme.draw(seed_key(cell.options.seed, cell.index, indices[i]), cell.truth)
             profile = profile_of(sample, take(estimates, i), experiment.problem, best.objective[i])
             ends[i, side], _ = profile_end(profile, take(offsets, k), z if side else -z)
     return Column.of((found.value, *ends.T), estimates.status)
@@ -64,7 +65,7 @@ def bootstrap_columns(
     found = {name: delta_estimates(cell, each, estimates, plain=False) for name, each in cell.quantities.items()}
     ends = {name: np.full((len(indices), 2), np.nan) for name in found}
     for i in np.flatnonzero(estimates.converged).tolist():
-        key = stream_key(cell.key, indices[i], Stream.BOOTSTRAP)
+        key = seed_key(cell.options.seed, cell.index, indices[i], Stream.BOOTSTRAP)
         again = bootstrap_experiment(take(estimates.model, i), experiment.problem, cell.simulator, key)
         refits = Refits.of(again, fit_replications(again, resamples, every_start)).estimates
         if enough_refits(len(refits.status), level):

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcensor.estimation.estimate import Function, Parameter
-from jaxcensor.runtime.compiling import compiled
 from jaxcensor.runtime.parallel import on_device
-from jaxcensor.studies.cell import CellSpec
+from jaxcensor.studies.cell import CellSpec, value_at
 from jaxcensor.studies.column import Column
 from jaxcensor.studies.methods.runner import MethodRunner
 from jaxcensor.studies.targets import draw_target
@@ -26,7 +25,7 @@ class CellRunner:
         """The parameters of a wrong family have none."""
         truth = self.spec.truth
         if not isinstance(quantity, Parameter):
-            return float(np.asarray(compiled(quantity, (), truth)))
+            return float(np.asarray(value_at(quantity, truth)))
         return float(quantity(truth)) if self.spec.model is type(truth) else np.nan
 
     def pilot(self, turn: int, runner: int) -> object:

@@ -1,5 +1,6 @@
 """Hand the cells' work to threads, to another ``concurrent.futures.Executor`` or to a Dask cluster."""
 
+import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -8,7 +9,7 @@ from itertools import count
 from typing import NamedTuple, Protocol, TypeVar
 
 from jaxcensor.errors import DataError
-from jaxcensor.runtime.parallel import as_finished, threads
+from jaxcensor.runtime.parallel import as_finished, for_another_thread, threads
 from jaxcensor.runtime.precision import float64
 from jaxcensor.studies.running.cell_runner import CellRunner
 
@@ -35,7 +36,7 @@ def _unpickled(pickled: bytes) -> CellRunner:
     import cloudpickle
 
     with float64():  # or a prior's arrays would come back as float32
-        return cloudpickle.loads(pickled)
+        return cloudpickle.loads(pickled)[0]
 
 
 def _on_a_worker(method: Callable[..., Result], pickled: bytes, *args: object) -> Result:
@@ -62,17 +63,21 @@ class Dispatcher:
         self._pickled = cache(self._pickle)
 
     def _pickle(self, cell: int) -> bytes:
-        """Unlike pickle, cloudpickle can send a lambda, or a family that was defined in a script or a notebook."""
+        """Unlike pickle, cloudpickle can send a lambda, or a family that was defined in a script or a notebook.
+
+        A worker keeps one copy of such a class, which each study overwrites. So no two studies send the same bytes.
+        """
         import cloudpickle
 
-        return cloudpickle.dumps(self._cells[cell])
+        return cloudpickle.dumps((self._cells[cell], uuid.uuid4()))
 
     def run(self, method: Callable[..., Result], jobs: Iterable[Job]) -> Generator[tuple[Job, Result], None, None]:
         """Yield each job, with what this method of ``CellRunner`` gave for it, as it finishes."""
+        in_a_thread = for_another_thread(method)
 
         def submit(job: Job) -> Future[Result]:
             if isinstance(self._executor, ThreadPoolExecutor):
-                return self._executor.submit(method, self._cells[job.cell], next(self._turns), *job.args)
+                return self._executor.submit(in_a_thread, self._cells[job.cell], next(self._turns), *job.args)
             return self._executor.submit(_on_a_worker, method, self._pickled(job.cell), next(self._turns), *job.args)
 
         return as_finished(submit, jobs, self._window)

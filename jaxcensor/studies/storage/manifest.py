@@ -23,8 +23,8 @@ from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import distribution_of
 from jaxcensor.families.model import Model, build, spec_of
 from jaxcensor.prediction.targets import Future, Next, Removed, Target
-from jaxcensor.runtime.compiling import compiled
 from jaxcensor.schemes.catalogue import described
+from jaxcensor.studies.cell import value_at
 from jaxcensor.studies.methods.custom import OwnEstimatorRunner, Returned
 from jaxcensor.studies.methods.runner import MethodRunner
 from jaxcensor.studies.predictor import Predictor
@@ -111,7 +111,7 @@ def _family(model: type[Model], truth: Model) -> object:
 def _quantity(quantity: Function, truth: Model) -> object:
     if isinstance(quantity, Parameter):
         return quantity.name
-    return _probes(compiled(quantity, (), model) for model in (truth, _nudged(truth)))
+    return _probes(value_at(quantity, model) for model in (truth, _nudged(truth)))
 
 
 def _target(target: Target) -> Definition:

@@ -1,0 +1,53 @@
+"""``PublicCall``: what lasts from a user's call until it returns, and is shared by the threads that work on it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import Any
+
+from jaxcensor.runtime.progress import ProgressLine, Task
+
+
+class PublicCall:
+    """A user's variables cannot change while it lasts, so their code is fingerprinted only once."""
+
+    def __init__(self) -> None:
+        self.identity = object()
+        self.fingerprints: dict[type, Any] = {}
+        self.line = ProgressLine()
+
+
+_current: ContextVar[PublicCall | None] = ContextVar("jaxcensor_call", default=None)
+
+
+def current_call() -> PublicCall | None:
+    return _current.get()
+
+
+@contextmanager
+def public_call() -> Iterator[PublicCall]:
+    """Begin a call, or go on with the one that this is a part of."""
+    if (call := _current.get()) is not None:
+        yield call
+        return
+    call = PublicCall()
+    token = _current.set(call)
+    try:
+        yield call
+    finally:
+        _current.reset(token)
+        call.line.close()
+
+
+@contextmanager
+def progress(what: str, total: int | None = None, unit: str = "step", done: int = 0) -> Iterator[Callable[[int], None]]:
+    """Show the progress of some work, if it lasts. The function that is given adds to the count of what is done."""
+    task = Task(what, total, unit, done)
+    with public_call() as call, call.line.showing(task):
+        yield task.advance
+
+
+def compiling() -> AbstractContextManager[None]:
+    """Show that the wait is for the compiler."""
+    call = _current.get()
+    return nullcontext() if call is None else call.line.compiling()

@@ -1,0 +1,125 @@
+"""Compile a traced program for one device, quickly or at full strength, and keep the latest executables.
+
+An executable is known by the digest of its program, so it is never stale, and code that is defined again finds it.
+"""
+
+import pickle
+import threading
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from jax.stages import Compiled, Lowered
+
+from jaxcensor.runtime.call import compiling
+from jaxcensor.runtime.compiling import disk
+from jaxcensor.runtime.compiling.fingerprints import Digest
+
+MOST_KEPT = 256
+"""Each executable holds a few memory maps, and Linux allows a process 65,530."""
+
+Options = dict[str, bool | int | str]
+# XLA's newer emitters, and its split of a program among threads, each give an executable hundreds of memory maps.
+_ONE_MODULE: Options = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+_QUICK: Options = {**_ONE_MODULE, "xla_backend_optimization_level": 0}
+_FULL: Options = {**_ONE_MODULE, "xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits unless asked
+_lock = threading.Lock()
+
+
+class Target(NamedTuple):
+    """What a program is compiled for."""
+
+    device: jax.Device
+    full_strength: bool
+    generator: tuple[bool, str]  # the settings of JAX's random numbers, which it reads as it lowers a program
+
+
+class _Slot:
+    """The first thread to take the lock compiles, and the others wait for it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.executable: Compiled | None = None
+
+
+@lru_cache(maxsize=MOST_KEPT)
+def _slot(*key: Hashable) -> _Slot:
+    return _Slot()
+
+
+def _with_options(lowered: Lowered, options: Options) -> Compiled:
+    """XLA's options come and go, so any that it refuses are left out."""
+    try:
+        return lowered.compile(compiler_options=options)  # type: ignore[arg-type]
+    except jax.errors.JaxRuntimeError as error:
+        known = {name: value for name, value in options.items() if name not in str(error)}
+        if known == options:
+            raise
+        return _with_options(lowered, known)
+
+
+def _lowered(program: ClosedJaxpr, name: str) -> Lowered:
+    def run(*leaves: jax.Array) -> list[jax.Array]:
+        return jaxpr_as_fun(program)(*leaves)
+
+    run.__name__ = name
+    return jax.jit(run).lower(*(jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in program.in_avals))
+
+
+def _disk_name(digest: Digest, target: Target) -> str | None:
+    if digest.opaque or not disk.is_enabled():
+        return None
+    device = target.device
+    return repr((digest.sha256, *target[1:], device.id, device.device_kind, device.client.platform_version))
+
+
+def _load(name: str | None, device: jax.Device) -> Compiled | None:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    stored = None if name is None else disk.read(name)
+    if stored is None:
+        return None
+    serialized, calls_lapack = pickle.loads(stored)
+    if calls_lapack:  # JAX loads LAPACK as it lowers a call to it, and without that the executable would crash
+        jax.jit(jnp.linalg.cholesky).lower(np.eye(2))
+    try:
+        return deserialize_and_load(*serialized, backend=device.client, execution_devices=[device])
+    except jax.errors.JaxRuntimeError:
+        return None
+
+
+def _store(name: str, lowered: Lowered, executable: Compiled) -> None:
+    from jax.experimental.serialize_executable import serialize
+
+    try:
+        serialized = serialize(executable)
+    except (ValueError, NotImplementedError, jax.errors.JaxRuntimeError):  # not every program or backend can
+        return
+    disk.write(name, pickle.dumps((serialized, "@lapack" in lowered.as_text())))
+
+
+def executable_for(digest: Digest, target: Target, name: str, program: Callable[[], ClosedJaxpr]) -> Compiled:
+    """From memory, from the disk or from the compiler. Only the last asks for the program, which may mean tracing."""
+    with _lock:
+        slot = _slot(digest, target)
+    if slot.executable is not None:
+        return slot.executable
+    on_disk = _disk_name(digest, target)
+    with compiling(), jax.default_device(target.device):
+        with slot.lock:
+            slot.executable = slot.executable or _load(on_disk, target.device)
+        if slot.executable is not None:
+            return slot.executable
+        steps = program()  # outside the slot's lock, which a thread that is tracing may be waiting for
+        with slot.lock:
+            if slot.executable is None:
+                lowered = _lowered(steps, name)
+                options = _FULL if target.full_strength else _QUICK
+                slot.executable = _with_options(lowered, options if target.device.platform == "cpu" else {})
+                if on_disk is not None:
+                    _store(on_disk, lowered, slot.executable)
+    return slot.executable

@@ -1,0 +1,229 @@
+"""``compiled``: what ``jax.jit`` does, but never stale, bounded in memory, and only as hard as the work deserves.
+
+A call is known by its kernel, its static arguments, the structure and the shapes of the others, and the fingerprints
+of any users' code among them. That finds its ``_Trace``, whose digest finds the executable.
+"""
+
+import pickle
+import threading
+from collections.abc import Callable, Hashable
+from enum import Enum, auto
+from functools import lru_cache, partial, wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr
+from jax.tree_util import PyTreeDef
+
+from jaxcensor.arrays import AnyArray
+from jaxcensor.runtime.call import compiling, current_call
+from jaxcensor.runtime.compiling import disk
+from jaxcensor.runtime.compiling.executables import Target, executable_for
+from jaxcensor.runtime.compiling.fingerprints import Digest, digest_of, is_fingerprinting, trace, tracing_lock
+from jaxcensor.runtime.compiling.keys import Description, describe, state_of_users_code
+from jaxcensor.runtime.compiling.simplify import Size, simplified, size_of
+from jaxcensor.runtime.parallel import devices_in_use
+from jaxcensor.runtime.precision import STANDARD_GENERATOR, float64, generator, to_host, tracing, with_generator
+
+Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+_MOST_TRACES = 512
+_MOST_TRANSFORMED = 128  # JAX compiles these itself under a bare vmap or grad, to hundreds of memory maps each
+_WORK_THAT_PAYS = 250_000  # for each step of a program: by then quick code has lost the time that optimising takes
+_lock = threading.Lock()
+
+
+class Strength(Enum):
+    """When a kernel is compiled at full strength. That takes three times as long, and changes the last digits."""
+
+    ONCE_IT_PAYS = auto()  # when all its calls so far have done enough work
+    IF_IT_PAYS = auto()  # if one call does. A chain would turn a last digit into other draws, so history must not count
+    ALWAYS = auto()
+
+
+class _Signature(NamedTuple):
+    """What is known of a call without the values of its arrays."""
+
+    function: Callable[..., object]
+    static: tuple[Hashable, ...]
+    structure: PyTreeDef
+    shapes: tuple[tuple[tuple[int, ...], object], ...]
+
+
+class _Summary(NamedTuple):
+    """All that is needed of a trace to run it, once it has been compiled."""
+
+    digest: Digest
+    size: Size
+    result: PyTreeDef
+
+
+class _Trace:
+    def __init__(self) -> None:
+        self.summary: _Summary | None = None
+        self.program: ClosedJaxpr | None = None  # it takes megabytes, so it is kept only until it is compiled
+        self.work_done = 0
+
+
+@lru_cache(maxsize=_MOST_TRACES)
+def _description(function: Callable[..., object], static: tuple[Hashable, ...], structure: PyTreeDef) -> Description:
+    return describe(function, static, structure)
+
+
+@lru_cache(maxsize=_MOST_TRACES)
+def _trace(*key: Hashable) -> _Trace:
+    return _Trace()
+
+
+def _jitted(function: Callable[..., Result]) -> Callable[..., Result]:
+    """A new function each time, so that all which JAX keeps for it goes when it does."""
+
+    def run(static: tuple[Hashable, ...], *args: object) -> Result:
+        return function(*static, *args)
+
+    run.__name__ = getattr(function, "__name__", "kernel")
+    return jax.jit(run, static_argnums=0)
+
+
+@lru_cache(maxsize=_MOST_TRANSFORMED)
+def _kept_jitted(signature: _Signature, state: Hashable) -> Callable[..., Any]:
+    return _jitted(signature.function)
+
+
+def _under_a_transform(
+    function: Callable[..., Result], static: tuple[Hashable, ...], args: tuple[object, ...]
+) -> Result:
+    leaves, structure = jax.tree.flatten(args)
+    if is_fingerprinting():
+        return function(*static, *structure.unflatten(leaves))
+    state = state_of_users_code(_description(function, static, structure))
+    if state is None:
+        return _jitted(function)(static, *args)
+    shapes = tuple((np.shape(leaf), None) for leaf in leaves)
+    return _kept_jitted(_Signature(function, static, structure, shapes), state)(static, *args)
+
+
+def _traced(signature: _Signature, platform: str) -> tuple[ClosedJaxpr, _Summary]:
+    """The program is one call, so that lowering it does not trace its steps again."""
+    function, static, structure, shapes = signature
+    example = structure.unflatten([jax.ShapeDtypeStruct(*each) for each in shapes])
+    outer, result = trace(partial(_jitted(function), static), *example)
+    calls = [
+        step.replace(params={**step.params, "jaxpr": simplified(step.params["jaxpr"], platform)}) for step in outer.eqns
+    ]
+    program = ClosedJaxpr(outer.jaxpr.replace(eqns=calls), outer.consts)
+    return program, _Summary(digest_of(program), size_of(program.jaxpr), jax.tree.structure(result))
+
+
+def _summarise(found: _Trace, signature: _Signature, platform: str, on_disk: str | None) -> _Summary:
+    """A summary on the disk saves the tracing. Only our own code has one, since a user's cannot be known unseen."""
+    with compiling(), tracing_lock:
+        if found.summary is None and on_disk is not None and (stored := disk.read(on_disk)) is not None:
+            found.summary = pickle.loads(stored)
+        if found.summary is None:
+            found.program, found.summary = _traced(signature, platform)
+            if on_disk is not None and describe(found.summary).name is not None:
+                disk.write_pickled(on_disk, found.summary)
+        return found.summary
+
+
+def _as_argument(leaf: object, device: jax.Device) -> AnyArray:
+    if isinstance(leaf, np.ndarray | np.generic):
+        return leaf
+    if isinstance(leaf, jax.Array):
+        return leaf if leaf.devices() == {device} else jax.device_put(leaf, device)
+    return np.asarray(leaf)
+
+
+def _on_the_host(
+    function: Callable[..., Result], static: tuple[Hashable, ...], args: tuple[object, ...], strength: Strength
+) -> Result:
+    device, settings = devices_in_use()[0], generator()
+    given, structure = jax.tree.flatten(args)
+    leaves = [_as_argument(leaf, device) for leaf in given]
+    signature = _Signature(function, static, structure, tuple([(leaf.shape, leaf.dtype) for leaf in leaves]))
+    description = _description(function, static, structure)
+    state = state_of_users_code(description)
+    if state is None:  # then it is traced once in each public call
+        call = current_call()
+        state = object() if call is None else call.identity
+    with _lock:
+        found = _trace(signature, state, device.platform, settings)
+
+    summary = found.summary
+    if summary is None:
+        named = description.name is not None and disk.is_enabled()
+        on_disk = repr((description.name, signature.shapes, device.platform, settings)) if named else None
+        summary = _summarise(found, signature, device.platform, on_disk)
+    found.work_done += summary.size.work
+    work = found.work_done if strength is Strength.ONCE_IT_PAYS else summary.size.work
+    full = strength is Strength.ALWAYS or work > _WORK_THAT_PAYS * summary.size.steps or device.platform != "cpu"
+
+    def program() -> ClosedJaxpr:
+        kept = found.program
+        if kept is not None:
+            return kept
+        again, same = _traced(signature, device.platform)
+        if same.digest.sha256 != summary.digest.sha256:
+            raise _Changed
+        return again
+
+    try:
+        executable = executable_for(summary.digest, Target(device, full, settings), _name(signature), program)
+    except _Changed:
+        with tracing_lock:
+            found.program, found.summary = _traced(signature, device.platform)
+        return _on_the_host(function, static, args, strength)
+    found.program = None
+    return summary.result.unflatten(executable(*leaves))
+
+
+class _Changed(Exception):
+    """A second trace differs from the first, so it must not be compiled under the first one's digest."""
+
+
+def _name(signature: _Signature) -> str:
+    """For profiles. A kernel that maps another is named for that."""
+    inner = signature.static[0] if signature.static else None
+    return getattr(inner, "__name__", None) or getattr(signature.function, "__name__", "kernel")
+
+
+def compiled(
+    function: Callable[Arguments, Result],
+    *,
+    static: int = 0,
+    strength: Strength = Strength.ONCE_IT_PAYS,
+    callers_generator: bool = False,
+) -> Callable[Arguments, Result]:
+    """The function as compiled code, to be called in float64 and by position.
+
+    Its first so many arguments are ``static``, and the others are pytrees of arrays. It draws random numbers as JAX
+    does by default, unless it is to follow the caller's settings.
+    """
+
+    @wraps(function)
+    def call(*args: Any) -> Result:
+        if tracing():
+            return _under_a_transform(function, args[:static], args[static:])
+        if callers_generator or generator() == STANDARD_GENERATOR:
+            return _on_the_host(function, args[:static], args[static:], strength)
+        with with_generator(STANDARD_GENERATOR):
+            return _on_the_host(function, args[:static], args[static:], strength)
+
+    return call  # type: ignore[return-value]
+
+
+def entry_point(
+    function: Callable[Arguments, Result], *, static: int = 0, callers_generator: bool = False
+) -> Callable[Arguments, Result]:
+    """Make a function of pytrees public: compiled, in float64, and returning NumPy when called from the host."""
+    kernel = compiled(function, static=static, callers_generator=callers_generator)
+
+    @wraps(function)
+    def call(*args: Arguments.args, **named: Arguments.kwargs) -> Result:
+        with float64():
+            result = kernel(*args, **named)
+            return result if tracing() else to_host(result)
+
+    return call

@@ -1,0 +1,141 @@
+"""Shrink a traced program before XLA sees it: inline its calls, and drop what is repeated or unused.
+
+Forward mode repeats a formula for each entry of a Hessian. XLA would find those repeats too, but only after JAX had
+lowered every copy and XLA's first passes had gone through them, which takes two thirds of a quick compilation.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var, jaxprs_in_params
+from jax.interpreters.partial_eval import dce_jaxpr
+
+Atom = Var | Literal
+CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
+"""The steps that only call another program, each with the parameter that holds it."""
+LONG_ARRAYS = "long_arrays"
+"""A name to give ``lax.platform_dependent`` beside a platform, for a branch that gains nothing on a short array."""
+_LONGEST_SHORT = 128
+_LOOPS = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",)}
+_USUAL_TURNS = 10  # of a loop whose length is not known
+
+
+def _key(atom: Atom) -> Hashable:
+    return (np.asarray(atom.val).tobytes(), atom.aval) if isinstance(atom, Literal) else atom
+
+
+def _alike(one: Atom, other: Atom) -> bool:
+    return (one.aval.shape, one.aval.dtype) == (other.aval.shape, other.aval.dtype)
+
+
+def _elements(step: JaxprEqn) -> int:
+    return max((math.prod(getattr(atom.aval, "shape", ())) for atom in (*step.invars, *step.outvars)), default=0)
+
+
+class _Builder:
+    """Collects the steps of one flat program, and gives a step that is asked for again its earlier result."""
+
+    def __init__(self, platform: str, first: JaxprEqn) -> None:
+        self.steps: list[JaxprEqn] = []
+        self.constants: dict[int, tuple[Var, object]] = {}
+        self._platform = platform
+        self._source = first.source_info  # one for all, since lowering pays for each distinct traceback
+        self._results: dict[Hashable, Sequence[Atom]] = {}
+        self._ones: set[Var] = set()
+
+    def inline(self, program: ClosedJaxpr, arguments: Sequence[Atom]) -> list[Atom]:
+        """Add a program's steps, and give its results."""
+        known: dict[Var, Atom] = dict(zip(program.jaxpr.invars, arguments, strict=True))
+        for name, value in zip(program.jaxpr.constvars, program.consts, strict=True):
+            known[name] = self.constants.setdefault(id(value), (Var(name.aval), value))[0]
+        for step in program.eqns:
+            operands = [atom if isinstance(atom, Literal) else known[atom] for atom in step.invars]
+            known.update(zip(step.outvars, self._result(step, operands), strict=True))
+        return [atom if isinstance(atom, Literal) else known[atom] for atom in program.jaxpr.outvars]
+
+    def _result(self, step: JaxprEqn, operands: list[Atom]) -> Sequence[Atom]:
+        callee = step.params[CALLS[step.primitive.name]] if step.primitive.name in CALLS else self._branch(step)
+        key: Hashable = (step.primitive, callee or tuple(step.params.items()), *map(_key, operands))
+        try:
+            found = self._results.get(key)
+        except TypeError:  # a parameter has no hash
+            key, found = object(), None
+        if found is None:
+            if callee is not None:
+                found = self.inline(callee, operands[len(operands) - len(callee.in_avals) :])
+            else:
+                found = self._unchanged(step, operands) or self._added(step, operands)
+            self._results[key] = found
+        return found
+
+    def _branch(self, step: JaxprEqn) -> ClosedJaxpr | None:
+        """The branch that this platform takes, if the step is a ``lax.platform_dependent``."""
+        for platforms, branch in zip(
+            step.params.get("branches_platforms") or (), step.params.get("branches", ()), strict=False
+        ):
+            if platforms is None:
+                return branch
+            if self._platform in platforms and (LONG_ARRAYS not in platforms or _elements(step) > _LONGEST_SHORT):
+                return branch
+        return None
+
+    def _is_one(self, atom: Atom) -> bool:
+        return bool(np.all(atom.val == 1)) if isinstance(atom, Literal) else atom in self._ones
+
+    def _unchanged(self, step: JaxprEqn, operands: list[Atom]) -> list[Atom]:
+        """The operand that a step gives back as it is, if any. Each derivative begins with a product by 1."""
+        if step.primitive.name in ("convert_element_type", "stop_gradient") and _alike(operands[0], step.outvars[0]):
+            return operands
+        if step.primitive.name == "mul":
+            for one, other in operands, operands[::-1]:
+                if self._is_one(one) and _alike(other, step.outvars[0]):
+                    return [other]
+        return []
+
+    def _added(self, step: JaxprEqn, operands: list[Atom]) -> list[Var]:
+        name, params = step.primitive.name, dict(step.params)
+        for part in _LOOPS.get(name, ()):
+            params[part] = simplified(params[part], self._platform)
+        if name == "cond":
+            params["branches"] = tuple(simplified(branch, self._platform) for branch in params["branches"])
+        results = [Var(each.aval) for each in step.outvars]
+        if name == "broadcast_in_dim" and self._is_one(operands[0]):
+            self._ones.update(results)
+        self.steps.append(step.replace(invars=operands, outvars=results, params=params, source_info=self._source))
+        return results
+
+
+def simplified(program: ClosedJaxpr, platform: str) -> ClosedJaxpr:
+    """A smaller program with the same values on this platform. Its custom derivatives are gone, so it is only run."""
+    if program.effects or not program.eqns:
+        return program
+    builder = _Builder(platform, program.eqns[0])
+    results = builder.inline(program, program.jaxpr.invars)
+    names = [name for name, _ in builder.constants.values()]
+    flat = program.jaxpr.replace(
+        constvars=[], invars=[*names, *program.jaxpr.invars], outvars=results, eqns=builder.steps
+    )
+    flat, _ = dce_jaxpr(flat, [True] * len(results), instantiate=True)
+    flat = flat.replace(constvars=flat.invars[: len(names)], invars=flat.invars[len(names) :])
+    return ClosedJaxpr(flat, [value for _, value in builder.constants.values()])
+
+
+class Size(NamedTuple):
+    """Compiling takes a time in proportion to a program's steps, and running it in proportion to its work."""
+
+    steps: int
+    work: int  # roughly, how many numbers one call computes
+
+
+def size_of(program: Jaxpr) -> Size:
+    """The size of a program, with the loops inside it."""
+    steps = work = 0
+    for step in program.eqns:
+        steps += 1
+        parts = [size_of(part) for part in jaxprs_in_params(step.params)]
+        turns = step.params.get("length", _USUAL_TURNS) if step.primitive.name in _LOOPS else 1
+        steps += sum(part.steps for part in parts)
+        work += turns * sum(part.work for part in parts) + _elements(step)
+    return Size(steps, work)
