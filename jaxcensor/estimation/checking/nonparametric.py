@@ -2,7 +2,7 @@
 
 The product-limit estimate is the product of 1 - failures/(size of the risk set) over the failure times, with
 Greenwood's variance. Turnbull's maximises the likelihood over all curves, whose steps can lie only in the innermost
-intervals.
+intervals. ``npmle`` finds their sizes.
 """
 
 import warnings
@@ -10,16 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcensor.arrays import Float, Int, Numbers
+from jaxcensor.arrays import Float, Numbers
 from jaxcensor.errors import DataError, FitWarning
+from jaxcensor.estimation.checking.npmle import Spans, hazard_steps
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.schemes.base import IntervalData, Sample
 from jaxcensor.schemes.queries import checked_sample, interval_data_of
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_CERTAIN = 50.0  # a step of the cumulative hazard that no unit survives
 
 
 class Curve:
@@ -102,6 +101,7 @@ def turnbull(sample: Sample) -> Curve:
 
     Returns:
         A step function as from ``kaplan_meier``. Each step lies somewhere between its ``starts`` and its ``times``.
+        A ``FitWarning`` says if it does not meet the Kuhn-Tucker conditions for the maximum.
 
     >>> import jaxcensor as jc
     >>> turnbull(jc.Sample.intervals([0, 1, 5], [2, 3, 6])).summary().round(4)
@@ -119,57 +119,12 @@ def turnbull(sample: Sample) -> Curve:
     innermost = (following <= np.append(lefts[1:], np.inf)) & (following < np.inf)
     starts, times = lefts[innermost], following[innermost]
     entered, lived, ended = (np.searchsorted(times, ends, side="right") for ends in (entry, lower, data.upper))
-    steps = _hazard_steps(len(times), data.units, entered, lived, np.where(failed, ended, lived))
+    size = len(times)
+    steps, converged = hazard_steps(
+        Spans(entered, lived, size), Spans(lived, np.where(failed, ended, lived), size), data.units
+    )
+    if not converged:
+        warnings.warn("Turnbull's estimate did not fully converge.", FitWarning, stacklevel=2)
 
-    survival = np.cumprod(np.where(steps < _CERTAIN, np.exp(-steps), 0.0))
-    starts, falls = np.where(np.nextafter(starts, np.inf) == times, times, starts), steps > 1e-9 / data.units.sum()
-    return Curve(starts[falls], times[falls], survival[falls])
-
-
-def _hazard_steps(
-    size: int,
-    units: Float[np.ndarray, " rows"],
-    entered: Int[np.ndarray, " rows"],
-    lived: Int[np.ndarray, " rows"],
-    ended: Int[np.ndarray, " rows"],
-) -> Float[np.ndarray, " size"]:
-    """Each row survives the steps from ``entered`` to ``lived``, and fails in those from there to ``ended``, if any.
-
-    The log-likelihood is concave in the steps of the cumulative hazard, which are bounded below by 0. A bounded
-    quasi-Newton search certain_before the zeros, which Turnbull's own iteration only creeps toward.
-    """
-    from scipy.optimize import minimize
-
-    def sum_over_spans(first: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return np.cumsum(np.bincount(first, weights, size + 1) - np.bincount(last, weights, size + 1))[:-1]
-
-    survivors = sum_over_spans(entered, lived, units)
-    certain = survivors == 0  # nobody is known to have got past it, so it takes every unit that could fail in it
-    certain_before = np.append(0, np.cumsum(certain))
-    open_rows = (ended > lived) & (certain_before[ended] == certain_before[lived])
-    first, last, count = lived[open_rows], ended[open_rows], units[open_rows]
-    if not len(count):
-        return _CERTAIN * certain
-    shares = sum_over_spans(first, last, count / (last - first))
-    guess = np.log1p(np.maximum(shares, 0) / np.maximum(survivors, 1))
-    unit = np.where(guess > 0, guess, 1.0) / np.sqrt(np.maximum(shares, 1e-3))  # about a standard error
-
-    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-        steps = x * unit
-        total = np.append(0.0, np.cumsum(steps))
-        rise = total[last] - total[first]
-        safe = np.maximum(rise, 1e-14)  # below this the logarithm goes on as a line, so that the search can return
-        slope = np.exp(-safe) / -np.expm1(-safe)
-        value = count @ (np.log(-np.expm1(-safe)) + slope * (rise - safe)) - survivors @ steps
-        return -value, (survivors - sum_over_spans(first, last, count * slope)) * unit
-
-    x = guess / unit
-    options = {"ftol": 0.0, "gtol": 1e-9, "maxiter": 5000, "maxfun": 20_000, "maxcor": 20, "maxls": 60}
-    for _ in range(10):
-        found = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=[(0, None)] * size, options=options)
-        x = found.x
-        if abs(np.where(x > 0, found.jac, np.minimum(found.jac, 0))).max() < 1e-4:
-            break
-    else:
-        warnings.warn("Turnbull's estimate did not fully converge.", FitWarning, stacklevel=3)
-    return np.where(certain, _CERTAIN, x * unit)
+    starts, falls = np.where(np.nextafter(starts, np.inf) == times, times, starts), steps > 0
+    return Curve(starts[falls], times[falls], np.cumprod(np.exp(-steps[falls])))
