@@ -62,7 +62,8 @@ def of_failures(
     usable = jnp.all(abs(_log_hazard_gradients(lax.stop_gradient(model), names, lax.stop_gradient(h))) < 1e150, axis=-1)
     safe = lax.stop_gradient(h[jnp.argmax(usable * abs(weights).reshape(-1, len(h)).sum(axis=0))])
     g = _log_hazard_gradients(model, names, jnp.where(usable, h, safe))
-    total = jnp.tensordot(weights * usable, g[:, :, None] * g[:, None, :], axes=1)
+    g = g * usable[:, None]  # masking the weights instead would copy them for each model under vmap
+    total = jnp.tensordot(weights, g[:, :, None] * g[:, None, :], axes=1)
     lost = abs(weights) @ ~usable > _NEGLIGIBLE * abs(weights).sum(axis=-1)
     return jnp.where(lost[..., None, None], jnp.nan, total)
 
