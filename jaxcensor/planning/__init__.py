@@ -7,4 +7,5 @@
 - ``plan``: ``jc.Plan``, the result of a search.
 - ``inspections``: ``jc.optimal_inspections``. It runs the augmented Lagrangian method of ``inspection_search``.
 - ``removals``: ``jc.optimal_removals``. It runs the exhaustive or the local search of ``removal_search``.
+- ``removal_screen``: the approximation by which that local search picks the schemes to evaluate exactly.
 """

@@ -1,10 +1,13 @@
 import itertools
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxcensor as jc
 from jaxcensor.families.model import spec_of
+from jaxcensor.planning import removal_search
+from jaxcensor.planning.removal_search import RemovalSearch
 from jaxcensor.schemes.queries import rates_of
 
 pytestmark = pytest.mark.xdist_group("plans")
@@ -52,6 +55,63 @@ def test_local_search_finds_the_exhaustive_optimum(family, n, m):
             for search in ("local", "exhaustive")
         )
         assert local.value == pytest.approx(exhaustive.value, rel=1e-9)
+
+
+@pytest.fixture
+def evaluations(monkeypatch):
+    """How many schemes the search evaluates exactly, and how many it screens."""
+    counts = {"exact": 0, "screened": 0}
+
+    def counted(kind, method):
+        def counting(self, schemes, *args):
+            counts[kind] += len(schemes)
+            return method(self, schemes, *args)
+
+        return counting
+
+    monkeypatch.setattr(RemovalSearch, "_leaders", counted("exact", RemovalSearch._leaders))
+    monkeypatch.setattr(RemovalSearch, "_approximate", counted("screened", RemovalSearch._approximate))
+    return counts
+
+
+def test_a_large_search_evaluates_few_schemes_exactly(evaluations):
+    plan = jc.optimal_removals(WEIBULL, 800, 200, seed=0)
+    assert plan.scheme == jc.Progressive([0] * 56 + [600] + [0] * 143)  # as the search with no screen finds
+    assert evaluations["exact"] <= 2_000
+    assert evaluations["screened"] <= 100_000
+
+
+def test_a_search_that_spends_its_budget_keeps_to_the_limit(evaluations, monkeypatch):
+    monkeypatch.setattr(removal_search, "_BUDGET", 1e8)
+    plan = jc.optimal_removals(WEIBULL, 800, 200, expected_duration=15, seed=0)
+    assert evaluations["screened"] <= 6_000
+    assert plan.duration <= 15
+    assert plan.efficiency > 1
+
+
+@pytest.mark.parametrize(
+    ("dist", "criterion", "limit"),
+    [(WEIBULL, "A", 8.0), pytest.param(jc.Lomax(shape=0.4, scale=1.0), "D", 40.0, marks=pytest.mark.exhaustive)],
+)
+def test_screened_search_finds_the_exhaustive_optimum(dist, criterion, limit):
+    local, exhaustive = (
+        jc.optimal_removals(dist, 160, 4, criterion, expected_duration=limit, search=search)
+        for search in ("local", "exhaustive")
+    )
+    assert local.value == pytest.approx(exhaustive.value, rel=1e-9)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    ("m", "criterion", "limit"),
+    [(1000, "D", 25.0), (1900, lambda information: -jnp.linalg.eigvalsh(information)[0], None)],
+)
+def test_the_most_units_take_bounded_work(evaluations, m, criterion, limit):
+    plan = jc.optimal_removals(WEIBULL, 2000, m, criterion, expected_duration=limit)
+    assert evaluations["exact"] <= 3_000
+    assert evaluations["screened"] * m <= 3.2e8
+    assert limit is None or plan.duration <= limit
+    assert plan.efficiency > 1
 
 
 def test_a_duration_with_no_mean_is_infinite():
