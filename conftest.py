@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from jaxcensor.runtime.compiling import disk
+
 QUICK_COMPILING = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
 MAPS = Path("/proc/self/maps")
 
@@ -24,14 +26,18 @@ def pytest_configure(config):
             os.environ["XLA_FLAGS"] = QUICK_COMPILING
 
 
+@pytest.fixture(autouse=True)
+def _no_disk_cache_left_on():
+    yield
+    disk.use_folder(None)
+
+
 @pytest.fixture(autouse=True, scope="module")
 def _room_for_compiled_code():
-    """Each compiled kernel holds hundreds of memory maps, and Linux allows a process 65,530."""
-    if MAPS.exists() and MAPS.read_bytes().count(b"\n") > 30_000:
+    """JAX keeps what the tests' own calls of jit compile, and Linux allows a process 65,530 memory maps."""
+    if MAPS.exists() and MAPS.read_bytes().count(b"
+") > 30_000:
         import jax
 
-        from jaxcensor.runtime import compiling
-
-        compiling._cache_entry.cache_clear()
         jax.clear_caches()
         gc.collect()

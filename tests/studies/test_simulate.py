@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxcensor as jc
 from jaxcensor.estimation.search import replications
-from jaxcensor.runtime import compiling
+from jaxcensor.runtime.compiling import executables
 from tests.oracles import CASES, CHEN, each
 
 WEIBULL = jc.Weibull(1.5, 20.0)

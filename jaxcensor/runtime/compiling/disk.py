@@ -69,7 +69,8 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> None:
         folder: Where to keep it. By default that is the command's folder, which ``JAXCENSOR_CACHE`` can name or turn
             off, and otherwise ``jaxcensor`` among the user's caches.
 
-    >>> import tempfile, jaxcensor as jc
+    >>> import tempfile
+    >>> import jaxcensor as jc
     >>> jc.enable_cache(tempfile.mkdtemp())
     """
     if not isinstance(folder, str | os.PathLike | None) or folder == "":

@@ -5,8 +5,8 @@ An executable is known by the digest of its program, so it is never stale, and c
 
 import pickle
 import threading
-from collections.abc import Callable, Hashable
-from functools import lru_cache
+from collections import OrderedDict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -19,14 +19,17 @@ from jaxcensor.runtime.call import compiling
 from jaxcensor.runtime.compiling import disk
 from jaxcensor.runtime.compiling.fingerprints import Digest
 
-MOST_KEPT = 256
-"""Each executable holds a few memory maps, and Linux allows a process 65,530."""
+# Linux allows a process 65,530 memory maps. Code at full strength holds up to one for every two of its steps. Quick
+# code holds a few, but is charged for more, which bounds the memory too.
+_MOST_MAPS, _LEAST_CHARGE = 30_000, 100
 
 Options = dict[str, bool | int | str]
-# XLA's newer emitters, and its split of a program among threads, each give an executable hundreds of memory maps.
-_ONE_MODULE: Options = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
-_QUICK: Options = {**_ONE_MODULE, "xla_backend_optimization_level": 0}
-_FULL: Options = {**_ONE_MODULE, "xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits unless asked
+_QUICK: Options = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,  # the newer emitters make faster code, in a module for each loop
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+_FULL: Options = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits unless asked
 _lock = threading.Lock()
 
 
@@ -41,14 +44,27 @@ class Target(NamedTuple):
 class _Slot:
     """The first thread to take the lock compiles, and the others wait for it."""
 
-    def __init__(self) -> None:
+    def __init__(self, maps: int) -> None:
+        self.maps = maps
         self.lock = threading.Lock()
         self.executable: Compiled | None = None
 
 
-@lru_cache(maxsize=MOST_KEPT)
-def _slot(*key: Hashable) -> _Slot:
-    return _Slot()
+_slots: OrderedDict[tuple[Digest, Target], _Slot] = OrderedDict()
+
+
+def _slot(digest: Digest, target: Target, steps: int) -> _Slot:
+    """To make room for a new one, those that were used longest ago are dropped."""
+    key = digest, target
+    with _lock:
+        if (slot := _slots.get(key)) is not None:
+            _slots.move_to_end(key)
+            return slot
+        slot = _Slot(max(steps // 2 if target.full_strength else 0, _LEAST_CHARGE))
+        while _slots and slot.maps + sum(each.maps for each in _slots.values()) > _MOST_MAPS:
+            _slots.popitem(last=False)
+        _slots[key] = slot
+        return slot
 
 
 def _with_options(lowered: Lowered, options: Options) -> Compiled:
@@ -78,11 +94,11 @@ def _disk_name(digest: Digest, target: Target) -> str | None:
 
 
 def _load(name: str | None, device: jax.Device) -> Compiled | None:
-    from jax.experimental.serialize_executable import deserialize_and_load
-
     stored = None if name is None else disk.read(name)
     if stored is None:
         return None
+    from jax.experimental.serialize_executable import deserialize_and_load
+
     serialized, calls_lapack = pickle.loads(stored)
     if calls_lapack:  # JAX loads LAPACK as it lowers a call to it, and without that the executable would crash
         jax.jit(jnp.linalg.cholesky).lower(np.eye(2))
@@ -102,10 +118,11 @@ def _store(name: str, lowered: Lowered, executable: Compiled) -> None:
     disk.write(name, pickle.dumps((serialized, "@lapack" in lowered.as_text())))
 
 
-def executable_for(digest: Digest, target: Target, name: str, program: Callable[[], ClosedJaxpr]) -> Compiled:
+def executable_for(
+    digest: Digest, target: Target, name: str, steps: int, program: Callable[[], ClosedJaxpr]
+) -> Compiled:
     """From memory, from the disk or from the compiler. Only the last asks for the program, which may mean tracing."""
-    with _lock:
-        slot = _slot(digest, target)
+    slot = _slot(digest, target, steps)
     if slot.executable is not None:
         return slot.executable
     on_disk = _disk_name(digest, target)
@@ -114,10 +131,10 @@ def executable_for(digest: Digest, target: Target, name: str, program: Callable[
             slot.executable = slot.executable or _load(on_disk, target.device)
         if slot.executable is not None:
             return slot.executable
-        steps = program()  # outside the slot's lock, which a thread that is tracing may be waiting for
+        traced = program()  # outside the slot's lock, which a thread that is tracing may be waiting for
         with slot.lock:
             if slot.executable is None:
-                lowered = _lowered(steps, name)
+                lowered = _lowered(traced, name)
                 options = _FULL if target.full_strength else _QUICK
                 slot.executable = _with_options(lowered, options if target.device.platform == "cpu" else {})
                 if on_disk is not None:

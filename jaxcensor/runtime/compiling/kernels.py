@@ -170,7 +170,9 @@ def _on_the_host(
         return again
 
     try:
-        executable = executable_for(summary.digest, Target(device, full, settings), _name(signature), program)
+        executable = executable_for(
+            summary.digest, Target(device, full, settings), _name(signature), summary.size.steps, program
+        )
     except _Changed:
         with tracing_lock:
             found.program, found.summary = _traced(signature, device.platform)
