@@ -26,6 +26,22 @@ def pytest_configure(config):
             os.environ["XLA_FLAGS"] = QUICK_COMPILING
 
 
+@pytest.fixture
+def compilations():
+    """The names of the programs that XLA compiles during the test, JAX's single operations included."""
+    import jax
+
+    names = []
+
+    def listen(event, duration, fun_name="", **details):
+        if event.endswith("backend_compile_duration"):
+            names.append(fun_name.removeprefix("jit(").removesuffix(")"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield names
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
 @pytest.fixture(autouse=True)
 def _no_disk_cache_left_on():
     yield
@@ -35,8 +51,7 @@ def _no_disk_cache_left_on():
 @pytest.fixture(autouse=True, scope="module")
 def _room_for_compiled_code():
     """JAX keeps what the tests' own calls of jit compile, and Linux allows a process 65,530 memory maps."""
-    if MAPS.exists() and MAPS.read_bytes().count(b"
-") > 30_000:
+    if MAPS.exists() and MAPS.read_bytes().count(b"\n") > 30_000:
         import jax
 
         jax.clear_caches()

@@ -92,7 +92,8 @@ def _search(problem: FitProblem, sample: Sample) -> SearchResult:
         starts = zip(searches.number, searches.held_at, strict=True)
         return stack([_local_search(problem, likelihood, empirical, number, held_at) for number, held_at in starts])
 
-    best = take(multistart(problem, run, 1, not problem.has_one_maximum(likelihood), breakpoints), 0)
+    every_start = not (problem.has_one_maximum() and likelihood.concave)
+    best = take(multistart(problem, run, 1, every_start, breakpoints), 0)
     _check_formula(problem, best, empirical)
     return best
 

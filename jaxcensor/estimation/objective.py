@@ -6,7 +6,7 @@ It is a sum over rows, such as the log-likelihood or minus a sum of squares.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Protocol, Self, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from jaxcensor.families.family import formulas_of, origin_of
 from jaxcensor.families.model import Model, map_parameters
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.likelihood import Likelihood
-from jaxcensor.likelihood.terms import AdjacentIntervalTerm
+from jaxcensor.likelihood.terms import AdjacentIntervalTerm, ExactTerm
 from jaxcensor.numerics.optimisation.derivatives import (
     Taylor,
     Triangle,
@@ -26,6 +26,7 @@ from jaxcensor.numerics.optimisation.derivatives import (
     taylor_of_adjacent_sum,
     taylor_of_sum,
 )
+from jaxcensor.runtime.batching import take
 
 Expansion = Callable[[Vector], Taylor]
 """Gives a function's value, gradient and Hessian at any point."""
@@ -40,6 +41,32 @@ class Summand(Protocol):
 
 
 AnySummand = TypeVar("AnySummand", bound=Summand)
+
+
+class _Failures(NamedTuple):
+    """failed * log f(t)."""
+
+    at: TimeWithLog
+    failed: Float[AnyArray, " rows"]
+
+    def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
+        return self.failed * formulas_of(model).log_density(self.at)
+
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
+        return self  # every row lies at a failure
+
+
+class _Withdrawals(NamedTuple):
+    """removed * log S(t), at the times of some failures."""
+
+    at: TimeWithLog
+    removed: Float[AnyArray, " rows"]
+
+    def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
+        return -self.removed * formulas_of(model).cumhazard(self.at)
+
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
+        return self
 
 
 def _to_float32(x: AnyArray) -> AnyArray:
@@ -58,6 +85,13 @@ class Objective:
     @classmethod
     def of(cls, likelihood: Likelihood) -> "Objective":
         return Objective(likelihood.terms, likelihood.latest, likelihood.constant, likelihood.used_rows)
+
+    @classmethod
+    def by_density(cls, likelihood: Likelihood) -> "Objective":
+        """The same for a likelihood with ``withdrawal_rows``, which are then the only ones that need H."""
+        term = likelihood.taken_by("a sum of densities", ExactTerm).only(ExactTerm)
+        withdrawals = take(_Withdrawals(term.at, term.leaving - term.failed), likelihood.withdrawal_rows)
+        return Objective((_Failures(term.at, term.failed), withdrawals), likelihood.latest, likelihood.constant)
 
     def value(self, model: Model) -> AnyArray:
         sums = (each.within(origin_of(model), self.latest).contributions(model).sum() for each in self.summands)

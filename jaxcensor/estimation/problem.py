@@ -3,7 +3,6 @@
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.families.model import Model, hints_of, spec_of
 from jaxcensor.families.specification import Parameters
-from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.runtime.records import Record, static
 
 
@@ -41,6 +40,6 @@ class FitProblem(Record):
         threshold = spec_of(self.model).threshold
         return None if threshold in self.fixed else threshold
 
-    def has_one_maximum(self, likelihood: Likelihood) -> bool:
-        """Whether the objective is known to be unimodal, so that one start is enough."""
-        return hints_of(self.model).unimodal and self.estimator.by_likelihood and not self.fixed and likelihood.concave
+    def has_one_maximum(self) -> bool:
+        """Whether the objective is unimodal for any ``concave`` likelihood, so that one start is enough."""
+        return hints_of(self.model).unimodal and self.estimator.by_likelihood and not self.fixed

@@ -35,7 +35,7 @@ _PUBLIC_FORMS = {
     "hazard": support.hazard,
     "inverse_cumhazard": support.inverse_cumhazard,
 }
-_PRIVATE_FORMS = ("log_cumhazard", "rough_log_inverse", "mean")  # written with a leading underscore
+_PRIVATE_FORMS = ("log_cumhazard", "log_density", "rough_log_inverse", "mean")  # written with a leading underscore
 _DERIVED = ("sf", "logsf", "cdf", "pdf", "logpdf", "ppf", "isf", "mean")  # which a subclass may override
 # What a family knows about its own cumulative hazard, and so must not pass on to a subclass that changes it.
 _NOT_INHERITED = ("failure_at_zero", "mean", "ppf", "isf", "_start", "_centring", "_spiked", "_unimodal", "_limits")
@@ -112,9 +112,11 @@ def _new_forms(cls: type["Family"]) -> dict[str, object]:
             own[name] = method
     if not own:
         return {}
-    own |= {name: vars(cls)[f"_{name}"] for name in _PRIVATE_FORMS if f"_{name}" in vars(cls)}
-    cancelled = dict.fromkeys(ClosedForms._fields) if "cumhazard" in own else {}
-    return {**cancelled, **own, "tested": cls.__module__.startswith("jaxcensor.")}
+    ours = cls.__module__.startswith("jaxcensor.")
+    if ours:  # a user's helper may bear such a name
+        own |= {name: vars(cls)[f"_{name}"] for name in _PRIVATE_FORMS if f"_{name}" in vars(cls)}
+    cancelled = dict.fromkeys(ClosedForms._fields if "cumhazard" in own else ["log_density"])
+    return {**cancelled, **own, "tested": ours}
 
 
 class Family(Model):
@@ -350,6 +352,11 @@ def formulas_of(model: Model) -> Formulas:
 def origin_of(model: Model) -> AnyArray | float:
     """Where the support of a model's distribution starts."""
     return formulas_of(model).origin
+
+
+def has_cheap_density(model: type[Model]) -> bool:
+    """Whether this is a family whose density costs far less than its survival function."""
+    return issubclass(model, Family) and model._closed_forms is not None and model._closed_forms.log_density is not None
 
 
 def is_tested(model: type[Model]) -> bool:

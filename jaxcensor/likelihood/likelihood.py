@@ -50,6 +50,8 @@ class Likelihood(NamedTuple):
     latest: TimeWithLog  # the last time in the sample, which lies inside the support if any does
     constant: Float[AnyArray, ""] | float = 0.0
     used_rows: Int[AnyArray, ""] | None = None  # if a study has padded the rows far beyond their number: that number
+    withdrawal_rows: Int[AnyArray, " few"] | None = None
+    """If a study has one exact term: all the rows where survivors leave, padded with a row where none do."""
 
     def loglik(self, model: Model) -> Scalar:
         """The log-likelihood, which is -inf if a unit failed before the support starts."""

@@ -91,6 +91,16 @@ def _open_uniform(key: Int[Array, " 2"], counters: Int[Array, " size"]) -> Float
     return computed_once(between_1_and_2 - (1 - _HALF_STEP))
 
 
+def folded(words: Int[Array, " 2"], number: AnyArray | int) -> Int[Array, " 2"]:
+    """On a key's data, ``jax.random.fold_in``. That is also the key at this place in a ``jax.random.split``."""
+    return _fold_in(words, jnp.asarray(number))
+
+
+def uniform_of(words: Int[Array, " 2"]) -> Float[Array, ""]:
+    """On a key's data, ``jax.random.uniform``."""
+    return _open_uniform(words, jnp.zeros((), jnp.uint32)) - _HALF_STEP
+
+
 def open_uniform(key: Array, size: int) -> Float[Array, " size"]:
     """Uniform numbers in the open interval (0, 1): those of ``jax.random.uniform``, moved up by half their spacing."""
     if _is_default_generator(key):

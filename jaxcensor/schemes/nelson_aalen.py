@@ -4,14 +4,17 @@ H rises by failures/(size of the risk set) at each time. Tied failures are taken
 set, and an exact failure is plotted at the middle of its own rise.
 """
 
+import jax.numpy as jnp
 import numpy as np
 
-from jaxcensor.arrays import AnyArray, Bool, Float
+from jaxcensor.arrays import AnyArray, Bool, Float, Scalar
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace
 
 _LEVELS = (np.arange(30) + 0.5) / 30
+_THINNED_WEIGHTS = np.concatenate([[0.0], np.full(len(_LEVELS), 1 / len(_LEVELS)), [0.0]])
 
 
 def nelson_aalen(
@@ -40,6 +43,20 @@ def thinned(empirical: EmpiricalHazard) -> EmpiricalHazard:
     options = {} if xp is np else {"method": "compare_all"}
     picks = xp.searchsorted(xp.cumsum(empirical.weight), _LEVELS, **options)
     picks = xp.concatenate([xp.argmax(empirical.weight > 0)[None], picks, np.array([len(empirical.weight) - 1])])
-    weight = np.concatenate([[0.0], np.full(len(_LEVELS), 1 / len(_LEVELS)), [0.0]])
     time, log_time, cumhazard = (xp.asarray(column)[picks] for column in (*empirical.at, empirical.cumhazard))
-    return EmpiricalHazard(TimeWithLog(time, log_time), cumhazard, xp.asarray(weight), empirical.first_failure)
+    return EmpiricalHazard(
+        TimeWithLog(time, log_time), cumhazard, xp.asarray(_THINNED_WEIGHTS), empirical.first_failure
+    )
+
+
+def of_first_failures(at: TimeWithLog, cumhazard: Float[AnyArray, " rows"], seen: Scalar) -> EmpiricalHazard:
+    """In compiled code, the ``thinned`` estimate of an ordered test that stopped when so many rows had been ``seen``.
+
+    ``cumhazard`` is that of the whole test. The other rows lie at the time of stopping.
+    """
+    # The weights rise in proportion to the rank, so their quantiles go with its square root.
+    ranks = jnp.ceil(jnp.sqrt(np.r_[0.0, _LEVELS, 1.0] * seen * (seen + 1) + 0.25) - 1.5)
+    picks = jnp.maximum(ranks, 0).astype(jnp.int32)
+    places = jnp.where(np.arange(len(picks)) == len(picks) - 1, len(cumhazard) - 1, picks)
+    heights = jnp.asarray(cumhazard)[picks]
+    return EmpiricalHazard(take(at, places), heights, jnp.asarray(_THINNED_WEIGHTS), at.time[0])

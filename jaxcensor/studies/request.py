@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcensor import checks
-from jaxcensor.bayes.method import Bayes, split_by_loss
+from jaxcensor.bayes.method import Bayes, settings_of, split_by_loss
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.estimate import Function, Parameter, function_of
 from jaxcensor.estimation.intervals.scales import WALD
@@ -19,10 +19,10 @@ from jaxcensor.families.model import Model, build, require_single, spec_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.prediction.targets import Future, Target, arguments_of, checked_target, is_single
 from jaxcensor.runtime.compiling.fingerprints import Fingerprinted, fingerprint
-from jaxcensor.runtime.padding import bucket, tile
+from jaxcensor.runtime.padding import tile
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.base import Scheme
-from jaxcensor.schemes.kinds.ordered import OrderedScheme
+from jaxcensor.schemes.kinds.ordered import OrderedScheme, padded_failures
 from jaxcensor.schemes.queries import check_scheme_support, rates_of
 from jaxcensor.studies.cell import CellSpec, Options
 from jaxcensor.studies.methods.custom import OwnEstimator, OwnEstimatorRunner
@@ -36,7 +36,7 @@ from jaxcensor.studies.targets import single_targets
 Item = TypeVar("Item")
 Method = str | Predictor | Bayes | OwnEstimator
 Labelled = list[tuple[str | None, object]]
-_ROWS_OF_A_COMPILATION, _PILOT_FITS = 1e8, 5000
+_ROWS_OF_A_COMPILATION, _PILOT_FITS, _FITS_IN_A_POSTERIOR = 1e8, 5000, 30
 
 
 class Request(NamedTuple):
@@ -185,18 +185,23 @@ def _runners(cell: CellSpec, methods: dict[str, Method], checked_priors: dict) -
 
 def _shared_sizes(request: Request) -> list[int | None]:
     """Pad short samples to the size of longer ones in the study, wherever that costs less than compiling again."""
-    if request.options.interval not in WALD or any(isinstance(method, Bayes) for method in request.methods.values()):
+    if request.options.interval not in WALD:
         return [None] * len(request.schemes)
     lengths = [len(rates_of(scheme)) if isinstance(scheme, OrderedScheme) else 0 for scheme in request.schemes]
-    own = [bucket(length, least=16) if length else 0 for length in lengths]
+    own = [padded_failures(length) if length else 0 for length in lengths]
     sizes, fits = own, request.reps * len(request.truths) + _PILOT_FITS
+    bayes = [method for method in request.methods.values() if isinstance(method, Bayes)]
+    if any(settings_of(method).chains for method in bayes):  # a chain would turn other rounding into other draws
+        return [None] * len(request.schemes)
+    if bayes:
+        fits += _FITS_IN_A_POSTERIOR * request.reps * len(request.truths)
     for size, larger in pairwise(sorted(set(filter(None, own)))):
         if sizes.count(size) * fits * (larger - size) < _ROWS_OF_A_COMPILATION:
             sizes = [larger if each == size else each for each in sizes]
     shared = {}
     for size in {size for size, before in zip(sizes, own, strict=True) if size != before}:
         longest = max(length for length in lengths if length <= size)
-        shared[size] = -(-longest // tile(longest)) * tile(longest)
+        shared[size] = min(size, -(-longest // tile(longest)) * tile(longest))
     return [shared.get(size) for size in sizes]
 
 

@@ -37,7 +37,7 @@ def _run_missing_blocks(results: Memory | Store, cells: list[CellRunner], reps: 
     total, to_do = reps * len(sizes), sum(len(block) for blocks in missing.values() for block in blocks)
 
     with progress("simulate", total, "rep", done=total - to_do) as advance:
-        pilots = {i: [Job(i, (k,)) for k in range(len(cells[i].runners))] for i in missing if missing[i]}
+        pilots = {i: [Job(i, (k, reps)) for k in range(len(cells[i].runners))] for i in missing if missing[i]}
         found = dict(dispatcher.run(CellRunner.pilot, [job for jobs in pilots.values() for job in jobs]))
         jobs = (Job(i, (block, [found[job] for job in pilots[i]])) for i in pilots for block in missing[i])
         with closing(dispatcher.run(CellRunner.block, jobs)) as finished:

@@ -60,6 +60,8 @@ def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):
     jc.posterior(jc.Weibull, SAMPLE, PRIOR)
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr("jaxcensor.runtime.progress.DELAY", 0.0)
+    monkeypatch.setattr("jaxcensor.runtime.progress._REFRESH", 0.001)
     jc.posterior(jc.Weibull, SAMPLE, PRIOR)
     assert "/8000" in capsys.readouterr().err
 

@@ -63,7 +63,7 @@ def test_a_fit_fills_a_private_cache_and_imports_little(tmp_path):
 @pytest.mark.exhaustive
 def test_a_damaged_cache_mends_itself(tmp_path):
     first, _ = run(*FIT)
-    for entry in (entries := list((tmp_path / "cache").glob("*-cache"))):
+    for entry in (entries := list((tmp_path / "cache").glob("*.kernel"))):
         entry.write_bytes(entry.read_bytes()[:20])
     second, _ = run(*FIT)
     assert (second.stdout, second.stderr) == (first.stdout, "")

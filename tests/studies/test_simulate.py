@@ -8,7 +8,6 @@ from scipy import stats
 
 import jaxcensor as jc
 from jaxcensor.estimation.search import replications
-from jaxcensor.runtime.compiling import executables
 from tests.oracles import CASES, CHEN, each
 
 WEIBULL = jc.Weibull(1.5, 20.0)
@@ -116,12 +115,11 @@ def test_results_do_not_depend_on_the_blocks(monkeypatch):
     assert_allclose(estimates(40_000), whole, rtol=1e-10)
 
 
-def test_cells_of_a_similar_size_share_one_compilation():
-    before = compiling._cache_entry.cache_info().misses
+def test_cells_of_a_similar_size_share_one_compilation(compilations):
     schemes = [jc.Complete(30), jc.TypeII(900, 200), jc.Progressive("1*256")]
     summary = jc.simulate([jc.Rayleigh(1.0), jc.Rayleigh(7.0)], schemes, {"ML": "mle"}, reps=100).summary()
     assert summary["method"].tolist() == ["ML"] * 6
-    assert compiling._cache_entry.cache_info().misses == before + 1
+    assert compilations == ["draw_and_fit"]
 
 
 @pytest.mark.parametrize("method", ["mle", "wls", pytest.param("mps", marks=pytest.mark.exhaustive)])

@@ -21,6 +21,7 @@ from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTe
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.quadrature.rules import tanh_sinh
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.records import replace
 
 _NODES, _COMPLEMENTS, _WEIGHTS = tanh_sinh(32)
@@ -45,6 +46,10 @@ class ExpectationMaximisation(Estimator):
     """EM's steps shrink long before it arrives, so they cannot tell that it has. Newton's method gives the verdict."""
 
     takes = (ExactTerm, IntervalTerm, LeftTruncationTerm)
+    most_lanes = 16  # each censored row becomes 32
+
+    def uses_withdrawal_rows(self, model: type[Model]) -> bool:
+        return True
 
     def e_step(self, model: Model, likelihood: Likelihood, earliest: AnyArray | float) -> Objective:
         """The expected complete-data log-likelihood. Units censored before ``earliest`` are left as they were seen."""
@@ -57,7 +62,9 @@ class ExpectationMaximisation(Estimator):
             censored = jnp.maximum(exact.leaving - exact.failed, 0.0) * (exact.at.time >= earliest)
             observed.append(replace(exact, leaving=exact.leaving - censored))
             running = ExactTerm(exact.at, 0 * censored, censored).within(formulas.origin, likelihood.latest)
-            missing.append((running.leaving, formulas.cumhazard(running.at), jnp.full(len(censored), jnp.inf)))
+            if likelihood.withdrawal_rows is not None:
+                running = take(running, likelihood.withdrawal_rows)
+            missing.append((running.leaving, formulas.cumhazard(running.at), jnp.full(len(running.leaving), jnp.inf)))
         if intervals is not None:
             failed = intervals.failed * (intervals.lower.time >= earliest)
             removed = intervals.removed * (intervals.upper.time >= earliest)
@@ -77,11 +84,11 @@ class ExpectationMaximisation(Estimator):
         return Objective((*observed, imputed), likelihood.latest)
 
     def step(self, transform: Reparameterization, likelihood: Likelihood, u: Point) -> Point:
-        """One E-step and one M-step."""
+        """One E-step and one M-step. That is a single Newton step, which converges as fast (Lange, 1995)."""
         # Failures imputed just above a threshold would hold it there for ever, so the earliest units are not imputed.
         earliest = -np.inf if spec_of(transform.model).threshold is None else transform.first_failure
         expected = self.e_step(transform.model_at(tuple(u)), likelihood, earliest)
-        return jnp.stack(newton.maximise(expected.expansion(transform), tuple(u), most_steps=12).point)
+        return jnp.stack(newton.maximise(expected.expansion(transform), tuple(u), most_steps=2).point)
 
     def cycle(self, transform: Reparameterization, likelihood: Likelihood, state: Squarem) -> Squarem:
         """Two steps, an extrapolation along them, and a third step (Varadhan and Roland). The best point is kept."""

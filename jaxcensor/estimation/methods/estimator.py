@@ -5,6 +5,8 @@ from typing import ClassVar
 from jaxcensor.arrays import Flag
 from jaxcensor.estimation.objective import Objective
 from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.families.family import has_cheap_density
+from jaxcensor.families.model import Model
 from jaxcensor.likelihood.likelihood import Likelihood, TakenTerms
 from jaxcensor.likelihood.terms import Term
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector
@@ -27,13 +29,21 @@ class Estimator(Record):
     censorings: ClassVar[tuple[Censoring, ...]] = tuple(Censoring)
     needs: ClassVar[str] = ""
     """Those types of censoring in words, if they are not all."""
+    most_lanes: ClassVar[int] = 256
+    """How many replications a study may vmap together."""
 
     def terms_of(self, likelihood: Likelihood) -> TakenTerms:
         """The terms that this method takes. Any other is refused by name."""
         return likelihood.taken_by(f"the method {self.name}", *self.takes)
 
+    def uses_withdrawal_rows(self, model: type[Model]) -> bool:
+        """Whether it does less work on a likelihood that lists them."""
+        return self.by_likelihood and has_cheap_density(model)
+
     def objective(self, transform: Reparameterization, likelihood: Likelihood) -> Objective:
         """What to maximise."""
+        if likelihood.withdrawal_rows is not None and has_cheap_density(transform.model):
+            return Objective.by_density(likelihood)
         return Objective.of(likelihood)
 
     def approach(self, transform: Reparameterization, likelihood: Likelihood, start: Vector, first: Flag) -> Vector:

@@ -29,10 +29,12 @@ from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.threefry import unrolled
 from jaxcensor.runtime.batching import LANES, concatenate, map_compiled, put, take
+from jaxcensor.runtime.compiling.fingerprints import tracing_lock
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width, on_all_cores
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Simulator
+from jaxcensor.schemes.kinds.ordered import OrderedSimulator
 from jaxcensor.schemes.nelson_aalen import thinned
 
 PILOT = 512
@@ -58,13 +60,20 @@ class Experiment(NamedTuple):
         """One replication's sample, which depends on the key and the index alone."""
         return _simulate(self.simulator, self.truth, self.key, index)
 
+    def with_withdrawal_rows(self) -> "Experiment":
+        """With its withdrawals listed, if the search can save work by that. Other searches share code without it."""
+        problem = self.problem
+        if isinstance(self.simulator, OrderedSimulator) and problem.estimator.uses_withdrawal_rows(problem.model):
+            return self._replace(simulator=self.simulator.with_withdrawal_rows())
+        return self
+
     def _fitting_in_cache(self, most: int) -> int:
         return min(most, bucket(max(1, _CACHED_ROWS // self.simulator.size), 1)) * device_width()
 
     @property
     def lanes(self) -> int:
         """How many replications to vmap together. Few in a library's solver, where they would mostly wait."""
-        return self._fitting_in_cache(_MOST_LANES if self.problem.solver is None else 4)
+        return self._fitting_in_cache(self.problem.estimator.most_lanes if self.problem.solver is None else 4)
 
     @property
     def block_size(self) -> int:
@@ -106,6 +115,7 @@ def _run(experiment: Experiment, searches: Searches) -> SearchResult:
 
     They run from the same start, which gives what they would have given had the loop waited.
     """
+    experiment = experiment.with_withdrawal_rows()
     lanes = experiment.lanes
     stragglers = np.int64(lanes // 16 if len(searches.sample) > lanes else 0)
     results = map_compiled(draw_and_fit, (), searches, experiment, stragglers, lanes=lanes, chunks=_CHUNKS)
@@ -134,11 +144,20 @@ def fit_replications(experiment: Experiment, indices: np.ndarray, every_start: b
     return multistart(experiment.problem, run, len(indices), every_start)
 
 
-def needs_every_start(experiment: Experiment, pilot: np.ndarray | None = None) -> bool:
-    """Whether further starts change any verdict, or find a higher maximum, among the replications of a pilot."""
-    likelihood, _ = jax.eval_shape(_simulate, experiment.simulator, experiment.truth, experiment.key, np.int64(0))
-    if experiment.problem.has_one_maximum(likelihood):
+def _is_concave(experiment: Experiment) -> bool:
+    with tracing_lock:
+        return jax.eval_shape(_simulate, experiment.simulator, experiment.truth, experiment.key, np.int64(0))[0].concave
+
+
+def needs_every_start(experiment: Experiment, reps: int | None, pilot: np.ndarray | None = None) -> bool:
+    """Whether further starts change any verdict, or find a higher maximum, among the replications of a pilot.
+
+    If there are to be no more ``reps`` than that, it costs less to give them every start than to find out.
+    """
+    if experiment.problem.has_one_maximum() and _is_concave(experiment):
         return False
+    if reps is not None and reps <= PILOT and not experiment.problem.float32:
+        return True
     experiment = experiment._replace(problem=replace(experiment.problem, float32=False))
     indices = (np.arange(PILOT) if pilot is None else pilot)[: experiment.block_size]
     quick, thorough = (fit_replications(experiment, indices, every_start) for every_start in (False, True))
@@ -147,7 +166,7 @@ def needs_every_start(experiment: Experiment, pilot: np.ndarray | None = None) -
 
 def fit_on_all_cores(experiment: Experiment, reps: int) -> SearchResult:
     """The best search for each of the first ``reps`` replications."""
-    size, every_start = experiment.block_size, needs_every_start(experiment)
+    size, every_start = experiment.block_size, needs_every_start(experiment, reps)
 
     def block(first: int) -> SearchResult:
         return fit_replications(experiment, np.arange(first, min(first + size, reps)), every_start)

@@ -15,7 +15,7 @@ from jaxcensor.families.family import Family
 from jaxcensor.families.model import build
 from jaxcensor.numerics.special import elementary
 from jaxcensor.numerics.special.elementary import log1mexp
-from jaxcensor.numerics.special.gamma import gamma_tail
+from jaxcensor.numerics.special.gamma import gamma_tail, log_gamma_kernel
 from jaxcensor.numerics.special.normal import normal_tail_inverse
 
 
@@ -47,6 +47,9 @@ class Gamma(Family):
 
     def hazard(self, t: ArrayLike) -> Array:
         return exp(gamma_tail(self.shape, log(t) - log(self.scale))[1] - log(t))
+
+    def _log_density(self, t: Array) -> Array:
+        return log_gamma_kernel(self.shape, log(t) - log(self.scale)) - log(t)
 
     def _rough_log_inverse(self, h: Array) -> Array:
         return jnp.clip(log(self.scale) + _rough_log_quantile(self.shape, h), -700.0, 700.0)

@@ -13,7 +13,7 @@ from jaxcensor.families.constraints import Positive, Real
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
 from jaxcensor.families.model import build
-from jaxcensor.numerics.special.normal import log_normal_tail, normal_tail, normal_tail_inverse
+from jaxcensor.numerics.special.normal import log_normal_density, log_normal_tail, normal_tail, normal_tail_inverse
 
 
 class Normal(Family):
@@ -41,6 +41,9 @@ class Normal(Family):
 
     def hazard(self, t: ArrayLike) -> Array:
         return exp(normal_tail((t - self.loc) / self.scale)[1] - log(self.scale))
+
+    def _log_density(self, t: Array) -> Array:
+        return log_normal_density((t - self.loc) / self.scale) - log(self.scale)
 
     def inverse_cumhazard(self, h: ArrayLike) -> Array:
         return self.loc + self.scale * normal_tail_inverse(h)
@@ -78,6 +81,9 @@ class LogNormal(Family):
 
     def hazard(self, t: ArrayLike) -> Array:
         return exp(normal_tail((log(t) - self.mu) / self.sigma)[1] - log(self.sigma) - log(t))
+
+    def _log_density(self, t: Array) -> Array:
+        return log_normal_density((log(t) - self.mu) / self.sigma) - log(self.sigma) - log(t)
 
     def inverse_cumhazard(self, h: ArrayLike) -> Array:
         return exp(self.mu + self.sigma * normal_tail_inverse(h))

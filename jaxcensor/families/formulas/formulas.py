@@ -28,6 +28,7 @@ class ClosedForms(NamedTuple):
     hazard: Formula | None = None
     inverse_cumhazard: Formula | None = None
     log_cumhazard: Formula | None = None  # where H underflows, and its logarithm does not come out of ``cumhazard``
+    log_density: Formula | None = None  # where it costs far less than H
     rough_log_inverse: Formula | None = None  # log t roughly, given H, for the root search to start from
     mean: Formula | None = None
     tested: bool = False  # jaxcensor's own tests hold these formulas to SciPy's, so they need no check at run time
@@ -77,6 +78,12 @@ class Formulas(Record):
             lambda at: self._evaluate(self.written.cumhazard, at)[:2], (at,), (TimeWithLog(at.time, ones),)
         )
         return (log(slope) if log_h is None else log_h + log(log_slope)) - at.log
+
+    def log_density(self, at: TimeWithLog) -> AnyArray:
+        """log f(t)."""
+        if self.written.log_density is not None:
+            return self._evaluate(self.written.log_density, at).value
+        return self.log_hazard(at) - self.cumhazard(at)
 
     def inverse(self, h: AnyArray) -> TimeWithLog:
         """The time at which H reaches h."""

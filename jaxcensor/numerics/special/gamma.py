@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
-from jaxcensor.numerics.special.elementary import log, log1mexp, log_complement
+from jaxcensor.numerics.special.elementary import expm1, log, log1mexp, log1p, log_complement
 
 _SERIES_END = 1.5
 _SERIES_TERMS = 22
@@ -27,13 +27,13 @@ _STIRLING_FROM = 20
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 
 
-def _log_prefactor(a: Array, log_x: Array) -> Array:
+def log_gamma_kernel(a: Array, log_x: Array) -> Array:
     """log(x^a exp(-x) / Gamma(a)). Stirling's form prevents the cancellation of terms of size a log a."""
     large = a > _STIRLING_FROM
     b = jnp.where(large, a, float(_STIRLING_FROM))
     log_ratio = log_x - jnp.log(b)
     remainder = sum(c * (1 / b) ** (2 * i + 1) for i, c in enumerate(_STIRLING_SERIES))
-    stirling = b * (log_ratio - jnp.expm1(log_ratio)) + jnp.log(b / (2 * math.pi)) / 2 - remainder
+    stirling = b * (log_ratio - expm1(log_ratio)) + jnp.log(b / (2 * math.pi)) / 2 - remainder
     return jnp.where(large, stirling, a * log_x - jnp.exp(log_x) - gammaln(a))
 
 
@@ -46,16 +46,16 @@ def _log_lower_by_series(a: Array, log_x: Array) -> Array:
     total = jnp.zeros_like(x)
     for n in range(_SERIES_TERMS, 0, -1):
         total = -x * (1 / n) * (1 / (a + n) + total)
-    return a * log_x - gammaln(a + 1) + jnp.log1p(a * total)
+    return a * log_x - gammaln(a + 1) + log1p(a * total)
 
 
 def _upper_limit(a: Array, x: Array, sign: Array) -> Array:
     """The v at which the log integrand is -_LOG_DROP. That is concave in v, so Newton's method stays above the root."""
     gap = jnp.abs(x - a)
     quadratic = 2 * _LOG_DROP / (gap + jnp.hypot(gap, jnp.sqrt(2 * _LOG_DROP * x)))
-    v = jnp.where(sign > 0, jnp.minimum(quadratic, jnp.log1p(_LOG_DROP / x + quadratic * a / x)), quadratic)
+    v = jnp.where(sign > 0, jnp.minimum(quadratic, log1p(_LOG_DROP / x + quadratic * a / x)), quadratic)
     for _ in range(3):
-        growth = x * jnp.expm1(sign * v)
+        growth = x * expm1(sign * v)
         v = v - (growth - sign * a * v - _LOG_DROP) / (sign * (growth + x - a))
     return v
 
@@ -64,7 +64,7 @@ def _log_integral(a: Array, x: Array, sign: Array) -> Array:
     """The logarithm of the integral over v. ``sign`` is 1 for the upper tail, and -1 for the lower."""
     end = _upper_limit(*lax.stop_gradient((a, x)), sign)
     v = (sign * end)[..., None] * _NODES
-    return log(end * (jnp.exp(a[..., None] * v - x[..., None] * jnp.expm1(v)) @ _WEIGHTS))
+    return log(end * (jnp.exp(a[..., None] * v - x[..., None] * expm1(v)) @ _WEIGHTS))
 
 
 @jax.jit
@@ -78,7 +78,7 @@ def gamma_tail(a: Array, log_x: Array) -> tuple[Array, Array, Array]:
 
     x = jnp.exp(jnp.where(small, 1.0, log_x))
     log_integral = _log_integral(jnp.broadcast_to(a, x.shape), x, jnp.where(x >= a, 1.0, -1.0))
-    log_prefactor = _log_prefactor(a, log_x)
+    log_prefactor = log_gamma_kernel(a, log_x)
     log_tail = jnp.where(small, by_series, log_prefactor + log_integral)
 
     upper = ~small & (x >= a)  # whether log_tail is log Q, and not log P

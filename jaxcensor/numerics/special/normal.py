@@ -22,6 +22,11 @@ _LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 _ASYMPTOTIC_FROM = 20.0
 
 
+def log_normal_density(z: Array) -> Array:
+    """The logarithm of the density."""
+    return -(z * z / 2 + _LOG_SQRT_2PI)
+
+
 def normal_tail(z: Array) -> tuple[Array, Array]:
     """The cumulative hazard -log P(Z > z), and the log hazard, which is the logarithm of its derivative."""
     far = z > _ASYMPTOTIC_FROM
@@ -37,7 +42,7 @@ def normal_tail(z: Array) -> tuple[Array, Array]:
         series = 1 - odd / (y * y) * series
     far_log_hazard = log(y / series)
 
-    minus_log_density = z * z / 2 + _LOG_SQRT_2PI
+    minus_log_density = -log_normal_density(z)
     cumhazard = jnp.where(far, minus_log_density + far_log_hazard, near_cumhazard)
     return cumhazard, jnp.where(far, far_log_hazard, near_cumhazard - minus_log_density)
 

@@ -3,29 +3,42 @@
 Given the removals that were made, the likelihood is that of progressive Type-II censoring.
 """
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxcensor import checks
-from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
+from jaxcensor.arrays import AnyArray, Float, Index, Numbers, Scalar
 from jaxcensor.errors import DataError
+from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, formulas_of
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import OrderStatisticsTerm
+from jaxcensor.numerics.optimisation.derivatives import vector_sum
+from jaxcensor.numerics.special.elementary import log
+from jaxcensor.numerics.sums import running_sum
+from jaxcensor.numerics.threefry import folded, uniform_of
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace, traced
 from jaxcensor.runtime.records import initialise, static
-from jaxcensor.schemes.base import Censoring, Scheme
+from jaxcensor.schemes.base import Censoring, Scheme, Simulator
 from jaxcensor.schemes.kinds.ordered import (
     OrderedSample,
     Progressive,
     TypeII,
     exponentials,
     order_statistics,
+    padded_failures,
     progressive_units,
     risk_sets,
 )
 from jaxcensor.schemes.notation import checked_removals
 from jaxcensor.schemes.replay import Replay
+
+_MOST_BY_WAITING = 10.0  # past this mean, JAX draws a binomial by rejection
 
 
 class AdaptedSample(OrderedSample):
@@ -87,6 +100,61 @@ class AdaptiveProgressive(Scheme):
         return AdaptedSample(np.array(times), self, np.array(made, float))
 
 
+class _Waiting(NamedTuple):
+    """How far the removals have been drawn."""
+
+    stage: Index
+    key: Array
+    spare: Scalar  # the units that could be removed at the start of this stage
+    passed: Scalar  # how many of those have been removed or passed over
+    removed: Scalar
+
+
+class _FewRemovals(NamedTuple):
+    """The simulator of binomial removals, where no stage expects more than ten.
+
+    ``jax.random.binomial`` then counts geometric waits until they pass the number of trials. These are the same waits
+    in one loop over all stages. Each turn removes a unit or ends a stage, so no lane of a vmap waits for another.
+    """
+
+    scheme: "BinomialRemovals"
+
+    @property
+    def size(self) -> int:
+        return self.scheme.m
+
+    def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
+        n, m, log_staying = self.scheme.n, self.scheme.m, jnp.log1p(-self.scheme.p)
+        words = jax.random.key_data(key)
+
+        def turn(now: _Waiting, _: None) -> tuple[_Waiting, tuple[Index, Scalar]]:
+            passed = now.passed + jnp.ceil(log(uniform_of(folded(now.key, 0))) / log_staying)
+            ends = passed > now.spare
+            following = folded(jnp.where(ends, words, now.key), jnp.where(ends, now.stage + 2, 1))
+            spare = now.spare - jnp.where(ends, now.removed, 0.0)
+            after = _Waiting(
+                now.stage + ends, following, spare, jnp.where(ends, 0.0, passed), (now.removed + 1) * ~ends
+            )
+            return after, (now.stage, 1.0 - ends)
+
+        zero = jnp.zeros(())
+        stages, removals = lax.scan(turn, _Waiting(jnp.int32(0), folded(words, 1), zero + n - m, zero, zero), length=n)[
+            1
+        ]
+        size = padded_failures(m)
+        rows = np.arange(size)
+        made = jnp.where(rows < m - 1, jnp.zeros(size).at[stages].add(removals, mode="drop"), 0.0)
+        made = jnp.where(rows == m - 1, n - m - vector_sum(made), made)
+        failed = 1.0 * (rows < m)
+        inverse_rates = failed / jnp.maximum(running_sum(made + failed, reverse=True), 1.0)
+        at = order_statistics(jax.random.fold_in(key, 0), dist, inverse_rates)
+        term = OrderStatisticsTerm(at, failed, made + failed, made * (rows == m - 1))
+        cumhazard, weight = running_sum(inverse_rates) - inverse_rates / 2, failed * (rows + 1)
+        return Likelihood((term,), latest=take(at, -1)), EmpiricalHazard(
+            at, cumhazard, weight / weight.sum(), at.time[0]
+        )
+
+
 class BinomialRemovals(Scheme):
     """Progressive censoring with random removals: at each failure, each unit that can be spared may be withdrawn.
 
@@ -126,6 +194,10 @@ class BinomialRemovals(Scheme):
         keys = jax.random.split(key, self.m + 1)
         _, made = lax.scan(stage, jnp.float64(self.n - self.m), (keys[1:], lax.stop_gradient(self._chances)))
         return AdaptedSample(order_statistics(keys[0], dist, 1 / risk_sets(made)).time, self, made)
+
+    def _simulator(self) -> Simulator:
+        few = 0 < self.p < 0.5 and (self.n - self.m) * self.p <= _MOST_BY_WAITING and self.n <= 4 * self.m
+        return _FewRemovals(self) if few else super()._simulator()
 
     def _censor(self, replay: Replay) -> AdaptedSample:
         made: list[float] = []

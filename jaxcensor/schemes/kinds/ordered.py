@@ -27,7 +27,7 @@ from jaxcensor.numerics.special.elementary import log
 from jaxcensor.numerics.sums import running_sum
 from jaxcensor.numerics.threefry import open_uniform
 from jaxcensor.runtime.batching import take
-from jaxcensor.runtime.padding import bucket
+from jaxcensor.runtime.padding import CHUNK, bucket
 from jaxcensor.runtime.precision import namespace, traced
 from jaxcensor.runtime.records import initialise, static, unchecked
 from jaxcensor.schemes.base import Censoring, IntervalData, Sample, Scheme, constructor, whole_numbers
@@ -59,6 +59,11 @@ def progressive_units(removed: Float[AnyArray, "... m"]) -> AnyArray | int:
     return total if total.ndim else whole_numbers(total)
 
 
+def padded_failures(m: int) -> int:
+    """The size that a study pads so many failures to. Each row of padding costs as much as a failure."""
+    return -(-m // 16) * 16 if m <= 128 else bucket(m, least=16)
+
+
 def _at_last_failure(count: AnyArray | float, failures: int) -> Float[AnyArray, " m"]:
     return count * (np.arange(failures) == failures - 1)
 
@@ -73,6 +78,16 @@ class OrderedSimulator(NamedTuple):
     cumhazard: Float[AnyArray, " rows"]  # this and the weights are the empirical hazard's
     weight: Float[AnyArray, " rows"]
     used_rows: Int[AnyArray, ""] | None
+    withdrawal_rows: Int[AnyArray, " few"] | None = None
+
+    def with_withdrawal_rows(self) -> "OrderedSimulator":
+        """With the rows where survivors leave listed, if they are few."""
+        withdrawing = np.asarray(self.leaving != self.failed)
+        rows = np.flatnonzero(withdrawing)
+        sizes = [size for size in (4, 3 * self.size // 8, self.size // 2) if size >= len(rows)]
+        if not sizes or self.used_rows is not None or self.size > CHUNK:
+            return self
+        return self._replace(withdrawal_rows=np.append(rows, np.full(sizes[0] - len(rows), np.argmin(withdrawing))))
 
     @property
     def size(self) -> int:
@@ -81,7 +96,9 @@ class OrderedSimulator(NamedTuple):
     def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
         at = order_statistics(key, dist, self.inverse_rates)
         term = OrderStatisticsTerm(at, self.failed, self.leaving, self.unseen)
-        likelihood = Likelihood((term,), latest=take(at, -1), used_rows=self.used_rows)
+        likelihood = Likelihood(
+            (term,), latest=take(at, -1), used_rows=self.used_rows, withdrawal_rows=self.withdrawal_rows
+        )
         return likelihood, EmpiricalHazard(at, self.cumhazard, self.weight, at.time[0])
 
 
@@ -125,7 +142,7 @@ class OrderedScheme(Scheme):
 
     def _simulator(self, shared_size: int | None = None) -> OrderedSimulator:
         m = len(self._rates)
-        size = shared_size or bucket(m, least=16)
+        size = shared_size or padded_failures(m)
         columns = 1 / self._rates, np.ones(m), self._leaving, _at_last_failure(self._unseen, m)
         inverse_rates, failed, leaving, unseen = (np.pad(column, (0, size - m)) for column in columns)
         empirical = nelson_aalen(TimeWithLog.of(inverse_rates), failed, leaving, exact=True)  # any times will do

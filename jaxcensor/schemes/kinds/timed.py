@@ -16,12 +16,24 @@ from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import ExactTerm
+from jaxcensor.numerics.optimisation.derivatives import vector_sum
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import traced
-from jaxcensor.runtime.records import initialise, replace, static
+from jaxcensor.runtime.records import initialise, replace, static, unchecked
 from jaxcensor.schemes.base import Censoring, Scheme
 from jaxcensor.schemes.kinds.field import RightCensoredSample
-from jaxcensor.schemes.kinds.ordered import exponentials, order_statistics, progressive_units, risk_sets
-from jaxcensor.schemes.nelson_aalen import nelson_aalen
+from jaxcensor.schemes.kinds.ordered import (
+    Complete,
+    OrderedSimulator,
+    Progressive,
+    exponentials,
+    order_statistics,
+    progressive_units,
+    risk_sets,
+)
+from jaxcensor.schemes.nelson_aalen import nelson_aalen, of_first_failures
 from jaxcensor.schemes.notation import checked_removals
 from jaxcensor.schemes.replay import Replay
 
@@ -40,6 +52,25 @@ class TimedSample(RightCensoredSample):
     def _tidied(self) -> Self:
         used = self.count > 0
         return replace(self, times=self.times[used], event=self.event[used], count=self.count[used])
+
+
+class _Stopped(NamedTuple):
+    """The simulator of an ordered test that stops at a time. Each later failure leaves then, with its removals."""
+
+    ordered: OrderedSimulator
+    time: Float[AnyArray, ""]
+
+    @property
+    def size(self) -> int:
+        return self.ordered.size
+
+    def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
+        planned = self.ordered
+        failures = order_statistics(key, dist, planned.inverse_rates)
+        seen = failures.time <= self.time
+        at, failed = failures.where(seen, TimeWithLog.of(self.time)), planned.failed * seen
+        likelihood = Likelihood((ExactTerm(at, failed, planned.leaving),), latest=take(at, -1))
+        return likelihood, of_first_failures(at, planned.cumhazard, vector_sum(failed))
 
 
 class TimedScheme(Scheme):
@@ -99,6 +130,9 @@ class ProgressiveHybrid(TimedScheme):
         event = jnp.append(jnp.tile(jnp.array([True, False]), len(seen)), False)
         return self._sample(times, event, jnp.append(count, self.units - count.sum()))
 
+    def _simulator(self) -> _Stopped:
+        return _Stopped(unchecked(Progressive, removed=self.removed)._simulator(), self.time)
+
     def _censor(self, replay: Replay) -> TimedSample:
         replay.expect(self.units)
         rows: list[Row] = []
@@ -139,6 +173,9 @@ class TypeI(TimedScheme):
         seen = lives <= self.time
         count = jnp.append(1.0 * seen, self.n - seen.sum())
         return self._sample(jnp.append(jnp.minimum(lives, self.time), self.time), jnp.append(seen, False), count)
+
+    def _simulator(self) -> _Stopped:
+        return _Stopped(Complete(self.n)._simulator(), self.time)
 
     def _censor(self, replay: Replay) -> TimedSample:
         return self._censor_in_stages(replay, [self.time], [self.n])

@@ -101,8 +101,8 @@ class _Located(NamedTuple):
 class _Results(NamedTuple):
     proper: Bool[AnyArray, " block"]
     trusted: Bool[AnyArray, " block"]
-    values: Float[np.ndarray, "block estimates"]
-    verdicts: Int[np.ndarray, "block estimates"]
+    values: Float[np.ndarray, "block losses quantities"]
+    verdicts: Int[np.ndarray, "block losses quantities"]
     ends: Float[AnyArray, "block quantities intervals 2"]
     predictions: Float[AnyArray, "block targets 3"]
 
@@ -110,23 +110,26 @@ class _Results(NamedTuple):
     def of(
         cls, answers: Answers, proper: AnyArray, reports: list[TailReport] | None, unreached: AnyArray | None
     ) -> "_Results":
-        shape = len(answers.estimates), len(proper)
-        values = np.reshape([estimate.value for estimate in answers.estimates], shape).T
-        verdicts = [
-            verdict(each, reports[k] if reports else None, unreached) for k, each in enumerate(answers.estimates)
-        ]
-        return cls(proper, answers.trusted, values, np.reshape(verdicts, shape).T, answers.ends, answers.predictions)
+        def by_replication(by_loss: list[AnyArray]) -> np.ndarray:
+            return np.stack(by_loss, axis=1) if by_loss else np.zeros((len(proper), 0, 0))
+
+        unreached = None if unreached is None else unreached[..., None, :, :]  # the same for every quantity
+        values = by_replication([estimate.value for estimate in answers.estimates])
+        verdicts = by_replication(
+            [verdict(each, reports[k] if reports else None, unreached) for k, each in enumerate(answers.estimates)]
+        )
+        return cls(proper, answers.trusted, values, verdicts, answers.ends, answers.predictions)
 
     @property
     def doubts(self) -> Float[np.ndarray, " block"]:
         """How many estimates more nodes or draws might yet settle. It is inf if the posterior failed its check."""
-        return np.where(self.trusted, (self.verdicts == Verdict.UNSTEADY).sum(axis=1), np.inf)
+        return np.where(self.trusted, (self.verdicts == Verdict.UNSTEADY).sum(axis=(1, 2)), np.inf)
 
 
 def _is_harmless(report: TailReport, ridges: RidgePoints) -> bool:
     """Whether no expectation comes near diverging, or has much of itself where the posterior has almost no mass."""
-    far_part = np.where(ridges.log_mass < _FAR_MASS, report.log_parts, -np.inf).max(axis=(1, 2))
-    largest_part = report.log_parts.max(axis=(1, 2))
+    far_part = np.where(ridges.log_mass[:, None] < _FAR_MASS, report.log_parts, -np.inf).max(axis=(2, 3))
+    largest_part = report.log_parts.max(axis=(2, 3))
     return bool(
         np.all(report.admitted) and np.all(report.ratios < _CALM) and np.all(far_part <= largest_part + _FAR_SHARE)
     )
@@ -193,12 +196,19 @@ class BayesRunner(MethodRunner[PilotFindings]):
         return located
 
     def _examine(self, density: Density, mode: Mode) -> Examination:
-        return map_compiled(posteriors.examine, (self.asked,), (density, mode), lanes=self._lanes(1024))
+        return map_compiled(
+            posteriors.examine,
+            (self.asked,),
+            (density, mode),
+            lanes=self._lanes(256),
+        )
 
-    def pilot(self) -> PilotFindings:
-        every_mle_start = self.mle is not None and self.mle.pilot()
+    def pilot(self, reps: int) -> PilotFindings:
+        every_mle_start = self.mle is not None and self.mle.pilot(reps)
         if isinstance(self.prior, SolandPrior):
             return PilotFindings(False, -np.inf, every_mle_start)
+        if reps <= _PILOT:
+            return PilotFindings(True, -np.inf, every_mle_start)
         quick, located = (self._locate(np.arange(_PILOT), every_start) for every_start in (False, True))
         every_start = bool(located.several) or bool(np.any(located.mode.log_mass > quick.mode.log_mass + 1e-3))
         found = self._examine(located.density, located.mode)
@@ -290,9 +300,9 @@ class BayesRunner(MethodRunner[PilotFindings]):
         columns = {}
         for label, loss, interval in self.methods:
             for i, name in enumerate(self.cell.quantities):
-                k = i * len(self.asked.losses) + self.asked.losses.index(posterior_part(loss))
-                estimate: AnyArray = results.values[:, k]
-                own = status if mle_weight(loss) == 1 else _with_verdicts(status, results.verdicts[:, k])
+                k = self.asked.losses.index(posterior_part(loss))
+                estimate: AnyArray = results.values[:, k, i]
+                own = status if mle_weight(loss) == 1 else _with_verdicts(status, results.verdicts[:, k, i])
                 if mle_weight(loss):
                     fit = mle["mle", name]
                     estimate, own = blend(loss, fit.estimate, estimate), np.where(own == 0, fit.status, own)

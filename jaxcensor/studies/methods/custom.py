@@ -84,7 +84,7 @@ class OwnEstimatorRunner(MethodRunner[None]):
     def block_size(self) -> int:
         return 32 * self._lanes
 
-    def pilot(self) -> None:
+    def pilot(self, reps: int) -> None:
         return None
 
     def returned(self, indices: np.ndarray) -> Returned:

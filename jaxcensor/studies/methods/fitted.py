@@ -39,8 +39,8 @@ class EstimatorRunner(MethodRunner[bool]):
     def block_size(self) -> int:
         return self.experiment.block_size if self.interval in WALD else BLOCK_SIZES[self.interval]
 
-    def pilot(self) -> bool:
-        return needs_every_start(self.experiment)
+    def pilot(self, reps: int) -> bool:
+        return needs_every_start(self.experiment, reps if self.interval != "bootstrap" else None)
 
     def run(self, indices: np.ndarray, targets: dict[str, TargetDraws], pilot: bool) -> dict[Row, Column]:
         cell, experiment = self.cell, self.experiment

@@ -36,7 +36,7 @@ _MOST_ADAPTING_NODES = 2**14
 
 
 class Asked(NamedTuple):
-    """What is wanted of each posterior. Below, a list has an entry for each quantity and loss, the loss the faster."""
+    """What is wanted of each posterior. Below, a list has an entry for each loss, with an axis over the quantities."""
 
     quantities: tuple[Function, ...]
     losses: tuple[Loss, ...]
@@ -87,9 +87,13 @@ class Examination(NamedTuple):
 def _answer(
     asked: Asked, sample: WeightedSample, trusted: AnyArray, targets: Targets | None, predicting: Predicting
 ) -> Answers:
-    marginals = [Marginal(evaluate(quantity, sample.models), sample) for quantity in asked.quantities]
-    estimates = [marginal.estimate(loss) for marginal in marginals for loss in asked.losses]
-    ends = [marginal.credible_interval(asked.level, kind) for marginal in marginals for kind in asked.intervals]
+    def of_quantity(values: Float[Array, " nodes"]) -> tuple[list[NodeEstimate], Array]:
+        marginal = Marginal(values, sample)
+        ends = [marginal.credible_interval(asked.level, kind) for kind in asked.intervals]
+        return [marginal.estimate(loss) for loss in asked.losses], jnp.array(ends)
+
+    each = jnp.array([evaluate(quantity, sample.models) for quantity in asked.quantities])
+    estimates, ends = jax.vmap(of_quantity)(each) if asked.quantities else ([], jnp.zeros((0, len(asked.intervals), 2)))
 
     def predict(target: Targets) -> Array:
         assert predicting.increments is not None
@@ -99,12 +103,16 @@ def _answer(
         )
 
     predictions = jnp.zeros((0, 3)) if targets is None else lax.map(predict, targets)
-    return Answers(trusted, estimates, jnp.array(ends).reshape(len(marginals), len(asked.intervals), 2), predictions)
+    return Answers(trusted, estimates, ends, predictions)
 
 
 def _tail_reports(asked: Asked, sample: WeightedSample, ridges: int) -> list[TailReport]:
-    each = [sample.values(quantity)[1][0] for quantity in asked.quantities]
-    return [tail_report(loss, values, sample, ridges) for values in each for loss in asked.losses]
+    if not asked.quantities:
+        return []
+    each = jax.tree.map(
+        lambda *rows: jnp.stack(rows), *(sample.values(quantity)[1][0] for quantity in asked.quantities)
+    )
+    return jax.vmap(lambda values: [tail_report(loss, values, sample, ridges) for loss in asked.losses])(each)
 
 
 def locate(index_and_start: tuple[Index, Index], experiment: Experiment, prior: Prior | None) -> tuple[Density, Mode]:

@@ -66,13 +66,13 @@ class PredictorRunner(MethodRunner[dict[str, bool]]):
         assert case.remaining is not None
         return self.cell.experiment(jointly(self.estimator, LaterFailure.of(case.remaining, case.rates)))
 
-    def pilot(self) -> dict[str, bool]:
+    def pilot(self, reps: int) -> dict[str, bool]:
         if self.point != "joint":
-            return dict.fromkeys(self.names, needs_every_start(self.cell.experiment(self.estimator)))
+            return dict.fromkeys(self.names, needs_every_start(self.cell.experiment(self.estimator), reps))
         found = {}
         for name in self.names:
             cases = draw_target(self.cell, self.cell.targets[name], np.arange(PILOT)).by_case()
-            found[name] = any(needs_every_start(self._joint_experiment(case), places) for case, places in cases)
+            found[name] = any(needs_every_start(self._joint_experiment(case), reps, places) for case, places in cases)
         return found
 
     def _fit(self, experiment: Experiment, indices: np.ndarray, every_start: bool) -> Estimate:

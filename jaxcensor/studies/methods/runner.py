@@ -20,8 +20,11 @@ class MethodRunner(Generic[Findings]):
         """How many replications it would like at a time."""
         raise NotImplementedError
 
-    def pilot(self) -> Findings:
-        """Which safeguards every replication needs, judged on the first ones, however many are asked for."""
+    def pilot(self, reps: int) -> Findings:
+        """Which safeguards every replication needs, judged on the first ones, however many are asked for.
+
+        A study of fewer ``reps`` than that takes every safeguard, which costs less and gives the same.
+        """
         raise NotImplementedError
 
     def run(self, indices: np.ndarray, targets: dict[str, TargetDraws], pilot: Findings) -> dict[Row, Column]:

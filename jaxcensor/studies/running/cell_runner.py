@@ -28,10 +28,10 @@ class CellRunner:
             return float(np.asarray(value_at(quantity, truth)))
         return float(quantity(truth)) if self.spec.model is type(truth) else np.nan
 
-    def pilot(self, turn: int, runner: int) -> object:
+    def pilot(self, turn: int, runner: int, reps: int) -> object:
         """The findings of one runner's pilot."""
         with on_device(turn):
-            return self.runners[runner].pilot()
+            return self.runners[runner].pilot(reps)
 
     def block(self, turn: int, replications: range, pilots: list[object]) -> list[Column]:
         """A column for each of ``rows``."""
