@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from importlib import import_module
 from importlib.metadata import version
@@ -10,6 +11,7 @@ from pathlib import Path
 import jax
 
 from benchmarks.contest import Comparison, Skipped, run_contest
+from benchmarks.fresh import OTHER_CHECKOUT
 from jaxcensor.cli.output import print_table
 from jaxcensor.runtime.parallel import cores
 
@@ -22,6 +24,11 @@ WORKLOADS = {
     "W5": "single.large",
     "W6": "single.small",
     "W6c": "single.command",
+    "W7": "session.cold",
+    "W7c": "session.cached",
+    "W7s": "session.shared_steps",
+    "W8": "table.contest",
+    "W9": "variations.contest",
 }
 
 
@@ -32,7 +39,8 @@ def _skipped_line(row: Skipped) -> list[str]:
 def _line(row: Comparison) -> list[str]:
     rates = [f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}" for rate in (row["rate"], row["peer_rate"])]
     ratio = "{:.4g} ({:.4g} to {:.4g})".format(row["ratio"], *row["ratio_range"])
-    must = "-" if row["must"] is None else f"{row['must']:.3g} {'met' if row['fast_enough'] else 'MISSED'}"
+    bound = f"at most {row['most']:g}" if row["most"] else f"{row['must']:.3g}" if row["must"] else None
+    must = "-" if bound is None else f"{bound} {'met' if row['fast_enough'] else 'MISSED'}"
     answers = f"{'agree' if row['agree'] else 'DISAGREE'}: {row['difference']:.0e} {row['measure']}"
     return [row["workload"], row["peer"], *rates, ratio, must, f"{row['aim']:g}" if row["aim"] else "-", answers]
 
@@ -43,7 +51,10 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--share", type=float, default=1.0, help="of each workload's size, for a quick trial")
     parser.add_argument("--json", type=Path, default=Path("benchmarks.json"), help="default: benchmarks.json")
+    parser.add_argument("--against", type=Path, help="another checkout of jaxcensor, as a peer in W7 and W8")
     arguments = parser.parse_args(argv)
+    if arguments.against:
+        os.environ[OTHER_CHECKOUT] = str(arguments.against.resolve())
     if unknown := set(arguments.workloads) - WORKLOADS.keys():
         parser.error(f"unknown workload {min(unknown)}")
 

@@ -68,5 +68,5 @@ def _entry(reps: int) -> Entry:
 
 def contest(share: float) -> Contest:
     reps = round(share * 20_000)
-    peer = Peer("vmap of NUTS", lambda: _entry(max(8, reps // 100)), must=100, aim=500)
+    peer = Peer("vmap of NUTS", lambda: _entry(max(8, reps // 100)), must=100, aim=1000)
     return Contest(timed(reps, lambda: study(reps).summary()), [peer])

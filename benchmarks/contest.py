@@ -29,6 +29,7 @@ class Peer(NamedTuple):
     prepare: Callable[[], Entry]
     must: float | None
     aim: float | None
+    most: float | None = None  # the ratio that must not be passed, where the peer is jaxcensor on harder work
 
 
 class Contest(NamedTuple):
@@ -58,6 +59,7 @@ class Comparison(TypedDict):
     ratio_range: list[float]
     must: float | None
     aim: float | None
+    most: float | None
     fast_enough: bool
     difference: float
     measure: str
@@ -102,7 +104,8 @@ def run_contest(workload: str, contest: Contest, rounds: int) -> tuple[list[Skip
                 "ratio_range": [min(ratios), max(ratios)],
                 "must": peer.must,
                 "aim": peer.aim,
-                "fast_enough": ratio >= (peer.must or 0),
+                "most": peer.most,
+                "fast_enough": (peer.must or 0) <= ratio <= (peer.most or ratio),
                 "difference": entry.difference,
                 "measure": entry.measure,
                 "tolerance": entry.tolerance,

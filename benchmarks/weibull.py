@@ -40,7 +40,7 @@ def built_in(share: float) -> Contest:
     # jaxopt stops at a gradient of 1e-3, and survreg at a relative change of 1e-9.
     rivals = [
         Peer("vmap of jaxopt.LBFGS", lambda: _entry(peers.jaxopt_lbfgs, max(20, reps // 100), 1e-3), must=12, aim=None),
-        Peer("survreg loop", lambda: _entry(peers.survreg, max(20, reps // 500), 1e-5), must=500, aim=2000),
+        Peer("survreg loop", lambda: _entry(peers.survreg, max(20, reps // 500), 1e-5), must=500, aim=3000),
     ]
     return Contest(timed(reps, lambda: _study(jc.Weibull, reps).summary()), rivals)
 
@@ -52,4 +52,4 @@ def users_own(share: float) -> Contest:
         difference = peers.gap(*(_answers(family, min(reps, 20_000)) for family in (OwnWeibull, jc.Weibull)))
         return Entry(built_in(share).rate, difference, tolerance=1e-5)
 
-    return Contest(timed(reps, lambda: _study(OwnWeibull, reps).summary()), [Peer("W1", entry, must=1 / 3, aim=1)])
+    return Contest(timed(reps, lambda: _study(OwnWeibull, reps).summary()), [Peer("W1", entry, must=0.7, aim=1)])

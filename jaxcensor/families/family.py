@@ -10,6 +10,7 @@ compute in float64 and return NumPy.
 from collections import ChainMap
 from collections.abc import Callable, Iterable
 from functools import partial
+from types import CodeType
 from typing import Any, ClassVar
 
 import jax
@@ -85,8 +86,10 @@ def _published(cls: type["Family"], name: str) -> Callable[["Family", Numbers], 
         return _extended_form(name, cls, dist, as_float64(x))
 
     method.__name__, method.__doc__ = name, getattr(Family, name).__doc__
-    vars(method)["is_published"] = True
     return method
+
+
+_PUBLISHED_CODE = next(each for each in _published.__code__.co_consts if isinstance(each, CodeType))
 
 
 def _fingerprint_of(method: Callable[..., object], *example: object) -> Digest:
@@ -106,7 +109,7 @@ def _new_forms(cls: type["Family"]) -> dict[str, object]:
     inherited, own = _forms_along(cls.__mro__), {}
     for name in _PUBLIC_FORMS:
         method = getattr(cls, name)
-        is_published = hasattr(method, "is_published")
+        is_published = getattr(method, "__code__", None) == _PUBLISHED_CODE
         is_inherited = name not in vars(cls) and method in (inherited.get(name), getattr(Family, name))
         if not is_published and not is_inherited:
             own[name] = method
@@ -122,28 +125,27 @@ def _new_forms(cls: type["Family"]) -> dict[str, object]:
 class Family(Model):
     """A lifetime family. A subclass declares its parameters and its cumulative hazard H, and the rest is derived.
 
-        Annotate each parameter with ``jc.Positive``, ``jc.Real``, ``jc.UnitInterval`` or ``jc.Threshold``. Write
-        ``cumhazard`` with jax.numpy, for times inside the support: above the threshold if there is one, and above 0
-        otherwise. ``hazard`` and ``inverse_cumhazard`` may be written in the same way, for speed or accuracy. Set
-        ``failure_at_zero = True`` if the density at the start of the support is finite and positive for all parameters.
+    Annotate each parameter with ``jc.Positive``, ``jc.Real``, ``jc.UnitInterval`` or ``jc.Threshold``. Write
+    ``cumhazard`` with jax.numpy, for times inside the support: above the threshold if there is one, and above 0
+    otherwise. ``hazard`` and ``inverse_cumhazard`` may be written in the same way, for speed or accuracy. Set
+    ``failure_at_zero = True`` if the density at the start of the support is finite and positive for all parameters.
 
-        An instance is a distribution, and an immutable pytree.
+    An instance is a distribution, and an immutable pytree.
 
-        Args:
-            *values: The parameters, in the order declared. Each is a number, or an array for many distributions at once.
-            **named: The same, by name.
+    Args:
+        *values: The parameters, in the order declared. Each is a number, or an array for many distributions.
+        **named: The same, by name.
 
-        >>> import jax.numpy as jnp
-    import numpy as np
-        >>> import jaxcensor as jc
-        >>> class Chen(jc.Family):
-        ...     lam: jc.Positive
-        ...     beta: jc.Positive
-        ...
-        ...     def cumhazard(self, t):
-        ...         return self.lam * jnp.expm1(t**self.beta)
-        >>> print(round(Chen(lam=0.5, beta=2.0).ppf(0.5), 6))
-        0.932599
+    >>> import jax.numpy as jnp
+    >>> import jaxcensor as jc
+    >>> class Chen(jc.Family):
+    ...     lam: jc.Positive
+    ...     beta: jc.Positive
+    ...
+    ...     def cumhazard(self, t):
+    ...         return self.lam * jnp.expm1(t**self.beta)
+    >>> print(round(Chen(lam=0.5, beta=2.0).ppf(0.5), 6))
+    0.932599
     """
 
     _own_forms: ClassVar[dict[str, object]] = {}
@@ -314,10 +316,10 @@ class Family(Model):
         return self
 
     @classmethod
-    def _fingerprint(cls) -> tuple[Digest, ...]:
+    def _fingerprint(cls) -> tuple[Digest, ...] | None:
         """What each method that a user wrote computes now. Compiled code is kept only while these stay the same."""
         if "_base" in vars(cls):  # a generator adds only our own code to its base
-            return class_fingerprint(vars(cls)["_base"]) or ()
+            return class_fingerprint(vars(cls)["_base"])
         written = {} if cls._closed_forms is None or cls._closed_forms.tested else cls._closed_forms._asdict()
         written |= {name: getattr(cls, name) for name in _DERIVED if getattr(cls, name) is not getattr(Family, name)}
         dist = build(cls, dict.fromkeys(cls._spec.names, np.float64(1)))

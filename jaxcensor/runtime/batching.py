@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcensor.arrays import Index
 from jaxcensor.runtime.compiling.kernels import Strength, compiled
-from jaxcensor.runtime.parallel import on_all_cores
+from jaxcensor.runtime.parallel import device_width, on_all_cores
 
 Tree = TypeVar("Tree")
 Result = TypeVar("Result")
@@ -116,7 +116,12 @@ def map_compiled(
     """``kernel(*static, value, *shared)`` for each value, in this thread.
 
     ``lanes`` values are vmapped together, as many as fit a core's cache. A compiled call takes ``chunks`` of those.
+    An accelerator is given more lanes, so it takes fewer chunks, and is narrowed again for a few values.
     """
+    if (width := device_width()) > 1:
+        chunks, narrowest = max(chunks // width, 1), max(lanes // width, 1)
+        while lanes // 4 >= max(_count(values), narrowest):
+            lanes //= 4
 
     def run(batch: object, used: int) -> Result:
         grouped = jax.tree.map(lambda leaf: leaf.reshape(chunks, lanes, *leaf.shape[1:]), batch)

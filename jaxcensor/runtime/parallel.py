@@ -10,12 +10,16 @@ from typing import ParamSpec, TypeVar
 
 import jax
 
+from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import STANDARD_GENERATOR, float64, with_generator
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
-_ACCELERATOR_WIDTH = 64
+_MOST_WIDTH = 64
+# A core's chunk needs some 16 MB of scratch at most. Two threads share a device, and they leave it three quarters free.
+_BYTES_FOR_EACH_WIDTH = 2**27
+_BLOCKS_FOR_EACH_THREAD, _LEAST_BLOCK = 4, 1024
 
 
 def cores() -> int:
@@ -29,14 +33,34 @@ def devices_in_use() -> list[jax.Device]:
     return [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
 
 
+def on_accelerator() -> bool:
+    """Whether the devices in use are not the CPU."""
+    return (jax.default_backend() if jax.default_device.value is None else devices_in_use()[0].platform) != "cpu"
+
+
 def threads() -> int:
-    """One for each core. An accelerator gets two, so that one works while the other is on the host."""
-    return max(cores(), jax.local_device_count() * (1 if jax.default_backend() == "cpu" else 2))
+    """One for each core. An accelerator gets two: one works while the other is on the host, and each needs scratch."""
+    devices = len(devices_in_use())
+    return 2 * devices if on_accelerator() else max(cores(), devices)
+
+
+def _memory(device: jax.Device) -> int:
+    return (device.memory_stats() or {}).get("bytes_limit", _MOST_WIDTH * _BYTES_FOR_EACH_WIDTH)
 
 
 def device_width() -> int:
-    """How many times wider a ``vmap`` the device wants than fits in a CPU core's cache."""
-    return 1 if jax.default_backend() == "cpu" else _ACCELERATOR_WIDTH
+    """How many times wider a ``vmap`` the devices have room for than fits in a CPU core's cache: a power of two."""
+    if not on_accelerator():
+        return 1
+    room = min(map(_memory, devices_in_use())) // _BYTES_FOR_EACH_WIDTH
+    return min(_MOST_WIDTH, 1 << max(room.bit_length() - 1, 0))
+
+
+def block_for(wanted: int, reps: int) -> int:
+    """On accelerators, a block is cut down until a cell keeps them all busy, and has results to store as it goes."""
+    if not on_accelerator():
+        return wanted
+    return min(wanted, bucket(-(-reps // (_BLOCKS_FOR_EACH_THREAD * threads())), _LEAST_BLOCK))
 
 
 @contextmanager
@@ -59,16 +83,16 @@ def for_another_thread(work: Callable[Arguments, Result]) -> Callable[Arguments,
 
 
 def as_finished(
-    submit: Callable[[Job], Future[Result]], jobs: Iterable[Job], window: int
+    submit: Callable[[Job], Future[Result]], jobs: Iterable[Job], window: Callable[[], int]
 ) -> Generator[tuple[Job, Result], None, None]:
-    """Yield each job with its result. At most ``window`` are in flight, which bounds the memory."""
+    """Yield each job with its result. At most ``window()`` are in flight, which bounds the memory."""
     waiting, pending = iter(jobs), dict[Future[Result], Job]()
     try:
         while True:
-            pending.update((submit(job), job) for job in islice(waiting, window - len(pending)))
+            pending.update((submit(job), job) for job in islice(waiting, max(window() - len(pending), 0)))
             if not pending:
                 return
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            for future in wait(pending, timeout=1.0, return_when=FIRST_COMPLETED).done:
                 yield pending.pop(future), future.result()
     finally:
         for future in pending:  # an error or Ctrl-C must not wait for the whole queue
@@ -78,5 +102,5 @@ def as_finished(
 def on_all_cores(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[tuple[Job, Result]]:
     """Yield each job with its result as it finishes, from a thread for each core."""
     work = for_another_thread(work)
-    with ThreadPoolExecutor(cores()) as pool:
-        yield from as_finished(lambda job: pool.submit(work, job), jobs, 4 * cores())
+    with ThreadPoolExecutor(threads()) as pool:
+        yield from as_finished(lambda job: pool.submit(work, job), jobs, lambda: 4 * cores())

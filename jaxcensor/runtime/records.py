@@ -98,6 +98,11 @@ class Record:
         cls._defaults = {name: field.default for name, field in arguments.items() if field.default is not _REQUIRED}
         _register_pytree(cls)
 
+    @classmethod
+    def _fingerprint(cls) -> tuple[Any, ...] | None:
+        """The digests of what a user's subclass computes now, or None if only the trace of a whole kernel can tell."""
+        return None
+
     def __init__(self, /, *values: object, **named: object) -> None:
         initialise(self, **dict(zip(self._argument_names[: len(values)], values, strict=True)), **named)
 

@@ -14,6 +14,7 @@ from jaxcensor.bayes.method import Bayes, settings_of, split_by_loss
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.estimate import Function, Parameter, function_of
 from jaxcensor.estimation.intervals.scales import WALD
+from jaxcensor.estimation.search.replications import is_modest
 from jaxcensor.families.family import origin_of
 from jaxcensor.families.model import Model, build, require_single, spec_of
 from jaxcensor.families.specification import Parameters
@@ -183,17 +184,26 @@ def _runners(cell: CellSpec, methods: dict[str, Method], checked_priors: dict) -
     return [runner for runner in runners if runner.rows]
 
 
+def _has_chains(request: Request) -> bool:
+    """A chain turns other rounding into other draws, so its code must not depend on the rest of the study."""
+    return any(isinstance(method, Bayes) and settings_of(method).chains for method in request.methods.values())
+
+
+def _is_modest(request: Request, cell: CellSpec) -> bool:
+    fits = request.reps * len(request.truths) * len(request.schemes)
+    if request.options.interval == "bootstrap":
+        fits *= request.options.resamples
+    return not _has_chains(request) and is_modest(fits, cell.simulator)
+
+
 def _shared_sizes(request: Request) -> list[int | None]:
     """Pad short samples to the size of longer ones in the study, wherever that costs less than compiling again."""
-    if request.options.interval not in WALD:
+    if request.options.interval not in WALD or _has_chains(request):
         return [None] * len(request.schemes)
     lengths = [len(rates_of(scheme)) if isinstance(scheme, OrderedScheme) else 0 for scheme in request.schemes]
     own = [padded_failures(length) if length else 0 for length in lengths]
     sizes, fits = own, request.reps * len(request.truths) + _PILOT_FITS
-    bayes = [method for method in request.methods.values() if isinstance(method, Bayes)]
-    if any(settings_of(method).chains for method in bayes):  # a chain would turn other rounding into other draws
-        return [None] * len(request.schemes)
-    if bayes:
+    if any(isinstance(method, Bayes) for method in request.methods.values()):
         fits += _FITS_IN_A_POSTERIOR * request.reps * len(request.truths)
     for size, larger in pairwise(sorted(set(filter(None, own)))):
         if sizes.count(size) * fits * (larger - size) < _ROWS_OF_A_COMPILATION:
@@ -232,7 +242,8 @@ def cells_of(request: Request) -> tuple[list[CellRunner], list[str]]:
             quantities[type(truth)] = _quantities(request.quantities, truth, model, fixed)
         cell = CellSpec(index, truth, scheme, model, fixed, quantities[type(truth)], {}, request.options, size)
         cell = replace(cell, targets=_targets(cell, wanted, refusals))
-        cells.append(CellRunner(cell, list(request.methods), _runners(cell, request.methods, priors)))
+        runners, modest = _runners(cell, request.methods, priors), _is_modest(request, cell)
+        cells.append(CellRunner(cell, list(request.methods), runners, request.reps, modest))
 
     for causes in refusals.values():
         if len(causes) == len(cells):

@@ -1,6 +1,5 @@
 import pickle
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -270,19 +269,19 @@ def test_a_fit_survives_pickling():
 
 
 def test_a_new_sample_size_is_not_traced_again():
-    traces = []
+    shapes = []
 
     class Counted(jc.Family):
         rate: jc.Positive
 
         def cumhazard(self, t):
-            traces.append(isinstance(t, jax.core.Tracer))
+            shapes.append(t.shape)
             return self.rate * t
 
     jc.fit(Counted, SAMPLE)
-    before = len(traces)
+    shapes.clear()
     assert values(jc.fit(Counted, Sample.right_censored(np.arange(1, 100), np.ones(99)))) == pytest.approx([1 / 50])
-    assert len(traces) == before > 0
+    assert shapes == [(2,)]  # for its fingerprint
 
 
 def test_many_rows_with_few_failures_keep_the_first_as_the_threshold():

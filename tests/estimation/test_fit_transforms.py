@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import jaxcensor as jc
 from jaxcensor.estimation.checking import goodness
+from jaxcensor.estimation.estimate import as_argument
 from jaxcensor.estimation.intervals import profile
 from jaxcensor.estimation.intervals.scales import Scale
 from jaxcensor.estimation.methods.names import estimator_named
@@ -144,7 +145,7 @@ def test_the_hessian_of_a_fit_of_two_parameters():
 def test_the_profile_and_the_retry_lower_for_cuda():
     sample = jc.Sample.progressive(TIMES, REMOVED)
     about = profile.Profile(jc.Weibull(1, 4), {}, np.nan, likelihood_of(sample), empirical_hazard_of(sample), 0.0)
-    offset = profile.Offset(jc.Weibull.mean, Scale.LOG, element=0, centre=0.0, unit=1.0)
+    offset = profile.Offset(as_argument(jc.Weibull.mean, jc.Weibull(1, 4)), Scale.LOG, element=0, centre=0.0, unit=1.0)
 
     def both():
         point = profile.profile_point(about, offset, np.ones(()), np.zeros(2))

@@ -58,19 +58,16 @@ def test_vmap_in_batches_traces_once(count):
     assert len(traces) == 1
 
 
-def test_map_compiled_serves_any_count_with_the_code_of_the_first():
-    traces = []
-
+def test_map_compiled_serves_any_count_with_the_code_of_the_first(compilations):
     def scaled(factor, row, shift):
-        traces.append(factor)
         return kernel(row, factor * shift)
 
     batching.map_compiled(scaled, (2,), table(3), 0.5, lanes=2, chunks=3)
-    traces.clear()
+    compilations.clear()
     for count in (1, 5, 6, 7, 20):
         found = batching.map_compiled(scaled, (2,), table(count), count / 4, lanes=2, chunks=3)
         assert_is_the_kernel(found, count, count / 2)
-    assert not traces
+    assert not compilations
 
 
 def test_the_lanes_of_a_chunk_can_act_together():

@@ -74,6 +74,10 @@ class Density(NamedTuple):
         """The u of this x."""
         return self._centring(x).centred(x)
 
+    def uncentred(self, u: Vector) -> Vector:
+        """The x of this u."""
+        return self._centring(self.unit * u).uncentred(u)
+
     def at(self, u: Vector) -> DensityAt:
         centring = self._centring(self.unit * u)
         x = centring.uncentred(u)

@@ -4,7 +4,8 @@ Laplace's method gives the mass about each: density * (2 pi)^(k/2) / sqrt(det(-H
 With one coordinate held, that is the Laplace approximation to its marginal density.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -37,12 +38,8 @@ class Mode(NamedTuple):
         return laplace_approximation(self.u, self.negative_hessian, self.converged)
 
 
-def find_mode(
-    density: Density, x: Vector, held: Mask | None = None, most_steps: Index | int = newton.MOST_STEPS
-) -> Mode:
-    """Climb from x. A coordinate that is ``held`` cannot also be centred on the others."""
-    held = jnp.zeros(density.size, bool) if held is None else held
-    density = density._replace(centred=density.centred & ~held)
+def _expansion(density: Density, held: Mask) -> Callable[[derivatives.Vector], Taylor]:
+    """A held coordinate gets no slope, and the row and column of the identity."""
     axes, free = range(density.size), ~held[:, None] & ~held
 
     def gradient_and_both(u: Array) -> tuple[Array, tuple[Scalar, Array]]:
@@ -55,16 +52,26 @@ def find_mode(
         triangle = tuple(tuple(matrix[i, j] for j in axes[: i + 1]) for i in axes)
         return Taylor(value, tuple(jnp.where(held, 0.0, gradient)), triangle)
 
-    end = newton.maximise(expand, tuple(density.coordinates(x)), most_steps)
+    return expand
+
+
+def _mode_at(density: Density, held: Mask, end: newton.NewtonState) -> Mode:
+    axes = range(density.size)
     u, log_density, converged = jnp.stack(end.point), end.taylor.value, end.converged_steps > 0
     matrix = jnp.array([[end.taylor.negative_hessian[max(i, j)][min(i, j)] for j in axes] for i in axes])
     log_volume = (jnp.log(2 * jnp.pi) * (~held).sum() - jnp.log(jnp.where(converged, end.determinant, 1.0))) / 2
-    return Mode(density.at(u).x, u, log_density, log_density + log_volume, matrix, converged)
+    return Mode(density.uncentred(u), u, log_density, log_density + log_volume, matrix, converged)
+
+
+def find_mode(density: Density, x: Vector) -> Mode:
+    """Climb from x."""
+    held = jnp.zeros(density.size, bool)
+    return _mode_at(density, held, newton.maximise(_expansion(density, held), tuple(density.coordinates(x))))
 
 
 class _Ridge(NamedTuple):
     point: Index
-    x: Vector
+    search: newton.NewtonState  # for the mode at that point
     going: Flag
     modes: Mode
 
@@ -74,19 +81,27 @@ def follow_ridge(
 ) -> Mode:
     """The conditional mode with the held coordinate at each of these places in turn, until it is lost or far down.
 
-    With nothing held, the first is the mode itself and the others are not sought.
+    With nothing held, the first is the mode itself and the others are not sought. One loop takes the Newton steps of
+    all the points, so that under vmap a lane does not wait at each point for the slowest.
     """
+    density = density._replace(centred=density.centred & ~held)  # a held coordinate cannot follow the others
+    expand = _expansion(density, held)
+
+    def search_from(x: Vector, point: Index | int) -> newton.NewtonState:
+        return newton.begin(tuple(density.coordinates(jnp.where(held, places[point], x))))
 
     def step(ridge: _Ridge) -> _Ridge:
-        mode = find_mode(density, jnp.where(held, places[ridge.point], ridge.x), held, most_steps)
+        search = newton.advance(expand, ridge.search, confirmations=2)
+        mode, ended = _mode_at(density, held, search), ~search.running | (search.steps >= most_steps)
         modes = jax.tree.map(lambda column, entry: column.at[ridge.point].set(entry), ridge.modes, mode)
-        going = jnp.any(held) & mode.converged & (modes.log_density[0] - mode.log_density < _DEEPEST)
-        return _Ridge(ridge.point + 1, mode.x, going, modes)
+        goes_on = jnp.any(held) & mode.converged & (modes.log_density[0] - mode.log_density < _DEEPEST)
+        search = jax.tree.map(partial(jnp.where, ended), search_from(mode.x, ridge.point + 1), search)
+        return _Ridge(ridge.point + ended, search, ~ended | goes_on, modes)
 
     count, size = len(places), density.size
-    points, lost = jnp.broadcast_to(x, (count, size)), jnp.full(count, -jnp.inf)
+    points, lost = jnp.broadcast_to(x, (count, size)), jnp.full(count, -jnp.inf, float)
     none = Mode(points, points, lost, lost, jnp.zeros((count, size, size)), jnp.zeros(count, bool))
-    first = _Ridge(jnp.array(0), x, jnp.array(True), none)
+    first = _Ridge(jnp.array(0, int), search_from(x, 0), jnp.array(True), none)
     return lax.while_loop(lambda ridge: ridge.going & (ridge.point < count), step, first).modes
 
 

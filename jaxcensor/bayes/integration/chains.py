@@ -24,7 +24,8 @@ from jaxcensor.bayes.settings import Settings
 from jaxcensor.families.model import Model
 from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.runtime.batching import concatenate, stack, take
-from jaxcensor.runtime.compiling.kernels import Strength, compiled
+from jaxcensor.runtime.compiling.kernels import Strength, compiled, modest_work
+from jaxcensor.runtime.padding import CHUNK
 from jaxcensor.runtime.parallel import on_all_cores
 
 _STRIDE = 250  # steps between two reports of progress
@@ -103,7 +104,8 @@ def run_chains(
             progress(min(_STRIDE, total - done))
         return take(concatenate(parts), slice(settings.warmup, total))
 
-    chains = dict(on_all_cores(chain, range(settings.chains)))
+    with modest_work(density.likelihood.rows <= CHUNK):
+        chains = dict(on_all_cores(chain, range(settings.chains)))
     return stack([chains[index] for index in sorted(chains)])
 
 

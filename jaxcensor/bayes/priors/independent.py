@@ -30,6 +30,11 @@ class IndependentPrior(Prior):
         values = {name: choose(name, self.laws[name]) for name in self.names}
         return PriorTrace(values, {name: log_density(self.laws[name], value) for name, value in values.items()})
 
+    def check_overlap(self, first_failure: float = np.inf) -> None:
+        """No law depends on another's value, so nothing need be computed."""
+        for name in self.names:
+            self._require_overlap(name, self.laws[name], first_failure)
+
     def log_mass(self) -> AnyArray | float:
         if not self.proper:
             return np.nan
@@ -48,4 +53,5 @@ def _log_share(name: str, law: nd.Distribution, low: float, high: float) -> AnyA
             return jnp.where(spills, np.nan, otherwise)
 
     own = Range.of_law(name, law)
-    return jnp.log(cdf(high, own.high > high, 1.0) - cdf(low, own.low < low, 0.0))
+    share = cdf(high, own.high > high, 1.0) - cdf(low, own.low < low, 0.0)
+    return np.float64(0) if isinstance(share, float) and share == 1 else jnp.log(share)

@@ -112,15 +112,19 @@ class Prior(Record):
         """Refuse a prior that puts all its mass where the likelihood is zero."""
 
         def choose(name: str, law: nd.Distribution) -> Array:
-            own, allowed = Range.of_law(name, law), self.range(name, law, first_failure)
-            if traced(allowed) or np.all(allowed.low < allowed.high):
-                return allowed.constrain(jnp.zeros(dict(self.sites)[name])).value
-            low, high = (show(float(np.ravel(end)[0])) for end in own)
-            if not np.all(np.less(own.low, own.high)):
-                raise DataError(f"the prior for {name} runs from {low} to {high}, and so holds no values.")
-            cause = f"it must be {self.constraint(name).value}"
-            if self.constraint(name).is_threshold and np.all(allowed.low >= first_failure):
-                cause = f"a unit had failed by {show(first_failure)}, and the support starts before that"
-            raise DataError(f"the prior for {name} lies from {low} to {high}, where the likelihood is zero: {cause}.")
+            self._require_overlap(name, law, first_failure)
+            return self.range(name, law, first_failure).constrain(jnp.zeros(dict(self.sites)[name])).value
 
         self.trace(choose)
+
+    def _require_overlap(self, name: str, law: nd.Distribution, first_failure: float) -> None:
+        own, allowed = Range.of_law(name, law), self.range(name, law, first_failure)
+        if traced(allowed) or np.all(allowed.low < allowed.high):
+            return
+        low, high = (show(float(np.ravel(end)[0])) for end in own)
+        if not np.all(np.less(own.low, own.high)):
+            raise DataError(f"the prior for {name} runs from {low} to {high}, and so holds no values.")
+        cause = f"it must be {self.constraint(name).value}"
+        if self.constraint(name).is_threshold and np.all(allowed.low >= first_failure):
+            cause = f"a unit had failed by {show(first_failure)}, and the support starts before that"
+        raise DataError(f"the prior for {name} lies from {low} to {high}, where the likelihood is zero: {cause}.")

@@ -11,6 +11,7 @@ from numpyro import distributions as nd
 from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError
 from jaxcensor.numerics.special.elementary import softplus
+from jaxcensor.runtime.precision import namespace
 
 _RESOLUTION = 1e-10
 
@@ -43,7 +44,8 @@ class Range(NamedTuple):
         return cls(-np.inf if low is None else low, np.inf if high is None else high)
 
     def intersection(self, other: "Range") -> "Range":
-        return Range(jnp.maximum(self.low, other.low), jnp.minimum(self.high, other.high))
+        xp = namespace(self, other)
+        return Range(xp.maximum(self.low, other.low), xp.minimum(self.high, other.high))
 
     def _ends(self) -> tuple[Array, Array, Array, Array]:
         has_low, has_high = jnp.isfinite(self.low), jnp.isfinite(self.high)

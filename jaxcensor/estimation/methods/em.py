@@ -83,12 +83,12 @@ class ExpectationMaximisation(Estimator):
         imputed = ExactTerm(formulas.inverse((start + excess).ravel()), failed=weight, leaving=weight)
         return Objective((*observed, imputed), likelihood.latest)
 
-    def step(self, transform: Reparameterization, likelihood: Likelihood, u: Point) -> Point:
-        """One E-step and one M-step. That is a single Newton step, which converges as fast (Lange, 1995)."""
+    def step(self, transform: Reparameterization, likelihood: Likelihood, u: Point, newton_steps: int = 11) -> Point:
+        """One E-step, and an M-step of at most so many Newton steps."""
         # Failures imputed just above a threshold would hold it there for ever, so the earliest units are not imputed.
         earliest = -np.inf if spec_of(transform.model).threshold is None else transform.first_failure
         expected = self.e_step(transform.model_at(tuple(u)), likelihood, earliest)
-        return jnp.stack(newton.maximise(expected.expansion(transform), tuple(u), most_steps=2).point)
+        return jnp.stack(newton.maximise(expected.expansion(transform), tuple(u), most_steps=newton_steps + 1).point)
 
     def cycle(self, transform: Reparameterization, likelihood: Likelihood, state: Squarem) -> Squarem:
         """Two steps, an extrapolation along them, and a third step (Varadhan and Roland). The best point is kept."""
@@ -98,7 +98,9 @@ class ExpectationMaximisation(Estimator):
             length = jnp.sqrt(first @ first / (second_difference @ second_difference))
             length = jnp.clip(jnp.nan_to_num(length), 1.0, state.longest)
             extrapolated = points[0] + 2 * length * first + length**2 * second_difference
-            return points.at[i + 1].set(self.step(transform, likelihood, jnp.where(i == 2, extrapolated, points[i])))
+            # With one Newton step for its M-step, EM converges at the same rate (Lange, 1995).
+            start = jnp.where(i == 2, extrapolated, points[i])
+            return points.at[i + 1].set(self.step(transform, likelihood, start, newton_steps=1))
 
         points = lax.fori_loop(0, 3, step, jnp.tile(state.point, (4, 1)))
         logliks = lax.map(lambda u: Objective.of(likelihood).value(transform.model_at(tuple(u))), points)

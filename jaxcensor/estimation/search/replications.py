@@ -29,7 +29,9 @@ from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.threefry import unrolled
 from jaxcensor.runtime.batching import LANES, concatenate, map_compiled, put, take
+from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.compiling.fingerprints import tracing_lock
+from jaxcensor.runtime.compiling.kernels import modest_work
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width, on_all_cores
 from jaxcensor.runtime.records import replace
@@ -41,6 +43,7 @@ PILOT = 512
 """The replications in a pilot. They are the first ones, however many are asked for."""
 _CHUNKS, _MOST_LANES = 32, 256
 _CACHED_ROWS = 16384  # a chunk of this many rows keeps its working set in a core's cache
+_MODEST_ROWS = 2**20
 _MOST_REPS = 2**32  # a replication's index is folded into its key as 32 bits
 
 
@@ -77,7 +80,12 @@ class Experiment(NamedTuple):
 
     @property
     def block_size(self) -> int:
-        return self._fitting_in_cache(2 * _MOST_LANES) * _CHUNKS
+        return self._fitting_in_cache(2 * _MOST_LANES) * max(_CHUNKS // device_width(), 1)
+
+
+def is_modest(fits: int, simulator: Simulator) -> bool:
+    """Whether so many fits take less time than compiling them at full strength would."""
+    return fits * max(simulator.size, 64) < _MODEST_ROWS
 
 
 def checked_reps(reps: object) -> int:
@@ -166,10 +174,15 @@ def needs_every_start(experiment: Experiment, reps: int | None, pilot: np.ndarra
 
 def fit_on_all_cores(experiment: Experiment, reps: int) -> SearchResult:
     """The best search for each of the first ``reps`` replications."""
-    size, every_start = experiment.block_size, needs_every_start(experiment, reps)
+    size = experiment.block_size
 
     def block(first: int) -> SearchResult:
         return fit_replications(experiment, np.arange(first, min(first + size, reps)), every_start)
 
-    results = dict(on_all_cores(block, range(0, reps, size)))
+    results = {}
+    with modest_work(is_modest(reps, experiment.simulator)), progress("refits", reps, "fit") as advance:
+        every_start = needs_every_start(experiment, reps)
+        for first, result in on_all_cores(block, range(0, reps, size)):
+            results[first] = result
+            advance(len(result.status))
     return concatenate([results[first] for first in sorted(results)])

@@ -7,6 +7,7 @@ import pickle
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 import jax
@@ -19,25 +20,36 @@ from jaxcensor.runtime.call import compiling
 from jaxcensor.runtime.compiling import disk
 from jaxcensor.runtime.compiling.fingerprints import Digest
 
-# Linux allows a process 65,530 memory maps. Code at full strength holds up to one for every two of its steps. Quick
+# Linux allows a process 65,530 memory maps. Code at full strength holds up to one for every two of its steps. Other
 # code holds a few, but is charged for more, which bounds the memory too.
 _MOST_MAPS, _LEAST_CHARGE = 30_000, 100
 
 Options = dict[str, bool | int | str]
-_QUICK: Options = {
-    "xla_backend_optimization_level": 0,
-    "xla_cpu_use_fusion_emitters": False,  # the newer emitters make faster code, in a module for each loop
-    "xla_cpu_parallel_codegen_split_count": 1,
-}
-_FULL: Options = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits unless asked
+_ONE_MODULE: Options = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+_WIDE: Options = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits unless asked
 _lock = threading.Lock()
+
+
+class Level(Enum):
+    """How hard XLA works. Each takes two or three times as long as the one before, and changes the last digits."""
+
+    QUICK = auto()  # no optimiser
+    MODEST = auto()  # XLA's older emitters, whose code is up to three times as slow
+    FULL = auto()  # its newer ones, which make a module for each loop
+
+
+_OPTIONS = {
+    Level.QUICK: {**_ONE_MODULE, "xla_backend_optimization_level": 0},
+    Level.MODEST: {**_ONE_MODULE, **_WIDE},
+    Level.FULL: _WIDE,
+}
 
 
 class Target(NamedTuple):
     """What a program is compiled for."""
 
     device: jax.Device
-    full_strength: bool
+    level: Level
     generator: tuple[bool, str]  # the settings of JAX's random numbers, which it reads as it lowers a program
 
 
@@ -60,7 +72,7 @@ def _slot(digest: Digest, target: Target, steps: int) -> _Slot:
         if (slot := _slots.get(key)) is not None:
             _slots.move_to_end(key)
             return slot
-        slot = _Slot(max(steps // 2 if target.full_strength else 0, _LEAST_CHARGE))
+        slot = _Slot(max(steps // 2 if target.level is Level.FULL else 0, _LEAST_CHARGE))
         while _slots and slot.maps + sum(each.maps for each in _slots.values()) > _MOST_MAPS:
             _slots.popitem(last=False)
         _slots[key] = slot
@@ -135,7 +147,7 @@ def executable_for(
         with slot.lock:
             if slot.executable is None:
                 lowered = _lowered(traced, name)
-                options = _FULL if target.full_strength else _QUICK
+                options = _OPTIONS[target.level]
                 slot.executable = _with_options(lowered, options if target.device.platform == "cpu" else {})
                 if on_disk is not None:
                     _store(on_disk, lowered, slot.executable)

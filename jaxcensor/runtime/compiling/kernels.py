@@ -6,7 +6,9 @@ of any users' code among them. That finds its ``_Trace``, whose digest finds the
 
 import pickle
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import Enum, auto
 from functools import lru_cache, partial, wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
@@ -19,7 +21,7 @@ from jax.tree_util import PyTreeDef
 from jaxcensor.arrays import AnyArray
 from jaxcensor.runtime.call import compiling, current_call
 from jaxcensor.runtime.compiling import disk
-from jaxcensor.runtime.compiling.executables import Target, executable_for
+from jaxcensor.runtime.compiling.executables import Level, Target, executable_for
 from jaxcensor.runtime.compiling.fingerprints import Digest, digest_of, is_fingerprinting, trace, tracing_lock
 from jaxcensor.runtime.compiling.keys import Description, describe, state_of_users_code
 from jaxcensor.runtime.compiling.simplify import Size, simplified, size_of
@@ -32,14 +34,32 @@ _MOST_TRACES = 512
 _MOST_TRANSFORMED = 128  # JAX compiles these itself under a bare vmap or grad, to hundreds of memory maps each
 _WORK_THAT_PAYS = 250_000  # for each step of a program: by then quick code has lost the time that optimising takes
 _lock = threading.Lock()
+_is_modest = ContextVar("jaxcensor_modest_work", default=False)
 
 
 class Strength(Enum):
-    """When a kernel is compiled at full strength. That takes three times as long, and changes the last digits."""
+    """When a kernel is optimised."""
 
     ONCE_IT_PAYS = auto()  # when all its calls so far have done enough work
     IF_IT_PAYS = auto()  # if one call does. A chain would turn a last digit into other draws, so history must not count
-    ALWAYS = auto()
+    ALWAYS = auto()  # at full strength, unless it is a part of ``modest_work``
+
+
+@contextmanager
+def modest_work(is_modest: bool = True) -> Iterator[None]:
+    """Say whether the work of the kernels that are ``ALWAYS`` optimised is too little for full strength to pay."""
+    token = _is_modest.set(is_modest)
+    try:
+        yield
+    finally:
+        _is_modest.reset(token)
+
+
+def _level(strength: Strength, work_done: int, size: Size) -> Level:
+    if strength is Strength.ALWAYS:
+        return Level.MODEST if _is_modest.get() else Level.FULL
+    work = work_done if strength is Strength.ONCE_IT_PAYS else size.work
+    return Level.FULL if work > _WORK_THAT_PAYS * size.steps else Level.QUICK
 
 
 class _Signature(NamedTuple):
@@ -157,8 +177,7 @@ def _on_the_host(
         on_disk = repr((description.name, signature.shapes, device.platform, settings)) if named else None
         summary = _summarise(found, signature, device.platform, on_disk)
     found.work_done += summary.size.work
-    work = found.work_done if strength is Strength.ONCE_IT_PAYS else summary.size.work
-    full = strength is Strength.ALWAYS or work > _WORK_THAT_PAYS * summary.size.steps or device.platform != "cpu"
+    level = _level(strength, found.work_done, summary.size) if device.platform == "cpu" else Level.FULL
 
     def program() -> ClosedJaxpr:
         kept = found.program
@@ -171,7 +190,7 @@ def _on_the_host(
 
     try:
         executable = executable_for(
-            summary.digest, Target(device, full, settings), _name(signature), summary.size.steps, program
+            summary.digest, Target(device, level, settings), _name(signature), summary.size.steps, program
         )
     except _Changed:
         with tracing_lock:

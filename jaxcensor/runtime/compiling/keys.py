@@ -16,6 +16,7 @@ from jaxcensor.runtime.call import current_call
 from jaxcensor.runtime.compiling.fingerprints import Digest, Fingerprinted
 from jaxcensor.runtime.compiling.traced import Program
 from jaxcensor.runtime.precision import tracing
+from jaxcensor.runtime.records import Record
 
 _LIBRARIES = {"jax", "jaxlib", "jaxopt", "numpy", "numpyro", "optax"}
 _KNOWN_BY_NAME = {"jaxcensor", *_LIBRARIES, "builtins", "collections", "copyreg", "functools"}
@@ -25,8 +26,8 @@ class Description(NamedTuple):
     """What is known of some objects before any of them is traced."""
 
     name: str | None  # a hash that means the same in another process, or None if there is a user's code among them
-    users_classes: tuple[type, ...]  # those that can give their own fingerprint
-    has_unknown_code: bool  # whether there is any that cannot
+    users_classes: tuple[type[Record], ...]  # which may give their own fingerprints
+    has_unknown_code: bool  # whether there is any other
 
 
 def is_known_by_name(cls: type) -> bool:
@@ -44,7 +45,7 @@ class _Describer(pickle.Pickler):
         super().__init__(file)
         self.fast = True  # no memo, so that equal objects are written alike
         self.packages: set[str] = set()
-        self.users_classes: dict[type, None] = {}
+        self.users_classes: dict[type[Record], None] = {}
         self.has_unknown_code = self.has_no_name = False
 
     def reducer_override(self, value: object) -> Any:
@@ -66,7 +67,7 @@ class _Describer(pickle.Pickler):
         elif is_known_by_name(value):
             self.packages.add(value.__module__.partition(".")[0])
             return NotImplemented
-        elif hasattr(value, "_fingerprint"):
+        elif issubclass(value, Record):
             self.users_classes[value] = None
         else:
             self.has_unknown_code = True
@@ -87,17 +88,17 @@ def describe(*objects: object) -> Description:
     return Description(hashlib.sha256(file.getvalue() + repr(versions).encode()).hexdigest(), (), False)
 
 
-def class_fingerprint(cls: type) -> tuple[Digest, ...] | None:
+def class_fingerprint(cls: type[Record]) -> tuple[Digest, ...] | None:
     """What the code of a class computes now, or None if only the trace of a whole kernel can tell.
 
-    A class tells that by a class method ``_fingerprint``, which is asked once in each public call.
+    It is asked once in each public call.
     """
     if is_known_by_name(cls):
         return ()
     call = None if tracing() else current_call()
     known = {} if call is None else call.fingerprints
     if cls not in known:
-        found = cls._fingerprint()  # type: ignore[attr-defined]
+        found = cls._fingerprint()
         known[cls] = None if found is None or any(digest.has_tracers for digest in found) else found
     return known[cls]
 

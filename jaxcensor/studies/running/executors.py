@@ -1,5 +1,6 @@
 """Hand the cells' work to threads, to another ``concurrent.futures.Executor`` or to a Dask cluster."""
 
+import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -48,7 +49,7 @@ def check_executor(executor: object) -> None:
     if not (executor is None or isinstance(executor, Executor) or hasattr(executor, "get_executor")):
         raise DataError(f"executor takes a concurrent.futures.Executor or a Dask Client, not {executor!r}.")
     context = getattr(executor, "_mp_context", None)
-    if context and context.get_start_method() == "fork":
+    if context and context.get_start_method() in ("fork", "forkserver"):  # the server may have started JAX too
         raise DataError(
             "this pool forks its workers, and JAX hangs after a fork. "
             'Make it with mp_context=multiprocessing.get_context("spawn").'
@@ -58,8 +59,8 @@ def check_executor(executor: object) -> None:
 class Dispatcher:
     """Sends jobs to an executor, a few for each worker at a time."""
 
-    def __init__(self, cells: list[CellRunner], executor: Executor, workers: int) -> None:
-        self._cells, self._executor, self._window, self._turns = cells, executor, 4 * workers, count()
+    def __init__(self, cells: list[CellRunner], executor: Executor, workers: Callable[[], int]) -> None:
+        self._cells, self._executor, self._workers, self._turns = cells, executor, workers, count()
         self._pickled = cache(self._pickle)
 
     def _pickle(self, cell: int) -> bytes:
@@ -80,7 +81,13 @@ class Dispatcher:
                 return self._executor.submit(in_a_thread, self._cells[job.cell], next(self._turns), *job.args)
             return self._executor.submit(_on_a_worker, method, self._pickled(job.cell), next(self._turns), *job.args)
 
-        return as_finished(submit, jobs, self._window)
+        return as_finished(submit, jobs, lambda: 4 * self._workers())
+
+
+def _counter_of_threads(client: DaskClient) -> Callable[[], int]:
+    """Workers come and go, so a cluster's threads are counted again each second."""
+    in_second = lru_cache(maxsize=1)(lambda second: max(4, sum(client.nthreads().values())))
+    return lambda: in_second(int(time.monotonic()))
 
 
 @contextmanager
@@ -91,6 +98,6 @@ def dispatcher_for(cells: list[CellRunner], executor: Executor | DaskClient | No
             executor = ThreadPoolExecutor(threads())
             stack.callback(executor.shutdown, cancel_futures=True)
         if isinstance(executor, Executor):
-            yield Dispatcher(cells, executor, getattr(executor, "_max_workers", 64))
+            yield Dispatcher(cells, executor, lambda: getattr(executor, "_max_workers", 64))
         else:
-            yield Dispatcher(cells, executor.get_executor(pure=False), max(4, sum(executor.nthreads().values())))
+            yield Dispatcher(cells, executor.get_executor(pure=False), _counter_of_threads(executor))

@@ -1,4 +1,5 @@
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -9,9 +10,10 @@ from pathlib import Path
 import jax
 import numpyro.distributions as nd
 import pytest
+from jax.extend.core import jaxpr_as_fun
 
 import jaxcensor as jc
-from jaxcensor.runtime import batching, compiling
+from jaxcensor.runtime.compiling import kernels as compiling
 from tests.oracles import CHEN
 
 SCRIPT = Path(__file__).with_name("cluster_script.py")
@@ -53,20 +55,21 @@ def test_a_process_pool_agrees():
     assert "pool agrees" in output(sys.executable, SCRIPT, "pool")
 
 
-def test_a_forking_pool_is_refused():
-    with ProcessPoolExecutor(1, mp_context=get_context("fork")) as pool, pytest.raises(jc.DataError, match="spawn"):
+@pytest.mark.parametrize("method", ["fork", "forkserver"])
+def test_a_forking_pool_is_refused(method):
+    with ProcessPoolExecutor(1, mp_context=get_context(method)) as pool, pytest.raises(jc.DataError, match="spawn"):
         jc.simulate(jc.Exponential(3.0), jc.TypeII(15, 10), executor=pool)
 
 
 DEVICES = """
 import jax, jaxcensor as jc
 from jaxcensor.runtime import batching
-used, compiled = set(), batching.compiled
+used, compiled = set(), batching._in_chunks
 def spying(*args):
     result = compiled(*args)
     used.update(jax.tree.leaves(result)[0].devices())
     return result
-batching.compiled = spying
+batching._in_chunks = spying
 print(jc.simulate(jc.Exponential(3.0), jc.TypeII(15, 10), reps=70_000).summary()["mse"][0], len(used))
 """
 
@@ -110,19 +113,18 @@ def own(sample):
     ],
 )
 def test_every_kernel_lowers_for_cuda(monkeypatch, options, kernels):
-    lowered, compile_ = set(), compiling._compile
+    lowered, traced = set(), compiling._traced
 
-    def exporting(function, args):
-        leaves, structure = jax.tree.flatten(args)
-        flat = jax.jit(lambda *leaves: jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves))))
-        with compiling._tracing_lock:
-            # This refuses a callback, or a call for the CPU alone.
-            jax.export.export(flat, platforms=["cuda"])(*leaves)
-        kernel = function.args[0] if function.func is batching._chunk_by_chunk else function.func
-        lowered.add(getattr(kernel, "__name__", ""))
-        return compile_(function, args)
+    def exporting(signature, platform):
+        program, _ = traced(signature, "cuda")
+        # This refuses a callback, or a call for the CPU alone.
+        exported = jax.export.export(jax.jit(jaxpr_as_fun(program)), platforms=["cuda"])(*program.in_avals)
+        products = re.findall(r"dot_general.*xf32>$", exported.mlir_module(), flags=re.MULTILINE)
+        assert all("HIGHEST" in product for product in products)  # or a GPU may take them in TF32
+        lowered.update([compiling._name(signature), *(["a float32 product"] if products else [])])
+        return traced(signature, platform)
 
-    monkeypatch.setattr(compiling, "_compile", exporting)
-    compiling._cache_entry.cache_clear()
+    monkeypatch.setattr(compiling, "_traced", exporting)
+    compiling._trace.cache_clear()
     jc.simulate(**{"truth": jc.Exponential(3.0), "scheme": jc.TypeII(15, 10), "reps": 4, **options})
     assert kernels <= lowered

@@ -1,0 +1,90 @@
+"""The disk cache, in this process and between two."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import jaxcensor as jc
+from jaxcensor.runtime.compiling import disk
+
+SESSION = """
+import sys
+import jax
+import jaxcensor as jc
+
+events = []
+jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **named: events.append((event, named)))
+jc.enable_cache(sys.argv[1])
+sample = jc.Sample.complete([1.0, 2.0, 6.0])
+print(jc.fit(jc.Exponential, sample, information="expected").se["scale"] ** 2)
+print(sum(named.get("fun_name") == "local_search" for _, named in events))
+
+class Known(jc.Family):
+    rate: jc.Positive
+    def cumhazard(self, t):
+        return self.rate * t ** float(sys.argv[2])
+
+print(jc.fit(Known, sample).params["rate"])
+print(sum("backend_compile" in event for event, _ in events))
+"""
+
+
+def session(folder, power):
+    run = subprocess.run([sys.executable, "-c", SESSION, folder, str(power)], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")
+    variance, traces, rate, compilations = map(float, run.stdout.split())
+    assert (variance, rate) == pytest.approx((3.0, 3 / (1 + 2**power + 6**power)))
+    return traces, compilations
+
+
+def test_processes_share_it_and_a_changed_family_is_not_served_the_old_code(tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        assert max(traces for traces, _ in pool.map(session, [tmp_path] * 2, [1, 1])) == 1
+    assert session(tmp_path, 1) == (0, 0)
+    traces, compilations = session(tmp_path, 2)
+    assert traces == 0
+    assert compilations > 0
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-1], lambda data: data[:-1] + b"?", lambda data: b""])
+def test_a_damaged_entry_is_not_read(tmp_path, damage):
+    jc.enable_cache(tmp_path)
+    disk.write("key", b"contents")
+    assert disk.read("key") == b"contents"
+    [entry] = tmp_path.iterdir()
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert disk.read("key") is None
+
+
+def test_another_version_reads_nothing(monkeypatch, tmp_path):
+    jc.enable_cache(tmp_path)
+    disk.write("key", b"contents")
+    monkeypatch.setattr("jaxlib.__version__", "0.0")
+    jc.enable_cache(tmp_path)
+    assert disk.read("key") is None
+
+
+def test_the_entries_used_longest_ago_go_and_no_other_file(monkeypatch, tmp_path):
+    jc.enable_cache(tmp_path)
+    monkeypatch.setattr(disk, "MOST_BYTES", 2500)
+    (tmp_path / "notes.txt").write_bytes(bytes(5000))
+    for key in "ab":
+        disk.write(key, bytes(1000))
+    for entry in tmp_path.iterdir():
+        os.utime(entry, (0, 0))
+    disk.read("a")
+    disk.write("c", bytes(1000))
+    assert [key for key in "abc" if disk.read(key)] == ["a", "c"]
+    assert (tmp_path / "notes.txt").exists()
+
+
+def test_a_folder_that_cannot_be_used_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.warns(UserWarning, match="file is not used"):
+        jc.enable_cache(tmp_path / "file")
+    assert not disk.is_enabled()
+    with pytest.raises(jc.DataError, match="path of a folder"):
+        jc.enable_cache(True)
