@@ -10,10 +10,12 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import jaxpr_as_fun
 
 from jaxcensor.arrays import Index
 from jaxcensor.runtime.compiling.kernels import Strength, compiled
-from jaxcensor.runtime.parallel import device_width, on_all_cores
+from jaxcensor.runtime.compiling.simplify import simplified
+from jaxcensor.runtime.parallel import device_width, devices_in_use, on_all_cores
 
 Tree = TypeVar("Tree")
 Result = TypeVar("Result")
@@ -83,7 +85,13 @@ def _joined(chunks: Tree) -> Tree:
 
 
 def _vmapped(kernel: Callable[..., Result], static: tuple[Hashable, ...], values: object, *shared: object) -> Result:
-    return jax.vmap(lambda value: kernel(*static, value, *shared), axis_name=LANES)(values)
+    """vmap goes through each loop several times, so the kernel is traced alone and simplified first."""
+    lanes, one = _count(values), jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), values)
+    alone = jax.make_jaxpr(lambda *args: kernel(*static, *args), axis_env=[(LANES, lanes)], return_shape=True)
+    program, result = alone(one, *shared)
+    run = jaxpr_as_fun(simplified(program, devices_in_use()[0].platform, lanes))
+    leaves = jax.vmap(lambda value: run(*jax.tree.leaves((value, shared))), axis_name=LANES)(values)
+    return jax.tree.structure(result).unflatten(leaves)  # type: ignore[no-any-return]
 
 
 def _chunk_by_chunk(

@@ -4,6 +4,7 @@ A call is known by its kernel, its static arguments, the structure and the shape
 of any users' code among them. That finds its ``_Trace``, whose digest finds the executable.
 """
 
+import gc
 import pickle
 import threading
 from collections.abc import Callable, Hashable, Iterator
@@ -124,6 +125,20 @@ def _under_a_transform(
     return _kept_jitted(_Signature(function, static, structure, shapes), state)(static, *args)
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Tracing makes so many objects that Python would search them all again and again, for a fifth of its time."""
+    with tracing_lock:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
+@_no_garbage_collection()
 def _traced(signature: _Signature, platform: str) -> tuple[ClosedJaxpr, _Summary]:
     """The program is one call, so that lowering it does not trace its steps again."""
     function, static, structure, shapes = signature

@@ -37,10 +37,10 @@ def _elements(step: JaxprEqn) -> int:
 class _Builder:
     """Collects the steps of one flat program, and gives a step that is asked for again its earlier result."""
 
-    def __init__(self, platform: str, first: JaxprEqn) -> None:
+    def __init__(self, platform: str, lanes: int, first: JaxprEqn) -> None:
         self.steps: list[JaxprEqn] = []
         self.constants: dict[int, tuple[Var, object]] = {}
-        self._platform = platform
+        self._platform, self._lanes = platform, lanes
         self._source = first.source_info  # one for all, since lowering pays for each distinct traceback
         self._results: dict[Hashable, Sequence[Atom]] = {}
         self._ones: set[Var] = set()
@@ -72,12 +72,13 @@ class _Builder:
 
     def _branch(self, step: JaxprEqn) -> ClosedJaxpr | None:
         """The branch that this platform takes, if the step is a ``lax.platform_dependent``."""
+        is_long = self._lanes * _elements(step) > _LONGEST_SHORT
         for platforms, branch in zip(
             step.params.get("branches_platforms") or (), step.params.get("branches", ()), strict=False
         ):
             if platforms is None:
                 return branch
-            if self._platform in platforms and (LONG_ARRAYS not in platforms or _elements(step) > _LONGEST_SHORT):
+            if self._platform in platforms and (LONG_ARRAYS not in platforms or is_long):
                 return branch
         return None
 
@@ -97,9 +98,9 @@ class _Builder:
     def _added(self, step: JaxprEqn, operands: list[Atom]) -> list[Var]:
         name, params = step.primitive.name, dict(step.params)
         for part in _LOOPS.get(name, ()):
-            params[part] = simplified(params[part], self._platform)
+            params[part] = simplified(params[part], self._platform, self._lanes)
         if name == "cond":
-            params["branches"] = tuple(simplified(branch, self._platform) for branch in params["branches"])
+            params["branches"] = tuple(simplified(branch, self._platform, self._lanes) for branch in params["branches"])
         results = [Var(each.aval) for each in step.outvars]
         if name == "broadcast_in_dim" and self._is_one(operands[0]):
             self._ones.update(results)
@@ -107,11 +108,15 @@ class _Builder:
         return results
 
 
-def simplified(program: ClosedJaxpr, platform: str) -> ClosedJaxpr:
-    """A smaller program with the same values on this platform. Its custom derivatives are gone, so it is only run."""
-    if program.effects or not program.eqns:
+def simplified(program: ClosedJaxpr, platform: str, lanes: int = 1) -> ClosedJaxpr:
+    """A smaller program with the same values on this platform. It may be vmapped over so many ``lanes``.
+
+    Its custom derivatives are gone, so it must not be differentiated.
+    """
+    # To name the axis of a vmap counts as an effect, but is none.
+    if not program.eqns or any(type(effect).__name__ != "NamedAxisEffect" for effect in program.effects):
         return program
-    builder = _Builder(platform, program.eqns[0])
+    builder = _Builder(platform, lanes, program.eqns[0])
     results = builder.inline(program, program.jaxpr.invars)
     names = [name for name, _ in builder.constants.values()]
     flat = program.jaxpr.replace(
