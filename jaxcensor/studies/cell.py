@@ -14,12 +14,14 @@ from jaxcensor.estimation.estimate import Function
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.replications import Experiment
+from jaxcensor.families.family import distribution_of
 from jaxcensor.families.model import Model
 from jaxcensor.families.specification import Parameters
 from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.prediction.targets import Target
 from jaxcensor.runtime.compiling.kernels import Strength, compiled
 from jaxcensor.schemes.base import Scheme, Simulator
+from jaxcensor.schemes.kinds.ordered import OrderedSimulator
 from jaxcensor.schemes.queries import simulator_of
 
 
@@ -73,6 +75,11 @@ class CellSpec:
     def simulator(self) -> Simulator:
         return simulator_of(self.scheme, self.padded_size)
 
+    @cached_property
+    def _simulator_of_truth(self) -> Simulator:
+        simulator = self.simulator
+        return simulator.only_for(distribution_of(self.truth)) if isinstance(simulator, OrderedSimulator) else simulator
+
     @property
     def prediction_log_odds(self) -> Float[np.ndarray, " 3"]:
         """The log odds of a prediction's median, and of its interval's two ends."""
@@ -84,4 +91,4 @@ class CellSpec:
             problem = FitProblem.near(self.truth, estimator, self.fixed)
         else:
             problem = FitProblem(self.model, estimator, self.fixed)
-        return Experiment(self.truth, self.simulator, problem, self.key)
+        return Experiment(self.truth, self._simulator_of_truth, problem, self.key)

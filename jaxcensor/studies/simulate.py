@@ -38,7 +38,8 @@ def _run_missing_blocks(results: Memory | Store, cells: list[CellRunner], reps: 
 
     with progress("simulate", total, "rep", done=total - to_do) as advance:
         pilots = {i: [Job(i, (k, reps)) for k in range(len(cells[i].runners))] for i in missing if missing[i]}
-        found = dict(dispatcher.run(CellRunner.pilot, [job for jobs in pilots.values() for job in jobs]))
+        # The Bayes methods come last in a cell, and take longest to compile.
+        found = dict(dispatcher.run(CellRunner.pilot, [job for jobs in pilots.values() for job in jobs[::-1]]))
         jobs = (Job(i, (block, [found[job] for job in pilots[i]])) for i in pilots for block in missing[i])
         with closing(dispatcher.run(CellRunner.block, jobs)) as finished:
             for (i, (block, _)), columns in finished:

@@ -168,8 +168,13 @@ def needs_every_start(experiment: Experiment, reps: int | None, pilot: np.ndarra
         return True
     experiment = experiment._replace(problem=replace(experiment.problem, float32=False))
     indices = (np.arange(PILOT) if pilot is None else pilot)[: experiment.block_size]
-    quick, thorough = (fit_replications(experiment, indices, every_start) for every_start in (False, True))
-    return bool(np.any((quick.status != thorough.status) | (thorough.objective > quick.objective + 1e-6)))
+
+    def changes(part: int) -> bool:
+        quick, thorough = (fit_replications(experiment, parts[part], every_start) for every_start in (False, True))
+        return bool(np.any((quick.status != thorough.status) | (thorough.objective > quick.objective + 1e-6)))
+
+    parts = np.array_split(indices, 2 if len(indices) > experiment.lanes else 1)  # every block waits for the pilot
+    return any(dict(on_all_cores(changes, range(len(parts)))).values())
 
 
 def fit_on_all_cores(experiment: Experiment, reps: int) -> SearchResult:

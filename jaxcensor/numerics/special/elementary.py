@@ -143,12 +143,12 @@ def _with_shared_derivatives(f: Function, derivative: Function | None = None) ->
     return wrapped
 
 
-def _with_derivative(derivative: Function) -> Callable[[Function], Compiled]:
+def with_derivative(derivative: Function) -> Callable[[Function], Compiled]:
     """Give a function its derivative. Only that is ever differentiated, so the function need not guard its branches."""
     return lambda f: _with_shared_derivatives(f, derivative)
 
 
-@_with_derivative(lambda x: -exp(-x) / expm1(-x))
+@with_derivative(lambda x: -exp(-x) / expm1(-x))
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(-x)) for x >= 0."""
 
@@ -173,7 +173,7 @@ def _sigmoid(x: Array) -> Array:
     return jnp.where(x > 0, 1.0, small) / (1 + small)
 
 
-@_with_derivative(_sigmoid)
+@with_derivative(_sigmoid)
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
     return jnp.maximum(x, 0.0) + log1p(exp(_minus_abs(x)))
@@ -184,7 +184,7 @@ def _log_softplus_derivative(x: Array) -> Array:
     return computed_once(jnp.where(far, 1 - exp(_minus_abs(x)) / 2, _sigmoid(x) / jnp.where(far, 1.0, softplus(x))))
 
 
-@_with_derivative(_log_softplus_derivative)
+@with_derivative(_log_softplus_derivative)
 def log_softplus(x: Array) -> Array:
     """log(log(1 + exp(x))), also where the softplus underflows."""
     return jnp.where(x < -_ASYMPTOTIC_FROM, x - exp(_minus_abs(x)) / 2, log(softplus(x)))
@@ -196,7 +196,7 @@ def _log_expm1_exp_derivative(x: Array) -> Array:
     return jnp.where(far, 1 + g / 2, g) / jnp.where(far, 1.0, -expm1(-g))
 
 
-@_with_derivative(_log_expm1_exp_derivative)
+@with_derivative(_log_expm1_exp_derivative)
 def log_expm1_exp(x: Array) -> Array:
     """log(exp(exp(x)) - 1), the inverse of ``log_softplus``."""
     g = exp(x)
@@ -213,7 +213,7 @@ def _complement_derivative(log_g: Array) -> Array:
     return jnp.where(far, g / 2 - 1, g * exp(-g)) / jnp.where(far, 1.0, expm1(-g))
 
 
-@_with_derivative(_complement_derivative)
+@with_derivative(_complement_derivative)
 def complement(log_g: Array) -> Array:
     """The h with exp(-h) + exp(-g) = 1, given log g so that g may underflow.
 
@@ -229,7 +229,7 @@ def _log_complement_derivative(h: Array) -> Array:
     return jnp.where(far, -small / 2 - 1, -small) / jnp.where(far, 1.0, expm1(-h) * log1mexp(h))
 
 
-@_with_derivative(_log_complement_derivative)
+@with_derivative(_log_complement_derivative)
 def log_complement(h: Array) -> Array:
     """The log g with exp(-h) + exp(-g) = 1, the inverse of ``complement``."""
     return jnp.where(h > _ASYMPTOTIC_FROM, exp(-h) / 2 - h, log(-log1mexp(h)))
@@ -242,7 +242,7 @@ def _log_complement_exp_derivative(log_g: Array) -> Array:
     return jnp.where(far, tail, _complement_derivative(log_g)) / jnp.where(far, 1.0, complement(log_g))
 
 
-@_with_derivative(_log_complement_exp_derivative)
+@with_derivative(_log_complement_exp_derivative)
 def log_complement_exp(log_g: Array) -> Array:
     """The logarithm of ``complement``, also where that underflows."""
     g = _capped_exp(log_g)

@@ -15,7 +15,7 @@ from jax import Array
 from jax.scipy.special import erfc, ndtri
 from jax.typing import ArrayLike
 
-from jaxcensor.numerics.special.elementary import LOG_2, log, log_complement
+from jaxcensor.numerics.special.elementary import LOG_2, exp, log, log1p, log_complement, with_derivative
 
 _LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 # From here on, ten terms of the asymptotic series are exact and the Mills ratio needs no cancelling logarithms.
@@ -27,19 +27,22 @@ def log_normal_density(z: Array) -> Array:
     return -(z * z / 2 + _LOG_SQRT_2PI)
 
 
+@with_derivative(lambda z: exp(_by_erfc(z) + log_normal_density(z)))
+def _by_erfc(z: Array) -> Array:
+    """-log P(Z > z), whose derivative is the hazard."""
+    smaller_tail = erfc(abs(z) / math.sqrt(2)) / 2
+    return jnp.abs(jnp.where(z > 0, log(smaller_tail), log1p(-smaller_tail)))  # a minus sign could give -0.0
+
+
 def normal_tail(z: Array) -> tuple[Array, Array]:
     """The cumulative hazard -log P(Z > z), and the log hazard, which is the logarithm of its derivative."""
     far = z > _ASYMPTOTIC_FROM
-    upper = z > 0
-    x = jnp.where(far, 0.0, z)
-    smaller_tail = erfc(jnp.where(upper, x, -x) / math.sqrt(2)) / 2
-    log_survival = jnp.where(upper, log(jnp.where(upper, smaller_tail, 1.0)), jnp.log1p(-smaller_tail))
-    near_cumhazard = jnp.abs(log_survival)  # a minus sign could give -0.0
+    near_cumhazard = _by_erfc(jnp.where(far, 0.0, z))
 
     y = jnp.where(far, z, _ASYMPTOTIC_FROM)
-    series = jnp.ones_like(y)
+    series, inverse_square = jnp.ones_like(y), 1 / (y * y)
     for odd in range(19, 0, -2):
-        series = 1 - odd / (y * y) * series
+        series = 1 - odd * inverse_square * series
     far_log_hazard = log(y / series)
 
     minus_log_density = -log_normal_density(z)

@@ -20,6 +20,7 @@ from jaxcensor.checks import show
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, formulas_of
+from jaxcensor.families.formulas.table import LEAST, MOST, InverseTable, inverse_table
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import OrderStatisticsTerm
@@ -42,9 +43,13 @@ def exponentials(key: Array, size: int) -> Float[Array, " size"]:
     return -log(open_uniform(key, size))
 
 
+def _cumhazards(key: Array, inverse_rates: Float[AnyArray, " m"]) -> Float[AnyArray, " m"]:
+    return running_sum(exponentials(key, len(inverse_rates)) * inverse_rates)
+
+
 def order_statistics(key: Array, dist: Family, inverse_rates: Float[AnyArray, " m"]) -> TimeWithLog:
     """Draw generalized order statistics. An inverse rate of 0 repeats the time before, and so serves as padding."""
-    return formulas_of(dist).failure_times(running_sum(exponentials(key, len(inverse_rates)) * inverse_rates))
+    return formulas_of(dist).failure_times(_cumhazards(key, inverse_rates))
 
 
 def risk_sets(removed: Float[AnyArray, "... m"]) -> Float[AnyArray, "... m"]:
@@ -79,6 +84,13 @@ class OrderedSimulator(NamedTuple):
     weight: Float[AnyArray, " rows"]
     used_rows: Int[AnyArray, ""] | None
     withdrawal_rows: Int[AnyArray, " few"] | None = None
+    table: InverseTable | None = None
+
+    def only_for(self, dist: Family) -> "OrderedSimulator":
+        """For draws from this distribution alone, whose quantiles it may keep in a table."""
+        # No exponential variable is below 1e-16, and a sum passes this bound with a chance of less than 1e-17.
+        least, most = 1e-16 * self.inverse_rates[0], 2 * self.inverse_rates.sum() + 80 * self.inverse_rates.max()
+        return self._replace(table=inverse_table(formulas_of(dist))) if least > LEAST and most < MOST else self
 
     def with_withdrawal_rows(self) -> "OrderedSimulator":
         """With the rows where survivors leave listed, if they are few."""
@@ -94,7 +106,8 @@ class OrderedSimulator(NamedTuple):
         return len(self.inverse_rates)
 
     def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
-        at = order_statistics(key, dist, self.inverse_rates)
+        h = _cumhazards(key, self.inverse_rates)
+        at = formulas_of(dist).failure_times(h) if self.table is None else self.table.times(h)
         term = OrderStatisticsTerm(at, self.failed, self.leaving, self.unseen)
         likelihood = Likelihood(
             (term,), latest=take(at, -1), used_rows=self.used_rows, withdrawal_rows=self.withdrawal_rows

@@ -8,7 +8,7 @@ diverging, only a posterior that is wider than all of those has its tails examin
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from jaxcensor.families.model import spec_of
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential, hypoexponential_of, stacked
 from jaxcensor.runtime.batching import concatenate, in_batches, map_compiled, put, stack, take
 from jaxcensor.runtime.padding import bucket
-from jaxcensor.runtime.parallel import device_width
+from jaxcensor.runtime.parallel import device_width, on_all_cores
 from jaxcensor.studies.cell import CellSpec
 from jaxcensor.studies.column import Column, Row
 from jaxcensor.studies.methods import posteriors
@@ -203,6 +203,15 @@ class BayesRunner(MethodRunner[PilotFindings]):
             lanes=self._lanes(256),
         )
 
+    def _examine_and_compile(self, located: _Located) -> Examination:
+        """The blocks would all wait for the code of the quadrature, so another thread compiles it meanwhile."""
+        jobs: list[Callable[[], Any]] = [partial(self._examine, located.density, located.mode)]
+        if not self.settings.chains and not self.cell.targets:
+            first = take(Replication(np.arange(_PILOT), located.density, take(located.mode, np.s_[:, None]), None), [0])
+            predicting = Predicting(None, self.cell.prediction_log_odds)
+            jobs.append(partial(self._by_quadrature, _efforts(self.dimensions)[0], predicting, first, None))
+        return dict(on_all_cores(lambda job: job(), jobs))[jobs[0]]
+
     def pilot(self, reps: int) -> PilotFindings:
         every_mle_start = self.mle is not None and self.mle.pilot(reps)
         if isinstance(self.prior, SolandPrior):
@@ -211,7 +220,7 @@ class BayesRunner(MethodRunner[PilotFindings]):
             return PilotFindings(True, -np.inf, every_mle_start)
         quick, located = (self._locate(np.arange(_PILOT), every_start) for every_start in (False, True))
         every_start = bool(located.several) or bool(np.any(located.mode.log_mass > quick.mode.log_mass + 1e-3))
-        found = self._examine(located.density, located.mode)
+        found = self._examine_and_compile(located)
         calm = not (found.was_cut | found.improper).any()
         calm &= all(_is_harmless(report, found.ridges) for report in found.reports)
         widths = located.widths
