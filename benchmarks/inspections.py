@@ -11,9 +11,9 @@ from benchmarks.contest import Contest, Entry, Peer, timed
 from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.replications import Experiment, fit_on_all_cores
+from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.queries import simulator_of
-from jaxcensor.studies.cell import replication_key
 
 TRUTH = jc.Dagum(3.0, 0.8, 2.0)
 SCHEME = jc.ProgressiveInterval(100, [0.5, 0.9, 1.3, 1.9, 3], [0, 0.1, 0.1, 0.2, 1])
@@ -30,7 +30,7 @@ def _entry(reps: int) -> Entry:
     samples = [cast(InspectedSample, study.sample(0, i)) for i in range(reps)]
     with jax.enable_x64(True):
         task = FitProblem.near(TRUTH, estimator_named("mle"), {})
-        best = fit_on_all_cores(Experiment(TRUTH, simulator_of(SCHEME), task, replication_key(0, 0)), reps)
+        best = fit_on_all_cores(Experiment(TRUTH, simulator_of(SCHEME), task, seed_key(0, 0)), reps)
     reported = study.replications()["estimate"].to_numpy().reshape(reps, 3)
     np.testing.assert_allclose(reported, np.where(best.status == 0, best.values, np.nan).T, rtol=1e-6)
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcensor.arrays import Numbers
+from jaxcensor.arrays import Index, Numbers, Scalar
 from jaxcensor.checks import show
 from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.estimation.information import covariance_factor
@@ -27,7 +27,7 @@ from jaxcensor.families.formulas.validity import check_cumhazard
 from jaxcensor.families.model import Model, build, spec_of, support_of
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import IntervalTerm
-from jaxcensor.runtime.batching import stack, take
+from jaxcensor.runtime.batching import Packed, take, unpack
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import CHUNK
 from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
@@ -37,7 +37,14 @@ from jaxcensor.schemes.queries import check_sample_support, checked_sample, empi
 
 _MOST_BREAKPOINTS = 32
 _INFORMATIONS = ("observed", "expected")
-_local_search = compiled(local_search)
+
+
+@compiled
+def single_search(
+    problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard, number: Index, held_at: Scalar
+) -> Packed:
+    """``local_search``, for the host."""
+    return Packed.of(local_search(problem, likelihood, empirical, number, held_at))
 
 
 def _evaluate(problem: FitProblem, sample: Sample) -> SearchResult:
@@ -90,7 +97,7 @@ def _search(problem: FitProblem, sample: Sample) -> SearchResult:
 
     def run(problem: FitProblem, searches: Searches) -> SearchResult:
         starts = zip(searches.number, searches.held_at, strict=True)
-        return stack([_local_search(problem, likelihood, empirical, number, held_at) for number, held_at in starts])
+        return unpack([single_search(problem, likelihood, empirical, number, held_at) for number, held_at in starts])
 
     every_start = not (problem.has_one_maximum() and likelihood.concave)
     best = take(multistart(problem, run, 1, every_start, breakpoints), 0)

@@ -5,17 +5,19 @@ batch is padded with copies of the last value, whose results are trimmed off. A 
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import jaxpr_as_fun
+from jax.tree_util import PyTreeDef
 
-from jaxcensor.arrays import Index
+from jaxcensor.arrays import AnyArray, Index
 from jaxcensor.runtime.compiling.kernels import Strength, compiled
 from jaxcensor.runtime.compiling.simplify import simplified
 from jaxcensor.runtime.parallel import device_width, devices_in_use, on_all_cores
+from jaxcensor.runtime.records import Record, static
 
 Tree = TypeVar("Tree")
 Result = TypeVar("Result")
@@ -42,6 +44,25 @@ def stack(trees: Sequence[Tree]) -> Tree:
 def concatenate(trees: Sequence[Tree]) -> Tree:
     """Trees of one structure as a single tree of NumPy arrays, joined along their first axis."""
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *trees)
+
+
+class Packed(Record):
+    """A tree of scalars as one vector, which comes back from compiled code far sooner than each would."""
+
+    vector: AnyArray
+    structure: PyTreeDef = static()
+    dtypes: tuple[np.dtype, ...] = static()
+
+    @classmethod
+    def of(cls, tree: object) -> "Packed":
+        leaves, structure = jax.tree.flatten(tree)
+        return cls(jnp.array(leaves, jnp.float64), structure, tuple(map(jnp.result_type, leaves)))
+
+
+def unpack(packed: Sequence[Packed]) -> Any:
+    """``stack`` of the trees that were packed."""
+    columns = np.array([np.asarray(each.vector) for each in packed]).T
+    return packed[0].structure.unflatten(list(map(np.ndarray.astype, columns, packed[0].dtypes)))
 
 
 def _count(values: object) -> int:

@@ -20,7 +20,7 @@ jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **named: 
 jc.enable_cache(sys.argv[1])
 sample = jc.Sample.complete([1.0, 2.0, 6.0])
 print(jc.fit(jc.Exponential, sample, information="expected").se["scale"] ** 2)
-print(sum(named.get("fun_name") == "local_search" for _, named in events))
+print(sum(named.get("fun_name") == "single_search" for _, named in events))
 
 class Known(jc.Family):
     rate: jc.Positive
