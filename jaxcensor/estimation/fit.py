@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxcensor.arrays import Index, Numbers, Scalar
@@ -142,7 +141,7 @@ def _with_expected_information(result: Fit, problem: FitProblem) -> Fit:
         if (name := problem.free_threshold) is not None:
             if not tracing() and result.converged and not result._on_bound:
                 raise DataError(f"the expected information leaves out {name}, whose error matters here. Fix {name}.")
-            factor = jnp.where(result._on_bound, factor, jnp.nan)
+            factor = namespace(result, factor).where(result._on_bound, factor, np.nan)
         return replace(result, _factor=as_float64(factor), _observed_factor=result._factor, _message=result._message)
 
 

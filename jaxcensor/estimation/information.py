@@ -139,11 +139,16 @@ def expected_information(model: Model, scheme: Scheme, names: Names) -> Informat
     )
 
 
-def covariance_factor(model: Model, scheme: Scheme, fixed: Collection[str]) -> Float[Array, "parameters free"]:
+@partial(compiled, static=2)
+def _inverse_root(shape: tuple[int, int], rows: tuple[int, ...], information: Information) -> Array:
+    inverse = jnp.linalg.inv(jnp.linalg.cholesky(information)).T
+    return jnp.zeros(shape).at[np.array(rows), : len(rows)].set(inverse)
+
+
+def covariance_factor(model: Model, scheme: Scheme, fixed: Collection[str]) -> Float[AnyArray, "parameters free"]:
     """F, where F F' is the inverse of the information. It has a row for every parameter, which is 0 if left out."""
     spec, names = spec_of(model), free_names(type(model), fixed)
-    factor = jnp.zeros((len(spec.names), max(len(spec.free(fixed)), 1)))
+    shape = len(spec.names), max(len(spec.free(fixed)), 1)
     if not names:
-        return factor
-    inverse = jnp.linalg.inv(jnp.linalg.cholesky(expected_information(model, scheme, names))).T
-    return factor.at[np.array([spec.names.index(name) for name in names]), : len(names)].set(inverse)
+        return np.zeros(shape)
+    return _inverse_root(shape, tuple(map(spec.names.index, names)), expected_information(model, scheme, names))

@@ -206,6 +206,13 @@ def _extend(generator: type[_Generated], family: type[Family], usual: str, name:
     return _generate(generator, family, name)  # type: ignore[arg-type]  # mypy doubts that a class hashes
 
 
+def reduction_of(value: object) -> tuple[object, ...] | None:
+    """How to pickle a generated class, if this is one, so that it comes back as the class of its instances."""
+    if isinstance(value, type) and "_recipe" in vars(value):
+        return _Recipe.family, (vars(value)["_recipe"],)
+    return None
+
+
 def base_of(family: type[Family]) -> type[Family] | None:
     """The family that a generator made this one from, or None if no generator made it."""
     return vars(family).get("_base")

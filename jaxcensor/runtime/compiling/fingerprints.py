@@ -164,8 +164,13 @@ def with_derivatives(digest: Digest, program: ClosedJaxpr) -> Digest:
     """A program's digest, with that of its derivative if the user has written rules for it."""
     if not digest.has_own_derivatives:
         return digest
-    example = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in program.in_avals]
-    derivative, _ = trace(lambda *args: jax.linearize(jaxpr_as_fun(program), *args)[1], *example)
+
+    def slopes(*args: jax.Array) -> object:
+        reals = {i: x for i, x in enumerate(args) if jax.dtypes.issubdtype(x.dtype, np.floating)}
+        run = jaxpr_as_fun(program)
+        return jax.jvp(lambda moved: run(*(moved.get(i, x) for i, x in enumerate(args))), (reals,), (reals,))
+
+    derivative, _ = trace(slopes, *(jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in program.in_avals))
     both = digest_of(digest.sha256, derivative)
     return both._replace(opaque=digest.opaque + both.opaque)
 

@@ -1,5 +1,6 @@
 """Hand the cells' work to threads, to another ``concurrent.futures.Executor`` or to a Dask cluster."""
 
+import io
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -10,6 +11,7 @@ from itertools import count
 from typing import NamedTuple, Protocol, TypeVar
 
 from jaxcensor.errors import DataError
+from jaxcensor.families.generators import reduction_of
 from jaxcensor.runtime.parallel import as_finished, for_another_thread, threads
 from jaxcensor.runtime.precision import float64
 from jaxcensor.studies.running.cell_runner import CellRunner
@@ -70,7 +72,13 @@ class Dispatcher:
         """
         import cloudpickle
 
-        return cloudpickle.dumps((self._cells[cell], uuid.uuid4()))
+        class Pickler(cloudpickle.Pickler):
+            def reducer_override(self, value: object) -> object:
+                return reduction_of(value) or super().reducer_override(value)
+
+        file = io.BytesIO()
+        Pickler(file).dump((self._cells[cell], uuid.uuid4()))
+        return file.getvalue()
 
     def run(self, method: Callable[..., Result], jobs: Iterable[Job]) -> Generator[tuple[Job, Result], None, None]:
         """Yield each job, with what this method of ``CellRunner`` gave for it, as it finishes."""

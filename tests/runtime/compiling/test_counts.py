@@ -51,5 +51,5 @@ def test_no_public_call_compiles_more_than_its_cap():
     run = subprocess.run([sys.executable, "-c", SESSION, *CAPS], capture_output=True, text=True, check=True)
     found = json.loads(run.stdout)
     assert found[next(iter(CAPS))] == ["jit(single_search)"]
-    assert {call: names for call, names in found.items() if len(names) > CAPS[call]} == {}
+    assert not "; ".join(f"{call}: {names}" for call, names in found.items() if len(names) > CAPS[call])
     assert run.stderr == ""

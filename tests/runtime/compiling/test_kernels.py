@@ -1,5 +1,6 @@
 """Compiled code is never stale, is found again, and never piles up."""
 
+import operator
 import pickle
 import subprocess
 import sys
@@ -140,7 +141,7 @@ def test_code_with_no_fingerprint_is_traced_in_each_call():
 
 def test_a_traced_function_keeps_what_it_read_and_can_be_pickled():
     weights = np.array([1.0, 2.0])
-    traced = TracedFunction.of(partial(jnp.dot, weights), np.zeros(2))
+    traced = TracedFunction.of(partial(operator.matmul, weights), np.zeros(2))
     again = pickle.loads(pickle.dumps(traced))
     weights[0] = 5.0
     with float64():

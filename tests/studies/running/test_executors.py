@@ -14,6 +14,7 @@ from jax.extend.core import jaxpr_as_fun
 
 import jaxcensor as jc
 from jaxcensor.runtime.compiling import kernels as compiling
+from jaxcensor.studies.running import executors
 from tests.oracles import CHEN
 
 SCRIPT = Path(__file__).with_name("cluster_script.py")
@@ -128,3 +129,16 @@ def test_every_kernel_lowers_for_cuda(monkeypatch, options, kernels):
     compiling._trace.cache_clear()
     jc.simulate(**{"truth": jc.Exponential(3.0), "scheme": jc.TypeII(15, 10), "reps": 4, **options})
     assert kernels <= lowered
+
+
+def test_a_generated_family_is_sent_as_the_class_of_its_instances():
+    class Own(jc.Family):
+        rate: jc.Positive
+
+        def cumhazard(self, t):
+            return self.rate * t
+
+    family = jc.marshall_olkin(jc.exponentiated(Own))
+    sent = executors.Dispatcher([(family, family(1.0, 2.0, 3.0))], None, None)._pickle(0)
+    code = "import pickle, sys; (model, truth), _ = pickle.load(sys.stdin.buffer); print(model is type(truth))"
+    assert subprocess.run([sys.executable, "-c", code], input=sent, capture_output=True).stdout.strip() == b"True"
