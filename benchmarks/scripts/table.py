@@ -20,7 +20,7 @@ class PowerLindley(jc.Family):
 def main(reps: int) -> None:
     import numpyro.distributions as nd
 
-    schemes = []
+    schemes: list[jc.Scheme] = []
     for m in 20, 40:
         early = [m // 2] + [0] * (m - 1)
         schemes += map(jc.Progressive, (early, early[::-1], [1, 0] * (m // 2)))

@@ -92,11 +92,13 @@ def _published(cls: type["Family"], name: str) -> Callable[["Family", Numbers], 
 _PUBLISHED_CODE = next(each for each in _published.__code__.co_consts if isinstance(each, CodeType))
 
 
-def _fingerprint_of(method: Callable[..., object], *example: object) -> Digest:
+def _fingerprint_of(method: Callable[..., object], *example: object) -> Digest | None:
     try:
         return fingerprint(method, *example)
-    except Exception as error:  # any kernel that needs the method will raise it again
-        return Digest(type(error).__name__)
+    except jax.errors.JAXTypeError:  # it is for the host alone, and no kernel can hold it
+        return Digest("")
+    except Exception:  # a kernel that needs the method will raise it again, unless only these shapes are at fault
+        return None
 
 
 def _forms_along(classes: Iterable[type]) -> dict[str, Any]:
@@ -328,7 +330,7 @@ class Family(Model):
             for name, method in written.items()
             if callable(method)
         ]
-        return Digest(repr(support_of(cls))), *found
+        return None if None in found else (Digest(repr(support_of(cls))), *filter(None, found))
 
     @classmethod
     def _require_complete(cls) -> None:

@@ -19,6 +19,7 @@ from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.specification import Parameters, ParameterSpec, declared_constraints
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.records import Record, initialise, note, unchecked
 
 AnyModel = TypeVar("AnyModel", bound="Model")
@@ -190,13 +191,13 @@ def _with_logs(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping
 def build(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray] | None = None) -> AnyModel:
     """A model with no checks. A positive parameter may be given by its logarithm, which is then remembered."""
     logs = dict(logs or {})
-    return _with_logs(cls, {**values, **{name: jnp.exp(log) for name, log in logs.items()}}, logs)
+    return _with_logs(cls, {**values, **{name: jnp.exp(value) for name, value in logs.items()}}, logs)
 
 
 def rebuilt(cls: type[AnyModel], model: Model, changes: Mapping[str, Numbers]) -> AnyModel:
     """A ``cls`` with these values, and for its other parameters those of ``model``, with their logarithms."""
     kept = cls._spec.free(changes)
-    logs = {name: log for name, log in model._logs.items() if name in kept}
+    logs = {name: value for name, value in model._logs.items() if name in kept}
     return _with_logs(cls, {**{name: vars(model)[name] for name in kept}, **changes}, logs)
 
 
@@ -207,7 +208,7 @@ def with_parameters(model: AnyModel, changes: Mapping[str, Numbers]) -> AnyModel
 
 def log_parameter(model: Model, name: str) -> AnyArray:
     """The logarithm of a positive parameter: the remembered one, if there is one."""
-    return model._logs[name] if name in model._logs else jnp.log(vars(model)[name])
+    return model._logs[name] if name in model._logs else log(vars(model)[name])
 
 
 def map_parameters(function: Callable[..., AnyArray], model: AnyModel, *others: AnyModel) -> AnyModel:

@@ -37,7 +37,7 @@ def _log_cumhazard(model: type[Model], values: dict[str, float], times: np.ndarr
 
 def _cached(function: Function) -> Function:
     """Keep the latest answers about models, each for as long as the model's code computes the same."""
-    kept = lru_cache(maxsize=256)(lambda state, *args: function(*args))
+    kept: Callable[..., object] = lru_cache(maxsize=256)(lambda state, *args: function(*args))
 
     @wraps(function)
     def answer(model: type[Model], *args: object) -> object:

@@ -54,7 +54,7 @@ def _counters(shape: tuple[int, ...]) -> Array:
 
 
 def _random_bits(key: Int[Array, " 2"], width: int, shape: tuple[int, ...]) -> Array:
-    high, low = _cipher(key, _counters(shape))
+    high, low = map(jnp.asarray, _cipher(key, _counters(shape)))
     if width == 64:
         return high.astype(jnp.uint64) << 32 | low
     return (high ^ low).astype(f"uint{width}")

@@ -181,7 +181,8 @@ class RemovalSearch:
         shared = self._sums, self._problem.weights, self._problem.criterion
 
         def of_batch(batch: np.ndarray, _: int) -> tuple[np.ndarray, np.ndarray]:
-            return approximate_objectives_and_durations(risk_sets(batch).astype(float), *shared)
+            objectives, durations = approximate_objectives_and_durations(risk_sets(batch).astype(float), *shared)
+            return np.asarray(objectives), np.asarray(durations)
 
         return in_batches(of_batch, schemes, _SCREEN_BATCH)
 

@@ -75,12 +75,12 @@ def _thinned(dists: Family, weights: np.ndarray, seed: int) -> tuple[Family, np.
 
 
 @compiled
-def _draws(prior: "Prior", key: Array) -> dict[str, Array]:
+def _draws(prior: "Prior", key: Array) -> dict[str, AnyArray]:
     def draw(key: Array) -> dict[str, Array]:
         keys = dict(zip(dict(prior.sites), jax.random.split(key, len(prior.sites)), strict=True))
         return prior.trace(lambda name, law: law.sample(keys[name])).values
 
-    return jax.vmap(draw)(jax.random.split(key, _PRIOR_DRAWS))
+    return dict(jax.vmap(draw)(jax.random.split(key, _PRIOR_DRAWS)))
 
 
 def _prior_draws(family: type[Model], fixed: Mapping[str, AnyArray], given: object, seed: int) -> Family:

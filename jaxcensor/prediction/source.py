@@ -6,7 +6,7 @@ came from, if any. Each also finds the predictive mean, and judges whether that 
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -31,7 +31,7 @@ from jaxcensor.schemes.base import Sample
 
 _INSTEAD = "Use the median, or trimmed_mean()."
 _NEGLIGIBLE_WEIGHT = 1e-40
-_conditional_mean = compiled(conditional_mean)
+_conditional_mean: Callable[..., Any] = compiled(conditional_mean)
 _tail_index = compiled(tail_index)
 
 

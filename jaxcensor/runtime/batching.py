@@ -112,7 +112,7 @@ def _vmapped(kernel: Callable[..., Result], static: tuple[Hashable, ...], values
     program, result = alone(one, *shared)
     run = jaxpr_as_fun(simplified(program, devices_in_use()[0].platform, lanes))
     leaves = jax.vmap(lambda value: run(*jax.tree.leaves((value, shared))), axis_name=LANES)(values)
-    return jax.tree.structure(result).unflatten(leaves)  # type: ignore[no-any-return]
+    return jax.tree.unflatten(jax.tree.structure(result), leaves)
 
 
 def _chunk_by_chunk(

@@ -1,11 +1,35 @@
 """``PublicCall``: what lasts from a user's call until it returns, and is shared by the threads that work on it."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
 from jaxcensor.runtime.progress import ProgressLine, Task
+
+
+class _TracingLock:
+    """Held while a user's code is traced or a NumPyro model runs, since threads share NumPyro's stack of handlers."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._holders: list[int] = []
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+        self._holders.append(threading.get_ident())
+
+    def __exit__(self, *error: object) -> None:
+        self._holders.pop()
+        self._lock.release()
+
+    def is_held(self) -> bool:
+        """Whether this thread holds it, and so must not wait for another."""
+        return threading.get_ident() in self._holders
+
+
+tracing_lock = _TracingLock()
 
 
 class PublicCall:

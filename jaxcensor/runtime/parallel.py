@@ -10,6 +10,7 @@ from typing import ParamSpec, TypeVar
 
 import jax
 
+from jaxcensor.runtime.call import tracing_lock
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import STANDARD_GENERATOR, float64, with_generator
 
@@ -101,6 +102,9 @@ def as_finished(
 
 def on_all_cores(work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[tuple[Job, Result]]:
     """Yield each job with its result as it finishes, from a thread for each core."""
+    if tracing_lock.is_held():
+        yield from ((job, work(job)) for job in jobs)
+        return
     work = for_another_thread(work)
     with ThreadPoolExecutor(threads()) as pool:
         yield from as_finished(lambda job: pool.submit(work, job), jobs, lambda: 4 * cores())

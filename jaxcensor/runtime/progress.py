@@ -37,7 +37,7 @@ class Task:
 
         return tqdm.format_meter(
             self._done,
-            self._total,
+            self._total or 0,
             time.monotonic() - self._began,
             ncols=width,
             prefix=self._what,

@@ -64,7 +64,7 @@ class Simulator(Protocol):
         ...
 
     def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
-        """The sample for this key, ready to fit. For a scheme, it is the one that ``draw`` gives."""
+        """The sample for this key, ready to fit. For a scheme, it has the likelihood of what ``draw`` gives."""
         ...
 
 
@@ -375,7 +375,7 @@ class Scheme(Record):
 
     def _simulator(self) -> Simulator:
         """Worth overriding to pad the scheme, or to skip making a ``Sample``."""
-        return _Drawing(self)
+        return Drawing(self)
 
     @property
     def _clock_times(self) -> AnyArray | float:
@@ -392,8 +392,8 @@ class Scheme(Record):
             )
 
 
-class _Drawing(NamedTuple):
-    """The simulator of any scheme, unpadded."""
+class Drawing(NamedTuple):
+    """The simulator of any scheme, unpadded. Its rows are those of the sample that is drawn."""
 
     scheme: Scheme
 

@@ -34,7 +34,7 @@ from jaxcensor.prediction.targets import (
 )
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.parallel import device_width
-from jaxcensor.schemes.base import Censoring, Scheme, Simulator
+from jaxcensor.schemes.base import Censoring, Drawing, Scheme, Simulator
 from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
 from jaxcensor.schemes.queries import censoring_of, rates_of
 from jaxcensor.studies.cell import CellSpec, Stream, stream_key
@@ -141,7 +141,8 @@ def draw_target(cell: CellSpec, target: Target, indices: np.ndarray) -> TargetDr
     """Draw a single target for each of these replications."""
     stage = np.int64(target.stage or 0 if isinstance(target, Removed) else 0)
     by_clock, lanes = censoring_of(cell.scheme) is Censoring.RIGHT, max(1, min(256, 2**14 // cell.simulator.size))
-    shared = cell.truth, cell.simulator, cell.key, stage
+    # Stages are counted by their rows, which a timed scheme's own simulator arranges to suit a fit.
+    shared = cell.truth, Drawing(cell.scheme) if by_clock else cell.simulator, cell.key, stage
     start, removed, failures, uniform = map_compiled(
         find_stage, (by_clock,), indices, *shared, lanes=lanes * device_width()
     )

@@ -32,7 +32,7 @@ def test_the_measures_of_a_plug_in_prediction_are_the_exact_ones():
     ("scheme", "target"),
     [
         (jc.ProgressiveInterval(12, [2.0, 4.0], [0.3, 1]), jc.Removed(1, 2)),
-        pytest.param(jc.TypeI(6, 4.0), jc.Removed(1, 2), marks=pytest.mark.exhaustive),
+        (jc.TypeI(6, 4.0), jc.Removed(1, 2)),
     ],
 )
 def test_a_target_that_only_some_samples_have(scheme, target):

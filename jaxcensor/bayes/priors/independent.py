@@ -41,7 +41,7 @@ class IndependentPrior(Prior):
         return sum(_log_share(name, law, *self.constraint(name).bounds) for name, law in self.laws.items())
 
 
-def _log_share(name: str, law: nd.Distribution, low: float, high: float) -> AnyArray:
+def _log_share(name: str, law: nd.Distribution, low: float, high: float) -> AnyArray | float:
     """The logarithm of the probability that a law gives to a range, or NaN if that takes a cdf which it lacks."""
 
     def cdf(end: float, spills: AnyArray | bool, otherwise: float) -> AnyArray | float:
@@ -54,4 +54,4 @@ def _log_share(name: str, law: nd.Distribution, low: float, high: float) -> AnyA
 
     own = Range.of_law(name, law)
     share = cdf(high, own.high > high, 1.0) - cdf(low, own.low < low, 0.0)
-    return np.float64(0) if isinstance(share, float) and share == 1 else jnp.log(share)
+    return 0.0 if isinstance(share, float) and share == 1 else jnp.log(share)

@@ -16,7 +16,8 @@ from jaxcensor.bayes.priors.prior import Choose, Prior, PriorTrace
 from jaxcensor.bayes.priors.ranges import Range
 from jaxcensor.errors import DataError
 from jaxcensor.families.model import Model, spec_of
-from jaxcensor.runtime.compiling.fingerprints import Fingerprinted, fingerprint, tracing_lock
+from jaxcensor.runtime.call import tracing_lock
+from jaxcensor.runtime.compiling.fingerprints import Fingerprinted, fingerprint
 from jaxcensor.runtime.precision import tracing
 from jaxcensor.runtime.records import replace, static
 

@@ -10,8 +10,8 @@ from numpyro import distributions as nd
 
 from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError
-from jaxcensor.numerics.special.elementary import softplus
-from jaxcensor.runtime.precision import namespace
+from jaxcensor.numerics.special.elementary import exp, softplus
+from jaxcensor.runtime.precision import namespace, traced
 
 _RESOLUTION = 1e-10
 
@@ -53,6 +53,9 @@ class Range(NamedTuple):
 
     def constrain(self, x: AnyArray) -> Constrained:
         """The value at the unconstrained x."""
+        if not traced(self) and np.all(np.isfinite(self.low) & np.isposinf(self.high)):  # the usual case, in few steps
+            gap = exp(x)
+            return Constrained(self.low + gap, jnp.asarray(x), gap < _RESOLUTION * abs(self.low + gap))
         has_low, has_high, low, high = self._ends()
         both, either = has_low & has_high, has_low | has_high
         width, from_high = jnp.where(both, high - low, 1.0), jnp.where(both, x > 0, has_high)

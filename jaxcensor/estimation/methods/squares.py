@@ -24,7 +24,14 @@ from jaxcensor.families.model import Model
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import OrderStatisticsTerm
-from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector, partial_derivative, vector_sum
+from jaxcensor.numerics.optimisation.derivatives import (
+    Triangle,
+    Vector,
+    fold_backwards,
+    full_taylor,
+    partial_derivative,
+    vector_sum,
+)
 from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
 from jaxcensor.numerics.special.elementary import computed_once, expm1
 from jaxcensor.numerics.sums import running_sum
@@ -72,6 +79,14 @@ class Moments(NamedTuple):
     centre: Column
     variance: Column
     weight: Column
+
+
+class _Sandwich(NamedTuple):
+    """Sums over some last rows."""
+
+    bread: Triangle
+    meat: Triangle
+    slopes: Vector  # of the residuals, weighted
 
 
 class LeastSquares(Estimator):
@@ -128,17 +143,23 @@ class LeastSquares(Estimator):
         assert isinstance(squares, HazardSquares)
         axes = range(len(u))
 
-        def excess(u: Vector) -> Column:
-            model = transform.model_at(u)
-            return squares.within(origin_of(model), objective.latest).excess(model)
+        def cross_products(x: Sequence[AnyArray], weight: Column | float, before: Triangle) -> Triangle:
+            return tuple(tuple(before[i][j] + vector_sum(weight * x[i] * x[j]) for j in axes[: i + 1]) for i in axes)
 
-        def cross_products(x: Sequence[AnyArray], weight: Column | float) -> Triangle:
-            products = tuple(tuple(vector_sum(weight * x[i] * x[j]) for j in axes[: i + 1]) for i in axes)
-            return with_active_bound(transform, products)
+        def with_rows(rows: HazardSquares, later: _Sandwich) -> _Sandwich:
+            def excess(u: Vector) -> Column:
+                model = transform.model_at(u)
+                return rows.within(origin_of(model), objective.latest).excess(model)
 
-        jacobian = [partial_derivative(excess, i)(u)[1] for i in axes]
-        per_variable = [squares.inverse_rates * running_sum(squares.weight * slope, reverse=True) for slope in jacobian]
-        bread, meat = cross_products(jacobian, squares.weight), cross_products(per_variable, 1.0)
+            jacobian = [partial_derivative(excess, i)(u)[1] for i in axes]
+            tails = [running_sum(rows.weight * jacobian[i], reverse=True) + later.slopes[i] for i in axes]
+            bread = cross_products(jacobian, rows.weight, later.bread)
+            meat = cross_products([rows.inverse_rates * tail for tail in tails], 1.0, later.meat)
+            return _Sandwich(bread, meat, tuple(jnp.asarray(tail[0]) for tail in tails))
+
+        _, zeros, triangle = full_taylor(jnp.zeros(()), len(u))
+        sums = fold_backwards(with_rows, squares, _Sandwich(triangle, triangle, zeros), objective.used_rows)
+        bread, meat = with_active_bound(transform, sums.bread), with_active_bound(transform, sums.meat)
         directions, pivots = modified_ldl(meat)
         rows = [tuple(bread[max(i, j)][min(i, j)] for j in axes) for i in axes]
         roots = [

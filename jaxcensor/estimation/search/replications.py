@@ -29,8 +29,7 @@ from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.threefry import unrolled
 from jaxcensor.runtime.batching import LANES, concatenate, map_compiled, put, take
-from jaxcensor.runtime.call import progress
-from jaxcensor.runtime.compiling.fingerprints import tracing_lock
+from jaxcensor.runtime.call import progress, tracing_lock
 from jaxcensor.runtime.compiling.kernels import modest_work
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width, on_all_cores

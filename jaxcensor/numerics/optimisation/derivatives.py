@@ -108,6 +108,23 @@ def _taylor_by_tiles(
     return jax.tree.map(vector_sum, lax.fori_loop(0, tiles, add_tile, full_taylor(jnp.zeros(width), len(u))))
 
 
+def fold_backwards(
+    add: Callable[[Rows, Result], Result], rows: Rows, total: Result, used: Int[AnyArray, ""] | None
+) -> Result:
+    """``add(rows, total)``, or if only the first ``used`` rows count, the same for their tiles, from the last."""
+    size = len(jax.tree.leaves(rows)[0])
+    width = tile(size)
+    if used is None or size % width:
+        return add(rows, total)
+    tiles = -(-used // width)
+
+    def add_tile(i: Index, total: Result) -> Result:
+        first = (tiles - 1 - i) * width
+        return add(jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, width), rows), total)
+
+    return lax.fori_loop(0, tiles, add_tile, total)
+
+
 def taylor_of_sum(
     terms: Callable[[Vector, Rows], AnyArray], u: Vector, rows: Rows, used: Int[AnyArray, ""] | None = None
 ) -> Taylor:

@@ -111,11 +111,11 @@ def _load(name: str | None, device: jax.Device) -> Compiled | None:
         return None
     from jax.experimental.serialize_executable import deserialize_and_load
 
-    serialized, calls_lapack = pickle.loads(stored)
+    (code, arguments, results), calls_lapack = pickle.loads(stored)
     if calls_lapack:  # JAX loads LAPACK as it lowers a call to it, and without that the executable would crash
         jax.jit(jnp.linalg.cholesky).lower(np.eye(2))
     try:
-        return deserialize_and_load(*serialized, backend=device.client, execution_devices=[device])
+        return deserialize_and_load(code, arguments, results, backend=device.client, execution_devices=[device])
     except jax.errors.JaxRuntimeError:
         return None
 

@@ -5,6 +5,7 @@ So the identity of a Python object says nothing either way.
 """
 
 import hashlib
+import os
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -18,12 +19,11 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var, jaxpr_as_fun
 
+from jaxcensor.runtime.call import tracing_lock
 from jaxcensor.runtime.compiling.simplify import CALLS
 
 Result = TypeVar("Result")
-tracing_lock = threading.RLock()
-"""Held while a user's code is traced or a NumPyro model runs, since threads share NumPyro's stack of handlers."""
-_LIBRARIES = tuple(str(Path(file).parents[depth]) for file, depth in ((jax.__file__, 0), (__file__, 2)))
+_LIBRARIES = tuple(f"{Path(file).parents[depth]}{os.sep}" for file, depth in ((jax.__file__, 0), (__file__, 2)))
 _this_thread = threading.local()
 
 
@@ -85,8 +85,9 @@ class _Writer:
             return
         callee = step.params[CALLS[name]]
         self.value(callee)
-        if name == "custom_jvp_call" and not (callee.jaxpr.debug_info.func_filename or "").startswith(_LIBRARIES):
-            self.has_own_derivatives = True
+        if name == "custom_jvp_call":
+            rule = getattr(step.params.get("jvp_jaxpr_fun"), "debug_info", None)
+            self.has_own_derivatives |= not (getattr(rule, "func_filename", None) or "").startswith(_LIBRARIES)
 
     def array(self, value: object) -> None:
         if isinstance(value, jax.core.Tracer):
@@ -160,9 +161,9 @@ def trace(function: Callable[..., object], *example: object) -> tuple[ClosedJaxp
         return jax.make_jaxpr(lambda *args: function(*args), return_shape=True)(*example)
 
 
-def with_derivatives(digest: Digest, program: ClosedJaxpr) -> Digest:
-    """A program's digest, with that of its derivative if the user has written rules for it."""
-    if not digest.has_own_derivatives:
+def with_derivatives(digest: Digest, program: ClosedJaxpr, orders: int = 2) -> Digest:
+    """A program's digest, with those of its derivatives if the user has written rules for them."""
+    if not digest.has_own_derivatives or not orders:
         return digest
 
     def slopes(*args: jax.Array) -> object:
@@ -172,7 +173,8 @@ def with_derivatives(digest: Digest, program: ClosedJaxpr) -> Digest:
 
     derivative, _ = trace(slopes, *(jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in program.in_avals))
     both = digest_of(digest.sha256, derivative)
-    return both._replace(opaque=digest.opaque + both.opaque)
+    both = both._replace(opaque=digest.opaque + both.opaque, has_tracers=digest.has_tracers or both.has_tracers)
+    return with_derivatives(both, derivative, orders - 1)
 
 
 def fingerprint(function: Callable[..., object], *example: object) -> Digest:

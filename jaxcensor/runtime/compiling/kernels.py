@@ -20,10 +20,10 @@ from jax.extend.core import ClosedJaxpr
 from jax.tree_util import PyTreeDef
 
 from jaxcensor.arrays import AnyArray
-from jaxcensor.runtime.call import compiling, current_call
+from jaxcensor.runtime.call import compiling, current_call, tracing_lock
 from jaxcensor.runtime.compiling import disk
 from jaxcensor.runtime.compiling.executables import Level, Target, executable_for
-from jaxcensor.runtime.compiling.fingerprints import Digest, digest_of, is_fingerprinting, trace, tracing_lock
+from jaxcensor.runtime.compiling.fingerprints import Digest, digest_of, is_fingerprinting, trace
 from jaxcensor.runtime.compiling.keys import Description, describe, state_of_users_code
 from jaxcensor.runtime.compiling.simplify import Size, simplified, size_of
 from jaxcensor.runtime.parallel import devices_in_use
@@ -117,7 +117,7 @@ def _under_a_transform(
 ) -> Result:
     leaves, structure = jax.tree.flatten(args)
     if is_fingerprinting():
-        return function(*static, *structure.unflatten(leaves))
+        return function(*static, *jax.tree.unflatten(structure, leaves))
     state = state_of_users_code(_description(function, static, structure))
     if state is None:
         return _jitted(function)(static, *args)
@@ -163,7 +163,7 @@ def _summarise(found: _Trace, signature: _Signature, platform: str, on_disk: str
         return found.summary
 
 
-def _as_argument(leaf: object, device: jax.Device) -> AnyArray:
+def _as_argument(leaf: object, device: jax.Device) -> AnyArray | np.generic:
     if isinstance(leaf, np.ndarray | np.generic):
         return leaf
     if isinstance(leaf, jax.Array):
@@ -226,12 +226,12 @@ def _name(signature: _Signature) -> str:
 
 
 def compiled(
-    function: Callable[Arguments, Result],
+    function: Callable[..., Result],
     *,
     static: int = 0,
     strength: Strength = Strength.ONCE_IT_PAYS,
     callers_generator: bool = False,
-) -> Callable[Arguments, Result]:
+) -> Callable[..., Result]:
     """The function as compiled code, to be called in float64 and by position.
 
     Its first so many arguments are ``static``, and the others are pytrees of arrays. It draws random numbers as JAX
@@ -247,7 +247,7 @@ def compiled(
         with with_generator(STANDARD_GENERATOR):
             return _on_the_host(function, args[:static], args[static:], strength)
 
-    return call  # type: ignore[return-value]
+    return call
 
 
 def entry_point(

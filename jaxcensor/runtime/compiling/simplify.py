@@ -6,11 +6,13 @@ lowered every copy and XLA's first passes had gone through them, which takes two
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var, jaxprs_in_params
 from jax.interpreters.partial_eval import dce_jaxpr
+
+from jaxcensor.runtime.compiling.callbacks import by_words
 
 Atom = Var | Literal
 CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
@@ -19,6 +21,11 @@ LONG_ARRAYS = "long_arrays"
 """A name to give ``lax.platform_dependent`` beside a platform, for a branch that gains nothing on a short array."""
 _LONGEST_SHORT = 128
 _LOOPS = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",)}
+_ELEMENTWISE = {
+    *("add", "add_any", "sub", "mul", "div", "neg", "abs", "max", "min", "pow", "integer_pow", "square", "sqrt"),
+    *("exp", "expm1", "log", "log1p", "erfc", "lgamma", "convert_element_type", "select_n"),
+    *("eq", "ne", "lt", "le", "gt", "ge", "and", "or", "not"),
+}
 _USUAL_TURNS = 10  # of a loop whose length is not known
 
 
@@ -27,7 +34,7 @@ def _key(atom: Atom) -> Hashable:
 
 
 def _alike(one: Atom, other: Atom) -> bool:
-    return (one.aval.shape, one.aval.dtype) == (other.aval.shape, other.aval.dtype)
+    return all(getattr(one.aval, name) == getattr(other.aval, name) for name in ("shape", "dtype"))
 
 
 def _elements(step: JaxprEqn) -> int:
@@ -43,7 +50,7 @@ class _Builder:
         self._platform, self._lanes = platform, lanes
         self._source = first.source_info  # one for all, since lowering pays for each distinct traceback
         self._results: dict[Hashable, Sequence[Atom]] = {}
-        self._ones: set[Var] = set()
+        self._broadcasts: dict[Var, tuple[Atom, JaxprEqn]] = {}  # the arrays that repeat one number
 
     def inline(self, program: ClosedJaxpr, arguments: Sequence[Atom]) -> list[Atom]:
         """Add a program's steps, and give its results."""
@@ -56,7 +63,8 @@ class _Builder:
         return [atom if isinstance(atom, Literal) else known[atom] for atom in program.jaxpr.outvars]
 
     def _result(self, step: JaxprEqn, operands: list[Atom]) -> Sequence[Atom]:
-        callee = step.params[CALLS[step.primitive.name]] if step.primitive.name in CALLS else self._branch(step)
+        callee = step.params[CALLS[step.primitive.name]] if step.primitive.name in CALLS else None
+        callee = callee or self._branch(step, operands) or by_words(step)
         key: Hashable = (step.primitive, callee or tuple(step.params.items()), *map(_key, operands))
         try:
             found = self._results.get(key)
@@ -66,24 +74,48 @@ class _Builder:
             if callee is not None:
                 found = self.inline(callee, operands[len(operands) - len(callee.in_avals) :])
             else:
-                found = self._unchanged(step, operands) or self._added(step, operands)
+                found = (
+                    self._unchanged(step, operands) or self._on_scalars(step, operands) or self._added(step, operands)
+                )
             self._results[key] = found
         return found
 
-    def _branch(self, step: JaxprEqn) -> ClosedJaxpr | None:
+    def _branch(self, step: JaxprEqn, operands: list[Atom]) -> ClosedJaxpr | None:
         """The branch that this platform takes, if the step is a ``lax.platform_dependent``."""
-        is_long = self._lanes * _elements(step) > _LONGEST_SHORT
-        for platforms, branch in zip(
-            step.params.get("branches_platforms") or (), step.params.get("branches", ()), strict=False
-        ):
+        if not step.params.get("branches_platforms"):
+            return None
+        is_long = self._lanes * _elements(step) > _LONGEST_SHORT and self._scalar(operands[-1]) is operands[-1]
+        for platforms, branch in zip(step.params["branches_platforms"], step.params["branches"], strict=True):
             if platforms is None:
                 return branch
             if self._platform in platforms and (LONG_ARRAYS not in platforms or is_long):
                 return branch
         return None
 
+    def _scalar(self, atom: Atom) -> Atom:
+        """The one number that an array repeats, or else the array."""
+        return atom if isinstance(atom, Literal) or atom not in self._broadcasts else self._broadcasts[atom][0]
+
     def _is_one(self, atom: Atom) -> bool:
-        return bool(np.all(atom.val == 1)) if isinstance(atom, Literal) else atom in self._ones
+        number = self._scalar(atom)
+        return isinstance(number, Literal) and bool(np.all(number.val == 1))
+
+    def _on_scalars(self, step: JaxprEqn, operands: list[Atom]) -> Sequence[Atom]:
+        """If every element of a step is the same, it is computed once and then broadcast.
+
+        XLA does that one step in each round, and after fifty rounds it complains that it is stuck.
+        """
+        if step.primitive.name not in _ELEMENTWISE:
+            return []
+        numbers = list(map(self._scalar, operands))
+        spread = [atom for atom, number in zip(operands, numbers, strict=True) if number is not atom]
+        result: Any = step.outvars[0].aval
+        if not spread or any(getattr(number.aval, "shape", None) != () for number in numbers):
+            return []
+        [number] = self._result(step.replace(invars=numbers, outvars=[Var(result.update(shape=()))]), numbers)
+        broadcast = self._broadcasts[cast(Var, spread[0])][1]
+        params = {**broadcast.params, "shape": result.shape, "broadcast_dimensions": ()}
+        return self._result(broadcast.replace(invars=[number], outvars=step.outvars, params=params), [number])
 
     def _unchanged(self, step: JaxprEqn, operands: list[Atom]) -> list[Atom]:
         """The operand that a step gives back as it is, if any. Each derivative begins with a product by 1."""
@@ -102,8 +134,8 @@ class _Builder:
         if name == "cond":
             params["branches"] = tuple(simplified(branch, self._platform, self._lanes) for branch in params["branches"])
         results = [Var(each.aval) for each in step.outvars]
-        if name == "broadcast_in_dim" and self._is_one(operands[0]):
-            self._ones.update(results)
+        if name == "broadcast_in_dim" and getattr(self._scalar(operands[0]).aval, "shape", None) == ():
+            self._broadcasts[results[0]] = self._scalar(operands[0]), step
         self.steps.append(step.replace(invars=operands, outvars=results, params=params, source_info=self._source))
         return results
 

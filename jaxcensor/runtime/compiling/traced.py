@@ -4,6 +4,7 @@ So ``lambda d: d.sf(t)`` in a loop over t is compiled once, and a result that ke
 variable that changes later.
 """
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +18,7 @@ from jax.tree_util import PyTreeDef
 from jaxcensor.arrays import AnyArray
 from jaxcensor.runtime.compiling.fingerprints import Digest, digest_of, trace, with_derivatives
 from jaxcensor.runtime.precision import float64, traced
-from jaxcensor.runtime.records import Record, static
+from jaxcensor.runtime.records import Record, replace, static
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,15 @@ class TracedFunction(Record):
         return self.program.result.unflatten(jaxpr_as_fun(steps)(*typed))
 
     def __reduce__(self) -> tuple[Callable[..., "TracedFunction"], tuple[object, ...]]:
-        return TracedFunction.of, self.program.source
+        return _traced_again, (self.constants, self.program.digest.sha256, self.program.source)
+
+
+def _traced_again(constants: tuple[AnyArray, ...], sha256: str, source: tuple[Any, ...]) -> TracedFunction:
+    again = TracedFunction.of(*source)
+    if again.program.digest.sha256 == sha256:
+        return replace(again, constants=constants)
+    warnings.warn(f"{source[0]!r} may have changed since it was pickled, and is taken as it is now.", stacklevel=2)
+    return again
 
 
 def _with_constants_as_arguments(program: ClosedJaxpr) -> tuple[ClosedJaxpr, tuple[AnyArray, ...]]:
@@ -60,7 +69,7 @@ def _with_constants_as_arguments(program: ClosedJaxpr) -> tuple[ClosedJaxpr, tup
     values = [each if isinstance(each, jax.Array) or traced(each) else np.array(each) for each in program.consts]
 
     def as_argument(atom: Var | Literal) -> Var | Literal:
-        if not isinstance(atom, Literal) or atom.aval.dtype != np.float64:
+        if not isinstance(atom, Literal) or getattr(atom.aval, "dtype", None) != np.float64:
             return atom
         names.append(Var(atom.aval))
         values.append(np.array(atom.val))

@@ -196,12 +196,7 @@ class BayesRunner(MethodRunner[PilotFindings]):
         return located
 
     def _examine(self, density: Density, mode: Mode) -> Examination:
-        return map_compiled(
-            posteriors.examine,
-            (self.asked,),
-            (density, mode),
-            lanes=self._lanes(256),
-        )
+        return map_compiled(posteriors.examine, (self.asked,), (density, mode), lanes=self._lanes(128), chunks=4)
 
     def _examine_and_compile(self, located: _Located) -> Examination:
         """The blocks would all wait for the code of the quadrature, so another thread compiles it meanwhile."""

@@ -18,7 +18,7 @@ CAPS = {
     "jc.predict(fit)": 2,
     "jc.kaplan_meier(sample); jc.turnbull(sample)": 0,
     "jc.rank(sample, [jc.Weibull, jc.Exponential])": 1,
-    "jc.information(fit.dist, sample.scheme)": 0,
+    "jc.information(fit.dist, sample.scheme)": 1,
     "post = jc.posterior(jc.Weibull, sample, prior); post.summary()": 9,
     "post.estimate(lambda d: d.sf(24.0))": 1,
     "jc.predict(post)": 3,

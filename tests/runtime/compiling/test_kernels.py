@@ -12,11 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import jaxcensor as jc
+from jaxcensor.runtime.call import tracing_lock
 from jaxcensor.runtime.compiling import executables, kernels
 from jaxcensor.runtime.compiling.kernels import Strength, compiled
 from jaxcensor.runtime.compiling.traced import TracedFunction
+from jaxcensor.runtime.parallel import on_all_cores
 from jaxcensor.runtime.precision import float64
 
 TIMES = np.array([1.0, 2.0, 6.0])
@@ -102,9 +105,9 @@ def test_a_quantity_follows_its_variable_with_no_new_code(method, compilations):
 def test_a_corrected_derivative_rule_is_followed():
     fit = jc.fit(jc.Exponential, SAMPLE)
     for slope in (1.0, 2.0):
-        twice = jax.custom_jvp(lambda x: 2 * x)
-        twice.defjvp(lambda x, dx, slope=slope: (2 * x[0], slope * dx[0]))
-        low, high = fit.interval(lambda d, twice=twice: twice(d.scale), method="wald")
+        minus = jax.custom_jvp(jnp.negative)
+        minus.defjvp(lambda x, dx, slope=slope: (-x[0], slope * dx[0]))
+        low, high = fit.interval(lambda d, minus=minus: minus(d.scale), method="wald")
         assert high - low == pytest.approx(2 * 1.959964 * slope * 3 / np.sqrt(3))
 
 
@@ -128,6 +131,36 @@ def test_a_family_may_read_a_value_that_is_being_differentiated():
     assert slope == pytest.approx(0.5 * 9 * np.log(3))
 
 
+def test_a_callback_keeps_every_digit():
+    @jax.custom_jvp
+    def expm1(x):
+        return jax.pure_callback(special.expm1, jax.ShapeDtypeStruct(x.shape, x.dtype), x, vmap_method="expand_dims")
+
+    expm1.defjvp(lambda x, dx: (expm1(x[0]), (expm1(x[0]) + 1) * dx[0]))
+
+    class Called(jc.Family):
+        rate: jc.Positive
+
+        def cumhazard(self, t):
+            return jnp.log1p(expm1(self.rate * t))
+
+    assert jc.fit(Called, SAMPLE).params["rate"] == pytest.approx(1 / 3, rel=1e-11)
+    study = jc.simulate(Called(0.3), jc.Complete(5), reps=3)
+    assert study.replications()["estimate"][2] == pytest.approx(1 / study.sample(0, 2).times.mean(), rel=1e-9)
+
+
+def test_a_thread_that_is_tracing_waits_for_no_other():
+    with tracing_lock:
+        assert list(on_all_cores(lambda _: tracing_lock.is_held(), "a")) == [("a", True)]
+
+
+@pytest.mark.parametrize("shape", [1.5, np.linspace(1, 2, 300)], ids=["one", "many"])
+@pytest.mark.parametrize("t", [0.5, np.linspace(0.1, 0.9, 300)], ids=["one", "many"])
+def test_xla_prints_nothing(capfd, shape, t):
+    jc.exponentiated(jc.Weibull)(shape, 2.0, 3.0).pdf(t)
+    assert capfd.readouterr().err == ""
+
+
 def test_code_with_no_fingerprint_is_traced_in_each_call():
     apply = compiled(lambda function, x: function(x), static=1)
 
@@ -142,8 +175,8 @@ def test_code_with_no_fingerprint_is_traced_in_each_call():
 def test_a_traced_function_keeps_what_it_read_and_can_be_pickled():
     weights = np.array([1.0, 2.0])
     traced = TracedFunction.of(partial(operator.matmul, weights), np.zeros(2))
-    again = pickle.loads(pickle.dumps(traced))
     weights[0] = 5.0
+    again = pickle.loads(pickle.dumps(traced))
     with float64():
         assert traced(np.ones(2)) == again(np.ones(2)) == 3
 
