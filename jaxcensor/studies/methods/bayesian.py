@@ -47,6 +47,7 @@ _CALM = 0.25  # a growth ratio below this is nowhere near diverging
 _FAR_MASS, _FAR_SHARE = np.log(1e-4), np.log(0.03)
 _NODES = {1: 256, 2: 256, 3: 4096, 4: 16384}
 _MOST_NODES, _CACHED_TERMS = 2**18, 2**18
+_CHUNKS = 64  # in a call of the quadrature, each of which gets new pages for its scratch
 _CHAIN_TURNS = 3
 
 
@@ -196,16 +197,19 @@ class BayesRunner(MethodRunner[PilotFindings]):
         return located
 
     def _examine(self, density: Density, mode: Mode) -> Examination:
-        return map_compiled(posteriors.examine, (self.asked,), (density, mode), lanes=self._lanes(128), chunks=4)
+        return map_compiled(posteriors.examine, (self.asked,), (density, mode), lanes=self._lanes(256), chunks=8)
 
     def _examine_and_compile(self, located: _Located) -> Examination:
-        """The blocks would all wait for the code of the quadrature, so another thread compiles it meanwhile."""
-        jobs: list[Callable[[], Any]] = [partial(self._examine, located.density, located.mode)]
+        """Every block waits for this, so it is shared out, and the quadrature is compiled meanwhile."""
+        halves = [take((located.density, located.mode), half) for half in np.array_split(np.arange(_PILOT), 2)]
+        examinations = [partial(self._examine, *half) for half in halves]
+        jobs: list[Callable[[], Any]] = [*examinations]
         if not self.settings.chains and not self.cell.targets:
             first = take(Replication(np.arange(_PILOT), located.density, take(located.mode, np.s_[:, None]), None), [0])
             predicting = Predicting(None, self.cell.prediction_log_odds)
-            jobs.append(partial(self._by_quadrature, _efforts(self.dimensions)[0], predicting, first, None))
-        return dict(on_all_cores(lambda job: job(), jobs))[jobs[0]]
+            jobs.insert(1, partial(self._by_quadrature, _efforts(self.dimensions)[0], predicting, first, None))
+        done = dict(on_all_cores(lambda job: job(), jobs))
+        return concatenate([done[job] for job in examinations])
 
     def pilot(self, reps: int) -> PilotFindings:
         every_mle_start = self.mle is not None and self.mle.pilot(reps)
@@ -228,7 +232,9 @@ class BayesRunner(MethodRunner[PilotFindings]):
     ) -> _Results:
         size = effort.nodes
         static, shared = (self.asked, size, effort.members), (np.int64(effort.rounds), predicting)
-        answers, coverage = map_compiled(posteriors.by_quadrature, static, given, *shared, lanes=self._lanes(size))
+        answers, coverage = map_compiled(
+            posteriors.by_quadrature, static, given, *shared, lanes=self._lanes(size), chunks=_CHUNKS
+        )
         if found is None:
             return _Results.of(answers, np.full(len(given.number), True), None, None)
         unreached = coverage.unreached(size, found.ridges, found.ridge_log_density)
