@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import jax
 import numpy as np
+from jax import Array
 
-from jaxcensor.arrays import Index, Numbers, Scalar
+from jaxcensor.arrays import Float, Numbers
 from jaxcensor.checks import show
 from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.estimation.information import covariance_factor
@@ -26,7 +27,7 @@ from jaxcensor.families.formulas.validity import check_cumhazard
 from jaxcensor.families.model import Model, build, spec_of, support_of
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import IntervalTerm
-from jaxcensor.runtime.batching import Packed, take, unpack
+from jaxcensor.runtime.batching import Packed, stack_packed, take
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import CHUNK
 from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
@@ -40,10 +41,11 @@ _INFORMATIONS = ("observed", "expected")
 
 @compiled
 def single_search(
-    problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard, number: Index, held_at: Scalar
+    problem: FitProblem, data: Packed | tuple[Likelihood, EmpiricalHazard], start: Float[Array, " 2"]
 ) -> Packed:
-    """``local_search``, for the host."""
-    return Packed.of(local_search(problem, likelihood, empirical, number, held_at))
+    """``local_search``, for the host. ``start`` has its number, and where a threshold is held."""
+    likelihood, empirical = data.unpacked() if isinstance(data, Packed) else data
+    return Packed.of(local_search(problem, likelihood, empirical, start[0].astype(int), start[1]))
 
 
 def _evaluate(problem: FitProblem, sample: Sample) -> SearchResult:
@@ -91,12 +93,12 @@ def _search(problem: FitProblem, sample: Sample) -> SearchResult:
         first = show(empirical.first_failure)
         raise DataError(f"the start {show(start)} for a threshold lies after the first failure, {first}.")
     breakpoints = _breakpoints(problem, likelihood, empirical)
-    if likelihood.rows > CHUNK:
-        likelihood = jax.device_put(likelihood)  # copy once, however many searches follow
+    # A large sample is copied to the device once, however many searches follow.
+    data = jax.device_put((likelihood, empirical)) if likelihood.rows > CHUNK else Packed.of((likelihood, empirical))
 
     def run(problem: FitProblem, searches: Searches) -> SearchResult:
-        starts = zip(searches.number, searches.held_at, strict=True)
-        return unpack([single_search(problem, likelihood, empirical, number, held_at) for number, held_at in starts])
+        starts = np.array([searches.number, searches.held_at]).T.copy()
+        return stack_packed([single_search(problem, data, start) for start in starts])
 
     every_start = not (problem.has_one_maximum() and likelihood.concave)
     best = take(multistart(problem, run, 1, every_start, breakpoints), 0)

@@ -4,6 +4,7 @@
 batch is padded with copies of the last value, whose results are trimmed off. A *lane* is one element of a ``vmap``.
 """
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from jaxcensor.arrays import AnyArray, Index
 from jaxcensor.runtime.compiling.kernels import Strength, compiled
 from jaxcensor.runtime.compiling.simplify import simplified
 from jaxcensor.runtime.parallel import device_width, devices_in_use, on_all_cores
+from jaxcensor.runtime.precision import namespace
 from jaxcensor.runtime.records import Record, static
 
 Tree = TypeVar("Tree")
@@ -47,22 +49,32 @@ def concatenate(trees: Sequence[Tree]) -> Tree:
 
 
 class Packed(Record):
-    """A tree of scalars as one vector, which comes back from compiled code far sooner than each would."""
+    """A tree of small arrays as one vector. To send or fetch an array takes longer than a small fit does with it."""
 
     vector: AnyArray
     structure: PyTreeDef = static()
-    dtypes: tuple[np.dtype, ...] = static()
+    kinds: tuple[tuple[tuple[int, ...], np.dtype], ...] = static()  # each leaf's shape and type
 
     @classmethod
     def of(cls, tree: object) -> "Packed":
         leaves, structure = jax.tree.flatten(tree)
-        return cls(jnp.array(leaves, jnp.float64), structure, tuple(map(jnp.result_type, leaves)))
+        xp = namespace(leaves)
+        arrays = list(map(xp.asarray, leaves))
+        vector = xp.concatenate([array.ravel() for array in arrays], dtype=np.float64)
+        return cls(vector, structure, tuple([(array.shape, array.dtype) for array in arrays]))
+
+    def unpacked(self) -> Any:
+        """The tree, in compiled code."""
+        parts = jnp.split(self.vector, np.cumsum([math.prod(shape) for shape, _ in self.kinds[:-1]]))
+        leaves = [part.reshape(shape).astype(dtype) for part, (shape, dtype) in zip(parts, self.kinds, strict=True)]
+        return jax.tree.unflatten(self.structure, leaves)
 
 
-def unpack(packed: Sequence[Packed]) -> Any:
-    """``stack`` of the trees that were packed."""
+def stack_packed(packed: Sequence[Packed]) -> Any:
+    """On the host, the ``stack`` of some trees of scalars that were packed."""
     columns = np.array([np.asarray(each.vector) for each in packed]).T
-    return packed[0].structure.unflatten(list(map(np.ndarray.astype, columns, packed[0].dtypes)))
+    leaves = [column.astype(dtype) for column, (_, dtype) in zip(columns, packed[0].kinds, strict=True)]
+    return jax.tree.unflatten(packed[0].structure, leaves)
 
 
 def _count(values: object) -> int:
