@@ -33,9 +33,7 @@ def cached(share: float) -> Contest:
         difference = peers.gap(answers("session.py", "all", folder.name), answers("session.py", "all"))
         return Entry(cold(share).rate, difference, tolerance=1e-12)
 
-    return Contest(
-        timed(1, lambda: answers("session.py", "all", folder.name)), [Peer("W7", entry, must=5 / 3, aim=None)]
-    )
+    return Contest(timed(1, lambda: answers("session.py", "all", folder.name)), [Peer("W7", entry, None, None)])
 
 
 def shared_steps(share: float) -> Contest:

@@ -1,1 +1,1 @@
-"""How code is run: float64, pytree records, padding, compiling, batching and threads. There is no mathematics here."""
+"""How code is run: float64, pytree records, padding, compiling, batching, threads and progress. No mathematics."""

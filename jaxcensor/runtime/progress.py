@@ -76,6 +76,11 @@ class ProgressLine:
         finally:
             self._compilers.pop()
 
+    def tick(self) -> None:
+        """Called now and then in any work, so that a call with nothing to count is shown too, once it has lasted."""
+        if time.monotonic() - self._began > DELAY:
+            self._open()
+
     def close(self) -> None:
         for thread, finished in list(self._drawers.values()):
             finished.set()

@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+import jaxcensor as jc
 from jaxcensor.runtime import progress as line
 from jaxcensor.runtime.call import compiling, progress, public_call
 
@@ -34,6 +35,15 @@ def test_compiling_and_counts_are_shown_and_then_wiped(monkeypatch, kind):
             advance(4)
             assert shows(stream, "4/21")
     assert stream.getvalue().split("\r")[-2].isspace()
+
+
+def test_a_long_call_with_nothing_to_compile_or_count_is_shown(monkeypatch):
+    jc.Exponential(1.0).sf(1.0)
+    monkeypatch.setattr(sys, "stderr", stream := Terminal())
+    monkeypatch.setattr(line, "DELAY", 0.0)
+    with public_call():
+        jc.Exponential(1.0).sf(1.0)
+        assert shows(stream, "jaxcensor: computing")
 
 
 @pytest.mark.parametrize(("kind", "delay"), [(io.StringIO, 0.0), (Terminal, 1000.0)])

@@ -1,1 +1,4 @@
-"""Checking a fit: ``nonparametric`` estimates to compare it with, ``goodness`` of fit, and ``ranking`` families."""
+"""Checking a fit: ``nonparametric`` estimates to compare it with, ``goodness`` of fit, and ``ranking`` families.
+
+``npmle`` finds the nonparametric maximum likelihood estimate behind Turnbull's.
+"""

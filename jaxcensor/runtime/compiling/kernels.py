@@ -180,8 +180,10 @@ def _on_the_host(
     signature = _Signature(function, static, structure, tuple([(leaf.shape, leaf.dtype) for leaf in leaves]))
     description = _description(function, static, structure)
     state = state_of_users_code(description)
+    call = current_call()
+    if call is not None:
+        call.line.tick()
     if state is None:  # then it is traced once in each public call
-        call = current_call()
         state = object() if call is None else call.identity
     with _lock:
         found = _trace(signature, state, device.platform, settings)
