@@ -80,10 +80,9 @@ class Formulas(Record):
         return (log(slope) if log_h is None else log_h + log(log_slope)) - at.log
 
     def log_density(self, at: TimeWithLog) -> AnyArray:
-        """log f(t)."""
-        if self.written.log_density is not None:
-            return self._evaluate(self.written.log_density, at).value
-        return self.log_hazard(at) - self.cumhazard(at)
+        """log f(t), for a family that wrote it."""
+        assert self.written.log_density is not None
+        return self._evaluate(self.written.log_density, at).value
 
     def inverse(self, h: AnyArray) -> TimeWithLog:
         """The time at which H reaches h."""

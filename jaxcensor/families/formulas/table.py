@@ -1,7 +1,7 @@
 """The inverse of a cumulative hazard as a table of polynomials, for drawing many samples from one distribution.
 
 log t is interpolated in log H at the Chebyshev points of each short cell. The table is used only if the highest
-coefficients of every cell are lost in rounding, so it gives what the root search would, in a hundredth of the time.
+coefficients of every cell are lost in rounding, so it gives what the root search would, with no search.
 """
 
 from functools import partial

@@ -202,23 +202,26 @@ def _on_the_host(
             return kept
         again, same = _traced(signature, device.platform)
         if same.digest.sha256 != summary.digest.sha256:
-            raise _Changed
+            raise _Changed(again, same)
         return again
 
     try:
         executable = executable_for(
             summary.digest, Target(device, level, settings), _name(signature), summary.size.steps, program
         )
-    except _Changed:
+    except _Changed as changed:
         with tracing_lock:
-            found.program, found.summary = _traced(signature, device.platform)
+            found.program, found.summary = changed.args
         return _on_the_host(function, static, args, strength)
     found.program = None
     return summary.result.unflatten(executable(*leaves))
 
 
 class _Changed(Exception):
-    """A second trace differs from the first, so it must not be compiled under the first one's digest."""
+    """A second trace differs from the first, so it must not be compiled under the first one's digest.
+
+    Its arguments are the new program and its summary.
+    """
 
 
 def _name(signature: _Signature) -> str:
