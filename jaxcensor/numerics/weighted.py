@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from jaxcensor.arrays import AnyArray, Float, Int
 from jaxcensor.numerics.searching import place_among
+from jaxcensor.numerics.special.elementary import log
 from jaxcensor.numerics.sums import running_sum
 from jaxcensor.runtime.precision import namespace, traced
 
@@ -153,7 +154,8 @@ def probability_below_hpd(quantile: QuantileFunction, level: float) -> AnyArray:
     lows, highs = quantile(np.array([starts, starts + level]))
     xp = namespace(lows)
     with np.errstate(all="ignore"):
-        log_widths = xp.clip(xp.log(xp.where(highs == lows, 0.0, highs - lows)), -750.0, 750.0)
+        widths = xp.where(highs == lows, 0.0, highs - lows)
+        log_widths = xp.clip(np.log(widths) if xp is np else log(widths), -750.0, 750.0)
     smoothed_argmin = xp.argmin(xp.convolve(log_widths, _CONSTANT_FILTER, mode="valid")) + _HALF_WINDOW
     narrowest = xp.argmin(log_widths)
     jumps = log_widths[narrowest] < log_widths[smoothed_argmin] - _LARGEST_NOISE

@@ -85,12 +85,13 @@ def follow_ridge(
     if density.centred_index is not None:  # a held coordinate cannot follow the others
         density = replace(density, is_centred=density.is_centred & ~held[density.centred_index])
     expand = _expansion(density, held)
+    confirmations = jnp.where(jnp.any(held), 1, 2)  # only the mode itself needs its last digits
 
     def search_from(x: Vector, point: Index | int) -> newton.NewtonState:
         return newton.begin(tuple(density.coordinates(jnp.where(held, places[point], x))))
 
     def step(ridge: _Ridge) -> _Ridge:
-        search = newton.advance(expand, ridge.search, confirmations=2)
+        search = newton.advance(expand, ridge.search, confirmations)
         mode, ended = _mode_at(density, held, search), ~search.running | (search.steps >= most_steps)
         modes = jax.tree.map(lambda column, entry: column.at[ridge.point].set(entry), ridge.modes, mode)
         goes_on = jnp.any(held) & mode.converged & (modes.log_density[0] - mode.log_density < _DEEPEST)

@@ -196,7 +196,7 @@ def _passes_convergence_test(
 def advance(
     expand: Callable[[Vector], Taylor],
     s: NewtonState,
-    confirmations: int = 1,
+    confirmations: Array | int = 1,
     limits: Tolerances = FLOAT64,
     known: Known | None = None,
 ) -> NewtonState:

@@ -21,13 +21,18 @@ LOG_2 = math.log(2)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA_BITS = 52
 _SMALLEST_NORMAL = 2.0**-1022
+_ROUNDER, _ROUNDER_BITS = 1.5 * 2.0**52, 0x4338 << 48  # a sum with this has a whole number in its lowest bits
+_LOG_2_HIGH, _LOG_2_LOW = 0.693145751953125, 1.4286068203094173e-06  # the first times any exponent is exact
 # exp(-2 * _ASYMPTOTIC_FROM) is below the rounding error, so past it two terms of a series in exp(-|x|) are exact.
 _ASYMPTOTIC_FROM = 20.0
 
 
 def _once(value: Array, x: Array) -> Array:
-    """XLA copies cheap operations into each of their users, but not a division. This one is by a 1 in disguise."""
-    return value / jnp.where(x == x, 1.0, 0.0)
+    """XLA copies cheap operations into each of their users, but not a division. This one is by a 1 in disguise.
+
+    LLVM sees through the disguise, which XLA does not, so no division is left to run.
+    """
+    return value / jnp.where(x > jnp.inf, 0.0, 1.0)
 
 
 computed_once = elementwise("once", Ways(lambda x: _once(x, x), interpreted=lambda x: x), lambda dx, value, x: dx)
@@ -51,15 +56,35 @@ def _polynomial_log(x: Array, x_minus_1: Array | None = None) -> Array:
         series = series * square + 2 / odd
     logarithm = exponent.astype(jnp.float64) * LOG_2 + s * series
     is_normal = (x >= _SMALLEST_NORMAL) & (x < jnp.inf)
-    # The division gives -inf at 0 and inf at inf, and is also the barrier of ``computed_once``.
-    return jnp.where(is_normal, logarithm, jnp.where(x < 0, jnp.nan, x - 1)) / jnp.where(is_normal, 1.0, 0.0)
+    otherwise = jnp.where(x < 0, jnp.nan, jnp.where(x < _SMALLEST_NORMAL, -jnp.inf, x))
+    return _once(jnp.where(is_normal, logarithm, otherwise), s)
 
 
 log = elementwise("log", Ways(jnp.log, _polynomial_log), lambda dx, value, x: dx / x)
 """The natural logarithm. XLA's own is not vectorised for float64 on the CPU, and takes four times as long."""
 log1p = elementwise("log1p", Ways(jnp.log1p, lambda x: _polynomial_log(1 + x, x)), lambda dx, value, x: dx / (1 + x))
 """log(1 + x), vectorised as ``log`` is."""
-exp = elementwise("exp", Ways(lambda x: _once(jnp.exp(x), x), interpreted=jnp.exp), lambda dx, value, x: dx * value)
+
+
+def _power_of_two(exponent: Array) -> Array:
+    return lax.bitcast_convert_type((exponent + 1023) << _MANTISSA_BITS, jnp.float64)
+
+
+def _polynomial_exp(x: Array) -> Array:
+    """exp(n log 2 + r) = 2^n exp(r), with the Taylor series in r. XLA's own pays for a division."""
+    x = lax.clamp(-746.0, x, 710.0)
+    n = lax.bitcast_convert_type(x * (1 / LOG_2) + _ROUNDER, jnp.int64) - _ROUNDER_BITS
+    r = x - n.astype(jnp.float64) * _LOG_2_HIGH - n.astype(jnp.float64) * _LOG_2_LOW
+    series = jnp.full_like(r, 1 / math.factorial(13))
+    for power in range(12, -1, -1):
+        series = series * r + 1 / math.factorial(power)
+    half = n >> 1  # 2^n alone may lie beyond float64
+    return _once(series * _power_of_two(half) * _power_of_two(n - half), x)
+
+
+exp = elementwise(
+    "exp", Ways(lambda x: _once(jnp.exp(x), x), _polynomial_exp, interpreted=jnp.exp), lambda dx, value, x: dx * value
+)
 """exp(x), computed once."""
 
 

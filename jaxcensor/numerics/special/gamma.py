@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
-from jaxcensor.numerics.special.elementary import expm1, log, log1mexp, log1p, log_complement
+from jaxcensor.numerics.special.elementary import exp, expm1, log, log1mexp, log1p, log_complement
 
 _SERIES_END = 1.5
 _SERIES_TERMS = 22
@@ -65,7 +65,7 @@ def _log_integral(a: Array, x: Array, sign: Array) -> Array:
     """The logarithm of the integral over v. ``sign`` is 1 for the upper tail, and -1 for the lower."""
     end = _upper_limit(*lax.stop_gradient((a, x)), sign)
     v = (sign * end)[..., None] * _NODES
-    return log(end * (jnp.exp(a[..., None] * v - x[..., None] * expm1(v)) @ _WEIGHTS))
+    return log(end * (exp(a[..., None] * v - x[..., None] * expm1(v)) @ _WEIGHTS))
 
 
 def _smaller_tail(a: Array, log_x: Array) -> tuple[Array, Array, Array]:

@@ -20,6 +20,7 @@ from jaxcensor.runtime.compiling import disk
 from jaxcensor.runtime.compiling.fingerprints import Digest
 from jaxcensor.runtime.compiling.levels import Level
 from jaxcensor.runtime.programs.interpreter import NotInterpreted, Runner
+from jaxcensor.runtime.programs.mirror import mirrored
 from jaxcensor.runtime.programs.simplify import simplified
 
 # Linux allows a process 65,530 memory maps. Code at full strength holds up to one for each of its steps. Other
@@ -142,7 +143,8 @@ def _prepared(program: ClosedJaxpr, target: Target, name: str, on_disk: str | No
             disk.write_pickled(on_disk, runner)
         return runner
     platform = target.device.platform
-    lowered = _lowered(simplified(program, platform, final=True), name)
+    final = simplified(program, platform, final=True)
+    lowered = _lowered(mirrored(final) if target.level is Level.MODEST else final, name)
     executable = _with_options(lowered, _OPTIONS[target.level] if platform == "cpu" else {})
     if on_disk is not None:
         _store(on_disk, lowered, executable)

@@ -1,8 +1,8 @@
 """Bayes methods in a study. Those with one prior share a posterior, and one that fails its check is computed again.
 
 Each replication gets the checks of a single posterior, with two savings that a pilot decides. Further starts are tried
-only where the first fails, unless they found another mode in the pilot. And while no expectation in the pilot came near
-diverging, only a posterior that is wider than all of those has its tails examined.
+only where the first fails, unless they found another mode in the pilot. And while no expectation came near diverging in
+the pilot's most extreme posteriors, only one that is wider than all of those has its tails examined.
 """
 
 from collections.abc import Callable
@@ -44,6 +44,7 @@ from jaxcensor.studies.targets import NO_CASE, TargetDraws
 
 AnyPrior = Prior | SolandPrior | None
 _PILOT = 128
+_SCREENED, _EXAMINED = 512, 40  # a mode costs far less to find than its tails do to examine
 _CALM = 0.25  # a growth ratio below this is nowhere near diverging
 _FAR_MASS, _FAR_SHARE = np.log(1e-4), np.log(0.03)
 _NODES = {1: 256, 2: 256, 3: 4096, 4: 16384}
@@ -99,6 +100,12 @@ class _Located(NamedTuple):
             widths = np.where(self.mode.converged, self.mode.log_mass - self.mode.log_density, np.inf)
         widths[list(self.several)] = np.inf
         return widths
+
+    def most_extreme(self, count: int) -> Int[np.ndarray, " count"]:
+        """The places of the widest and the narrowest, and of those whose modes lie farthest out in each direction."""
+        rankings = np.argsort([self.widths, *self.mode.x.T], axis=1, kind="stable")
+        in_turn = np.concatenate([rankings[:, ::-1], rankings]).T.ravel()
+        return np.array(list(dict.fromkeys(in_turn.tolist()))[:count])
 
 
 class _Results(NamedTuple):
@@ -218,11 +225,14 @@ class BayesRunner(MethodRunner[PilotFindings]):
 
     def _examine_and_compile(self, located: _Located) -> Examination:
         """Every block waits for this, so it is shared out, and the quadrature is compiled meanwhile."""
-        halves = [take((located.density, located.mode), half) for half in np.array_split(np.arange(_PILOT), 2)]
+        chosen = np.array_split(located.most_extreme(_EXAMINED), 2)
+        halves = [take((located.density, located.mode), half) for half in chosen]
         examinations = [partial(self._examine, *half) for half in halves]
         jobs: list[Callable[[], Any]] = [*examinations]
         if not self.settings.chains and not self.cell.targets:
-            first = take(Replication(np.arange(_PILOT), located.density, take(located.mode, np.s_[:, None]), None), [0])
+            first = take(
+                Replication(np.arange(_SCREENED), located.density, take(located.mode, np.s_[:, None]), None), [0]
+            )
             predicting = Predicting(None, self.cell.prediction_log_odds)
             jobs.insert(1, partial(self._by_quadrature, _efforts(self.dimensions)[0], predicting, first, None, 1.0))
         done = dict(on_all_cores(lambda job: job(), jobs))
@@ -234,8 +244,10 @@ class BayesRunner(MethodRunner[PilotFindings]):
             return PilotFindings(False, -np.inf, every_mle_start)
         if reps <= _PILOT:
             return PilotFindings(True, -np.inf, every_mle_start)
-        quick, located = (self._locate(np.arange(_PILOT), every_start) for every_start in (False, True))
-        every_start = bool(located.several) or bool(np.any(located.mode.log_mass > quick.mode.log_mass + 1e-3))
+        located, thorough = self._locate(np.arange(_SCREENED), False), self._locate(np.arange(_PILOT), True)
+        higher = thorough.mode.log_mass > located.mode.log_mass[:_PILOT] + 1e-3
+        if every_start := bool(thorough.several) or bool(higher.any()):
+            located = self._locate(np.arange(_SCREENED), True)
         found = self._examine_and_compile(located)
         calm = not (found.was_cut | found.improper).any()
         calm &= all(_is_harmless(report, found.ridges) for report in found.reports)

@@ -51,3 +51,16 @@ def test_log1p_matches_numpy():
     x = np.concatenate([size, -size[size < 1], np.linspace(-1, 2, 3001), [-2, np.inf, np.nan]])
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(special.log1p(x), np.log1p(x), rtol=1e-15)
+
+
+def test_the_polynomial_exp_is_good_to_two_roundings():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.uniform(-708, 709.78, 50_000), rng.normal(size=50_000) * np.logspace(-15, 1, 50_000)])
+    assert_allclose(special.exp(x), np.exp(x), rtol=4.5e-16)
+    ends = np.repeat([0.0, -746.0, -np.inf, 709.79, 1e300, np.inf, np.nan], 100)
+    assert_array_equal(special.exp(ends), np.repeat([1, 0, 0, np.inf, np.inf, np.inf, np.nan], 100))
+
+
+def test_the_polynomial_log_at_the_ends_of_its_range():
+    ends = np.repeat([0.0, -0.0, 1.0, np.inf, -1.0, -np.inf, np.nan], 100)
+    assert_array_equal(special.log(ends), np.repeat([-np.inf, -np.inf, 0, np.inf, np.nan, np.nan, np.nan], 100))
