@@ -65,7 +65,10 @@ from .families.generators import marshall_olkin as marshall_olkin
 from .families.generators import proportional_hazards as proportional_hazards
 from .families.generators import shifted as shifted
 from .families.generators import truncated as truncated
+from .families.model import Model as Model
 from .files.samples.reading import read as read
+from .models.regression import regression as regression
+from .models.steps import Steps as Steps
 from .planning.criteria import QuantileVariance as QuantileVariance
 from .planning.information import information as information
 from .planning.inspections import optimal_inspections as optimal_inspections
@@ -87,7 +90,9 @@ from .schemes.kinds.generalized import GeneralizedOrder as GeneralizedOrder
 from .schemes.kinds.generalized import PfeiferRecords as PfeiferRecords
 from .schemes.kinds.generalized import Records as Records
 from .schemes.kinds.generalized import SequentialOrder as SequentialOrder
+from .schemes.kinds.groups import Groups as Groups
 from .schemes.kinds.inspection import ProgressiveInterval as ProgressiveInterval
+from .schemes.kinds.joint import Joint as Joint
 from .schemes.kinds.ordered import Complete as Complete
 from .schemes.kinds.ordered import Progressive as Progressive
 from .schemes.kinds.ordered import TypeII as TypeII

@@ -85,7 +85,7 @@ RESULTS = {"Fit", "Posterior", "Prediction", "Plan", "Study", "Status"}  # which
 
 
 def arguments_of(public):
-    if inspect.isclass(public) and issubclass(public, jc.Family):
+    if inspect.isclass(public) and issubclass(public, jc.Model):
         return spec_of(public).names
     if inspect.isclass(public) and not inspect.isfunction(public.__init__):
         return []

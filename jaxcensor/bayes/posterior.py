@@ -40,7 +40,7 @@ from jaxcensor.runtime.precision import float64, to_host, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import check_sample_support, checked_sample, empirical_hazard_of, likelihood_of
+from jaxcensor.schemes.queries import check_sample_support, checked_sample, model_for, observations_of
 
 _conjugate_update = compiled(conjugate.update, static=2)
 
@@ -162,13 +162,13 @@ def posterior(
     draws: int | None = None,
     warmup: int | None = None,
 ) -> Posterior:
-    """The posterior of a family's parameters.
+    """The posterior of the parameters of a family, or of a model with covariates.
 
     A result that cannot be trusted gives a ``FitWarning``. Under ``jit``, ``vmap`` or ``grad`` only quadrature and
     exact posteriors run, with no refinement and no warnings: look at ``converged``, and for estimates that are NaN.
 
     Args:
-        family: A class such as ``jc.Weibull``, or the name of a built-in one.
+        family: A class such as ``jc.Weibull``, the name of a built-in one, or a ``Model``.
         sample: The data.
         prior: A dict of NumPyro distributions, a NumPyro model with a site for each parameter, or a ``SolandPrior``.
             With none, a weak one is used and printed.
@@ -188,21 +188,21 @@ def posterior(
     0.5
     """
     model, sample = checked_family(family), checked_sample(sample, "posterior")
+    model = model_for(model, sample)
     settings, seed = Settings.checked("nuts" if method is None else method, chains, draws, warmup), checks.seed(seed)
     with float64():
         problem = FitProblem(model, MLE, spec_of(model).checked_scalars("fixed", fixed))
         chosen = chosen_prior(model, problem.fixed, prior, exact=method in (None, "quadrature"))
         if not tracing():
             check_sample_support(sample, model, problem.fixed)
-        likelihood = likelihood_of(sample).plainest()
+        likelihood, empirical = observations_of(sample, model)
+        likelihood = likelihood.plainest()
         if isinstance(chosen, SolandPrior):
             computed, computation = _exactly(problem, chosen, likelihood)
         elif not tracing():
-            computed, computation = _on_the_host(
-                problem, chosen, likelihood, empirical_hazard_of(sample), settings, seed
-            )
+            computed, computation = _on_the_host(problem, chosen, likelihood, empirical, settings, seed)
         elif settings.method == "quadrature":
-            computed = _under_a_transform(problem, chosen, likelihood, empirical_hazard_of(sample))
+            computed = _under_a_transform(problem, chosen, likelihood, empirical)
             computation = Computation()
         else:
             raise DataError('under jit, vmap or grad, a posterior needs method="quadrature".')

@@ -18,7 +18,6 @@ from jaxcensor.estimation.estimate import Quantity, function_of
 from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.families.family import Family
 from jaxcensor.families.specification import Parameters
 from jaxcensor.runtime.precision import float64, namespace, traced, tracing
 from jaxcensor.runtime.records import Record, note, static
@@ -70,9 +69,9 @@ class Posterior(Record, Tabled):
     _computation: Computation = note(default=Computation())
 
     @property
-    def dists(self) -> Family:
-        """One distribution whose parameters are arrays: the draws, chain after chain, or the nodes."""
-        return self._nodes.models  # type: ignore[return-value]
+    def dists(self) -> Any:
+        """One distribution, or one model, whose parameters are arrays: the draws, chain after chain, or the nodes."""
+        return self._nodes.models
 
     @property
     def weights(self) -> Float[AnyArray, " nodes"]:

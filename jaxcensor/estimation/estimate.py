@@ -27,7 +27,9 @@ Function = Callable[[Any], Numbers]
 Quantity = str | Function
 """What is estimated: a parameter's name, or a function of the distribution."""
 Factor = Sequence[Sequence[AnyArray]]
-"""The rows of F, where F F' is a covariance matrix. Each entry is an array of its own, as is fastest under vmap."""
+"""The rows of F, where F F' is a covariance matrix. Each entry is an array of its own, as is fastest under vmap.
+
+For a model with many coefficients, each row is one array, whose last axis runs along it."""
 
 
 @jax.tree_util.register_static
@@ -88,7 +90,13 @@ def of_parameters(function: Function, model: Model, names: Sequence[str]) -> tup
 
 
 def norm(entries: Iterable[AnyArray]) -> AnyArray:
-    """The length of a vector, with no overflow in the squares."""
+    """The length of a vector, with no overflow in the squares. One that is an array runs along its last axis."""
+    if isinstance(entries, np.ndarray | jax.Array):
+        xp = namespace(entries)
+        largest = xp.max(abs(entries), axis=-1)
+        unit = xp.where((largest > 0) & (largest < np.inf), largest, 1.0)
+        squares = ((entries / unit[..., None]) ** 2).sum(axis=-1)
+        return xp.where(squares == 0, 0.0, unit * xp.sqrt(xp.where(squares == 0, 1.0, squares)))[()]
     entries = list(entries)
     return reduce(namespace(entries).hypot, entries, np.float64(0))  # type: ignore[return-value]
 

@@ -13,6 +13,7 @@ from jaxcensor.estimation.information import covariance_factor
 from jaxcensor.estimation.messages import explain
 from jaxcensor.estimation.methods.names import estimator_named, suited_sample
 from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.estimation.reparameterization import formulas_at_latest, formulas_at_points
 from jaxcensor.estimation.result import Fit
 from jaxcensor.estimation.search.implicit import differentiable_search
 from jaxcensor.estimation.search.local import Search, SearchResult, local_search, out_of_range, too_extreme
@@ -22,9 +23,9 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import distribution_of, formulas_of, is_tested, needs_quadrature
+from jaxcensor.families.family import formulas_of, is_tested, needs_quadrature
 from jaxcensor.families.formulas.validity import check_constant, check_formulas
-from jaxcensor.families.model import Model, build, spec_of, support_of
+from jaxcensor.families.model import Model, build, family_of, is_conditional, spec_of, support_of
 from jaxcensor.families.structure import ordinary_values
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import IntervalTerm
@@ -32,9 +33,10 @@ from jaxcensor.runtime.batching import Packed, stack_packed, take
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import CHUNK
 from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
+from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.runtime.records import replace, unchecked
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import check_sample_support, checked_sample, empirical_hazard_of, likelihood_of
+from jaxcensor.schemes.queries import check_sample_support, checked_sample, model_for, observations_of
 
 _MOST_BREAKPOINTS = 32
 _INFORMATIONS = ("observed", "expected")
@@ -56,7 +58,7 @@ _compiled_search, _one_off_search = compiled(single_search, may_interpret=False)
 def _evaluate(problem: FitProblem, sample: Sample) -> SearchResult:
     """With every parameter fixed there is nothing to search for."""
     model = build(problem.model, problem.fixed)
-    loglik, values, no = distribution_of(model).loglik(sample), tuple(model.params.values()), np.array(False)[()]
+    loglik, values, no = model.loglik(sample), tuple(model.params.values()), np.array(False)[()]
     xp = namespace(loglik)
     status = xp.where(xp.isfinite(loglik), Status.CONVERGED, Status.NOT_CONVERGED).astype(np.int8)[()]
     factor = [[np.zeros(())]] * len(values)
@@ -74,22 +76,35 @@ def _breakpoints(problem: FitProblem, likelihood: Likelihood, empirical: Empiric
     return np.unique(times[allowed])[-_MOST_BREAKPOINTS:].tolist()
 
 
-def _check_formula(problem: FitProblem, best: SearchResult, sample: Sample) -> str:
+def _require_own_threshold(model: Model, empirical: EmpiricalHazard) -> None:
+    """The search keeps a threshold below every failure, which is right only if all the supports start there."""
+    name = spec_of(model).threshold
+    if name is None or not is_conditional(model) or not np.isfinite(model.params[name]):
+        return
+    with in_numpy():
+        if np.any(np.asarray(formulas_at_points(model, empirical).origin) != model.params[name]):
+            cause = f"{name} is a jc.Threshold, but the lives of {type(model).__name__} do not all start there."
+            raise DataError(f"{cause} Declare it as jc.Real or jc.Positive.")
+
+
+def _check_formula(problem: FitProblem, best: SearchResult, empirical: EmpiricalHazard) -> str:
     """Check a user's formulas where the search ended, over the range of the data. Return any caveat."""
-    if is_tested(problem.model) or tracing() or not problem.free:
+    if is_conditional(problem.model):
+        _require_own_threshold(best.model(problem.model), empirical)
+    if is_tested(family_of(problem.model)):
         return ""
-    spec, times = spec_of(problem.model), empirical_hazard_of(sample).at.time
+    spec, times = spec_of(problem.model), empirical.at.time
     values = {
         name: np.maximum(value, 1e-300) if spec.constraints[name] is Constraint.POSITIVE else value
         for name, value in spec.named(best.values).items()
     }
     ran_away = bool(best.status != Status.CONVERGED and np.isfinite(best.objective))
-    formulas = formulas_of(build(problem.model, values))
-    return check_formulas(formulas, times[-1], ran_away, seen=times[[0, -1]])
+    formulas = formulas_at_latest(build(problem.model, values), empirical)
+    seen = None if is_conditional(problem.model) else times[[0, -1]]
+    return check_formulas(formulas, times[-1], ran_away, seen)
 
 
-def _search(problem: FitProblem, sample: Sample, one_off: bool) -> SearchResult:
-    likelihood, empirical = likelihood_of(sample), empirical_hazard_of(sample)
+def _search(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard, one_off: bool) -> SearchResult:
     likelihood = (likelihood.plainest() if problem.estimator.by_likelihood else likelihood).padded()
     if out_of_range(empirical):
         raise DataError(too_extreme(empirical.at.time[-1]))
@@ -101,15 +116,16 @@ def _search(problem: FitProblem, sample: Sample, one_off: bool) -> SearchResult:
     # A large sample is copied to the device once, however many searches follow.
     data = jax.device_put((likelihood, empirical)) if likelihood.rows > CHUNK else Packed.of((likelihood, empirical))
 
-    asked = problem.solver
-    if needs_quadrature(problem.model):
-        one_off, members = True, ({**ordinary_values(problem.model, turn), **problem.fixed} for turn in range(3))
-        check_constant([formulas_of(build(problem.model, values)) for values in members])
+    asked, family = problem.solver, family_of(problem.model)
+    if needs_quadrature(family):
+        fixed = problem.fixed if family is problem.model else {}
+        one_off, members = True, ({**ordinary_values(family, turn), **fixed} for turn in range(3))
+        check_constant([formulas_of(build(family, values)) for values in members])
 
     def run(problem: FitProblem, searches: Searches) -> SearchResult:
         starts = np.column_stack(jax.tree.leaves(searches.each))
         search = _one_off_search if one_off or problem.solver is not asked else _compiled_search
-        return stack_packed([search(problem, data, start) for start in starts])
+        return stack_packed([search(problem, data, start) for start in starts]).by_parameter()
 
     every_start = not (problem.has_one_maximum() and likelihood.concave)
     return take(multistart(problem, run, 1, every_start, breakpoints), 0)
@@ -119,16 +135,17 @@ def quiet_fit(problem: FitProblem, sample: Sample, one_off: bool = False) -> Fit
     """A fit that gives no warning. It is ``one_off`` if the same family is not likely to be fitted again."""
     with float64():
         sample = checked_sample(sample, "fit")
-        suited = suited_sample(problem.estimator, problem.model, sample)
+        suited, caveat = suited_sample(problem.estimator, problem.model, sample), ""
         if not tracing():
             check_sample_support(sample, problem.model, problem.fixed)
         if not problem.free:
             best = _evaluate(problem, suited)
         elif tracing():
-            best = differentiable_search(problem, likelihood_of(suited), empirical_hazard_of(suited))
+            best = differentiable_search(problem, *observations_of(suited, problem.model))
         else:
-            best = _search(problem, suited, one_off)
-        caveat = _check_formula(problem, best, suited)
+            likelihood, empirical = observations_of(suited, problem.model)
+            best = _search(problem, likelihood, empirical, one_off)
+            caveat = _check_formula(problem, best, empirical)
         return unchecked(
             Fit,
             dist=best.model(problem.model),
@@ -174,13 +191,13 @@ def fit(
     solver: object = None,
     information: str = "observed",
 ) -> Fit:
-    """Fit a family to a sample.
+    """Fit a family, or a model with covariates, to a sample.
 
     Where there is no estimate, the status says why and a ``FitWarning`` is given. Under ``jit``, ``vmap`` or ``grad``
     there is one start and no check of the data, and the status is the only warning.
 
     Args:
-        family: A class such as ``jc.Weibull``, or the name of a built-in one.
+        family: A class such as ``jc.Weibull``, the name of a built-in one, or a ``Model``.
         sample: The data.
         method: "mle" for maximum likelihood, "em" for the same by EM, "mps" for maximum product of spacings, "ls" or
             "wls" for least squares on F, and "ls-hazard" or "wls-hazard" for least squares on the cumulative hazard.
@@ -195,6 +212,7 @@ def fit(
     3.516667
     """
     model, sample = checked_family(family), checked_sample(sample, "fit")
+    model = model_for(model, sample)
     check_solver(solver)
     estimator, spec = estimator_named(method), spec_of(model)
     held, first = spec.checked_scalars("fixed", fixed), spec.checked_scalars("start", start)

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from jaxcensor.checks import show
 from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.constraints import Constraint
-from jaxcensor.families.model import hints_of, spec_of
+from jaxcensor.families.model import Model, covariates_of, hints_of, is_conditional, spec_of
+from jaxcensor.models.regression import structure_of
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import censoring_of, simplest_form
+from jaxcensor.schemes.queries import censoring_of, observations_of, simplest_form, values_seen
 
 BRIEF = {
     Status.CONVERGED: "The search reached a maximum.",
@@ -28,6 +30,48 @@ _MOVES = {
 _SIMPLER = "Try a family with fewer parameters, or hold one at a known value with fixed=."
 
 
+def _levels_without_failures(model: type[Model], sample: Sample) -> list[str]:
+    """Among those of the model's factors, and of its covariates that have two values."""
+    if not is_conditional(model):
+        return []
+    structure, levels = structure_of(model), []
+    factors = [variable.column for variable, _ in structure.design.factors] if structure else []
+    for name, (everywhere, at_failures) in values_seen(sample).items():
+        is_factor = name in factors or isinstance(everywhere[0], str) or len(everywhere) == 2
+        if name in covariates_of(model).names and is_factor:
+            levels += [f"{name} = {x if isinstance(x, str) else show(x)}" for x in everywhere if x not in at_failures]
+    return levels
+
+
+def _not_identified(problem: FitProblem, result: SearchResult) -> str:
+    names = [name for name, flat in zip(spec_of(problem.model).names, result.on_ridge, strict=False) if flat]
+    if not names:
+        return f"{BRIEF[Status.NOT_IDENTIFIED]} {_SIMPLER}"
+    if len(names) == 1:
+        return f"{names[0]} is not identified: any value fits these data equally well. Drop it, or hold it with fixed=."
+    return (
+        f"{', '.join(names[:-1])} and {names[-1]} are not identified: a change in one is made up by the others, as "
+        "when covariates are collinear or never vary. Drop a term, or hold a coefficient with fixed=."
+    )
+
+
+def _beyond_float64(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
+    """What to do about a parameter whose best value float64 cannot hold."""
+    structure = structure_of(problem.model)
+    if structure is None or not structure.rules:
+        centre = ", and centre any covariate that lies far from 0" if is_conditional(problem.model) else ""
+        return f"Use a time unit nearer the lives{centre}."
+    values, moments = spec_of(problem.model).named(result.values), observations_of(sample, problem.model)[1].moments
+    means = {
+        s: mean for key in structure.rules for s, mean in zip(structure.slopes[key], moments[key].mean, strict=True)
+    }
+    slope = max(means, key=lambda slope: abs(means[slope] * values[slope.name]))
+    term = slope.name.partition(".")[2]
+    return (
+        f"It stands for {term} = 0, far from the data. Centre {term}, by subtracting about {means[slope]:.4g} from it."
+    )
+
+
 def _runaway(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
     """Which parameters ran away, and what to do about it."""
     constraints, threshold = spec_of(problem.model).constraints, problem.free_threshold
@@ -37,6 +81,9 @@ def _runaway(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
     if threshold in moves:  # its coordinate is its gap below the first failure, which grows as it falls
         moves[threshold] *= -1
     story = " and ".join(f"{name} {_MOVES[constraints[name]][sign]}" for name, sign in moves.items())
+    if levels := _levels_without_failures(problem.model, sample):
+        remedy = "Join it to another level, leave it out, or use jc.posterior with a proper prior."
+        return f"{story}. No unit failed at {' or '.join(levels)}. {remedy}"
 
     for (name, sign), limit in hints_of(problem.model).limits.items():
         if moves.get(name) == sign and not problem.fixed:
@@ -65,10 +112,12 @@ def explain(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
         verdict = "keeps improving" if criterion == "fit" else "has no maximum: it keeps rising"
         return f"{lead} The {criterion} {verdict} as {_runaway(problem, result, sample)}"
     if status is Status.NOT_IDENTIFIED:
-        return f"{lead} {BRIEF[status]} {_SIMPLER}"
+        return f"{lead} {_not_identified(problem, result)}"
     if not np.isfinite(result.objective):
         return f"{lead} The {criterion} was not finite at any start. Give values with start=."
-    for name, value in spec.named(result.values).items():
-        if not spec.constraints[name].contains(value):
-            return f"{lead} The best {name} lies beyond the range of float64. Use a time unit nearer the lives."
+    for (name, value), row in zip(spec.named(result.values).items(), result.factor, strict=True):
+        if not spec.constraints[name].contains(value) or (is_conditional(problem.model) and np.isinf(row).any()):
+            return (
+                f"{lead} The best {name} lies beyond the range of float64. {_beyond_float64(problem, result, sample)}"
+            )
     return f"{lead} The search stopped before it reached a maximum. Give values with start=. {_SIMPLER}"

@@ -12,7 +12,9 @@ import jax
 import jax.numpy as jnp
 
 from jaxcensor.arrays import AnyArray, Float, Int
+from jaxcensor.estimation.contraction import contracted_expansion
 from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.estimation.whitening import RegressionCoordinates
 from jaxcensor.families.family import formulas_of, origin_of
 from jaxcensor.families.model import Model, map_parameters
 from jaxcensor.families.times import TimeWithLog
@@ -108,6 +110,8 @@ class Objective:
         summands = self.summands
         if threshold is None:  # sort the rows into the support once, and not at every step
             summands = tuple(each.within(transform.known_origin, self.latest) for each in summands)
+        if isinstance(transform, RegressionCoordinates) and transform.is_wide:
+            return contracted_expansion(transform, summands, extra)  # type: ignore[arg-type]
         if float32:
             summands = jax.tree.map(_to_float32, summands)
 

@@ -7,7 +7,8 @@ threshold        the log of its gap below the first failure, in units of the sam
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -17,9 +18,20 @@ from jaxcensor.arrays import AnyArray, Scalar
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import formulas_of
-from jaxcensor.families.model import Model, build, centring_of, log_parameter, spec_of, support_of, with_parameters
+from jaxcensor.families.formulas.formulas import Formulas
+from jaxcensor.families.model import (
+    Model,
+    build,
+    centring_of,
+    is_conditional,
+    log_parameter,
+    spec_of,
+    support_of,
+    with_parameters,
+)
 from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.models.rows import distribution_of_row, distribution_of_rows
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.special.elementary import log
 
@@ -27,8 +39,21 @@ FREE = float("nan")
 """What a threshold is held at when it is not held."""
 
 
-class Reparameterization(NamedTuple):
-    """The map between u and the model's free parameters, for one sample."""
+def formulas_at_points(model: Model, empirical: EmpiricalHazard) -> Formulas:
+    """The model's formulas, under the conditions of each point if it takes any."""
+    return formulas_of(distribution_of_rows(model, empirical.conditions) if is_conditional(model) else model)
+
+
+def formulas_at_latest(model: Model, empirical: EmpiricalHazard) -> Formulas:
+    """Those of one distribution: for a model with covariates, under the conditions that the last point began in."""
+    if is_conditional(model):
+        return formulas_of(distribution_of_row(model, empirical.conditions, -1, first_step=True))
+    return formulas_of(model)
+
+
+@dataclass(frozen=True)
+class Reparameterization:
+    """The map between u and the model's free parameters, for one sample. ``whitening`` extends it to covariates."""
 
     model: type[Model]
     fixed: Parameters
@@ -38,6 +63,7 @@ class Reparameterization(NamedTuple):
     first_failure: AnyArray  # the upper bound of a threshold
     spread: AnyArray
     held_at: AnyArray | float = FREE  # an active bound: the threshold stays at this time, whatever its coordinate
+    is_wide: bool = False  # whether u is held dense
 
     @classmethod
     def about(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "Reparameterization":
@@ -49,6 +75,14 @@ class Reparameterization(NamedTuple):
         mean_time = jnp.maximum(empirical.mean(empirical.at.time), empirical.first_failure)
         typical = TimeWithLog(mean_time, empirical.mean(empirical.at.log))
         return cls(type(start), fixed, centres, units, typical, empirical.first_failure, empirical.spread)
+
+    def holding(self, fixed: Parameters, held_at: AnyArray | float) -> Self:
+        """With other values of the fixed parameters, and any threshold held at this time."""
+        return replace(self, fixed=fixed, held_at=held_at)
+
+    def point(self, vector: AnyArray) -> Vector:
+        """These coordinates, as a search holds them."""
+        return (jnp.asarray(vector),) if self.is_wide else tuple(jnp.asarray(vector))
 
     @property
     def free(self) -> list[str]:
@@ -89,6 +123,16 @@ class Reparameterization(NamedTuple):
             logs[centring.name] = centring.uncentred(logs[centring.name])
         return build(self.model, values, logs)
 
+    def values_at(self, u: Vector) -> Vector:
+        """The values of all its parameters, which are held dense if u is."""
+        return tuple(jnp.asarray(value, dtype=jnp.float64) for value in self.model_at(u).params.values())
+
+    def drift(self, start: Vector, end: Vector) -> Vector:
+        """How far each free parameter has moved. It has run away only if both it and its centred coordinate have."""
+        after, before = (self.uncentred_coordinates(self.model_at(u)) for u in (end, start))
+        moves = [abs(x - x0) for x, x0 in zip(end, start, strict=True)]
+        return tuple(jnp.clip(a - b, -move, move) for a, b, move in zip(after, before, moves, strict=True))
+
     def coordinates(self, model: Model) -> Vector:
         """The inverse of ``model_at``."""
         centring = centring_of(model, self.typical)
@@ -125,7 +169,7 @@ def _real_unit(start: Model, name: str, empirical: EmpiricalHazard) -> Scalar:
     """The change in a real parameter that moves log H by about 1."""
 
     def log_cumhazard(value: Scalar) -> AnyArray:
-        return log(formulas_of(with_parameters(start, {name: value})).cumhazard(empirical.at))
+        return log(formulas_at_points(with_parameters(start, {name: value}), empirical).cumhazard(empirical.at))
 
     value = jnp.asarray(start.params[name], dtype=jnp.float64)
     slope = abs(jax.jvp(log_cumhazard, (value,), (jnp.ones(()),))[1])

@@ -1,7 +1,7 @@
 """``Fit``: an estimate, its verdict and its uncertainty, as users see them."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -18,8 +18,9 @@ from jaxcensor.estimation.messages import BRIEF
 from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.status import Status
-from jaxcensor.families.family import Family
+from jaxcensor.families.model import is_conditional
 from jaxcensor.families.specification import Parameters
+from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED
 from jaxcensor.runtime.precision import float64, namespace, to_host, traced
 from jaxcensor.runtime.records import Record, note, static
 from jaxcensor.schemes.base import Sample
@@ -35,7 +36,7 @@ class Fit(Record, Tabled):
     standard error and interval is NaN.
 
     Attributes:
-        dist: The fitted distribution.
+        dist: The fitted distribution, or the fitted model.
         loglik: Its log-likelihood, whatever the method.
         sample: The sample that was fitted.
         method: The name of the method.
@@ -52,7 +53,7 @@ class Fit(Record, Tabled):
     14.5917 13.6903
     """
 
-    dist: Family
+    dist: Any
     loglik: AnyArray
     sample: Sample
     method: str = static()
@@ -198,7 +199,9 @@ class Fit(Record, Tabled):
 
     def _estimate(self, factor: AnyArray) -> Estimate:
         xp = namespace(factor, self._status)
-        rows = tuple(map(tuple, xp.moveaxis(xp.asarray(factor), (-2, -1), (0, 1))))
+        rows: Any = tuple(xp.moveaxis(xp.asarray(factor), -2, 0))
+        if len(rows) <= MOST_UNROLLED or not is_conditional(self.dist):
+            rows = tuple(tuple(xp.moveaxis(row, -1, 0)) for row in rows)
         return Estimate.of(self.dist, xp.asarray(self._status), rows, xp.asarray(self._on_bound))
 
     def _solved(self, factor: AnyArray) -> SolvedProblem:

@@ -25,6 +25,10 @@ class Constraint(Enum):
         return self in (Constraint.THRESHOLD, Constraint.POSITIVE_THRESHOLD)
 
     @property
+    def is_positive(self) -> bool:
+        return self in (Constraint.POSITIVE, Constraint.POSITIVE_THRESHOLD)
+
+    @property
     def bounds(self) -> tuple[float, float]:
         low = -np.inf if self in (Constraint.REAL, Constraint.THRESHOLD) else 0.0
         return low, 1.0 if self is Constraint.UNIT_INTERVAL else np.inf

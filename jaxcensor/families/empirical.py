@@ -1,6 +1,6 @@
 """``EmpiricalHazard``: the points of a probability plot, from which start values are read."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
@@ -16,6 +16,8 @@ class EmpiricalHazard(NamedTuple):
     cumhazard: Float[AnyArray, " points"]
     weight: Float[AnyArray, " points"]  # sums to 1
     first_failure: Float[AnyArray, ""]  # by this time a unit had failed, so no threshold lies above it
+    conditions: Any = None  # for a model with covariates: those of each point, which may then be in any order
+    moments: Any = None  # for a regression: the mean and the covariance of each design matrix, over the whole sample
 
     @property
     def log_cumhazard(self) -> Float[AnyArray, " points"]:

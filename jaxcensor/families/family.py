@@ -9,7 +9,7 @@ NumPy.
 
 from collections.abc import Callable
 from types import CodeType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
@@ -24,7 +24,7 @@ from jaxcensor.families.formulas import methods
 from jaxcensor.families.formulas.formulas import ClosedForms, Formulas
 from jaxcensor.families.formulas.methods import Request
 from jaxcensor.families.formulas.validity import check_formulas
-from jaxcensor.families.model import Model, support_of
+from jaxcensor.families.model import Model, is_conditional, support_of
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.fingerprints import Digest
@@ -34,13 +34,6 @@ _LOG_SPIKE = 10.0  # of a density at one time, times the range of the sample
 _DERIVED = ("logsf", "logpdf", "ppf", "isf", "mean")  # which a subclass may override, and a kernel may call
 # What a family knows about its own distribution, and so must not pass on to a subclass that changes it.
 _NOT_INHERITED = ("failure_at_zero", "mean", "ppf", "isf", "_start", "_centring", "_spiked", "_unimodal", "_limits")
-
-
-class Observed:
-    """Data that have a likelihood. ``Sample`` is the one subclass, and lies in a later package."""
-
-    def _loglik(self, dist: "Family") -> AnyArray:
-        raise NotImplementedError
 
 
 def _published(cls: type["Family"], name: str) -> Callable[..., AnyArray]:
@@ -99,7 +92,8 @@ class Family(Model):
     _own_forms: ClassVar[dict[str, object]] = {}
     _closed_forms: ClassVar[ClosedForms | None] = None  # with those inherited
     _as_typed: ClassVar[dict[str, Any]] = {}
-    _yielding = frozenset({"median", "var", "std", "moment", "entropy", "mean_residual_life", "rvs"})
+    _yielding = frozenset({"median", "var", "std", "moment", "entropy", "mean_residual_life", "rvs", "at"})
+    _is_distribution = True
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -334,19 +328,14 @@ class Family(Model):
             raise DataError(f"size must end with the shape of the parameters, {own}, and {shape} does not.")
         return methods.draws(shape, self, key)
 
-    def loglik(self, sample: Observed) -> AnyArray:
-        """The log-likelihood of a sample, on the time scale and with no combinatorial constant.
-
-        Args:
-            sample: A ``Sample`` of any kind.
+    def at(self, /, **conditions: object) -> Self:
+        """The distribution under some conditions. A family is the model that ignores them.
 
         >>> import jaxcensor as jc
-        >>> print(jc.Exponential(scale=1.0).loglik(jc.Sample.complete([1.0, 2.0, 6.0])))
-        -9.0
+        >>> jc.Exponential(scale=2.0).at(celsius=40)
+        Exponential(scale=2.0)
         """
-        if not isinstance(sample, Observed):
-            raise DataError(f"loglik takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
-        return sample._loglik(self)
+        return self
 
     def _distribution(self) -> "Family":
         return self
@@ -387,7 +376,11 @@ class Family(Model):
 
 def distribution_of(model: Model) -> Family:
     """Ask a model for its distribution. A family returns itself."""
-    dist = model._distribution()
+    return require_distribution(model, model._distribution())
+
+
+def require_distribution(model: Model, dist: object) -> Family:
+    """What a model gave, if that is a distribution."""
     if not isinstance(dist, Family):
         raise TypeError(f"{type(model).__name__} must give a distribution, not {dist!r}.")
     return dist
@@ -401,8 +394,8 @@ def formulas_of(model: Model) -> Formulas:
 
 
 def origin_of(model: Model) -> AnyArray | float:
-    """Where the support of a model's distribution starts."""
-    return formulas_of(model).origin
+    """Where the support of a model's distribution starts. If that depends on the conditions, the earliest it can."""
+    return support_of(model).origin(model.params) if is_conditional(model) else formulas_of(model).origin
 
 
 def has_cheap_density(model: type[Model]) -> bool:

@@ -278,6 +278,32 @@ class Shifted(Generated):
         return rebuilt(cls, cls._base._start(elapsed, tilt / 2), {cls._added: loc})
 
 
+class Accelerated(Generated):
+    """Every life is multiplied by a factor."""
+
+    @classmethod
+    def _support_from(cls, base: Support) -> Support:
+        return base._replace(last_time=np.inf)
+
+    def _elapsed(self, t: AnyArray) -> TimeWithLog:
+        return TimeWithLog.of_log(jnp.log(t) - jnp.log(getattr(self, self._added)))
+
+    def cumhazard(self, t: AnyArray) -> AnyArray:
+        return self._baseline.cumhazard(self._elapsed(t))
+
+    def hazard(self, t: AnyArray) -> AnyArray:
+        return jnp.exp(self._baseline.log_hazard(self._elapsed(t)) - jnp.log(getattr(self, self._added)))
+
+    def inverse_cumhazard(self, h: AnyArray) -> AnyArray:
+        return getattr(self, self._added) * self._baseline.inverse(h).time
+
+    def _log_cumhazard(self, t: AnyArray) -> AnyArray:
+        return self._baseline.log_cumhazard(self._elapsed(t))
+
+    def _breaks(self) -> list[AnyArray]:
+        return [getattr(self, self._added) * time for time in self._baseline.breaks]
+
+
 class Inverted(Generated):
     """F(t) is the base's S(1/t)."""
 

@@ -6,7 +6,7 @@ This module makes the classes, and ``generated`` has their formulas.
 import math
 import re
 from functools import cache
-from typing import Annotated, NamedTuple, SupportsIndex
+from typing import Annotated, Any, NamedTuple, SupportsIndex
 
 from jaxcensor import checks
 from jaxcensor.errors import DataError
@@ -50,20 +50,20 @@ def _generate(generator: type[Generated], base: type[Family], added: str, bounds
     constraints = {**base._spec.constraints, **({added: generator._constraint} if added else {})}
     support = generator._support_from(support_of(base))
     assert base._closed_forms is not None
-    end_moves = generator is generated.Shifted and base._last_time < math.inf
+    end_moves = generator in (generated.Shifted, generated.Accelerated) and base._last_time < math.inf
     body = {
         "__annotations__": {name: Annotated[object, constraint] for name, constraint in constraints.items()},
         "__module__": __name__,
         "__reduce_ex__": _reduce,
         "_base": base,
         "_added": added,
-        "_recipe": _Recipe(generator, vars(base).get("_recipe", base), added, bounds),
+        "_recipe": _Recipe(generator, recipe_of(base), added, bounds),
         "_least_time": max(support.least_time, bounds[0]),
         "_last_time": min(support.last_time, bounds[1]),
         "failure_at_zero": support.failure_at_zero or bounds[0] > support.least_time,
         "_own_forms": {"tested": base._closed_forms.tested and not end_moves},
     }
-    if hints_of(base).start is None:
+    if hints_of(base).start is None or generator is generated.Accelerated:
         body["_start"] = vars(Model)["_start"]
     return type(generator.__name__ + base.__name__, (generator,), body)
 
@@ -72,6 +72,8 @@ def _made(
     generator: type[Generated], family: type[Family], added: str = "", bounds: tuple[float, float] = _NO_BOUNDS
 ) -> type[Family]:
     base = checked_model(family, "a generator takes")
+    if not issubclass(base, Family):
+        raise DataError(f"a generator takes a family, and {base.__name__} is a model. Extend its family instead.")
     return _generate(generator, base, added, bounds)  # type: ignore[arg-type]  # mypy doubts that a class hashes
 
 
@@ -89,8 +91,18 @@ def _extend(generator: type[Generated], family: type[Family], usual: str, name: 
 def reduction_of(value: object) -> tuple[object, ...] | None:
     """How to pickle a generated class, if this is one, so that it comes back as the class of its instances."""
     if isinstance(value, type) and "_recipe" in vars(value):
-        return _Recipe.family, (vars(value)["_recipe"],)
+        return type(recipe_of(value)).family, (recipe_of(value),)
     return None
+
+
+def recipe_of(family: type) -> Any:
+    """What can be pickled in place of a class, and made into it again by its ``family``. Most classes need none."""
+    return vars(family).get("_recipe", family)
+
+
+def accelerated(family: type[Family]) -> type[Family]:
+    """T becomes factor T. It serves a regression whose family cannot change its own time scale."""
+    return _extend(generated.Accelerated, family, "factor", None)
 
 
 def base_of(family: type[Family]) -> type[Family] | None:

@@ -1,8 +1,8 @@
 """``Model``: named parameter values that give a distribution of life.
 
 Whatever estimates reads a model's parameters from ``spec_of``, makes models with ``build``, and asks each for its
-distribution (``family.distribution_of``). It never takes the one for the other. A family is the model that returns
-itself.
+distribution (``family.distribution_of``, or with covariates ``models.rows``). It never takes the one for the other. A
+family is the model that returns itself.
 
 Any name without an underscore may be a user's parameter, so what other packages need are functions of this module.
 """
@@ -17,10 +17,15 @@ import numpy as np
 
 from jaxcensor.arrays import AnyArray, Numbers, Scalar
 from jaxcensor.errors import DataError
+from jaxcensor.families.conditional import Covariates, family_given, fingerprint_of_at, published
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.specification import Parameters, ParameterSpec, declared_constraints
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.numerics.special.elementary import log
+from jaxcensor.runtime.call import current_call
+from jaxcensor.runtime.compiling.fingerprints import Digest
+from jaxcensor.runtime.compiling.keys import class_fingerprint
+from jaxcensor.runtime.precision import float64
 from jaxcensor.runtime.records import Record, initialise, note, unchecked
 
 AnyModel = TypeVar("AnyModel", bound="Model")
@@ -45,8 +50,37 @@ class Centring(NamedTuple):
         return (log_value - self.offset) / self.slope
 
 
+class Observed:
+    """Data that have a likelihood. ``Sample`` is the one subclass, and lies in a later package."""
+
+    def _loglik(self, model: "Model") -> AnyArray:
+        raise NotImplementedError
+
+
 class Model(Record):
-    """A subclass declares its parameters by annotations, and defines ``_distribution``. The rest is optional."""
+    """A model with covariates. A subclass declares its parameters, and the distribution of life under any conditions.
+
+    Annotate each parameter as in a ``Family``. Write ``at`` with jax.numpy, with an argument for each covariate, which
+    is one number or can be compared with text by ``==``. A model goes wherever a family does, and a quantity is then a
+    function of the model. ``jc.regression`` makes such a class from formulas.
+
+    An instance is an immutable pytree.
+
+    Args:
+        *values: The parameters, in the order declared.
+        **named: The same, by name.
+
+    >>> import jaxcensor as jc
+    >>> class InversePower(jc.Model):
+    ...     shape: jc.Positive
+    ...     life: jc.Positive
+    ...     power: jc.Real
+    ...
+    ...     def at(self, volts):
+    ...         return jc.Weibull(self.shape, self.life * (volts / 10) ** -self.power)
+    >>> InversePower(shape=1.5, life=800.0, power=3.0).at(volts=20)
+    Weibull(shape=1.5, scale=100.0)
+    """
 
     failure_at_zero: ClassVar[bool] = False
     """Whether the density at the start of the support is finite and positive for all parameters."""
@@ -61,6 +95,8 @@ class Model(Record):
     _limits: ClassVar[dict[tuple[str, int], str]] = {}
     """The family that it tends to as a parameter falls (-1) or grows (1)."""
     _spec: ClassVar[ParameterSpec] = ParameterSpec("Model", {})
+    _covariates_taken: ClassVar[Covariates] = Covariates()
+    _is_distribution: ClassVar[bool] = False
 
     # The search works in the logarithms of positive parameters, which may be too large to exponentiate.
     _logs: Mapping[str, AnyArray] = note(default={})
@@ -69,6 +105,10 @@ class Model(Record):
         cls._spec = ParameterSpec(cls.__name__, {**cls._spec.constraints, **declared_constraints(cls, cls._yielding)})
         if cls._spec.threshold is not None:
             cls._least_time = cls._spec.constraints[cls._spec.threshold].bounds[0]
+        if "at" in vars(cls) and not cls._is_distribution:
+            if not cls.__module__.startswith("jaxcensor."):
+                cls._covariates_taken = Covariates.of(cls.at)
+            cls.at = published(cls.at)  # type: ignore[method-assign]
         super().__init_subclass__()
 
     def __init__(self, /, *values: Numbers, **named: Numbers) -> None:
@@ -100,14 +140,77 @@ class Model(Record):
         """
         return values_of(self)
 
-    def _distribution(self) -> "Model":
-        """The distribution of life at these parameters, as an instance of a ``Family``."""
+    def at(self, /, *values: Any, **conditions: Any) -> Any:
+        """The distribution of life under some conditions. Each is a number, an array of them, text or ``jc.Steps``.
+
+        >>> import jaxcensor as jc
+        >>> model = jc.regression(jc.Exponential, aft="log(volts)")(**{"scale": 800.0, "aft.log(volts)": -2.0})
+        >>> model.at(volts=[10, 20]).mean().round(9)
+        array([8., 2.])
+        """
         raise NotImplementedError
+
+    def loglik(self, sample: Observed) -> AnyArray:
+        """The log-likelihood of a sample, on the time scale and with no combinatorial constant.
+
+        Args:
+            sample: A ``Sample`` of any kind.
+
+        >>> import jaxcensor as jc
+        >>> print(jc.Exponential(scale=1.0).loglik(jc.Sample.complete([1.0, 2.0, 6.0])))
+        -9.0
+        """
+        if not isinstance(sample, Observed):
+            raise DataError(f"loglik takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
+        return sample._loglik(self)
+
+    def _distribution(self) -> "Model":
+        """The distribution of life at these parameters, where that needs no conditions."""
+        if names := self._covariates_taken.names:
+            raise DataError(
+                f"{type(self).__name__} depends on {' and '.join(names)}, and here no conditions are known. "
+                "Use its distribution under some, from .at(...), or put the scheme in jc.Groups with its covariates."
+            )
+        return self.at()
 
     @classmethod
     def _require_complete(cls) -> None:
-        if not cls._spec.names or cls._distribution is Model._distribution:
-            raise TypeError(f"{cls.__name__} must declare at least one parameter and say what distribution it gives.")
+        if not cls._spec.names or not hasattr(cls.at, "__wrapped__"):
+            raise TypeError(
+                f"{cls.__name__} must declare at least one parameter and say what distribution it gives, "
+                "by a method such as at(self, celsius)."
+            )
+
+    @classmethod
+    def _example_member(cls) -> Self:
+        return build(cls, dict.fromkeys(cls._spec.names, np.float64(1)))
+
+    @classmethod
+    def _family_class(cls) -> type["Model"]:
+        """The class of its distributions. It is asked once in each public call."""
+        if cls._is_distribution:
+            return cls
+        call = current_call()
+        known = {} if call is None else call.families
+        if cls not in known:
+            with float64():
+                known[cls] = family_given(cls._example_member())
+        if not getattr(known[cls], "_is_distribution", False):
+            raise TypeError(f"{cls.__name__} must give a distribution, such as jc.Weibull(shape, scale), from at.")
+        return known[cls]
+
+    @classmethod
+    def _support_of_class(cls) -> "Support":
+        family = cls._family_class()
+        return Support(float(family._least_time), cls._spec.threshold, family.failure_at_zero, family._last_time)
+
+    @classmethod
+    def _fingerprint(cls) -> tuple[Digest, ...] | None:
+        family: Any = cls._family_class()
+        formulas = class_fingerprint(family)
+        if formulas is None:
+            return None
+        return Digest(repr(support_of(family)), opaque=(family,)), *formulas, *fingerprint_of_at(cls._example_member())
 
     @classmethod
     def _start(cls, empirical: EmpiricalHazard, tilt: Scalar) -> Self:
@@ -161,7 +264,22 @@ def values_of(model: Model) -> Parameters:
 
 def support_of(model: Model | type[Model]) -> Support:
     """Where the model's lives can lie."""
-    return Support(float(model._least_time), model._spec.threshold, model.failure_at_zero, model._last_time)
+    return model._support_of_class()
+
+
+def covariates_of(model: Model | type[Model]) -> Covariates:
+    """The conditions that the model takes."""
+    return model._covariates_taken
+
+
+def is_conditional(model: Model | type[Model]) -> bool:
+    """Whether it takes any."""
+    return bool(model._covariates_taken.names)
+
+
+def family_of(model: Model | type[Model]) -> type[Model]:
+    """The family of its distributions, under constant conditions."""
+    return model._family_class()
 
 
 def hints_of(model: type[Model]) -> SearchHints:
@@ -194,7 +312,7 @@ def require_single(model: Model, use: str) -> None:
         raise DataError(f"{use} takes one distribution, but this {type(model).__name__} has arrays of parameters.")
 
 
-def _with_logs(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray]) -> AnyModel:
+def _remembering(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray]) -> AnyModel:
     """With no logarithms, ``vars`` of the model is its parameters alone."""
     return unchecked(cls, **values, _logs=logs) if logs else unchecked(cls, **values)
 
@@ -202,19 +320,25 @@ def _with_logs(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping
 def build(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray] | None = None) -> AnyModel:
     """A model with no checks. A positive parameter may be given by its logarithm, which is then remembered."""
     logs = dict(logs or {})
-    return _with_logs(cls, {**values, **{name: jnp.exp(value) for name, value in logs.items()}}, logs)
+    return _remembering(cls, {**values, **{name: jnp.exp(value) for name, value in logs.items()}}, logs)
 
 
 def rebuilt(cls: type[AnyModel], model: Model, changes: Mapping[str, Numbers]) -> AnyModel:
     """A ``cls`` with these values, and for its other parameters those of ``model``, with their logarithms."""
     kept = cls._spec.free(changes)
     logs = {name: value for name, value in model._logs.items() if name in kept}
-    return _with_logs(cls, {**{name: vars(model)[name] for name in kept}, **changes}, logs)
+    return _remembering(cls, {**{name: vars(model)[name] for name in kept}, **changes}, logs)
 
 
 def with_parameters(model: AnyModel, changes: Mapping[str, Numbers]) -> AnyModel:
     """A copy with some parameters changed, and no checks. A changed parameter's remembered logarithm is dropped."""
     return rebuilt(type(model), model, changes)
+
+
+def with_logs(model: AnyModel, values: Mapping[str, Numbers], logs: Mapping[str, AnyArray]) -> AnyModel:
+    """A copy with some parameters changed: these to values, and those to logarithms."""
+    changed = with_parameters(model, {**values, **{name: jnp.exp(value) for name, value in logs.items()}})
+    return _remembering(type(model), values_of(changed), {**changed._logs, **logs})
 
 
 def log_parameter(model: Model, name: str) -> AnyArray:
@@ -225,7 +349,7 @@ def log_parameter(model: Model, name: str) -> AnyArray:
 def map_parameters(function: Callable[..., AnyArray], model: AnyModel, *others: AnyModel) -> AnyModel:
     """``jax.tree.map`` over the parameters and their remembered logarithms, for a function that keeps their values."""
     values, logs = jax.tree.map(function, *((values_of(each), each._logs) for each in (model, *others)))
-    return _with_logs(type(model), values, logs)
+    return _remembering(type(model), values, logs)
 
 
 def for_each(function: Callable[..., Any], models: Model, *arguments: AnyArray) -> Any:

@@ -15,9 +15,9 @@ import numpy as np
 
 from jaxcensor.arrays import AnyArray, Flag, Float, Int, Scalar
 from jaxcensor.errors import DataError
-from jaxcensor.families.family import formulas_of
+from jaxcensor.families.family import formulas_of, origin_of
 from jaxcensor.families.formulas.formulas import PAST_AN_END
-from jaxcensor.families.model import Model
+from jaxcensor.families.model import Model, is_conditional
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.terms import Term
 from jaxcensor.numerics.optimisation.derivatives import vector_sum
@@ -56,13 +56,15 @@ class Likelihood(NamedTuple):
 
     def loglik(self, model: Model) -> Scalar:
         """The log-likelihood, which is -inf if a unit failed before the support starts, or outlived its end."""
-        formulas = formulas_of(model)
-        # Where the origin lies past every row, any later time serves.
-        later = jax.lax.stop_gradient(formulas.line.time(jnp.zeros(())))
-        safe = self.latest.where(self.latest.time > formulas.origin, later)
-        summed = sum(vector_sum(term.within(formulas.origin, safe).contributions(model)) for term in self.terms)
-        impossible = self.impossible(formulas.origin)
-        if formulas.may_end:
+        origin, safe, may_end = origin_of(model), self.latest, True
+        if not is_conditional(model):
+            formulas = formulas_of(model)
+            # Where the origin lies past every row, any later time serves.
+            later = jax.lax.stop_gradient(formulas.line.time(jnp.zeros(())))
+            safe, may_end = self.latest.where(self.latest.time > origin, later), formulas.may_end
+        summed = sum(vector_sum(term.within(origin, safe).contributions(model)) for term in self.terms)
+        impossible = self.impossible(origin)
+        if may_end:
             impossible |= summed < -PAST_AN_END
         return jnp.where(impossible, -jnp.inf, summed + self.constant)
 
@@ -109,16 +111,5 @@ class Likelihood(NamedTuple):
 
     def padded(self, least: int = 128) -> "Likelihood":
         """Lengthened on the host with empty rows, so that samples of a similar size share compiled code."""
-
-        def lengthened(values: AnyArray, filling: AnyArray | int) -> np.ndarray:
-            longer = np.full(bucket(len(values), least), filling, dtype=values.dtype)
-            longer[: len(values)] = values
-            return longer
-
-        def pad(column: TimeWithLog | AnyArray) -> TimeWithLog | np.ndarray:
-            if isinstance(column, TimeWithLog):
-                return TimeWithLog(*map(lengthened, column, self.latest))
-            return lengthened(column, 0)
-
-        terms = jax.tree.map(pad, self.terms, is_leaf=lambda column: isinstance(column, TimeWithLog))
+        terms = tuple(term.padded(bucket(len(term.breakpoints()), least), self.latest) for term in self.terms)
         return Likelihood(terms, self.latest, np.float64(self.constant))

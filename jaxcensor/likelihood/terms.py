@@ -10,7 +10,9 @@ Each is multiplied by its count, so a row of zero counts adds nothing and serves
 
 from typing import ClassVar, Self
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcensor.arrays import AnyArray, Bool, Float
@@ -61,6 +63,26 @@ class Term(Record):
         """The same rows as the most general term that holds them, so that more samples share compiled code."""
         return self
 
+    @property
+    def units(self) -> Float[AnyArray, " rows"]:
+        """How many units each row speaks of."""
+        raise NotImplementedError
+
+    def padded(self, size: int, latest: TimeWithLog) -> Self:
+        """Lengthened on the host with empty rows at this time."""
+
+        def lengthened(values: AnyArray, filling: AnyArray | int) -> np.ndarray:
+            longer = np.full(size, filling, dtype=values.dtype)
+            longer[: len(values)] = values
+            return longer
+
+        def pad(column: TimeWithLog | AnyArray) -> TimeWithLog | np.ndarray:
+            if isinstance(column, TimeWithLog):
+                return TimeWithLog(*map(lengthened, column, latest))
+            return lengthened(column, 0)
+
+        return jax.tree.map(pad, self, is_leaf=lambda column: isinstance(column, TimeWithLog))
+
 
 class ExactTerm(Term):
     """failed * log h(t) - leaving * H(t), where those leaving the risk set are the failed and the right-censored."""
@@ -93,6 +115,10 @@ class ExactTerm(Term):
 
     def impossible(self, origin: AnyArray | float) -> Bool[Array, " rows"]:
         return self.failed_by() < origin  # a failure may lie on the threshold itself
+
+    @property
+    def units(self) -> Float[AnyArray, " rows"]:
+        return self.leaving
 
     def plainest(self) -> "ExactTerm":
         return ExactTerm(self.at, self.failed, self.leaving)
@@ -152,6 +178,10 @@ class IntervalTerm(Term):
     def failed_by(self) -> Float[Array, " rows"]:
         return jnp.where(self.failed > 0, self.upper.time, jnp.inf)
 
+    @property
+    def units(self) -> Float[AnyArray, " rows"]:
+        return self.failed + self.removed
+
 
 class AdjacentIntervalTerm(IntervalTerm):
     """Intervals that each begin where the one before ends, which halves the work. They cannot be summed in chunks."""
@@ -182,3 +212,7 @@ class LeftTruncationTerm(Term):
 
     def failed_by(self) -> Float[Array, " rows"]:
         return jnp.full(len(self.entered), jnp.inf)
+
+    @property
+    def units(self) -> Float[AnyArray, " rows"]:
+        return self.entered

@@ -71,9 +71,12 @@ class Packed(Record):
 
 
 def stack_packed(packed: Sequence[Packed]) -> Any:
-    """On the host, the ``stack`` of some trees of scalars that were packed."""
-    columns = np.array([np.asarray(each.vector) for each in packed]).T
-    leaves = [column.astype(dtype) for column, (_, dtype) in zip(columns, packed[0].kinds, strict=True)]
+    """On the host, the ``stack`` of some trees that were packed."""
+    rows, leaves, first = np.array([np.asarray(each.vector) for each in packed]), [], 0
+    for shape, dtype in packed[0].kinds:
+        size = math.prod(shape)
+        leaves.append((rows[:, first : first + size].reshape(-1, *shape) if shape else rows[:, first]).astype(dtype))
+        first += size
     return jax.tree.unflatten(packed[0].structure, leaves)
 
 

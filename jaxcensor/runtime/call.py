@@ -38,6 +38,7 @@ class PublicCall:
     def __init__(self) -> None:
         self.identity = object()
         self.fingerprints: dict[type, Any] = {}
+        self.families: dict[type, Any] = {}  # what each user's model gives
         self.line = ProgressLine()
 
 

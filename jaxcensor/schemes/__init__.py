@@ -10,4 +10,5 @@
 # These supply the constructors of ``Sample``.
 import jaxcensor.schemes.kinds.field
 import jaxcensor.schemes.kinds.generalized
+import jaxcensor.schemes.kinds.groups
 import jaxcensor.schemes.kinds.inspection  # noqa: F401

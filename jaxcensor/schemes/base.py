@@ -5,9 +5,9 @@ with an underscore are what a new kind supplies. Other packages reach those thro
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,9 +18,12 @@ from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Float, Numbers
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import Family, Observed, distribution_of
-from jaxcensor.families.model import Model, for_each, require_single, support_of
+from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.model import Model, Observed, for_each, is_conditional, require_single, support_of
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.observations import likelihood_for
+from jaxcensor.models.conditions import Conditions
+from jaxcensor.models.rows import model_for
 from jaxcensor.runtime.compiling.kernels import entry_point
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.records import Record, note, replace
@@ -28,7 +31,11 @@ from jaxcensor.schemes.notation import write_removals
 from jaxcensor.schemes.replay import Replay
 from jaxcensor.schemes.support import RowTimes, Source, check_rows
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Constructor = TypeVar("Constructor", bound=Callable[..., "Sample"])
+Covariates: TypeAlias = "Mapping[str, Any] | pd.DataFrame | None"
 _CONSTRUCTORS: dict[str, Callable[..., "Sample"]] = {}
 
 
@@ -63,8 +70,11 @@ class Simulator(Protocol):
         """About how many rows a sample has."""
         ...
 
-    def simulate(self, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
-        """The sample for this key, ready to fit. For a scheme, it has the likelihood of what ``draw`` gives."""
+    def simulate(self, key: Array, dist: Family, /) -> tuple[Likelihood, EmpiricalHazard]:
+        """The sample for this key, ready to fit. For a scheme, it has the likelihood of what ``draw`` gives.
+
+        One that has ``conditions`` takes any model, and its rows hold those conditions.
+        """
         ...
 
 
@@ -77,6 +87,16 @@ def constructor(function: Constructor) -> Constructor:
     return function
 
 
+def _with_covariates(sample: "Sample", covariates: Covariates, times: Numbers | None = None) -> "Sample":
+    return sample if covariates is None else _CONSTRUCTORS["with_covariates"](sample, covariates, times)
+
+
+def _columns(covariates: Covariates) -> dict[str, object]:
+    """One column to stand for a data frame, or each of a dict's, under names that no argument has."""
+    columns = list(covariates.items()) if covariates is not None and hasattr(covariates, "items") else []
+    return {f"covariates[{name!r}]": x for name, x in (columns if isinstance(covariates, Mapping) else columns[:1])}
+
+
 def whole_numbers(total: Numbers) -> AnyArray | int:
     """A count as users see it: an int, an array of them for a batch, or the tracer that it is."""
     if traced(total):
@@ -85,7 +105,7 @@ def whole_numbers(total: Numbers) -> AnyArray | int:
 
 
 _loglik_of_each = entry_point(lambda dists, likelihood: for_each(likelihood.loglik, dists))
-_draw = entry_point(lambda scheme, key, dist: scheme._draw(key, distribution_of(dist)), callers_generator=True)
+_draw = entry_point(lambda scheme, key, dist: scheme._draw_from(key, dist), callers_generator=True)
 
 
 class Sample(Record, Observed):
@@ -116,63 +136,73 @@ class Sample(Record, Observed):
         super().__init__(*args, **kwargs)
 
     @staticmethod
-    def complete(times: Numbers) -> "Sample":
+    def complete(times: Numbers, *, covariates: Covariates = None) -> "Sample":
         """Every unit failed.
 
         Args:
             times: The failure times, in any order.
+            covariates: A dict or a data frame. A column has numbers or text, or one value or ``jc.Steps`` for all.
 
         >>> Sample.complete([3.1, 0.4, 2.2]).times
         array([0.4, 2.2, 3.1])
         """
-        return _CONSTRUCTORS["complete"](times)
+        checks.same_order(times=times, **_columns(covariates))
+        return _with_covariates(_CONSTRUCTORS["complete"](times), covariates, times)
 
     @staticmethod
-    def progressive(times: Numbers, removed: Numbers) -> "Sample":
+    def progressive(times: Numbers, removed: Numbers, *, covariates: Covariates = None) -> "Sample":
         """A progressively Type-II censored sample.
 
         Args:
             times: The failure times, in the order they happened.
             removed: How many survivors were withdrawn at each failure. "0*17,2" is read as in the papers.
+            covariates: The conditions that all the units shared: for each covariate, one value or ``jc.Steps``.
 
         >>> Sample.progressive([0.4, 2.2, 3.1], "0*2,5")
         <Sample of 8 units, 3 failed>
         """
         checks.same_order(times=times, removed=removed)
-        return _CONSTRUCTORS["progressive"](times, removed)
+        return _with_covariates(_CONSTRUCTORS["progressive"](times, removed), covariates, times)
 
     @staticmethod
-    def ordered(times: Numbers, gamma: Numbers) -> "Sample":
+    def ordered(times: Numbers, gamma: Numbers, *, covariates: Covariates = None) -> "Sample":
         """The first generalized order statistics, such as records.
 
         Args:
             times: The values seen, in order.
             gamma: Their rates, which may run past the times. See ``GeneralizedOrder``.
+            covariates: The conditions that all the units shared: for each covariate, one value or ``jc.Steps``.
 
         >>> Sample.ordered([0.4, 2.2], gamma=[5, 4, 3, 2, 1])
         <Sample of 5 units, 2 failed>
         """
         checks.same_order(times=times, gamma=gamma)
-        return _CONSTRUCTORS["ordered"](times, gamma)
+        return _with_covariates(_CONSTRUCTORS["ordered"](times, gamma), covariates)
 
     @staticmethod
-    def inspected(times: Numbers, failed: Numbers, removed: Numbers) -> "Sample":
+    def inspected(times: Numbers, failed: Numbers, removed: Numbers, *, covariates: Covariates = None) -> "Sample":
         """Counts at inspections that all units shared: a progressively Type-I interval censored sample.
 
         Args:
             times: The inspection times, rising.
             failed: How many units had failed since the inspection before.
             removed: How many were withdrawn at each. Those still running at the last count as removed there.
+            covariates: The conditions that all the units shared: for each covariate, one value or ``jc.Steps``.
 
         >>> Sample.inspected([10, 20, 30], failed=[2, 5, 4], removed=[0, 3, 6])
         <Sample of 20 units, 11 failed>
         """
         checks.same_order(times=times, failed=failed, removed=removed)
-        return _CONSTRUCTORS["inspected"](times, failed, removed)
+        return _with_covariates(_CONSTRUCTORS["inspected"](times, failed, removed), covariates)
 
     @staticmethod
     def right_censored(
-        times: Numbers, event: Numbers, count: Numbers | None = None, entry: Numbers | None = None
+        times: Numbers,
+        event: Numbers,
+        count: Numbers | None = None,
+        entry: Numbers | None = None,
+        *,
+        covariates: Covariates = None,
     ) -> "Sample":
         """Field data in which each unit failed at a known age, or was last seen running.
 
@@ -181,16 +211,22 @@ class Sample(Record, Observed):
             event: 1 for a failure, and 0 for a unit that was still running.
             count: How many units each row stands for. By default, one.
             entry: The age from which each was watched, if not from new (left truncation).
+            covariates: A dict or a data frame. A column has numbers or text, or one value or ``jc.Steps`` for all.
 
         >>> Sample.right_censored([120, 340, 500], event=[1, 1, 0], count=[1, 2, 40])
         <Sample of 43 units, 3 failed>
         """
-        checks.same_order(times=times, event=event, count=count, entry=entry)
-        return _CONSTRUCTORS["right_censored"](times, event, count, entry)
+        checks.same_order(times=times, event=event, count=count, entry=entry, **_columns(covariates))
+        return _with_covariates(_CONSTRUCTORS["right_censored"](times, event, count, entry), covariates)
 
     @staticmethod
     def intervals(
-        lower: Numbers, upper: Numbers, count: Numbers | None = None, entry: Numbers | None = None
+        lower: Numbers,
+        upper: Numbers,
+        count: Numbers | None = None,
+        entry: Numbers | None = None,
+        *,
+        covariates: Covariates = None,
     ) -> "Sample":
         """Field data in which each unit's life lies in an interval (lower, upper].
 
@@ -200,12 +236,33 @@ class Sample(Record, Observed):
             upper: The age by which it had failed: equal to ``lower`` for an exact time, and inf if it has not.
             count: How many units each row stands for. By default, one.
             entry: The age from which each was watched, if not from new (left truncation).
+            covariates: A dict or a data frame. A column has numbers or text, or one value or ``jc.Steps`` for all.
 
         >>> Sample.intervals(lower=[0, 7, 9], upper=[5, 7, float("inf")])
         <Sample of 3 units, 2 failed>
         """
-        checks.same_order(lower=lower, upper=upper, count=count, entry=entry)
-        return _CONSTRUCTORS["intervals"](lower, upper, count, entry)
+        checks.same_order(lower=lower, upper=upper, count=count, entry=entry, **_columns(covariates))
+        return _with_covariates(_CONSTRUCTORS["intervals"](lower, upper, count, entry), covariates)
+
+    @staticmethod
+    def groups(samples: Sequence["Sample"], covariates: Covariates = None) -> "Sample":
+        """Independent samples under different conditions. Each keeps its scheme, and they are its ``parts``.
+
+        Args:
+            samples: The sample of each group. They may have covariates of their own.
+            covariates: For each covariate, its value in each group, which may be ``jc.Steps``. If there are none at
+                all, the covariate "group" numbers them from 0.
+
+        >>> cool, hot = Sample.progressive([40, 90], removed=[0, 3]), Sample.complete([5, 8, 20])
+        >>> Sample.groups([cool, hot], covariates={"celsius": [150, 170]})
+        <Sample of 8 units, 5 failed, with celsius>
+        """
+        return _CONSTRUCTORS["groups"](samples, covariates)
+
+    @property
+    def covariates(self) -> dict[str, Any]:
+        """Each covariate's values: one for each row of field data, and one for each group that shares its own."""
+        return {} if self._conditions is None else self._conditions.as_given()
 
     @property
     def units(self) -> AnyArray | int:
@@ -228,7 +285,8 @@ class Sample(Record, Observed):
             return "<Sample>"
         if self._batch_shape:
             return f"<Samples in an array of shape {self._batch_shape}>"
-        return f"<Sample of {self.units} units, {self.failures} failed>"
+        covariates = "" if self._conditions is None else f", with {', '.join(self._conditions.columns)}"
+        return f"<Sample of {self.units} units, {self.failures} failed{covariates}>"
 
     # What each kind of sample supplies. These use NumPy, unless the sample is traced. ``queries`` describes them.
 
@@ -256,6 +314,17 @@ class Sample(Record, Observed):
 
     def _simplest(self, origin: float) -> "Sample":
         return self
+
+    @property
+    def _conditions(self) -> Conditions | None:
+        return None
+
+    def _observations(self) -> tuple[Likelihood, EmpiricalHazard]:
+        """With the conditions of each row and of each point, if there are any."""
+        return self._likelihood(), self._empirical_hazard()
+
+    def _model_for(self, model: type[Model]) -> type[Model]:
+        return model_for(model, None)
 
     def _tidied(self) -> Self:
         """A drawn sample as the host should see it: checked, and with no rows that only gave it a fixed shape."""
@@ -286,12 +355,15 @@ class Sample(Record, Observed):
         if threshold is not None or support.least_time > -np.inf or support.last_time < np.inf:
             check_rows(self._row_times(), self._source, model, threshold)
 
-    def _loglik(self, dist: Family) -> AnyArray:
-        sample = self._single("loglik")
+    def _loglik(self, model: Model) -> AnyArray:
+        sample, cls = self._single("loglik"), type(model)
         if not traced(sample):
-            sample._check_support(type(dist))
-        likelihood = sample._likelihood().plainest()
-        return _loglik_of_each(dist, likelihood if traced(sample, dist) else likelihood.padded())
+            sample._check_support(cls)
+        if is_conditional(model):
+            sample._model_for(cls)
+        likelihood = likelihood_for(cls, sample._observations()[0]) if is_conditional(model) else sample._likelihood()
+        likelihood = likelihood.plainest()
+        return _loglik_of_each(model, likelihood if traced(sample, model) else likelihood.padded())
 
 
 class Censored(NamedTuple):
@@ -322,7 +394,7 @@ class Scheme(Record):
 
         Args:
             key: A JAX random key.
-            dist: The distribution of the lives.
+            dist: The distribution of the lives, or for ``Groups`` and ``Joint`` a model.
 
         >>> import jax
         >>> import jaxcensor as jc
@@ -381,6 +453,10 @@ class Scheme(Record):
         """A pure function, whose arrays have a shape that does not depend on the key."""
         raise NotImplementedError
 
+    def _draw_from(self, key: Array, model: Model) -> Sample:
+        """A scheme that sets conditions overrides this instead."""
+        return self._draw(key, distribution_of(model))
+
     def _censor(self, replay: Replay) -> Sample:
         raise NotImplementedError
 
@@ -388,12 +464,27 @@ class Scheme(Record):
         """Worth overriding to pad the scheme, or to skip making a ``Sample``."""
         return Drawing(self)
 
+    def _group_simulator(self) -> Simulator:
+        """For one group among several, whose rows are joined, so that padding would gain nothing."""
+        return self._simulator()
+
     @property
     def _clock_times(self) -> AnyArray | float:
         """The times at which the scheme acts whatever the units do."""
         return np.inf
 
+    def _model_for(self, model: type[Model]) -> type[Model]:
+        if is_conditional(model):
+            raise DataError(
+                f"{model.__name__} needs covariates, and {self!r} sets none. "
+                "Put it in jc.Groups, as in jc.Groups([scheme], covariates={...})."
+            )
+        return model_for(model, None)
+
     def _check_support(self, model: type[Model]) -> None:
+        self._check_times(self._model_for(model))
+
+    def _check_times(self, model: type[Model]) -> None:
         if traced(self._clock_times):
             return
         earliest = np.min(np.asarray(self._clock_times))

@@ -1,13 +1,18 @@
 """The built-in schemes, by the names that study files and stored studies use."""
 
 import inspect
+from typing import Any
 
 import numpy as np
 
+from jaxcensor.families.conditional import Factor
+from jaxcensor.models.steps import Steps
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.adaptive import AdaptiveProgressive, BinomialRemovals
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
+from jaxcensor.schemes.kinds.groups import ConditionedScheme, Groups
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
+from jaxcensor.schemes.kinds.joint import Joint
 from jaxcensor.schemes.kinds.ordered import Complete, Progressive, TypeII
 from jaxcensor.schemes.kinds.timed import ProgressiveHybrid, ProgressiveTypeI, TypeI
 
@@ -31,14 +36,37 @@ _DESCRIPTIONS: dict[type[Scheme], tuple[str, list[str]]] = {
 SCHEMES: dict[str, type[Scheme]] = {kind: cls for cls, (kind, _) in _DESCRIPTIONS.items()}
 
 
+def _covariates(scheme: ConditionedScheme) -> dict[str, list[object]]:
+    def plain(entry: Any) -> object:
+        if not isinstance(entry, Steps):
+            return np.asarray(entry).tolist()
+        values = entry.values.text if isinstance(entry.values, Factor) else entry.values
+        return {"values": np.asarray(values).tolist(), "changes": np.asarray(entry.changes).tolist()}
+
+    return {name: list(map(plain, column)) for name, column in sorted(scheme.covariates.items())}
+
+
 def described(scheme: Scheme) -> dict[str, object]:
     """Its kind and its arguments, as plain data. A user's subclass goes by its own name and signature."""
     cls = type(scheme)
+    if isinstance(scheme, Groups):
+        return {"kind": "groups", "schemes": list(map(described, scheme.schemes)), "covariates": _covariates(scheme)}
+    if isinstance(scheme, Joint):
+        removed = np.asarray(scheme.removed).tolist()
+        return {"kind": "joint", "sizes": list(scheme.sizes), "removed": removed, "covariates": _covariates(scheme)}
     kind, arguments = _DESCRIPTIONS.get(cls) or (cls.__name__, list(inspect.signature(cls).parameters))
     return {"kind": kind, **{name: np.asarray(getattr(scheme, name)).tolist() for name in arguments}}
 
 
 def scheme_from(description: dict[str, object]) -> Scheme:
     """The built-in scheme that ``described`` gave this for."""
-    arguments = dict(description)
+    arguments: dict[str, Any] = dict(description)
+    if arguments["kind"] in ("groups", "joint"):
+        covariates = {
+            name: [Steps(**entry) if isinstance(entry, dict) else entry for entry in column]
+            for name, column in arguments["covariates"].items()
+        }
+        if arguments["kind"] == "joint":
+            return Joint(arguments["sizes"], arguments["removed"], covariates)
+        return Groups(list(map(scheme_from, arguments["schemes"])), covariates)
     return SCHEMES[str(arguments.pop("kind"))](**arguments)

@@ -4,6 +4,7 @@ H rises by failures/(size of the risk set) at each time. Tied failures are taken
 set, and an exact failure is plotted at the middle of its own rise.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -44,9 +45,9 @@ def thinned(empirical: EmpiricalHazard) -> EmpiricalHazard:
     picks = xp.searchsorted(xp.cumsum(empirical.weight), _LEVELS, **options)
     picks = xp.concatenate([xp.argmax(empirical.weight > 0)[None], picks, np.array([len(empirical.weight) - 1])])
     time, log_time, cumhazard = (xp.asarray(column)[picks] for column in (*empirical.at, empirical.cumhazard))
-    return EmpiricalHazard(
-        TimeWithLog(time, log_time), cumhazard, xp.asarray(_THINNED_WEIGHTS), empirical.first_failure
-    )
+    conditions = take(jax.tree.map(xp.asarray, empirical.conditions), picks)
+    at, weight = TimeWithLog(time, log_time), xp.asarray(_THINNED_WEIGHTS)
+    return empirical._replace(at=at, cumhazard=cumhazard, weight=weight, conditions=conditions)
 
 
 def of_first_failures(at: TimeWithLog, cumhazard: Float[AnyArray, " rows"], seen: Scalar) -> EmpiricalHazard:

@@ -3,16 +3,24 @@
 These are functions because a method without an underscore would be part of the public API.
 """
 
+from typing import Any
+
 import numpy as np
+from jax import Array
 
 from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.model import Model, support_of
+from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.model import Model, is_conditional, support_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.observations import observations_for
 from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm
-from jaxcensor.schemes.base import Censoring, IntervalData, Sample, Scheme, Simulator
+from jaxcensor.models.conditions import Conditions
+from jaxcensor.schemes.base import Censoring, Covariates, IntervalData, Sample, Scheme, Simulator
+from jaxcensor.schemes.kinds import groups
+from jaxcensor.schemes.kinds.groups import GroupedSample
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.nelson_aalen import thinned
 from jaxcensor.schemes.support import RowTimes
@@ -28,8 +36,56 @@ def checked_sample(given: object, use: str) -> Sample:
     return given._single(use)
 
 
+def model_for(model: type[Model], subject: Sample | Scheme) -> type[Model]:
+    """The class to fit to this sample or to this scheme's. A regression's coefficients depend on their covariates."""
+    return model if issubclass(model, Family) else subject._model_for(model)
+
+
+def observations_of(sample: Sample, model: type[Model]) -> tuple[Likelihood, EmpiricalHazard]:
+    """What a model is fitted to: the log-likelihood, unpadded, and the points to read start values from."""
+    if not is_conditional(model):
+        return likelihood_of(sample), empirical_hazard_of(sample)
+    return observations_for(model, *sample._observations())
+
+
+def simulated(simulator: Simulator, key: Array, truth: Model, model: type[Model]) -> tuple[Likelihood, EmpiricalHazard]:
+    """The same for a sample that is drawn from the truth."""
+    if getattr(simulator, "conditions", None) is None:
+        return simulator.simulate(key, distribution_of(truth))
+    return observations_for(model, *simulator.simulate(key, truth))  # type: ignore[arg-type]
+
+
+def rows_of(sample: Sample) -> tuple[IntervalData, Conditions | None]:
+    """The interval that each unit's life lies in, with the conditions of each of those rows if there are any."""
+    sample = sample._on_host()
+    return sample._rows() if isinstance(sample, GroupedSample) else (interval_data_of(sample), None)
+
+
+def values_seen(sample: Sample) -> dict[str, tuple[list[Any], list[Any]]]:
+    """On the host, the distinct values of each covariate that does not step: in all, and where a unit failed."""
+    seen: dict[str, tuple[set[Any], set[Any]]] = {}
+    for part, conditions, by_row in groups_of(sample):
+        failed = np.isfinite(part._row_times().failed_by) if by_row else np.array([part.failures > 0])
+        for name, column in conditions.as_given().items():
+            if isinstance(column, np.ndarray):
+                everywhere, at_failures = seen.setdefault(name, (set(), set()))
+                everywhere.update(column.tolist())
+                at_failures.update(column[failed].tolist())
+    return {name: (sorted(everywhere), sorted(at_failures)) for name, (everywhere, at_failures) in seen.items()}
+
+
+def groups_of(sample: Sample) -> list[tuple[Sample, Conditions, bool]]:
+    """Each group's sample and conditions, and whether those differ by row. A sample with no covariates has none."""
+    return sample._each() if isinstance(sample, GroupedSample) else []
+
+
+def with_covariates(sample: Sample, covariates: Covariates) -> Sample:
+    """A sample that has none yet, with covariates for its rows or for all of them."""
+    return sample if covariates is None else groups.with_covariates(sample, covariates)
+
+
 def likelihood_of(sample: Sample) -> Likelihood:
-    """The sample's log-likelihood, unpadded."""
+    """The sample's log-likelihood, unpadded, with all its conditions pooled."""
     return sample._likelihood()
 
 

@@ -12,10 +12,13 @@ from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.models.conditions import Conditions
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import IntervalData, Sample
-from jaxcensor.schemes.kinds.field import RightCensoredSample
+from jaxcensor.schemes.kinds.field import FieldSample, RightCensoredSample
+from jaxcensor.schemes.kinds.groups import GroupedSample, field_observations
 from jaxcensor.schemes.kinds.ordered import exponentials
 
 _MOST_UNITS = 100_000
@@ -31,12 +34,17 @@ class CaseResampling(NamedTuple):
 
     sample: Sample
     rows_of_units: Int[AnyArray, " units"] | None  # None with many units to a row, when a multinomial is cheaper
+    conditions: Conditions | None = None  # of each row
 
     @classmethod
     def of(cls, sample: Sample) -> "CaseResampling":
+        conditions = None
+        if isinstance(sample, GroupedSample):
+            sample, conditions = sample._as_field_data()
+            conditions = take(conditions, _padded(np.arange(conditions.size)))
         count = sample.count.astype(int)
         rows = _padded(np.arange(len(count)).repeat(count)) if count.sum() < _MANY_TO_A_ROW * len(count) else None
-        return cls(replace(jax.tree.map(_padded, sample), count=_padded(sample.count, "constant")), rows)
+        return cls(replace(jax.tree.map(_padded, sample), count=_padded(sample.count, "constant")), rows, conditions)
 
     @property
     def size(self) -> int:
@@ -50,6 +58,8 @@ class CaseResampling(NamedTuple):
             picks = (units * jax.random.uniform(key, (self.size,), dtype=jnp.float64)).astype(int)
             drawn = jnp.zeros_like(count).at[self.rows_of_units[picks]].add(1.0 * (jnp.arange(self.size) < units))
         sample = replace(self.sample, count=drawn)
+        if isinstance(sample, FieldSample) and self.conditions is not None:
+            return field_observations(sample, self.conditions)
         return sample._likelihood(), sample._empirical_hazard()
 
 

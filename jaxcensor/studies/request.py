@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import filterfalse, pairwise, product
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -17,8 +17,9 @@ from jaxcensor.estimation.intervals.scales import WALD
 from jaxcensor.estimation.search.local import EXTREME_TIMES, too_extreme
 from jaxcensor.estimation.search.replications import workload_of
 from jaxcensor.families.family import distribution_of, origin_of
-from jaxcensor.families.model import Model, build, require_single, spec_of
+from jaxcensor.families.model import Model, build, is_conditional, require_single, spec_of
 from jaxcensor.families.specification import Parameters
+from jaxcensor.models.regression import structure_of
 from jaxcensor.prediction.targets import Future, Target, arguments_of, checked_target, is_single
 from jaxcensor.runtime.compiling.fingerprints import Fingerprinted, fingerprint
 from jaxcensor.runtime.compiling.levels import Workload
@@ -26,7 +27,7 @@ from jaxcensor.runtime.padding import tile
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.ordered import OrderedScheme, padded_failures
-from jaxcensor.schemes.queries import check_scheme_support, rates_of
+from jaxcensor.schemes.queries import check_scheme_support, model_for, rates_of
 from jaxcensor.studies.cell import CellSpec, Options
 from jaxcensor.studies.methods.custom import OwnEstimator, OwnEstimatorRunner
 from jaxcensor.studies.methods.fitted import EstimatorRunner
@@ -227,12 +228,19 @@ def _checked_fixed(given: object, model: type[Model], truth: Model) -> Parameter
     return fixed
 
 
+def _fitted_model(asked: type[Model] | None, truth: Model, scheme: Scheme) -> type[Model]:
+    """The truth's own class, unless another was asked for. A regression's template stands for its subclasses."""
+    if asked is None or (structure_of(truth) is not None and isinstance(truth, asked) and structure_of(asked) is None):
+        return type(truth)
+    return model_for(asked, scheme)
+
+
 def _extreme_truths(request: Request) -> list[str]:
     """A warning of each truth whose lives no search can take. If that is all of them, the study is refused."""
     if not any(isinstance(method, str | Predictor) for method in request.methods.values()):
         return []
     causes = []
-    for truth in request.truths:
+    for truth in filterfalse(is_conditional, request.truths):
         dist = distribution_of(truth)
         huge_negative, negative, positive, huge, ever = dist.cdf(np.append(EXTREME_TIMES, np.inf))
         if huge_negative + (positive - negative) + (ever - huge) > ever / 3:
@@ -245,19 +253,19 @@ def _extreme_truths(request: Request) -> list[str]:
 def cells_of(request: Request) -> tuple[list[CellRunner], list[str]]:
     """The runner of each cell, and warnings of targets that only some cells have, and of extreme times."""
     cells, wanted = [], [] if request.targets is None else _labelled(request.targets)
-    quantities: dict[type[Model], dict[str, Function]] = {}
+    quantities: dict[tuple[type[Model], type[Model]], dict[str, Function]] = {}
     refusals: dict[int, list[str]] = {}
     priors: dict = {}
     padded_schemes = list(zip(request.schemes, _shared_sizes(request), strict=True))
     for index, (truth, (scheme, size)) in enumerate(product(request.truths, padded_schemes)):
-        model = request.model or type(truth)
         require_single(truth, "each cell of a study")
         check_scheme_support(scheme, type(truth))
+        model = _fitted_model(request.model, truth, scheme)
         check_scheme_support(scheme, model)
         fixed = _checked_fixed(request.fixed, model, truth)
-        if type(truth) not in quantities:
-            quantities[type(truth)] = _quantities(request.quantities, truth, model, fixed)
-        cell = CellSpec(index, truth, scheme, model, fixed, quantities[type(truth)], {}, request.options, size)
+        if (type(truth), model) not in quantities:
+            quantities[type(truth), model] = _quantities(request.quantities, truth, model, fixed)
+        cell = CellSpec(index, truth, scheme, model, fixed, quantities[type(truth), model], {}, request.options, size)
         cell = replace(cell, targets=_targets(cell, wanted, refusals))
         runners, workload = _runners(cell, request.methods, priors), _workload(request, cell)
         cells.append(CellRunner(cell, list(request.methods), runners, request.reps, workload))

@@ -13,7 +13,6 @@ from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.catalogue.names import family_named
-from jaxcensor.families.family import distribution_of
 from jaxcensor.families.model import Model
 from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.runtime.precision import STANDARD_GENERATOR, float64, with_generator
@@ -210,7 +209,7 @@ class Study(Tabled):
         elif family is None:
             raise DataError(f"a store holds no code, so give the class of {layout['truth']} with family=.")
         with float64(), with_generator(STANDARD_GENERATOR):
-            truth = distribution_of(family(**layout["params"]))
+            truth = family(**layout["params"])
             return scheme_from(layout["design"]).draw(seed_key(self._seed, cell, replication), truth)
 
     def _table(self) -> "pd.DataFrame":

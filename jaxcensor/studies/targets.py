@@ -35,6 +35,7 @@ from jaxcensor.prediction.targets import (
 from jaxcensor.runtime.batching import map_compiled
 from jaxcensor.runtime.parallel import device_width
 from jaxcensor.schemes.base import Censoring, Drawing, Scheme, Simulator
+from jaxcensor.schemes.kinds.groups import ConditionedScheme
 from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
 from jaxcensor.schemes.queries import censoring_of, rates_of
 from jaxcensor.studies.cell import CellSpec, Stream, stream_key
@@ -70,6 +71,8 @@ class TargetDraws(NamedTuple):
 def single_targets(cell: CellSpec, target: Target) -> list[Target]:
     """Those that a target stands for in this cell. It is an error if no sample has one."""
     scheme = cell.scheme
+    if isinstance(scheme, ConditionedScheme):
+        raise DataError(f"a study's targets cannot take {type(scheme).__name__}, whose conditions differ by group.")
     if isinstance(target, Future):
         if is_single(target):
             return [target]

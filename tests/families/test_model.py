@@ -43,7 +43,7 @@ class ByMedian(Model):
     shape: jc.Positive
     median: jc.Positive
 
-    def _distribution(self):
+    def at(self):
         return jc.Weibull(self.shape, scale_of(self.shape, self.median))
 
 
@@ -91,7 +91,7 @@ def test_a_model_must_give_a_distribution():
         rate: jc.Positive
 
     class Circular(Silent):
-        def _distribution(self):
+        def at(self):
             return self
 
     with pytest.raises(TypeError, match="say what distribution it gives"):

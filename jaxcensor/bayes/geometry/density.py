@@ -7,6 +7,7 @@ is x in units of ``unit``, with one parameter centred as in a fit (see ``Centrin
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,14 +16,19 @@ from jaxcensor.arrays import AnyArray, Bool, Flag, Float, Index, Scalar
 from jaxcensor.bayes.priors.prior import Prior
 from jaxcensor.bayes.priors.weak import WeakPrior
 from jaxcensor.bayes.weighted_sample import WeightedSample
+from jaxcensor.estimation.estimate import norm
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.estimation.reparameterization import FREE, Reparameterization
 from jaxcensor.estimation.search import starts
+from jaxcensor.estimation.search.local import Search, local_search
+from jaxcensor.estimation.status import Status
+from jaxcensor.estimation.whitening import coordinates_about
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.model import Centring, Model, build, centring_of, spec_of
+from jaxcensor.families.model import Centring, Model, build, centring_of, is_conditional, spec_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.numerics.optimisation.derivatives import flattened
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.batching import vmap_in_batches
 from jaxcensor.runtime.records import Record, replace, static
@@ -119,6 +125,20 @@ class Start(NamedTuple):
     rough: Model  # the rough fit that gave it
 
 
+def _weak_with_covariates(
+    problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard, transform: Reparameterization, rough: Model
+) -> WeakPrior:
+    """An intercept at x = 0 may be far from a rough fit, and far less certain. So the MLE and its error set it."""
+    found = local_search(problem, likelihood, empirical, Search(jnp.array(0), jnp.array(FREE))).by_parameter()
+    converged = found.status == Status.CONVERGED
+    centre = jax.tree.map(lambda best, guess: jnp.where(converged, best, guess), found.model(problem.model), rough)
+    # With no maximum, a parameter may be as far off as the search's steps would take it.
+    u = flattened(transform.coordinates(rough))
+    reach = norm(jax.jacfwd(lambda x: flattened(transform.values_at(transform.point(x))))(u))
+    errors = [jnp.where(converged, norm(row), reach[i]) for i, row in enumerate(found.factor)]
+    return WeakPrior.about(centre, transform, empirical, spec_of(rough).named(errors))
+
+
 def begin(
     problem: FitProblem, prior: Prior | None, likelihood: Likelihood, empirical: EmpiricalHazard, number: Index
 ) -> Start:
@@ -126,8 +146,10 @@ def begin(
     if prior is None:  # the weak one must depend on the data alone, and never on a study's truth
         problem = replace(problem, start=None, warm_start=False)
     rough = starts.start_values(problem, empirical, number)
-    transform, first_failure = Reparameterization.about(rough, problem.fixed, empirical), likelihood.first_failure()
-    if prior is None:
+    transform, first_failure = coordinates_about(rough, problem.fixed, empirical), likelihood.first_failure()
+    if prior is None and is_conditional(rough):
+        prior = _weak_with_covariates(problem, likelihood, empirical, transform, rough)
+    elif prior is None:
         prior = WeakPrior.about(rough, transform, empirical)
     guess = {name: jnp.where(number == FROM_PRIOR, jnp.nan, value) for name, value in rough.params.items()}
     x, low, high = prior.unconstrain(guess, first_failure)

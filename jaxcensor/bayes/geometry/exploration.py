@@ -18,8 +18,8 @@ from jaxcensor.bayes.priors.prior import Coordinates, Prior
 from jaxcensor.bayes.tails import POINTS
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.estimation.reparameterization import formulas_at_latest
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import formulas_of
 from jaxcensor.families.formulas.validity import check_formulas
 from jaxcensor.families.model import Model
 from jaxcensor.likelihood.likelihood import Likelihood
@@ -69,7 +69,7 @@ def _compare(density: Density, mode: Mode, rough: Model) -> tuple[Model, Scalar,
 
 def _prior_data_conflict(density: Density, mode: Mode, rough: Model, empirical: EmpiricalHazard) -> list[str]:
     model, shortfall, ranges = to_host(_compare(density, mode, rough))
-    if caveat := check_formulas(formulas_of(model), until=empirical.at.time[-1]):
+    if caveat := check_formulas(formulas_at_latest(model, empirical), until=empirical.at.time[-1]):
         return [caveat]
     if not shortfall > _HEMMED_IN:
         return []

@@ -43,6 +43,10 @@ def _expansion(density: Density, held: Mask) -> Callable[[derivatives.Vector], T
     """A held coordinate gets no slope, and the row and column of the identity."""
 
     def expand(u: derivatives.Vector) -> Taylor:
+        if derivatives.is_dense(u):
+            value, [slopes], [[whole]] = derivatives.dense_taylor_of(lambda x: density.at(x).log_density, u[0])
+            whole = jnp.where(held[:, None] | held, jnp.eye(density.size), whole)
+            return Taylor(value, (jnp.where(held, 0.0, slopes),), ((whole,),))
         value, gradient, matrix = derivatives.taylor_of(lambda u: density.at(u).log_density, u)
         triangle = tuple(
             tuple(jnp.where(held[i] | held[j], float(i == j), entry) for j, entry in enumerate(row))
@@ -55,16 +59,25 @@ def _expansion(density: Density, held: Mask) -> Callable[[derivatives.Vector], T
 
 def _mode_at(density: Density, held: Mask, end: newton.NewtonState) -> Mode:
     axes = range(density.size)
-    u, log_density, converged = jnp.stack(end.point), end.taylor.value, end.converged_steps > 0
-    matrix = jnp.array([[end.taylor.negative_hessian[max(i, j)][min(i, j)] for j in axes] for i in axes])
-    log_volume = (jnp.log(2 * jnp.pi) * (~held).sum() - jnp.log(jnp.where(converged, end.determinant, 1.0))) / 2
+    u, log_density, converged = derivatives.flattened(end.point), end.taylor.value, end.converged_steps > 0
+    if derivatives.is_dense(end.point):
+        matrix, log_determinant = end.taylor.negative_hessian[0][0], jnp.where(converged, end.determinant, 0.0)
+    else:
+        matrix = jnp.array([[end.taylor.negative_hessian[max(i, j)][min(i, j)] for j in axes] for i in axes])
+        log_determinant = jnp.log(jnp.where(converged, end.determinant, 1.0))
+    log_volume = (jnp.log(2 * jnp.pi) * (~held).sum() - log_determinant) / 2
     return Mode(density.uncentred(u), u, log_density, log_density + log_volume, matrix, converged)
+
+
+def _point(density: Density, x: Vector) -> derivatives.Vector:
+    u = jnp.asarray(density.coordinates(x))
+    return (u,) if density.size > derivatives.MOST_UNROLLED else tuple(u)
 
 
 def find_mode(density: Density, x: Vector) -> Mode:
     """Climb from x."""
     held = jnp.zeros(density.size, bool)
-    return _mode_at(density, held, newton.maximise(_expansion(density, held), tuple(density.coordinates(x))))
+    return _mode_at(density, held, newton.maximise(_expansion(density, held), _point(density, x)))
 
 
 class _Ridge(NamedTuple):
@@ -88,7 +101,7 @@ def follow_ridge(
     confirmations = jnp.where(jnp.any(held), 1, 2)  # only the mode itself needs its last digits
 
     def search_from(x: Vector, point: Index | int) -> newton.NewtonState:
-        return newton.begin(tuple(density.coordinates(jnp.where(held, places[point], x))))
+        return newton.begin(_point(density, jnp.where(held, places[point], x)))
 
     def step(ridge: _Ridge) -> _Ridge:
         search = newton.advance(expand, ridge.search, confirmations)

@@ -23,6 +23,7 @@ from jaxcensor.runtime.records import replace
 RIDGE_STEPS = 40
 """Of Newton's method, at each point of a ridge."""
 _REACH, _REAL_REACH = 60.0, 1e7  # in a logarithm, and in standard deviations
+_MOST_WITH_DIAGONALS = 12  # coordinates. There are four diagonals for each pair
 _NEGLIGIBLE = -14.0
 _OVERFLOWING = 600.0  # a search that takes a logarithm this far has found no mode
 
@@ -53,7 +54,8 @@ class TailCheck(NamedTuple):
 def _straight_directions(size: int) -> Float[np.ndarray, "lines size"]:
     """The axes come first, each way."""
     axes = np.eye(size)
-    diagonals = [a * one + b * other for one, other in combinations(axes, 2) for a, b in product((-1, 1), repeat=2)]
+    pairs = combinations(axes, 2) if size <= _MOST_WITH_DIAGONALS else ()
+    diagonals = [a * one + b * other for one, other in pairs for a, b in product((-1, 1), repeat=2)]
     return np.array([sign * axis for axis in axes for sign in (-1, 1)] + diagonals)
 
 

@@ -11,11 +11,13 @@ from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.model import Model, log_parameter, spec_of, support_of
+from jaxcensor.families.specification import Parameters
 from jaxcensor.families.structure import time_powers
 from jaxcensor.runtime.records import static
 
 _WIDTH = 2.0  # in the logarithm of a positive parameter, so 95% lies within a factor of 50
 _REAL_WIDTH = 10.0  # in steps that each move log H by 1
+_ERRORS = 10.0
 _TimePower = tuple[str, int]
 """With (other, sign), a parameter has the unit time^(sign * other)."""
 
@@ -32,11 +34,13 @@ class WeakPrior(Prior):
     powers: tuple[tuple[str, _TimePower], ...] = static()  # of the parameters that have one
 
     @classmethod
-    def about(cls, rough: Model, transform: Reparameterization, empirical: EmpiricalHazard) -> "WeakPrior":
+    def about(
+        cls, rough: Model, transform: Reparameterization, empirical: EmpiricalHazard, errors: Parameters | None = None
+    ) -> "WeakPrior":
+        """A model with covariates has its standard ``errors``, and each law is then many times as wide."""
         model, support, free = type(rough), support_of(rough), transform.free
-        powers = {
-            name: (other, sign) for name, (other, sign) in time_powers(model).items() if name in free and other in free
-        }
+        powers = {} if errors else time_powers(model)
+        powers = {name: (other, sign) for name, (other, sign) in powers.items() if name in free and other in free}
         from_zero = support.least_time == 0 and support.threshold is None
         time = jnp.exp(empirical.mean(empirical.at.log)) if from_zero else empirical.spread
         time = jnp.where(time > 0, time, empirical.spread)
@@ -48,9 +52,13 @@ class WeakPrior(Prior):
                 if name in powers:
                     other, sign = powers[name]
                     centre -= sign * rough.params[other] * jnp.log(time)
-                return nd.LogNormal(centre, _WIDTH)
+                least = _ERRORS * errors[name] / rough.params[name] if errors else 0.0
+                return nd.LogNormal(centre, jnp.maximum(_WIDTH, least))
             if constraint is Constraint.REAL:
-                return nd.Normal(rough.params[name], _REAL_WIDTH * transform.real_units[name])
+                least = _ERRORS * errors[name] if errors else 0.0
+                return nd.Normal(
+                    rough.params[name], jnp.maximum(_REAL_WIDTH * transform.real_units.get(name, 1.0), least)
+                )
             if constraint is Constraint.UNIT_INTERVAL:
                 return nd.Uniform(0.0, 1.0)
             if constraint is Constraint.THRESHOLD:

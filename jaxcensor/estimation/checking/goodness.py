@@ -17,7 +17,7 @@ from jaxcensor.estimation.intervals.single import refit
 from jaxcensor.estimation.result import Fit, converged_fit, solved_problem
 from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.families.family import Family, distribution_of
-from jaxcensor.families.model import Model
+from jaxcensor.families.model import Model, is_conditional
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, OrderStatisticsTerm
 from jaxcensor.numerics.special.elementary import log
@@ -126,6 +126,8 @@ def goodness_of_fit(fit: Fit, *, reps: int = 2000, seed: int = 0) -> "pd.DataFra
     import pandas as pd
 
     solved = solved_problem(converged_fit(fit, "goodness_of_fit", "test"))
+    if is_conditional(fit.dist):
+        raise DataError("goodness_of_fit cannot take a model with covariates. Look at jc.plots.residuals instead.")
     with float64():
         likelihood = likelihood_of(solved.sample)
         ties = _ties_caveat(fit, likelihood)

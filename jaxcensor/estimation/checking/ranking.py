@@ -14,7 +14,7 @@ from jaxcensor.families.model import Model, spec_of
 from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.parallel import on_all_cores
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import checked_sample
+from jaxcensor.schemes.queries import checked_sample, model_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +36,8 @@ class _Row(NamedTuple):
 def _row(model: type[Model], sample: Sample) -> _Row:
     parameters = len(spec_of(model).names)
     try:
+        model = model_for(model, sample)
+        parameters = len(spec_of(model).names)
         fit = quiet_fit(FitProblem(model, MLE, {}), sample, one_off=True)
     except DataError as error:
         return _Row("not_applicable", parameters, message=str(error))
@@ -50,7 +52,8 @@ def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by
 
     Args:
         sample: The data.
-        families: Classes or names. By default, the whole catalogue.
+        families: Classes or names, among which there may be models. A family pools all conditions.
+            By default, the whole catalogue.
         by: "aic" or "bic".
 
     Returns:

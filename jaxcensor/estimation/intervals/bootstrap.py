@@ -24,7 +24,7 @@ from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.family import distribution_of, origin_of
-from jaxcensor.families.model import Model, spec_of, support_of
+from jaxcensor.families.model import Model, is_conditional, spec_of, support_of
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample, Simulator
@@ -79,6 +79,8 @@ def enough_refits(count: int, level: float) -> bool:
 
 def threshold_yardstick(model: Model, quantity: Function, units: AnyArray) -> Array:
     """How far a quantity moves as the threshold moves, on its own scale, by the wait from there to H = 1/n."""
+    if is_conditional(model):  # that wait depends on the conditions, so the errors are taken as they are
+        return jnp.zeros_like(jnp.asarray(quantity(model)))
     origin, first = jnp.asarray(origin_of(model)), distribution_of(model).inverse_cumhazard(1 / units)
     wait = first - origin if support_of(model).least_time < 0 else origin * jnp.log(first / origin)
     of_threshold, at = of_parameters(quantity, model, [str(spec_of(model).threshold)])

@@ -16,7 +16,8 @@ from jaxcensor.arrays import AnyArray
 from jaxcensor.estimation.estimate import Estimate, Function, Parameter, norm, of_parameters
 from jaxcensor.estimation.intervals.scales import Scale, scale_of_function, scale_of_parameter
 from jaxcensor.families.family import distribution_of, origin_of
-from jaxcensor.families.model import Model, spec_of, support_of, with_parameters
+from jaxcensor.families.model import Model, is_conditional, spec_of, support_of, with_parameters
+from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED
 from jaxcensor.runtime.precision import namespace, traced
 
 _GAPS = 3  # a threshold is moved back by so many waits for a first failure, and the change is averaged over them
@@ -39,12 +40,15 @@ def _propagate(quantity: Function, estimate: Estimate, held: Collection[str]) ->
     rows = np.array([spec.names.index(name) for name in names], dtype=int)
     columns = namespace(estimate.factor).array(estimate.factor)[rows].T
     value, slopes = jax.vmap(lambda column: jax.jvp(of_free, (at,), (column,)), out_axes=(None, 0))(columns)
-    return value, jnp.asarray(norm(slopes))
+    return value, jnp.asarray(norm(jnp.moveaxis(slopes, 0, -1) if len(names) > MOST_UNROLLED else list(slopes)))
 
 
 def _threshold_error(quantity: Function, model: Model, value: Array, units: AnyArray | int) -> Array:
     """How far the quantity moves as the threshold moves back by the usual wait for the first failure."""
     model, value = lax.stop_gradient((model, value))
+    if is_conditional(model):  # the wait is unknown, so any dependence on the threshold counts as a large one
+        of_threshold, at = of_parameters(quantity, model, [str(spec_of(model).threshold)])
+        return jnp.where(jax.jvp(of_threshold, (at,), (jnp.ones(1),))[1] == 0, 0.0, jnp.inf)
     origin, first = origin_of(model), distribution_of(model).inverse_cumhazard(1 / units)
     if support_of(model).least_time < 0:
         earlier = origin - _GAPS * (first - origin)

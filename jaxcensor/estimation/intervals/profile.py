@@ -20,13 +20,15 @@ from jaxcensor.estimation.estimate import Estimate, Function
 from jaxcensor.estimation.intervals.delta import DeltaEstimate
 from jaxcensor.estimation.intervals.scales import Scale
 from jaxcensor.estimation.objective import Objective
-from jaxcensor.estimation.reparameterization import FREE, Reparameterization
+from jaxcensor.estimation.reparameterization import FREE
+from jaxcensor.estimation.whitening import coordinates_about
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import origin_of
 from jaxcensor.families.model import Model, spec_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation import newton
+from jaxcensor.numerics.optimisation.derivatives import flattened
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import namespace, to_host
 from jaxcensor.runtime.records import Record, static
@@ -111,10 +113,11 @@ class ProfilePoint(NamedTuple):
 @compiled
 def profile_point(profile: Profile, offset: Offset, target: Scalar, u: Float[Array, " free"]) -> ProfilePoint:
     """The point of the profile that is reached from the coordinates u, with the penalty centred on this target."""
-    transform = Reparameterization.about(profile.model, profile.fixed, profile.empirical)
-    transform = transform._replace(held_at=profile.held_at)
-    at_estimate = jnp.nan_to_num(jnp.stack(transform.coordinates(profile.model)), neginf=0.0)
-    start = tuple(jnp.where(jnp.isnan(u), at_estimate, u))
+    transform = coordinates_about(profile.model, profile.fixed, profile.empirical).holding(
+        profile.fixed, profile.held_at
+    )
+    at_estimate = jnp.nan_to_num(flattened(transform.coordinates(profile.model)), neginf=0.0)
+    start = transform.point(jnp.where(jnp.isnan(u), at_estimate, u))
 
     def quadratic_penalty(model: Model) -> Float[AnyArray, " 1"]:
         return -_STIFFNESS * (offset.of_model(model) - target[None]) ** 2 / 2
@@ -122,7 +125,7 @@ def profile_point(profile: Profile, offset: Offset, target: Scalar, u: Float[Arr
     objective = Objective.of(profile.likelihood)
     end = newton.maximise(objective.expansion(transform, extra=quadratic_penalty), start)
     model, stuck = transform.model_at(end.point), newton.outcome(end, start) == newton.Outcome.STUCK
-    return ProfilePoint(jnp.stack(end.point), offset.of_model(model), objective.value(model), stuck, end.gain > 1e-6)
+    return ProfilePoint(flattened(end.point), offset.of_model(model), objective.value(model), stuck, end.gain > 1e-6)
 
 
 class _Secant(NamedTuple):

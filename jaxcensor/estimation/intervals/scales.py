@@ -61,12 +61,12 @@ def scale_of_parameter(constraint: Constraint) -> Scale:
     return Scale.LOGIT if constraint is Constraint.UNIT_INTERVAL else Scale.LOG
 
 
-def _pushed(constraint: Constraint, value: AnyArray) -> AnyArray:
+def _pushed(constraint: Constraint, value: AnyArray, pushes: np.ndarray) -> AnyArray:
     if constraint is Constraint.REAL:
-        return value + _PUSHES * (1 + jnp.abs(value))
+        return value + pushes * (1 + jnp.abs(value))
     if constraint is Constraint.UNIT_INTERVAL:
-        return jax.nn.sigmoid(_PUSHES / 10)
-    return value * jnp.exp(_PUSHES)
+        return jax.nn.sigmoid(pushes / 10)
+    return value * jnp.exp(pushes)
 
 
 def scale_of_function(quantity: Function, model: Model) -> Int[Array, "..."]:
@@ -77,10 +77,10 @@ def scale_of_function(quantity: Function, model: Model) -> Int[Array, "..."]:
     """
     spec = spec_of(model)
     probes: Parameters = {}
-    for name, value in model.params.items():
-        own, unchanged = _pushed(spec.constraints[name], value), jnp.full(len(_PUSHES), value)
-        probes[name] = jnp.concatenate(
-            [*(own if each == name else unchanged for each in spec.names), jnp.array([value])]
+    whose = np.arange(len(spec.names) * len(_PUSHES) + 1) // len(_PUSHES)
+    for i, (name, value) in enumerate(model.params.items()):
+        probes[name] = jnp.where(
+            whose == i, _pushed(spec.constraints[name], value, np.resize(_PUSHES, len(whose))), value
         )
     factors = jnp.append(jnp.ones(len(probes) * len(_PUSHES)), 1e150)
 

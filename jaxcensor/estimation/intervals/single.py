@@ -25,7 +25,7 @@ from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import empirical_hazard_of, interval_data_of, likelihood_of
+from jaxcensor.schemes.queries import interval_data_of, observations_of
 
 _FEW_FAILURES = 10
 
@@ -56,7 +56,8 @@ def require_profile(estimator: Estimator) -> None:
 
 def profile_of(sample: Sample, estimate: Estimate, problem: FitProblem, loglik: AnyArray) -> Profile:
     """The profile likelihood of a sample, padded to share compiled code with others."""
-    return Profile.about(estimate, problem.fixed, likelihood_of(sample).padded(), empirical_hazard_of(sample), loglik)
+    likelihood, empirical = observations_of(sample, problem.model)
+    return Profile.about(estimate, problem.fixed, likelihood.padded(), empirical, loglik)
 
 
 def refit(fit: SolvedProblem, reps: int, seed: int, from_model: bool = False) -> Refits:

@@ -5,7 +5,7 @@ from jaxcensor.estimation.methods.em import ExpectationMaximisation
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.methods.spacings import MaximumSpacings
 from jaxcensor.estimation.methods.squares import LeastSquares
-from jaxcensor.families.model import Model
+from jaxcensor.families.model import Model, is_conditional
 from jaxcensor.runtime.precision import traced
 from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.queries import OF_LIVES, censoring_of, likelihood_of, simplest_form
@@ -40,8 +40,15 @@ def require_applies(estimator: Estimator, censoring: Censoring, subject: str) ->
         raise DataError(f"{cause} Those that apply are: {others}.")
 
 
+def require_takes(estimator: Estimator, model: type[Model]) -> None:
+    """Refuse a model with covariates, unless the method only sums the likelihood's terms."""
+    if estimator.takes and is_conditional(model):
+        raise DataError(f'the method {estimator.name} cannot take a model with covariates. Use "mle", or jc.posterior.')
+
+
 def suited_sample(estimator: Estimator, model: type[Model], sample: Sample) -> Sample:
     """The sample in a form that the method applies to. Type-II data, say, may have been entered as field data."""
+    require_takes(estimator, model)
     subject = "this sample"
     if traced(sample):
         subject += " as entered (under a transform, use Sample.progressive)"

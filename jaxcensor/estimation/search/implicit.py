@@ -6,6 +6,7 @@ differentiated.
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -18,7 +19,7 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import origin_of
 from jaxcensor.likelihood.likelihood import Likelihood
-from jaxcensor.numerics.optimisation.derivatives import Vector
+from jaxcensor.numerics.optimisation.derivatives import Vector, is_dense
 from jaxcensor.numerics.optimisation.ldl import solve
 from jaxcensor.runtime.compiling.kernels import compiled
 
@@ -35,6 +36,8 @@ def _search(
 
 
 def _solve_linear(linear: Callable[[Vector], Vector], y: Vector) -> Vector:
+    if is_dense(y):
+        return solve(((jax.vmap(lambda axis: linear((axis,))[0])(jnp.eye(len(y[0]))),),), y)
     axes = [tuple(jnp.array(float(i == j)) for j in range(len(y))) for i in range(len(y))]
     return solve(tuple(linear(axis)[: i + 1] for i, axis in enumerate(axes)), y)
 
@@ -50,7 +53,7 @@ def differentiable_search(problem: FitProblem, likelihood: Likelihood, empirical
     ascent, result = _search(problem, likelihood, empirical, held_at)
 
     estimator, bound = problem.estimator, jnp.where(result.on_bound, empirical.first_failure, FREE)
-    transform = ascent.transform._replace(fixed=problem.fixed, held_at=bound)
+    transform = ascent.transform.holding(problem.fixed, bound)
     objective = estimator.objective(transform, likelihood)
     expansion = objective.expansion(transform)
     u = lax.custom_root(lambda u: tuple(-g for g in expansion(u).gradient), ascent.point, lambda _, u: u, _solve_linear)
@@ -59,4 +62,4 @@ def differentiable_search(problem: FitProblem, likelihood: Likelihood, empirical
     inverse_covariance = estimator.inverse_covariance(transform, objective, u, taylor.negative_hessian)
     values, factor = values_and_factor(transform, u, inverse_covariance)
     loglik = taylor.value + likelihood.constant if estimator.by_likelihood else likelihood.loglik(transform.model_at(u))
-    return result._replace(loglik=loglik, values=values, factor=factor)
+    return result._replace(loglik=loglik, values=values, factor=factor).by_parameter()

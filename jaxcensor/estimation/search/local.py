@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxcensor.arrays import AnyArray, Flag, Index, Scalar
 from jaxcensor.estimation.estimate import Estimate, Factor
@@ -21,13 +22,15 @@ from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.reparameterization import FREE, Reparameterization
 from jaxcensor.estimation.search import solvers, starts
 from jaxcensor.estimation.status import Status
+from jaxcensor.estimation.whitening import coordinates_about
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import origin_of
-from jaxcensor.families.model import Model, build, is_spiked, spec_of, with_parameters
+from jaxcensor.families.model import Model, build, is_conditional, is_spiked, spec_of, with_parameters
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation import newton
-from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector
-from jaxcensor.numerics.optimisation.ldl import modified_ldl
+from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector, flattened
+from jaxcensor.numerics.optimisation.ldl import dense_ldl, modified_ldl
+from jaxcensor.runtime.precision import namespace
 
 ON_BOUND = float("inf")
 """What a threshold is held at to put it on the first failure. It may also be ``FREE``, or held at any earlier time."""
@@ -36,6 +39,7 @@ UNFINISHED = int(newton.Outcome.RUNNING)
 _LARGEST_TIME = 1e80
 EXTREME_TIMES = -_LARGEST_TIME, -1 / _LARGEST_TIME, 1 / _LARGEST_TIME, _LARGEST_TIME
 """A sample must lie between the first two of these, or between the last two."""
+_FLAT = 1e-6  # a pivot of the Hessian
 _LEAST_START_GAP, _LEAST_GAP = -12.0, -14.0  # of a threshold below its bound, as logarithms
 
 Maximiser = Callable[[Expansion, Vector, newton.Known | None], newton.NewtonState]
@@ -62,6 +66,17 @@ class SearchResult(NamedTuple):
     spurious: AnyArray  # whether it ended where a high likelihood means nothing, so that any other search is better
     breakpoint: AnyArray  # the time nearest the threshold at which the likelihood has a corner
     lengths: tuple[AnyArray, ...] = ()  # of the factor's rows, where they are cheaper to take in compiled code
+    on_ridge: tuple[AnyArray, ...] = ()  # of a model with covariates: whether each parameter is not identified
+
+    def by_parameter(self) -> "SearchResult":
+        """With an entry for each parameter, if a wide search held them dense. A row of the factor stays an array."""
+        if np.ndim(self.values[0]) == np.ndim(self.status):
+            return self
+        xp = namespace(self)
+        values, drift, on_ridge = (tuple(xp.moveaxis(x, -1, 0)) for [x] in (self.values, self.drift, self.on_ridge))
+        return self._replace(
+            values=values, drift=drift, on_ridge=on_ridge, factor=tuple(xp.moveaxis(self.factor[0][0], -2, 0))
+        )
 
     def model(self, cls: type[Model]) -> Model:
         return build(cls, spec_of(cls).named(self.values))
@@ -93,10 +108,10 @@ def begin(
 ) -> tuple[Reparameterization, Vector]:
     """The coordinates to search in, and the point to start from."""
     first = starts.start_values(problem, empirical, number)
-    transform = Reparameterization.about(first, problem.fixed, empirical)
+    transform = coordinates_about(first, problem.fixed, empirical)
     start, k = transform.coordinates(first), transform.threshold_index
     if k is not None:
-        transform = transform._replace(held_at=jnp.minimum(held_at, empirical.first_failure))
+        transform = transform.holding(problem.fixed, jnp.minimum(held_at, empirical.first_failure))
         start = (*start[:k], jnp.fmax(start[k], _LEAST_START_GAP), *start[k + 1 :])
     return transform, starts.shifted(start, number)
 
@@ -116,7 +131,7 @@ def ascend(
     point = problem.estimator.approach(transform, likelihood, start, first=number <= 0)
     if problem.solver is not None:
         point = solvers.maximise(problem.solver, expansion, point)
-    if search.known is not None:
+    if search.known is not None and not transform.is_wide:
         *values, value = search.known
         model = build(problem.model, spec_of(problem.model).named(values))
         known = newton.Known(transform.coordinates(model), value - objective.constant)
@@ -127,11 +142,11 @@ def values_and_factor(
     transform: Reparameterization, u: Vector, inverse_covariance: Triangle
 ) -> tuple[Vector, tuple[Vector, ...]]:
     """The parameters at u, and a factor of their covariance by the delta method from that of u."""
-
-    def values(u: Vector) -> Vector:
-        return tuple(jnp.asarray(value, dtype=jnp.float64) for value in transform.model_at(u).params.values())
-
-    columns = []
+    values, columns = transform.values_at, []
+    if transform.is_wide:
+        directions, pivots, _ = dense_ldl(inverse_covariance[0][0])
+        along = jax.vmap(lambda tangent: jax.jvp(values, (u,), ((tangent,),))[1][0], out_axes=1)
+        return values(u), ((along(directions / jnp.sqrt(pivots)[:, None]),),)
     for direction, pivot in zip(*modified_ldl(inverse_covariance), strict=True):
         tangent = (*(entry / jnp.sqrt(pivot) for entry in direction), *[jnp.zeros(())] * (len(u) - len(direction)))
         columns.append(jax.jvp(values, (u,), (tangent,))[1])
@@ -166,12 +181,26 @@ def _nearest_breakpoint(likelihood: Likelihood, time: AnyArray | float, bound: A
     return allowed[jnp.argmin(abs(allowed - time))]
 
 
-def _drift(ascent: Ascent, u: Vector, model: Model) -> Vector:
-    """A parameter has run away only if both it and its centred coordinate have."""
-    transform = ascent.transform
-    after, before = (transform.uncentred_coordinates(each) for each in (model, transform.model_at(ascent.start)))
-    moves = [abs(x - x0) for x, x0 in zip(u, ascent.start, strict=True)]
-    return tuple(jnp.clip(a - b, -move, move) for a, b, move in zip(after, before, moves, strict=True))
+def _on_ridge(transform: Reparameterization, u: Vector, negative_hessian: Triangle) -> Vector:
+    """For each parameter, whether the directions in which the objective is flat hold most of its variance."""
+    if transform.is_wide:
+        directions, pivots, _ = dense_ldl(negative_hessian[0][0], newton.FLOAT64.curvature)
+    else:
+        rows, each = modified_ldl(negative_hessian, newton.FLOAT64.curvature)
+        directions, pivots = jnp.array([[*row, *[0.0] * (len(u) - len(row))] for row in rows]), jnp.stack(each)
+    slopes = jax.jacfwd(lambda x: flattened(transform.values_at(transform.point(x))))(flattened(u))
+    variances = (slopes @ directions.T) ** 2 / jnp.maximum(abs(pivots), newton.FLOAT64.curvature)
+    return transform.point(variances @ (abs(pivots) < _FLAT) > variances.sum(axis=1) / 2)
+
+
+def _is_representable(transform: Reparameterization, values: Vector, factor: tuple[Vector, ...]) -> Flag:
+    """The search works in logarithms, and can find a maximum that float64 cannot hold."""
+    spec = spec_of(transform.model)
+    if transform.is_wide:
+        low, high = np.array([constraint.bounds for constraint in spec.constraints.values()]).T
+        return ((values[0] > low) & (values[0] < high)).all() & jnp.isfinite(factor[0][0]).all()
+    finite = [jnp.isfinite(entry) for row in factor for entry in row]
+    return reduce(jnp.logical_and, finite, jnp.asarray(spec.contains(spec.named(values))))
 
 
 def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazard, ascent: Ascent) -> SearchResult:
@@ -193,14 +222,13 @@ def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazar
         failure = jnp.where(rises, Status.NOT_CONVERGED, Status.NOT_IDENTIFIED)
         status = jnp.where(on_bound & found & ~falls, failure, status)
 
-    # The search works in logarithms, and can find a maximum that float64 cannot hold.
-    spec = spec_of(model)
-    finite = [jnp.isfinite(entry) for row in factor for entry in row]
-    representable = reduce(jnp.logical_and, finite, spec.contains(spec.named(values))) & ~out_of_range(empirical)
+    representable = _is_representable(transform, values, factor) & ~out_of_range(empirical)
     status = jnp.where(found & ~representable, Status.NOT_CONVERGED, status).astype(jnp.int8)
     spurious |= (status != Status.CONVERGED) & is_spiked(model, empirical)
     loglik = value if estimator.by_likelihood else likelihood.loglik(model)
-    return SearchResult(status, value, loglik, values, factor, _drift(ascent, u, model), on_bound, spurious, breakpoint)
+    drift = transform.drift(ascent.start, u)
+    on_ridge = _on_ridge(transform, u, end.taylor.negative_hessian) if is_conditional(model) else ()
+    return SearchResult(status, value, loglik, values, factor, drift, on_bound, spurious, breakpoint, (), on_ridge)
 
 
 def local_search(

@@ -26,9 +26,9 @@ from jaxcensor.estimation.search.multistart import Run, Searches, first_search, 
 from jaxcensor.estimation.search.starts import STARTS, from_empirical_hazard
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import distribution_of
 from jaxcensor.families.model import Model
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.models.regression import structure_of
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Vector
 from jaxcensor.numerics.threefry import unrolled
@@ -42,6 +42,7 @@ from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Simulator
 from jaxcensor.schemes.kinds.ordered import OrderedSimulator
 from jaxcensor.schemes.nelson_aalen import thinned
+from jaxcensor.schemes.queries import simulated
 
 PILOT = 512
 """The replications in a pilot. They are the first ones, however many are asked for."""
@@ -50,10 +51,6 @@ _CHUNKS, _MOST_LANES = 32, 256
 _CACHED_ROWS = 32768  # a chunk of this many rows keeps its working set in a core's cache
 _MODEST_ROWS = 2**20
 _MOST_REPS = 2**32  # a replication's index is folded into its key as 32 bits
-
-
-def _simulate(simulator: Simulator, truth: Model, key: Array, index: AnyArray) -> tuple[Likelihood, EmpiricalHazard]:
-    return simulator.simulate(jax.random.fold_in(unrolled(key), index), distribution_of(truth))
 
 
 class Experiment(NamedTuple):
@@ -66,7 +63,7 @@ class Experiment(NamedTuple):
 
     def simulate(self, index: AnyArray) -> tuple[Likelihood, EmpiricalHazard]:
         """One replication's sample, which depends on the key and the index alone."""
-        return _simulate(self.simulator, self.truth, self.key, index)
+        return simulated(self.simulator, jax.random.fold_in(unrolled(self.key), index), self.truth, self.problem.model)
 
     def with_withdrawal_rows(self) -> "Experiment":
         """With its withdrawals listed, if the search can save work by that. Other searches share code without it."""
@@ -123,12 +120,13 @@ def draw_and_start(index_and_number: tuple[Index, Index], experiment: Experiment
 def draw_and_fit(search: Searches, experiment: Experiment, stragglers: Index) -> SearchResult:
     """One of some ``Searches``, as a lane of a vmap."""
     problem, (likelihood, empirical) = experiment.problem, experiment.simulate(search.sample)
-    empirical = thinned(empirical) if len(empirical.weight) > 64 else empirical
+    is_long = len(empirical.weight) > 64 and not (problem.warm_start and structure_of(problem.model))
+    empirical = thinned(empirical) if is_long else empirical
     if search.start is not None:
         problem = replace(problem, start=dict(zip(problem.free, search.start, strict=True)))
     maximise = partial(_maximise_together, stragglers, newton.FLOAT32 if problem.float32 else newton.FLOAT64)
-    result = local_search(problem, likelihood, empirical, search.each, maximise)
-    return result._replace(lengths=tuple(map(norm, result.factor)), drift=(), loglik=None)
+    result = local_search(problem, likelihood, empirical, search.each, maximise).by_parameter()
+    return result._replace(lengths=tuple(map(norm, result.factor)), drift=(), on_ridge=(), loglik=None)
 
 
 def _run(experiment: Experiment, searches: Searches) -> SearchResult:
@@ -209,8 +207,9 @@ def fit_replications(experiment: Experiment, indices: np.ndarray, every_start: b
 
 
 def _is_concave(experiment: Experiment) -> bool:
+    bare = experiment._replace(problem=FitProblem(experiment.problem.model, MLE, {}))
     with tracing_lock:
-        return jax.eval_shape(_simulate, experiment.simulator, experiment.truth, experiment.key, np.int64(0))[0].concave
+        return jax.eval_shape(Experiment.simulate, bare, np.int64(0))[0].concave
 
 
 def _differ(quick: SearchResult, thorough: SearchResult, only_maxima: bool = False) -> bool:

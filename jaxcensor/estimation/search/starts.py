@@ -1,12 +1,14 @@
 """Start values, read from the empirical cumulative hazard.
 
 A model may know its own. For any other, or once parameters are fixed, a grid of guesses is scored against the empirical
-hazard, and the best is fitted to it by Gauss-Newton least squares on log H.
+hazard, and the best is fitted to it by Gauss-Newton least squares on log H. A regression starts with no effects.
 
 The starts of a multistart are numbered. Start 0 is the likeliest, and the others spread out from it.
 """
 
 import itertools
+from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +17,15 @@ from jax import Array
 
 from jaxcensor.arrays import Float, Index, Scalar
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.estimation.reparameterization import formulas_at_points
+from jaxcensor.estimation.whitening import centres_of, coordinates_about, family_fixed, from_centre, is_wide, slopes_in
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import formulas_of
 from jaxcensor.families.model import Model, build, hints_of, spec_of
 from jaxcensor.families.specification import Parameters, ParameterSpec
+from jaxcensor.models.regression import Structure, structure_of
 from jaxcensor.numerics.optimisation import newton
-from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector, partial_derivative
+from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED, Taylor, Vector, is_dense, partial_derivative
 from jaxcensor.numerics.special.elementary import log
 
 # Each start tilts the model's own, and then shifts every coordinate by up to so much.
@@ -49,11 +52,16 @@ def start_values(problem: FitProblem, empirical: EmpiricalHazard, number: Index)
 def shifted(u: Vector, number: Index) -> Vector:
     """Move a start in a direction that differs from one number to the next."""
     size = jnp.asarray(_SHIFTS)[jnp.maximum(number, 0)]
+    if is_dense(u):
+        places = np.arange(len(u[0]))
+        return (u[0] + size * jnp.sin(2.4 * number * (places + 1) + places) * np.sqrt(MOST_UNROLLED / len(places)),)
     return tuple(x + size * jnp.sin(2.4 * number * (i + 1) + i) for i, x in enumerate(u))
 
 
 def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: EmpiricalHazard, number: Index) -> Model:
     """A rough fit, which differs with the start's number."""
+    if (structure := structure_of(model)) is not None and structure.slopes:
+        return _with_no_effects(model, structure, fixed, empirical, number)
     number = jnp.maximum(number, 0)
     tilt, own_start = jnp.asarray(_TILTS)[number], hints_of(model).start
     if own_start is not None and not fixed:
@@ -70,13 +78,27 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
     return _refined(build(model, {name: values[pick] for name, values in guesses.items()} | fixed), fixed, empirical)
 
 
+def _with_no_effects(
+    model: type[Model], structure: Structure, fixed: Parameters, empirical: EmpiricalHazard, number: Index
+) -> Model:
+    """A regression whose free slopes are 0, and whose family fits all the rows together."""
+    pooled: Any = from_empirical_hazard(
+        structure.family, family_fixed(structure, fixed), empirical._replace(conditions=None), number
+    )
+    wide = is_wide(model, fixed, empirical)
+    start = from_centre(model, pooled, centres_of(structure, fixed, empirical), slopes_in(structure, fixed, wide))
+    return _refined(start, fixed, empirical) if fixed and not wide else start
+
+
 def _grid(spec: ParameterSpec, empirical: EmpiricalHazard, tilt: Scalar) -> Parameters:
     """A parameter is usually a pure number, a time or a rate, so try each as each."""
     time = empirical.mean(jnp.abs(empirical.at.time))
     time = jnp.where(time > 0, time, empirical.spread)
     gaps, earliest = jnp.exp(tilt) * jnp.array([0.1, 0.01, 1.0, 0.3]), empirical.earliest
+    # Or it multiplies a logarithm, or a covariate.
+    largest = reduce(jnp.maximum, (abs(x).max() for x in jax.tree.leaves(empirical.conditions)), abs(log(time)))
     choices = {
-        Constraint.POSITIVE: jnp.array([1.0, time, 1 / time, 1 / (2 + abs(log(time)))]),
+        Constraint.POSITIVE: jnp.array([1.0, time, 1 / time, 1 / (2 + largest)]),
         Constraint.REAL: jnp.array([0.0, time, log(time), -log(time)]),
         Constraint.UNIT_INTERVAL: jnp.array([0.5, 0.1, 0.9, 0.3]),
         Constraint.THRESHOLD: earliest - gaps * empirical.spread,
@@ -92,13 +114,13 @@ def _grid(spec: ParameterSpec, empirical: EmpiricalHazard, tilt: Scalar) -> Para
 
 def _residuals(model: Model, empirical: EmpiricalHazard) -> Float[Array, " points"]:
     """How far log H lies from the points. An overflow rules a guess out even at a point of no weight."""
-    formulas = formulas_of(model)
+    formulas = formulas_at_points(model, empirical)
     residuals = log(formulas.cumhazard(empirical.at)) - empirical.log_cumhazard
     return jnp.where((empirical.at.time > formulas.origin) & (empirical.at.time < formulas.end), residuals, 0.0)
 
 
 def _refined(guess: Model, fixed: Parameters, empirical: EmpiricalHazard) -> Model:
-    transform = Reparameterization.about(guess, fixed, empirical)
+    transform = coordinates_about(guess, fixed, empirical)
     start = transform.coordinates(guess)
     # A faint ridge penalty holds what the points cannot tell. A threshold is held harder, or it would run off.
     penalties = [1e-2 if i == transform.threshold_index else 1e-5 for i in range(len(start))]

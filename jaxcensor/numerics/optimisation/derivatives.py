@@ -3,6 +3,9 @@
 Each term is differentiated in forward mode, once for each of the p(p + 1)/2 entries of the Hessian, and the results are
 summed afterwards. That fuses better and compiles faster than ``jax.hessian`` of the sum. Vectors and matrices are
 tuples of scalars, so that under ``vmap`` every entry is one contiguous array over the batch.
+
+That code grows with the square of p. So many variables are held *dense*: the tuple has one entry, which is the whole
+vector or matrix.
 """
 
 from collections.abc import Callable
@@ -21,6 +24,9 @@ from jaxcensor.runtime.programs.differentiate import second_order
 Vector: TypeAlias = tuple[Scalar, ...]
 Triangle: TypeAlias = tuple[Vector, ...]
 """A symmetric or lower triangular matrix. Row i holds columns 0 to i."""
+
+MOST_UNROLLED = 6
+"""More variables than this are worth holding dense."""
 
 Result = TypeVar("Result")
 Rows = TypeVar("Rows")
@@ -83,6 +89,32 @@ def full_taylor(entry: Array, variables: int) -> Taylor:
     return Taylor(entry, vector, tuple(vector[: i + 1] for i in range(variables)))
 
 
+def is_dense(vector: Vector) -> bool:
+    """Whether its one entry is the whole vector."""
+    return jnp.ndim(vector[0]) > 0
+
+
+def flattened(vector: Vector) -> Array:
+    """As one array, whether or not it is dense."""
+    return vector[0] if is_dense(vector) else jnp.stack(vector)
+
+
+def dense_taylor(variables: int) -> Taylor:
+    """A dense expansion that is 0."""
+    return Taylor(jnp.zeros(()), (jnp.zeros(variables),), ((jnp.zeros((variables, variables)),),))
+
+
+def dense_taylor_of(function: Callable[[Array], AnyArray], x: Array) -> Taylor:
+    """The dense expansion of a function of a vector."""
+
+    def gradient_and_both(x: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, gradient = jax.value_and_grad(function)(x)
+        return gradient, (value, gradient)
+
+    hessian, (value, gradient) = jax.jacfwd(gradient_and_both, has_aux=True)(x)
+    return Taylor(value, (gradient,), ((-hessian,),))
+
+
 def _taylor_by_tiles(
     terms: Callable[[Vector, Rows], AnyArray], u: Vector, rows: Rows, width: int, used: Int[AnyArray, ""]
 ) -> Taylor:
@@ -125,7 +157,7 @@ def taylor_of_sum(
         return _taylor_by_tiles(terms, u, rows, tile(size), used)
     if size <= CHUNK or size % CHUNK:
         return taylor_of(lambda v: terms(v, rows), u, vector_sum)
-    chunks = jax.tree.map(lambda leaf: leaf.reshape(-1, CHUNK), rows)
+    chunks = jax.tree.map(lambda leaf: leaf.reshape(-1, CHUNK, *leaf.shape[1:]), rows)
     subtotals = lax.map(lambda chunk: taylor_of(lambda v: terms(v, chunk), u, vector_sum), chunks)
     return jax.tree.map(jnp.sum, subtotals)
 

@@ -8,9 +8,10 @@ negative one keeps its sign, so the caller can tell that A is not positive defin
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import Array, lax
 
 from jaxcensor.arrays import Scalar
-from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector
+from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector, is_dense
 
 # Both as fractions of the row's diagonal entry.
 _PIVOT_ROUNDING = 1e-14
@@ -59,8 +60,31 @@ def modified_ldl(matrix: Triangle, pivot_tolerance: float = 0.0) -> LDL:
     return LDL(tuple(directions), tuple(pivots))
 
 
+def dense_ldl(matrix: Array, pivot_tolerance: float = 0.0) -> tuple[Array, Array, Array]:
+    """``modified_ldl`` of a matrix of any size, in one loop: inv(L), the pivots, and L."""
+    size, diagonal = len(matrix), abs(jnp.diagonal(matrix))
+    floors = _PIVOT_ROUNDING * diagonal + max(1e-8 * pivot_tolerance, 1e-60)
+
+    def eliminate(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        rest, directions, upper = state
+        overlaps = rest[i]
+        pivot = jnp.where(abs(overlaps[i]) < floors[i], floors[i], overlaps[i])
+        is_noise = (abs(pivot) < pivot_tolerance) & (abs(overlaps) < _NEGLIGIBLE_OVERLAP * diagonal)
+        multipliers = jnp.where((jnp.arange(size) > i) & ~is_noise, overlaps / pivot, 0.0)[:, None]
+        upper += (jnp.arange(size) == i)[:, None] * multipliers.T
+        return rest - multipliers * overlaps, directions - multipliers * directions[i], upper
+
+    state = matrix, jnp.eye(size), jnp.eye(size)
+    rest, directions, upper = lax.fori_loop(0, size - 1, eliminate, state) if size > 1 else state
+    pivots = jnp.diagonal(rest)
+    return directions, jnp.where(abs(pivots) < floors, floors, pivots), upper.T
+
+
 def solve(matrix: Triangle, y: Vector) -> Vector:
     """The x with A x = y, for a symmetric A."""
+    if is_dense(y):
+        directions, pivots, _ = dense_ldl(matrix[0][0])
+        return (directions @ y[0] / pivots @ directions,)
     x = [jnp.zeros_like(entry) for entry in y]
     for direction, pivot in zip(*modified_ldl(matrix), strict=True):
         length = dot(direction, y) / pivot

@@ -37,8 +37,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcensor.arrays import Flag, Int, Scalar
-from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector, full_taylor
-from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
+from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector, dense_taylor, full_taylor, is_dense
+from jaxcensor.numerics.optimisation.ldl import dense_ldl, dot, modified_ldl
 
 MOST_STEPS = 200
 
@@ -93,7 +93,7 @@ class NewtonState(NamedTuple):
     step: Vector  # the next step to try, and in the end the last correction
     gain: Scalar  # the increase that the quadratic model predicts for that step
     radius: Scalar  # of the trust region
-    determinant: Scalar  # of the negative Hessian
+    determinant: Scalar  # of the negative Hessian. For a dense one it is the logarithm, since that may overflow
     converged_steps: Int[Array, ""]  # consecutive points that passed the convergence test
     stalled_steps: Int[Array, ""]  # consecutive points that failed it with nothing to gain
     slow_steps: Int[Array, ""]  # accepted points with little to gain, consecutive or not
@@ -119,17 +119,18 @@ class _Proposal(NamedTuple):
 
 
 def _max_norm(vector: Iterable[Scalar]) -> Scalar:
-    return reduce(jnp.maximum, map(abs, vector))
+    return reduce(jnp.maximum, (abs(x).max() if jnp.ndim(x) else abs(x) for x in vector))
 
 
 def begin(start: Vector) -> NewtonState:
     """A search that has evaluated nothing yet. Its value is -inf and its step 0, so it first tries ``start`` itself."""
     zero = jnp.zeros(())
     zero_count = jnp.zeros((), jnp.int32)
+    nothing = dense_taylor(len(start[0])) if is_dense(start) else full_taylor(zero, len(start))
     return NewtonState(
         point=tuple(jnp.asarray(x, dtype=jnp.float64) for x in start),
-        taylor=full_taylor(zero, len(start))._replace(value=zero - jnp.inf),
-        step=(zero,) * len(start),
+        taylor=nothing._replace(value=zero - jnp.inf),
+        step=nothing.gradient,
         gain=zero,
         radius=zero + _FIRST_RADIUS,
         determinant=zero,
@@ -141,21 +142,39 @@ def begin(start: Vector) -> NewtonState:
     )
 
 
+def _along(
+    slope: Array, pivot: Array, diagonal: Array, longest: Array, limits: Tolerances
+) -> tuple[Array, Array, Flag]:
+    """For conjugate directions: how far to go, how far Newton's method would, and whether the function is concave."""
+    # Where the function is convex, Newton's step points downhill; the absolute value turns it around.
+    newton_length = slope / abs(pivot)
+    concave = pivot > limits.relative_curvature * abs(diagonal) + limits.curvature
+    # Along a ridge both slope and pivot are rounding noise, and a step would only fall off it.
+    above_noise = concave | (slope * newton_length > _STALLED_DECREMENT)
+    return jnp.where(above_noise, jnp.clip(newton_length, -longest, longest), 0.0), newton_length, concave
+
+
+def _propose_dense(gradient: Array, matrix: Array, radius: Scalar, limits: Tolerances) -> _Proposal:
+    """So many directions may add up to far more than the radius, so their sum is cut to it too."""
+    directions, pivots, _ = dense_ldl(matrix, pivot_tolerance=limits.curvature)
+    slopes, longest = directions @ gradient, radius / abs(directions).max(axis=1)
+    lengths, newton_lengths, concave = _along(slopes, pivots, jnp.diagonal(matrix), longest, limits)
+    lengths *= radius / jnp.maximum(abs(lengths @ directions).max(), radius)
+    gain, log_determinant = lengths @ (slopes - pivots * lengths / 2), jnp.log(abs(pivots)).sum()
+    return _Proposal((lengths @ directions,), gain, slopes @ newton_lengths, log_determinant, concave.all())
+
+
 def _propose(taylor: Taylor, radius: Scalar, limits: Tolerances) -> _Proposal:
     """The damped Newton step, built up one conjugate direction at a time."""
+    if is_dense(taylor.gradient):
+        return _propose_dense(taylor.gradient[0], taylor.negative_hessian[0][0], radius, limits)
     directions, pivots = modified_ldl(taylor.negative_hessian, pivot_tolerance=limits.curvature)
     step = [jnp.zeros(())] * len(pivots)
     gain = decrement = jnp.zeros(())
     positive_definite = jnp.array(True)
     for direction, pivot, row in zip(directions, pivots, taylor.negative_hessian, strict=True):
         slope = dot(direction, taylor.gradient)
-        # Where the function is convex, Newton's step points downhill; the absolute value turns it around.
-        newton_length = slope / abs(pivot)
-        longest = radius / _max_norm(direction)
-        concave = pivot > limits.relative_curvature * abs(row[-1]) + limits.curvature
-        # Along a ridge both slope and pivot are rounding noise, and a step would only fall off it.
-        above_noise = concave | (slope * newton_length > _STALLED_DECREMENT)
-        length = jnp.where(above_noise, jnp.clip(newton_length, -longest, longest), 0.0)
+        length, newton_length, concave = _along(slope, pivot, row[-1], radius / _max_norm(direction), limits)
         for k, entry in enumerate(direction):
             step[k] = step[k] + length * entry
         gain = gain + length * (slope - pivot * length / 2)
@@ -173,7 +192,7 @@ def _judge_step(state: NewtonState, trial: Taylor, limits: Tolerances) -> tuple[
     actual_gain = trial.value - state.taylor.value
     noise = limits.noise + limits.relative_noise * abs(trial.value)
     below_noise = state.gain < noise
-    finite = jnp.isfinite(reduce(jnp.add, jax.tree.leaves(trial)))
+    finite = jnp.isfinite(reduce(jnp.add, (x.sum() if jnp.ndim(x) else x for x in jax.tree.leaves(trial))))
     accepted = finite & (actual_gain >= jnp.where(below_noise, -noise, 0.0))
 
     length = _max_norm(state.step)
@@ -190,7 +209,8 @@ def _passes_convergence_test(
     """The four conditions that the module's docstring lists, in that order."""
     passes = proposal.positive_definite & (_max_norm(proposal.step) < jnp.minimum(limits.step, radius / 2))
     passes &= proposal.decrement < limits.gain
-    return accepted & passes & (abs(proposal.determinant - last_determinant) < proposal.determinant / 10)
+    size = 1.0 if is_dense(proposal.step) else proposal.determinant
+    return accepted & passes & (abs(proposal.determinant - last_determinant) < size / 10)
 
 
 def advance(
@@ -213,7 +233,7 @@ def advance(
     proposal = _propose(taylor, radius, limits)
 
     passes = _passes_convergence_test(proposal, accepted, radius, s.determinant, limits)
-    nothing_to_gain = ~passes & (proposal.decrement < len(point) * _STALLED_DECREMENT)
+    nothing_to_gain = ~passes & (proposal.decrement < sum(map(jnp.size, point)) * _STALLED_DECREMENT)
     little_to_gain = accepted & (proposal.decrement < _SLOW_DECREMENT)
     # A false flag puts a count of consecutive points back to 0.
     converged_steps = (s.converged_steps + 1) * passes

@@ -3,7 +3,8 @@
 A row may be an exact failure, right-censored, left-censored or interval-censored, and may have entered late.
 """
 
-from typing import ClassVar, Self, TypeVar
+from collections.abc import Callable
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -22,12 +23,11 @@ from jaxcensor.schemes.base import Censoring, IntervalData, Sample, constructor
 from jaxcensor.schemes.nelson_aalen import nelson_aalen
 from jaxcensor.schemes.support import RowTimes
 
-AnyTerm = TypeVar("AnyTerm", bound=Term)
 _NARROW = 1e-6
 _MOST_LISTED, _MOST_PLOTTED = 10**7, 2**13
 
 
-def _used_rows(term: AnyTerm, used: Bool[AnyArray, " rows"]) -> AnyTerm | None:
+def _used_rows(term: Term, used: Bool[AnyArray, " rows"]) -> Term | None:
     """On the host, drop the rows that add nothing, and the term if that is all of them."""
     if traced(used) or used.all():
         return term
@@ -62,7 +62,8 @@ class FieldSample(Sample):
             return times
         return xp.where(informative, times, xp.max(xp.where(informative, times, -np.inf)))
 
-    def _likelihood(self) -> Likelihood:
+    def _likelihood(self, extend: Callable[[Term], Term] = lambda term: term) -> Likelihood:
+        """``extend`` may add columns to each term, while that still has all the sample's rows."""
         xp = namespace(self)
         lower, count, times = self.lower, self.count, self._exit_times()
         latest, constant = TimeWithLog.of(xp.max(times)), 0.0
@@ -79,13 +80,13 @@ class FieldSample(Sample):
             begins = xp.where(in_interval, lower, times)
             ends = TimeWithLog.of(begins), TimeWithLog.of(times)
             term = IntervalTerm(*ends, failed=count * in_interval, removed=0 * count, begun=begins > -np.inf)
-            intervals = _used_rows(term, in_interval)
+            intervals = _used_rows(extend(term), in_interval)
         leaving = count * (~in_interval & (lower > -np.inf))
-        exact = _used_rows(ExactTerm(TimeWithLog.of(times), leaving * self._failed, leaving), leaving > 0)
+        exact = _used_rows(extend(ExactTerm(TimeWithLog.of(times), leaving * self._failed, leaving)), leaving > 0)
         if self.entry is not None:
             late = (self.entry > -np.inf) & (count > 0)
             entered = TimeWithLog.of(xp.where(late, self.entry, times))
-            entries = _used_rows(LeftTruncationTerm(entered, count * late), late)
+            entries = _used_rows(extend(LeftTruncationTerm(entered, count * late)), late)
         return Likelihood(tuple(term for term in (exact, intervals, entries) if term is not None), latest, constant)
 
     def _subsample(self) -> Self:

@@ -164,6 +164,9 @@ class OrderedScheme(Scheme):
             inverse_rates, failed, leaving, unseen, empirical.cumhazard, empirical.weight, used_rows
         )
 
+    def _group_simulator(self) -> OrderedSimulator:
+        return self._simulator(len(self._rates))._replace(used_rows=None)
+
 
 class TypeII(OrderedScheme):
     """Type-II censoring: the test ends at the m-th failure.
@@ -254,6 +257,12 @@ class OrderedSample(Sample):
     def _unseen(self) -> AnyArray | float:
         assert isinstance(self.scheme, OrderedScheme)
         return self.scheme._unseen
+
+    @property
+    def _is_complete(self) -> bool:
+        """Whether every unit is known to have failed."""
+        is_progressive = self._censoring is Censoring.PROGRESSIVE
+        return is_progressive and not traced(self.scheme) and not self.removed.any()
 
     def _tidied(self) -> Self:
         if not np.isfinite(self.times).all():

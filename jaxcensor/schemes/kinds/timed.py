@@ -177,6 +177,9 @@ class TypeI(TimedScheme):
     def _simulator(self) -> _Stopped:
         return _Stopped(Complete(self.n)._simulator(), self.time)
 
+    def _group_simulator(self) -> _Stopped:
+        return _Stopped(Complete(self.n)._group_simulator(), self.time)
+
     def _censor(self, replay: Replay) -> TimedSample:
         return self._censor_in_stages(replay, [self.time], [self.n])
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from jaxcensor.estimation.intervals.scales import WALD
 from jaxcensor.estimation.intervals.single import require_profile
-from jaxcensor.estimation.methods.names import estimator_named, require_applies
+from jaxcensor.estimation.methods.names import estimator_named, require_applies, require_takes
 from jaxcensor.estimation.search.replications import Experiment, fit_replications, needs_every_start
-from jaxcensor.families.model import spec_of
+from jaxcensor.families.model import is_conditional, spec_of
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.queries import censoring_of
 from jaxcensor.studies.cell import CellSpec
@@ -23,6 +23,7 @@ class EstimatorRunner(MethodRunner[bool]):
     def __init__(self, cell: CellSpec, label: str, method: str) -> None:
         self.cell, self.label, self.estimator = cell, label, estimator_named(method)
         self.interval = cell.options.interval if cell.quantities else "wald"
+        require_takes(self.estimator, cell.model)
         require_applies(self.estimator, censoring_of(cell.scheme), repr(cell.scheme))
         if self.interval == "profile":
             require_profile(self.estimator)
@@ -34,6 +35,7 @@ class EstimatorRunner(MethodRunner[bool]):
         experiment = self.cell.experiment(self.estimator)
         # In float32, a time less a threshold would lose too many digits.
         float32 = self.cell.options.precision == "float32" and spec_of(self.cell.model).threshold is None
+        float32 &= not is_conditional(self.cell.model)  # and so would a linear predictor far from x = 0
         return experiment._replace(problem=replace(experiment.problem, float32=float32))
 
     @property

@@ -21,10 +21,12 @@ from jaxcensor.estimation.estimate import Function, Parameter
 from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import distribution_of
-from jaxcensor.families.model import Model, build, spec_of
+from jaxcensor.families.model import Model, build, is_conditional, spec_of
 from jaxcensor.prediction.targets import Future, Next, Removed, Target
 from jaxcensor.runtime.programs.eager import in_numpy
+from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.catalogue import described
+from jaxcensor.schemes.kinds.groups import ConditionedScheme, distributions_of_groups
 from jaxcensor.studies.cell import value_at
 from jaxcensor.studies.methods.custom import OwnEstimatorRunner, Returned
 from jaxcensor.studies.methods.runner import MethodRunner
@@ -100,13 +102,21 @@ def _nudged(model: Model) -> Model:
     return build(type(model), {name: x * (0.93 - 0.01 * i) for i, (name, x) in enumerate(model.params.items())})
 
 
-def _family(model: type[Model], truth: Model) -> object:
+def _cumhazards(model: Model, scheme: Scheme) -> list[Numbers]:
+    if is_conditional(model) and isinstance(scheme, ConditionedScheme):
+        return [dist.cumhazard(_TIMES) for dist in distributions_of_groups(model, scheme.conditions)]
+    return [distribution_of(model).cumhazard(_TIMES)]
+
+
+def _family(model: type[Model], truth: Model, scheme: Scheme) -> object:
     if name := _built_in_name(model):
         return name
     constraints = spec_of(model).constraints
     usual = {name: np.float64(0.7 if each is Constraint.UNIT_INTERVAL else 1.3) for name, each in constraints.items()}
+    if is_conditional(model):  # a slope on a covariate of any size must not overflow
+        usual |= {name: np.float64(1e-9) for name, each in constraints.items() if each is Constraint.REAL}
     member = truth if type(truth) is model else build(model, usual)
-    probes = _probes(distribution_of(each).cumhazard(_TIMES) for each in (member, _nudged(member)))
+    probes = _probes(h for each in (member, _nudged(member)) for h in _cumhazards(each, scheme))
     return {"name": model.__name__, "kinds": {name: _KINDS[each] for name, each in constraints.items()}, **probes}
 
 
@@ -180,9 +190,9 @@ def _method(method: object, label: str, cell: CellRunner) -> object:
 def _cell(cell: CellRunner, methods: Mapping[str, object]) -> Definition:
     spec, truth = cell.spec, cell.spec.truth
     return {
-        "truth": {"family": _family(type(truth), truth), "params": _floats(truth.params)},
+        "truth": {"family": _family(type(truth), truth, spec.scheme), "params": _floats(truth.params)},
         "scheme": described(spec.scheme),
-        "family": _family(spec.model, truth),
+        "family": _family(spec.model, truth, spec.scheme),
         "fixed": _floats(spec.fixed),
         "quantities": {name: _quantity(quantity, truth) for name, quantity in spec.quantities.items()},
         "targets": {name: _target(target) for name, target in spec.targets.items()},

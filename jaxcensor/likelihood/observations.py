@@ -1,0 +1,64 @@
+"""From a sample's likelihood and start points, which hold its conditions, to those that one model is fitted to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcensor.arrays import AnyArray, Float
+from jaxcensor.families.empirical import EmpiricalHazard
+from jaxcensor.families.model import Model, is_conditional
+from jaxcensor.likelihood.conditioned import ConditionedTerm
+from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.models.regression import structure_of
+from jaxcensor.models.rows import coded, model_for
+from jaxcensor.runtime.precision import namespace
+from jaxcensor.runtime.records import replace
+
+_MOST_SUMMARISED = 2**14
+
+
+class Moments(NamedTuple):
+    """Of the columns of a design matrix, over the units."""
+
+    mean: Float[AnyArray, " slopes"]
+    covariance: Float[AnyArray, "slopes slopes"]
+
+    @classmethod
+    def of(cls, terms: list[ConditionedTerm], key: str) -> "Moments":
+        xp, matrices, weights = namespace(terms), [], []
+        for term in terms:
+            matrix = term.conditions.columns[key]
+            steps = 1 if term.conditions.changes is None else matrix.shape[1]  # type: ignore[union-attr]
+            matrices.append(matrix.reshape(-1, matrix.shape[-1]))  # type: ignore[union-attr]
+            weights.append(xp.repeat(abs(term.term.units), steps))
+        total = sum(each.sum() for each in weights)
+        mean = sum(w @ x for w, x in zip(weights, matrices, strict=True)) / total
+        covariance = 0.0
+        for w, x in zip(weights, matrices, strict=True):
+            size = _MOST_SUMMARISED if xp is np else len(w)  # in pieces that stay in the cache
+            for first in range(0, len(w), size):
+                deviations = (x[first : first + size] - mean) * xp.sqrt(w[first : first + size] / total)[:, None]
+                covariance = covariance + deviations.T @ deviations
+        return cls(mean, covariance)  # type: ignore[arg-type]
+
+
+def likelihood_for(model: type[Model], likelihood: Likelihood) -> Likelihood:
+    """With the conditions coded for the model. One that takes none is fitted to all the rows together."""
+    terms = [term for term in likelihood.terms if isinstance(term, ConditionedTerm)]
+    if not is_conditional(model):
+        return likelihood._replace(terms=tuple(term.term for term in terms)) if terms else likelihood
+    if not terms:
+        model_for(model, None)
+    return likelihood._replace(terms=tuple(replace(term, conditions=coded(model, term.conditions)) for term in terms))
+
+
+def observations_for(
+    model: type[Model], likelihood: Likelihood, empirical: EmpiricalHazard
+) -> tuple[Likelihood, EmpiricalHazard]:
+    """The same, with the points to start a search from."""
+    likelihood, structure = likelihood_for(model, likelihood), structure_of(model)
+    if not is_conditional(model):
+        return likelihood, empirical._replace(conditions=None)
+    terms = [term for term in likelihood.terms if isinstance(term, ConditionedTerm)]
+    moments = None if structure is None else {key: Moments.of(terms, key) for key in structure.slopes}
+    return likelihood, empirical._replace(conditions=coded(model, empirical.conditions), moments=moments)
