@@ -254,7 +254,6 @@ class ShearedCoordinates(Reparameterization):
             slopes = {i: partial_derivative(log_cumhazards, i)(u)[1] for i in range(len(u)) if constraints[i] is kind}
             return {i: jnp.where(abs(x) < jnp.inf, x, 0.0) * jnp.sqrt(empirical.weight) for i, x in slopes.items()}
 
-        rest: Any
         real, positive = effects(Constraint.REAL), effects(Constraint.POSITIVE)
         earlier = [_intercept(positive, real)] if positive and real else []
         directions = {}
@@ -264,7 +263,7 @@ class ShearedCoordinates(Reparameterization):
                 overlap = rest @ other
                 rest = rest - overlap * other
                 direction |= {k: direction.get(k, 0.0) - overlap * x for k, x in theirs.items()}
-            has_own = rest @ rest > _COLLINEAR * (effect @ effect)
+            has_own = jnp.dot(rest, rest) > _COLLINEAR * jnp.dot(effect, effect)
             stretch = jnp.where(has_own, 1 / jnp.sqrt(jnp.where(has_own, rest @ rest, 1.0)), 0.0)
             earlier.append((rest * stretch, {k: x * stretch for k, x in direction.items()}))
             directions[i] = earlier[-1][1] | {i: jnp.where(has_own, stretch, 1.0)}

@@ -72,8 +72,11 @@ def distribution_of_row(model: Model, rows: Conditions, index: int, first_step: 
 
 def distributions_at(models: Model, conditions: Mapping[str, Any]) -> Family:
     """``at`` of each in an array of models, whether or not a user's function broadcasts."""
-    if not any(map(np.ndim, jax.tree.leaves(models))) or isinstance(models, Regression | Family):
+    shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(models)))
+    if not shape or isinstance(models, Family):
         return require_distribution(models, models.at(**conditions))
+    if isinstance(models, Regression):
+        return jax.tree.map(lambda leaf: leaf + np.zeros(shape), models.at(**conditions))
     with float64(), in_numpy():
         found = require_distribution(models, for_each(lambda model: model.at(**conditions), models))
         return found if tracing() else jax.tree.map(np.asarray, found)

@@ -20,7 +20,7 @@ from jaxcensor.plots.canvas import (
     with_labels,
 )
 from jaxcensor.prediction.predict import tabulate
-from jaxcensor.prediction.source import source_of
+from jaxcensor.prediction.source import model_and_sample
 from jaxcensor.prediction.targets import Future, Removed, Target, checked_target, predictands_of
 from jaxcensor.schemes.base import Sample, Scheme
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
@@ -85,7 +85,7 @@ def predictions(
     ['seen', 'stage 3, order 1', 'stage 3, order 2']
     """
     target = checked_target(Removed() if target is None else target)
-    seen = sample if isinstance(sample, Sample) else source_of(source).sample
+    seen = sample if isinstance(sample, Sample) else model_and_sample(source)[1]
     if len(list(islice(predictands_of(target, seen), _MOST_ROWS + 1))) > _MOST_ROWS:
         raise DataError(f"a picture holds at most {_MOST_ROWS} predictions. Name a stage or an order in the target.")
     rows, _, caveats = tabulate(source, target, sample, level, interval)

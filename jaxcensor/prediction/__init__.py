@@ -6,6 +6,7 @@ the increment W is a sum of independent exponentials.
 - ``predict``: the public call, for one target or for a table of them.
 - ``targets``: ``Removed``, ``Next`` and ``Future``, and the x0 and the rates of W for each.
 - ``stages``: when a test withdrew units, and which failures remained at its end.
+- ``setting``: the conditions of a prediction, and the group that it follows from.
 - ``source``: where the parameters come from, a plug-in estimate or a posterior, and whether the mean of Y exists.
 - ``predictive``: the distribution of Y, in compiled code.
 - ``result``: ``Prediction``, with its point predictors and prediction intervals.

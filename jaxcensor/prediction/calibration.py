@@ -17,11 +17,12 @@ from jaxcensor.arrays import AnyArray, Float, Index, Scalar
 from jaxcensor.estimation.intervals.single import refit
 from jaxcensor.estimation.result import Fit, solved_problem
 from jaxcensor.estimation.search.replications import Experiment
-from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.family import Family
 from jaxcensor.families.model import support_of
 from jaxcensor.likelihood.terms import ExactTerm
 from jaxcensor.prediction.predictive.conditional import time_after
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
+from jaxcensor.prediction.setting import Setting
 from jaxcensor.prediction.targets import Predictand
 from jaxcensor.runtime.batching import in_batches, map_on_all_cores
 from jaxcensor.runtime.compiling.kernels import compiled
@@ -46,14 +47,20 @@ def _true_increments(
 
 
 def calibrated_increments(
-    fit: Fit, predictand: Predictand, increment: Hypoexponential, probabilities: list[float], reps: int, seed: int
+    fit: Fit,
+    setting: Setting,
+    predictand: Predictand,
+    increment: Hypoexponential,
+    probabilities: list[float],
+    reps: int,
+    seed: int,
 ) -> tuple[np.ndarray, list[str]]:
     """For each probability, the w whose plug-in bound the target lies below with that probability. Also any caveats.
 
     Where the target starts at a failure of the fitted sample, it starts at that failure of each bootstrap sample.
     """
     refits = refit(solved_problem(fit), reps, seed)
-    truth, refitted = distribution_of(fit.dist), distribution_of(refits.estimates.model)
+    truth, refitted = setting.distributions(fit.dist), setting.distributions(refits.estimates.model)
     count = len(refits.indices)
     if count < _FEWEST_REFITS:
         caveat = f"No interval: {count} refits are too few. {refits.shortfall}".strip()

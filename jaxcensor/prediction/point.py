@@ -18,7 +18,7 @@ from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.family import Family, distribution_of
-from jaxcensor.families.model import spec_of
+from jaxcensor.families.model import is_conditional, spec_of
 from jaxcensor.prediction.joint import LaterFailure, best_time, centre_of, jointly, point_estimator
 from jaxcensor.prediction.stages import end_of_test
 from jaxcensor.prediction.targets import Next, checked_next_rates, is_single
@@ -94,6 +94,8 @@ def predict_point(
     if tracing():
         raise DataError("predict_point cannot run under jit, vmap or grad. For many samples, use jc.simulate.")
     model, estimator = checked_family(family), point_estimator(method)
+    if is_conditional(model):
+        raise DataError("predict_point cannot take a model with covariates. Use jc.predict with at=.")
     if joint not in (True, False):
         raise DataError(f"joint is True or False, not {joint!r}. With False, the family is fitted first.")
     sample = simplest_form(checked_sample(sample, "predict_point"), model)

@@ -1,15 +1,16 @@
 """``predict``: the predictive distribution of one target, or a table of predictions for many."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.result import Fit
-from jaxcensor.families.family import Family
+from jaxcensor.families.model import Model
 from jaxcensor.prediction.result import Prediction
-from jaxcensor.prediction.source import PlugIn, source_of
-from jaxcensor.prediction.targets import Position, Removed, Target, checked_target, is_single, predictands_of
+from jaxcensor.prediction.setting import setting_of
+from jaxcensor.prediction.source import PlugIn, model_and_sample, source_of
+from jaxcensor.prediction.targets import Future, Position, Removed, Target, checked_target, is_single, predictands_of
 from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.precision import traced, tracing
 from jaxcensor.schemes.base import Sample
@@ -19,22 +20,25 @@ from jaxcensor.schemes.queries import check_sample_support, checked_sample
 if TYPE_CHECKING:
     import pandas as pd
 
+At = Mapping[str, Any] | None
 
-def _predictions(given: object, target: Target, sample: Sample | None) -> Iterator[tuple[Position, Prediction]]:
+
+def _predictions(given: object, target: Target, sample: Sample | None, at: At) -> Iterator[tuple[Position, Prediction]]:
     """Check the source and the sample that were given, and predict each failure that the target stands for."""
-    source = source_of(given)
+    model, fitted = model_and_sample(given)
     if sample is not None and not isinstance(sample, Sample):
         raise DataError(f"sample takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
-    fitted = source.sample
     follows_fitted = sample is None or sample is fitted or (not traced(sample, fitted) and sample == fitted)
     if follows_fitted:
         sample = fitted
     if sample is not None:
         sample = checked_sample(sample, "predict")
         if not follows_fitted and not traced(sample):
-            check_sample_support(sample, type(source.dists))
+            check_sample_support(sample, type(model))
+    setting = setting_of(model, sample, at, follows_sample=not isinstance(target, Future))
+    source = source_of(given, setting)
 
-    for position, predictand in predictands_of(target, sample):
+    for position, predictand in predictands_of(target, setting.sample):
         if not follows_fitted and isinstance(source, PlugIn):
             source.require_survival(predictand.start)
         # A bootstrap draws the start anew only if it is a failure of the sample that was fitted.
@@ -51,11 +55,13 @@ class PredictionTable(NamedTuple):
     caveats: list[str]  # what the caller should warn of
 
 
-def tabulate(source: object, target: Target, sample: Sample | None, level: float, interval: str) -> PredictionTable:
+def tabulate(
+    source: object, target: Target, sample: Sample | None, level: float, interval: str, at: At = None
+) -> PredictionTable:
     """The table that ``predict`` describes, with a row for each failure that the target stands for."""
     rows, caveats, message = [], [], ""
     with progress("predict", unit="row") as advance:
-        for position, y in _predictions(source, target, sample):
+        for position, y in _predictions(source, target, sample, at):
             (lower, upper), interval_caveats = y._interval(level, interval)
             mean = y._mean
             withdrawn = {"withdrawn": y._predictand.start} if isinstance(target, Removed) else {}
@@ -75,45 +81,50 @@ def tabulate(source: object, target: Target, sample: Sample | None, level: float
 # the target, which a type checker cannot see. A union there would make every caller narrow it, so the type is Any.
 @overload
 def predict(
-    source: Fit | Posterior | Family,
+    source: Fit | Posterior | Model,
     target: None = None,
     *,
     sample: Sample | None = None,
+    at: At = None,
     level: float | None = None,
     interval: str | None = None,
 ) -> "pd.DataFrame": ...
 @overload
 def predict(
-    source: Fit | Posterior | Family,
+    source: Fit | Posterior | Model,
     target: Target | None,
     *,
     sample: Sample | None = None,
+    at: At = None,
     level: float,
     interval: str | None = None,
 ) -> "pd.DataFrame": ...
 @overload
 def predict(
-    source: Fit | Posterior | Family,
+    source: Fit | Posterior | Model,
     target: Target | None,
     *,
     sample: Sample | None = None,
+    at: At = None,
     level: float | None = None,
     interval: str,
 ) -> "pd.DataFrame": ...
 @overload
 def predict(
-    source: Fit | Posterior | Family,
+    source: Fit | Posterior | Model,
     target: Target | None = None,
     *,
     sample: Sample | None = None,
+    at: At = None,
     level: float | None = None,
     interval: str | None = None,
 ) -> Any: ...
 def predict(
-    source: Fit | Posterior | Family,
+    source: Fit | Posterior | Model,
     target: Target | None = None,
     *,
     sample: Sample | None = None,
+    at: At = None,
     level: float | None = None,
     interval: str | None = None,
 ) -> "Prediction | pd.DataFrame":
@@ -124,6 +135,8 @@ def predict(
         target: A ``Removed``, ``Next`` or ``Future`` failure. By default it is every withdrawn unit.
         sample: The test that the target follows from, by default the source's own. A known distribution needs one,
             unless the target is ``Future``.
+        at: For a model, the conditions, such as ``{"celsius": 40}``. For a ``Removed`` or ``Next`` failure they pick
+            the sample's group.
         level: The level of a table's prediction intervals, by default 0.95.
         interval: Their method, as in ``Prediction.interval``, by default "equal-tailed".
 
@@ -146,7 +159,7 @@ def predict(
     if is_single(target):
         if level is not None or interval is not None:
             raise DataError("level and interval are for a table. For one target, call interval on the result.")
-        _, prediction = next(_predictions(source, target, sample))
+        _, prediction = next(_predictions(source, target, sample, at))
         return prediction
     if tracing():
         raise DataError("a table cannot be made under jit, vmap or grad. Name the stage and the order.")
@@ -155,7 +168,7 @@ def predict(
 
     level = 0.95 if level is None else level
     interval = "equal-tailed" if interval is None else interval
-    rows, message, caveats = tabulate(source, target, sample, level, interval)
+    rows, message, caveats = tabulate(source, target, sample, level, interval, at)
     announce(caveats)
     table = pd.DataFrame(rows)
     table.attrs["message"] = message

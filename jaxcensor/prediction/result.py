@@ -341,9 +341,11 @@ class Prediction:
             raise DataError("only a prediction from a Fit is calibrated. A posterior's already allows for the error.")
         inner = [p for p in probabilities if 0 < p < 1]
         with float64():
-            w, caveats = calibrated_increments(fit, self._predictand, self._mixture.increment, inner, reps, seed)
+            w, caveats = calibrated_increments(
+                fit, self._source.setting, self._predictand, self._mixture.increment, inner, reps, seed
+            )
         if side == "upper":
             w = np.append(0.0, w)
         elif side == "lower":
             w = np.append(w, np.inf)
-        return np.asarray(_time_after(fit.dist, self._mixture.start, w)), caveats
+        return np.asarray(_time_after(self._source.setting.distributions(fit.dist), self._mixture.start, w)), caveats

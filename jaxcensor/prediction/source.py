@@ -1,7 +1,7 @@
 """Where a prediction takes its parameters from: a known distribution or a fit (plug-in), or a posterior.
 
-Each source is a weighted set of distributions, ``dists`` and ``weights``, with the ``sample`` and the ``fit`` that it
-came from, if any. Each also finds the predictive mean, and judges whether that exists.
+Each source is a weighted set of distributions, ``dists`` and ``weights``, with its ``setting`` and any ``fit`` that
+it came from. Each also finds the predictive mean, and judges whether that exists.
 """
 
 from collections.abc import Callable
@@ -19,10 +19,11 @@ from jaxcensor.bayes.result import Posterior, nodes_of, where_it_diverges
 from jaxcensor.bayes.weighted_sample import Values
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.result import Fit, is_single
-from jaxcensor.families.family import Family, distribution_of
+from jaxcensor.families.family import Family
 from jaxcensor.families.model import Model, require_single
 from jaxcensor.prediction.predictive.conditional import MEAN_LOG_ODDS, conditional_mean, mean_diverges, tail_index
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
+from jaxcensor.prediction.setting import Setting
 from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import bucket
@@ -51,10 +52,10 @@ class PredictiveMean(NamedTuple):
 class PlugIn:
     """The source of a plug-in prediction: one distribution, known or estimated, that is taken as exact."""
 
-    def __init__(self, model: Model, sample: Sample | None = None, fit: Fit | None = None) -> None:
+    def __init__(self, model: Model, setting: Setting, fit: Fit | None = None) -> None:
         require_single(model, "predict")
-        self.dist = distribution_of(model)
-        self.sample = sample
+        self.setting = setting
+        self.dist = setting.distributions(model)
         self.fit = fit
         self.dists: Family = jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], self.dist)
         self.weights = np.ones(1)
@@ -89,17 +90,17 @@ class PosteriorPredictive:
 
     fit = None
 
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: Posterior, setting: Setting) -> None:
         if np.ndim(posterior.weights) > 1:
             raise DataError("predict takes one posterior, not an array of them. Call it inside jax.vmap.")
         self.posterior = posterior
-        self.sample = posterior.sample
+        self.setting = setting
         self.nodes = nodes_of(posterior)
         self.dists, self.weights = self._components()
 
     def _components(self) -> tuple[Family, AnyArray]:
         """The nodes that have any weight, padded to a size that other posteriors share."""
-        dists, weights = distribution_of(self.nodes.models), self.nodes.weights
+        dists, weights = self.setting.distributions(self.nodes.models), self.nodes.weights
         if traced(self.nodes):
             return dists, weights
         used = np.flatnonzero(np.asarray(weights) > _NEGLIGIBLE_WEIGHT)
@@ -109,7 +110,8 @@ class PosteriorPredictive:
 
     def _evaluate(self, kernel: Callable[..., Array], *shared: object) -> Values:
         """``kernel(dist, *shared)`` at the nodes, and along the paths that lead into the posterior's tails."""
-        _, [values] = self.nodes.mapped_values(lambda each: map_on_all_cores(kernel, distribution_of(each), *shared))
+        dists = self.setting.distributions
+        _, [values] = self.nodes.mapped_values(lambda each: map_on_all_cores(kernel, dists(each), *shared))
         return values
 
     @cached_property
@@ -148,18 +150,24 @@ class PosteriorPredictive:
         return PredictiveMean(mean, f"{reason} {_INSTEAD}", doubtful=True)
 
 
-def source_of(given: object) -> PlugIn | PosteriorPredictive:
-    """The source for a user's distribution, fit or posterior. Under a transform, a failed fit predicts NaN."""
+def model_and_sample(given: object) -> tuple[Model, Sample | None]:
+    """Of a user's distribution, fit or posterior. Under a transform, a failed fit's parameters are NaN."""
     if isinstance(given, Model):
-        return PlugIn(given)
+        return given, None
     if isinstance(given, Fit):
         if not is_single(given):
             xp = namespace(given)
-            dist = jax.tree.map(lambda leaf: xp.where(given.converged, leaf, np.nan), given.dist)
-            return PlugIn(dist, given.sample, given)
+            return jax.tree.map(lambda leaf: xp.where(given.converged, leaf, np.nan), given.dist), given.sample
         if not given.converged:
             raise DataError(f"this fit has no estimate to predict from. {given.message}")
-        return PlugIn(given.dist, given.sample, given)
+        return given.dist, given.sample
     if isinstance(given, Posterior):
-        return PosteriorPredictive(given)
+        return given.dists, given.sample
     raise DataError(f"predict takes a Fit, a Posterior or a distribution such as jc.Weibull(1.5, 20.0), not {given!r}.")
+
+
+def source_of(given: object, setting: Setting) -> PlugIn | PosteriorPredictive:
+    """The source for the same."""
+    if isinstance(given, Posterior):
+        return PosteriorPredictive(given, setting)
+    return PlugIn(model_and_sample(given)[0], setting, given if isinstance(given, Fit) else None)

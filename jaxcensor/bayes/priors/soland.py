@@ -12,7 +12,7 @@ from jaxcensor.checks import show
 from jaxcensor.errors import DataError
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.family import distribution_of
-from jaxcensor.families.model import Model, spec_of
+from jaxcensor.families.model import Model, is_conditional, spec_of
 from jaxcensor.families.structure import hazard_power
 from jaxcensor.runtime.records import Record, initialise, static
 
@@ -127,6 +127,8 @@ class SolandPrior(Record):
 
     def _check(self, model: type[Model], fixed: Collection[str]) -> None:
         spec = spec_of(model)
+        if is_conditional(model):
+            raise DataError("a SolandPrior cannot take a model with covariates. Give a dict of NumPyro distributions.")
         spec.require(self.conjugate)
         check_names(spec, fixed, [self.conjugate, *self.grid])
         spec.checked(self.grid)
