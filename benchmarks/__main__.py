@@ -29,6 +29,8 @@ WORKLOADS = {
     "W7s": "session.shared_steps",
     "W8": "table.contest",
     "W9": "variations.contest",
+    "W10": "regression.accelerated",
+    "W11": "regression.large",
 }
 
 

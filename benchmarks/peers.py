@@ -96,3 +96,9 @@ def survreg_once(samples: list[tuple[np.ndarray, np.ndarray]]) -> Callable[[], R
     """The shape and the scale, from each sample's times and events."""
     packed = np.concatenate([np.r_[len(times), times, events] for times, events in samples])
     return _in_r("survreg_once.R", packed.tofile, (len(samples), 2))
+
+
+def survreg_regression(x: np.ndarray, samples: list[tuple[np.ndarray, np.ndarray]]) -> Callable[[], Run]:
+    """The shape and the slopes, and then their standard errors, for samples that share the covariates ``x``."""
+    packed = np.concatenate([[len(samples), *x.shape], x.T.ravel(), *(np.concatenate(rows) for rows in samples)])
+    return _in_r("survreg_regression.R", packed.tofile, (len(samples), 2, 1 + x.shape[1]))

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import block_diag
 
-from jaxcensor.arrays import AnyArray, Float
+from jaxcensor.arrays import AnyArray
 from jaxcensor.estimation.whitening import RegressionCoordinates, Slopes
 from jaxcensor.families.model import Model
 from jaxcensor.likelihood.conditioned import ConditionedTerm
@@ -24,36 +24,32 @@ from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector, dense_ta
 from jaxcensor.numerics.special.elementary import computed_once
 from jaxcensor.runtime.padding import CHUNK
 
-Matrix = Float[AnyArray, "rows slopes"]
-
-
-def _contracted(left: Matrix | None, weights: Array, right: Matrix | None) -> Array:
-    """left' diag(weights) right, where None is a column of ones."""
-    if left is None:
-        return weights.sum().reshape(1, 1) if right is None else (weights @ right)[None]
-    return (weights @ left)[:, None] if right is None else (left * weights[:, None]).T @ right
-
 
 def _of_rows(transform: RegressionCoordinates, v: Vector, slopes: Slopes, rows: ConditionedTerm) -> Taylor:
     """In the family's coordinates, followed by all the slopes as they are."""
-    structure, columns = transform.structure, rows.conditions.columns
-    matrices = {
-        key: jnp.asarray(columns[key]) - jnp.asarray(transform.centres.get(key, 0.0)) for key in structure.slopes
-    }
-    predictors = {key: matrix @ slopes[key] for key, matrix in matrices.items()}
+    structure, own, columns = transform.structure, len(v), rows.conditions.columns
+    matrices = [jnp.asarray(columns[key]) - jnp.asarray(transform.centres.get(key, 0.0)) for key in structure.slopes]
+    predictors = {key: matrix @ slopes[key] for key, matrix in zip(structure.slopes, matrices, strict=True)}
 
     def contributions(moved: Vector) -> AnyArray:
-        centre = transform.centre_at(moved[: len(v)])
-        own = {key: x + shift for (key, x), shift in zip(predictors.items(), moved[len(v) :], strict=True)}
-        links = {key: link(centre, key) + own[key] for key in structure.predicted if key in own}
-        return rows.term.contributions(structure.adjusted(centre, own | links))
+        centre = transform.centre_at(moved[:own])
+        shifted = {key: x + shift for (key, x), shift in zip(predictors.items(), moved[own:], strict=True)}
+        links = {key: link(centre, key) + shifted[key] for key in structure.predicted if key in shifted}
+        return rows.term.contributions(structure.adjusted(centre, shifted | links))
 
     value, gradient, hessian = taylor_of(contributions, (*v, *(jnp.zeros(()) for _ in matrices)), computed_once)
-    designs = [None] * len(v) + list(matrices.values())
-    slope = jnp.concatenate([_contracted(None, g, design)[0] for g, design in zip(gradient, designs, strict=True)])
-    lower = [[_contracted(designs[i], h, designs[j]) for j, h in enumerate(row)] for i, row in enumerate(hessian)]
-    blocks = [[*row, *(lower[j][i].T for j in range(i + 1, len(lower)))] for i, row in enumerate(lower)]
-    return Taylor(value.sum(), (slope,), ((jnp.block(blocks),),))
+    # For each variable, the gradient and the upper part of its column of the Hessian, in as few products as can be.
+    size, blocks = own + sum(matrix.shape[1] for matrix in matrices), []
+    for j, second in enumerate(hessian):
+        plain = jnp.stack([gradient[j], *second[:own]])
+        if j < own:
+            block = plain.sum(axis=1, keepdims=True)
+        else:
+            weighted = [h[:, None] * matrix for h, matrix in zip(second[own:], matrices, strict=False)]
+            block = jnp.concatenate([left @ matrices[j - own] for left in (plain, *(each.T for each in weighted))])
+        blocks.append(jnp.pad(block, ((0, 1 + size - len(block)), (0, 0))))
+    whole = jnp.concatenate(blocks, axis=1)
+    return Taylor(value.sum(), (whole[0],), ((jnp.triu(whole[1:]) + jnp.triu(whole[1:], 1).T,),))
 
 
 def _of_term(transform: RegressionCoordinates, v: Vector, slopes: Slopes, term: ConditionedTerm) -> Taylor:

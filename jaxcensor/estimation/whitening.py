@@ -252,7 +252,7 @@ class ShearedCoordinates(Reparameterization):
 
         def effects(kind: Constraint) -> dict[int, AnyArray]:
             slopes = {i: partial_derivative(log_cumhazards, i)(u)[1] for i in range(len(u)) if constraints[i] is kind}
-            return {i: jnp.where(abs(x) < jnp.inf, x, 0.0) * jnp.sqrt(empirical.weight) for i, x in slopes.items()}
+            return {i: jnp.where(jnp.isfinite(x), x, 0.0) * jnp.sqrt(empirical.weight) for i, x in slopes.items()}
 
         real, positive = effects(Constraint.REAL), effects(Constraint.POSITIVE)
         earlier = [_intercept(positive, real)] if positive and real else []

@@ -1,6 +1,6 @@
 """From a sample's likelihood and start points, which hold its conditions, to those that one model is fitted to."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from jaxcensor.models.rows import coded, model_for
 from jaxcensor.runtime.precision import namespace
 from jaxcensor.runtime.records import replace
 
-_MOST_SUMMARISED = 2**14
+_MOST_SUMMARISED, _GOLDEN = 2**13, (5**0.5 - 1) / 2
 
 
 class Moments(NamedTuple):
-    """Of the columns of a design matrix, over the units."""
+    """Of the columns of a design matrix, over the units. They only set the search's coordinates."""
 
     mean: Float[AnyArray, " slopes"]
     covariance: Float[AnyArray, "slopes slopes"]
@@ -27,19 +27,16 @@ class Moments(NamedTuple):
     def of(cls, terms: list[ConditionedTerm], key: str) -> "Moments":
         xp, matrices, weights = namespace(terms), [], []
         for term in terms:
-            matrix = term.conditions.columns[key]
-            steps = 1 if term.conditions.changes is None else matrix.shape[1]  # type: ignore[union-attr]
-            matrices.append(matrix.reshape(-1, matrix.shape[-1]))  # type: ignore[union-attr]
-            weights.append(xp.repeat(abs(term.term.units), steps))
-        total = sum(each.sum() for each in weights)
-        mean = sum(w @ x for w, x in zip(weights, matrices, strict=True)) / total
-        covariance = 0.0
-        for w, x in zip(weights, matrices, strict=True):
-            size = _MOST_SUMMARISED if xp is np else len(w)  # in pieces that stay in the cache
-            for first in range(0, len(w), size):
-                deviations = (x[first : first + size] - mean) * xp.sqrt(w[first : first + size] / total)[:, None]
-                covariance = covariance + deviations.T @ deviations
-        return cls(mean, covariance)  # type: ignore[arg-type]
+            matrix: Any = term.conditions.columns[key]
+            units = abs(term.term.units)
+            if len(units) > _MOST_SUMMARISED:  # rows spread by the golden ratio, which no pattern in them follows
+                picks = np.sort((np.arange(_MOST_SUMMARISED) * _GOLDEN % 1 * len(units)).astype(int))
+                matrix, units = matrix[picks], xp.maximum(units[picks], 1e-9) * (len(units) / len(picks))
+            matrices.append(matrix.reshape(-1, matrix.shape[-1]))
+            weights.append(xp.repeat(units, len(matrices[-1]) // len(units)))
+        rows, shares = xp.concatenate(matrices), xp.concatenate(weights) / sum(each.sum() for each in weights)
+        mean = shares @ rows
+        return cls(mean, (rows - mean).T * shares @ (rows - mean))
 
 
 def likelihood_for(model: type[Model], likelihood: Likelihood) -> Likelihood:

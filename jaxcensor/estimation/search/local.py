@@ -30,6 +30,7 @@ from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector, flattened
 from jaxcensor.numerics.optimisation.ldl import dense_ldl, modified_ldl
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace
 
 ON_BOUND = float("inf")
@@ -39,6 +40,7 @@ UNFINISHED = int(newton.Outcome.RUNNING)
 _LARGEST_TIME = 1e80
 EXTREME_TIMES = -_LARGEST_TIME, -1 / _LARGEST_TIME, 1 / _LARGEST_TIME, _LARGEST_TIME
 """A sample must lie between the first two of these, or between the last two."""
+_MANY_ROWS, _EVERY = 2**16, 29
 _FLAT = 1e-6  # a pivot of the Hessian
 _LEAST_START_GAP, _LEAST_GAP = -12.0, -14.0  # of a threshold below its bound, as logarithms
 
@@ -116,6 +118,13 @@ def begin(
     return transform, starts.shifted(start, number)
 
 
+def _on_some_rows(transform: Reparameterization, likelihood: Likelihood, start: Vector) -> Vector:
+    """The maximum for a small share of the rows, if they have one. It saves half the steps on them all."""
+    some = likelihood._replace(terms=take(likelihood.terms, slice(None, None, _EVERY)))
+    end = newton.maximise(Objective.of(some).expansion(transform), start, most_steps=20)
+    return tuple(jnp.where(end.converged_steps > 0, x, x0) for x, x0 in zip(end.point, start, strict=True))
+
+
 def ascend(
     problem: FitProblem,
     likelihood: Likelihood,
@@ -129,6 +138,8 @@ def ascend(
     objective = problem.estimator.objective(transform, likelihood)
     expansion, known = objective.expansion(transform, problem.float32), None
     point = problem.estimator.approach(transform, likelihood, start, first=number <= 0)
+    if transform.is_wide and likelihood.rows >= _MANY_ROWS:
+        point = _on_some_rows(transform, likelihood, point)
     if problem.solver is not None:
         point = solvers.maximise(problem.solver, expansion, point)
     if search.known is not None and not transform.is_wide:

@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxcensor.arrays import Flag, Float, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.objective import Expansion
-from jaxcensor.numerics.optimisation.derivatives import Vector
+from jaxcensor.numerics.optimisation.derivatives import Taylor, Vector, flattened, is_dense
 
 _MOST_STEPS, _SMALL_GRADIENT = 500, 1e-7
 Point = Float[Array, " parameters"]
@@ -59,15 +59,15 @@ def check_solver(solver: object) -> None:
         )
 
 
-def _loss(expansion: Expansion) -> Loss:
+def _loss(expansion: Callable[[Point], Taylor]) -> Loss:
     """Minus the objective. Its gradient is the forward-mode one, which no NaN in an unused branch can spoil."""
 
     def value(u: Point) -> Scalar:
-        objective = expansion(tuple(u)).value
+        objective = expansion(u).value
         return jnp.where(jnp.isnan(objective), jnp.inf, -objective)
 
     def jvp(primals: tuple[Point], tangents: tuple[Point]) -> tuple[Scalar, Scalar]:
-        return value(primals[0]), -jnp.stack(expansion(tuple(primals[0])).gradient) @ tangents[0]
+        return value(primals[0]), -flattened(expansion(primals[0]).gradient) @ tangents[0]
 
     loss = jax.custom_jvp(value)
     loss.defjvp(jvp)
@@ -108,6 +108,10 @@ def _by_jaxopt(solver: object, loss: Loss, start: Point) -> Point:
 
 def maximise(solver: object, expansion: Expansion, start: Vector) -> Vector:
     """Where the solver ends, or the start if that is no better."""
-    loss, u = _loss(expansion), jnp.stack(start)
+
+    def held(point: Point) -> Vector:
+        return (point,) if is_dense(start) else tuple(point)
+
+    loss, u = _loss(lambda point: expansion(held(point))), flattened(start)
     end = _by_optax(solver, loss, u) if _is_optax(solver) else _by_jaxopt(solver, loss, u)
-    return tuple(jnp.where(loss(end) < loss(u), end, u))
+    return held(jnp.where(loss(end) < loss(u), end, u))

@@ -55,13 +55,13 @@ def _summed(likelihoods: Sequence[Likelihood]) -> Likelihood:
 
 
 def _pooled_points(empiricals: Sequence[EmpiricalHazard], failures: Sequence[Any]) -> EmpiricalHazard:
-    """All the groups' points, weighted by their failures, with the earliest repeated first and the latest last."""
+    """All the groups' points, with the earliest repeated first and the latest last."""
     if len(empiricals) == 1:
         return empiricals[0]
     xp = namespace(empiricals, failures)
     counts = xp.stack([xp.asarray(each, np.float64) for each in failures])
     counts = xp.where(counts.any(), counts, 1.0)
-    weight = xp.concatenate([each.weight * (counts[g] / counts.sum()) for g, each in enumerate(empiricals)])
+    weight = xp.concatenate([each.weight for each in empiricals]) / len(empiricals)
     first_failure = xp.where(counts > 0, xp.stack([each.first_failure for each in empiricals]), np.inf).min()
     points = [(each.at, each.cumhazard, each.conditions) for each in empiricals]
     firsts, lasts = (_joined([take(each, end) for each in points]) for end in (slice(1), slice(-1, None)))
