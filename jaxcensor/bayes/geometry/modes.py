@@ -16,6 +16,7 @@ from jax import lax
 from jaxcensor.arrays import AnyArray, Bool, Flag, Float, Index
 from jaxcensor.bayes.geometry.density import Density, Vector
 from jaxcensor.bayes.geometry.gaussian import Gaussian, laplace_approximation
+from jaxcensor.families.model import is_conditional
 from jaxcensor.numerics.optimisation import derivatives, newton
 from jaxcensor.numerics.optimisation.derivatives import Taylor
 from jaxcensor.runtime.records import replace
@@ -108,7 +109,13 @@ def follow_ridge(
         mode, ended = _mode_at(density, held, search), ~search.running | (search.steps >= most_steps)
         modes = jax.tree.map(lambda column, entry: column.at[ridge.point].set(entry), ridge.modes, mode)
         goes_on = jnp.any(held) & mode.converged & (modes.log_density[0] - mode.log_density < _DEEPEST)
-        search = jax.tree.map(partial(jnp.where, ended), search_from(mode.x, ridge.point + 1), search)
+        following = mode.x
+        if is_conditional(
+            density.prior.model
+        ):  # an intercept that moved alone would overflow, so the ridge is prolonged
+            moved = mode.x - jnp.where(ridge.point > 0, modes.x[ridge.point - 1], x)
+            following += moved * (places[ridge.point + 1] - places[ridge.point]) / jnp.where(held, moved, 0.0).sum()
+        search = jax.tree.map(partial(jnp.where, ended), search_from(following, ridge.point + 1), search)
         return _Ridge(ridge.point + ended, search, ~ended | goes_on, modes)
 
     count, size = len(places), density.size

@@ -16,6 +16,7 @@ from jaxcensor.arrays import AnyArray, Bool, Float
 from jaxcensor.bayes.geometry.density import Density
 from jaxcensor.bayes.geometry.modes import Mode, follow_ridge
 from jaxcensor.bayes.tails import Paths, distances, leading, rising
+from jaxcensor.families.model import is_conditional
 from jaxcensor.runtime.precision import namespace
 from jaxcensor.runtime.programs.vectorise import vmapped
 from jaxcensor.runtime.records import replace
@@ -75,10 +76,17 @@ def directions_in_words(names: list[str]) -> tuple[str, ...]:
     )
 
 
+def _yardsticks(density: Density, mode: Mode) -> Float[AnyArray, " size"]:
+    """What a distance in each coordinate is long beside. An intercept far from the data is wide in its own unit."""
+    if not is_conditional(density.prior.model):
+        return np.ones(density.size)
+    return jnp.maximum(mode.laplace().standard_deviations, 1.0)
+
+
 def _offsets(density: Density, mode: Mode) -> Float[AnyArray, "size points"]:
     """How far each coordinate has moved, in its unit, at each point of a path that it moves on."""
     widths = mode.laplace().standard_deviations
-    return distances(widths, jnp.where(density.real, _REAL_REACH * widths, _REACH))
+    return distances(widths, jnp.where(density.real, _REAL_REACH * widths, _REACH * _yardsticks(density, mode)))
 
 
 def ridge_plan(density: Density, mode: Mode) -> tuple[Bool[Array, "ridges size"], Float[AnyArray, "ridges points"]]:
@@ -110,9 +118,11 @@ def lay_paths(density: Density, mode: Mode, ridges: Mode) -> LaidPaths:
     top = found.log_density[0]
     points = jax.tree.map(lambda leaf: leaf[1:].reshape(*x.shape[:2], *leaf.shape[1:]), found)
 
-    distance = moves[np.arange(len(signs)), :, abs(signs).argmax(axis=1)]
-    distance = jnp.concatenate([distance[:count], distance])
-    log_stretch = jnp.log(distance * jnp.log(distance[:, 1:2] / distance[:, :1]))
+    leading_axes = abs(signs).argmax(axis=1)
+    lengths = moves[np.arange(len(signs)), :, leading_axes]
+    distance = lengths / _yardsticks(density, mode)[leading_axes, None]
+    lengths, distance = (jnp.concatenate([each[:count], each]) for each in (lengths, distance))
+    log_stretch = jnp.log(lengths * jnp.log(distance[:, 1:2] / distance[:, :1]))
     log_mass = log_stretch + jnp.concatenate([ridges.log_mass - mode.log_mass, points.log_density[count:] - top])
     usable = jnp.concatenate([ridges.converged, jnp.full(lines.shape[:2], True)])
     usable &= ~points.lost_in_rounding & (points.log_density > -jnp.inf)

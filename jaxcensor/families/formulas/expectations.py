@@ -27,7 +27,8 @@ from jaxcensor.runtime.records import replace
 
 _LEVEL = 1e-9  # a tail that falls more slowly than this in y does not fall
 _NEGLIGIBLE = 60.0  # how far below the largest panel a height is lost, as a logarithm
-_NONE_LEFT = 2000.0  # and how far a tail, whose slope is then no more than rounding
+NONE_LEFT = 2000.0
+"""A tail that has fallen this far, as a logarithm, leaves no unit running, and its slope is no more than rounding."""
 Arguments = TypeVar("Arguments")
 
 
@@ -82,7 +83,7 @@ def area(
     again = jnp.diff(edges) @ (factors * jnp.exp(logs - top)) @ adaptive.WEIGHTS
     total = precomputed(again, sizes @ mesh.balances[0])  # so that second pass is made only for a derivative
 
-    endless = (ends.slopes.log > -_LEVEL) & (ends.heights.log > top - _NONE_LEFT) & (ends.heights.factor != 0)
+    endless = (ends.slopes.log > -_LEVEL) & (ends.heights.log > top - NONE_LEFT) & (ends.heights.factor != 0)
     rates = jnp.where(ends.slopes.log > -_LEVEL, 1.0, -ends.slopes.log)
     heights = jnp.exp(jnp.minimum(ends.heights.log - top, _NEGLIGIBLE))
     beyond = heights * (ends.heights.factor + ends.slopes.factor / rates) / rates

@@ -5,6 +5,7 @@ the three parts is computed only if it is asked for, so a formula pays for no mo
 """
 
 import math
+import sys
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -39,6 +40,11 @@ def _multiply(a: Real, b: Real) -> Real:
 
 def _joined(factor: Real, exponent: Real) -> Real:
     return factor if _is(exponent, 0) else _multiply(factor, jnp.exp(exponent))
+
+
+def _below(exponent: Real, top: Real) -> Real:
+    """exponent - top, which is not positive even if the exponent has overflowed."""
+    return exponent - top if isinstance(exponent, float) else jnp.where(exponent > top, 0.0, exponent - top)
 
 
 def _where(condition: Any, one: Real, other: Real) -> Real:
@@ -83,8 +89,8 @@ class Scaled:
     def __add__(self, other: "Scaled") -> "Scaled":
         def parts() -> Parts:
             (a, s), (b, t) = self.parts, other.parts
-            top = jnp.clip(lax.stop_gradient(jnp.maximum(s, t)), LOG_OF_NOTHING, 1e300)
-            return _joined(a, s - top) + _joined(b, t - top), top
+            top = jnp.clip(lax.stop_gradient(jnp.maximum(s, t)), LOG_OF_NOTHING, sys.float_info.max)
+            return _joined(a, _below(s, top)) + _joined(b, _below(t, top)), top
 
         sign, steep = self.sign * (self.sign == other.sign), self.steep or other.steep
         return Scaled(lambda: self.value + other.value, parts if steep else None, sign, steep=steep)

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxcensor.arrays import AnyArray, Bool, Float, Scalar
 from jaxcensor.families.family import Family, formulas_of, is_tested, origin_of
-from jaxcensor.families.formulas.expectations import Expectation, area
+from jaxcensor.families.formulas.expectations import NONE_LEFT, Expectation, area
 from jaxcensor.families.formulas.formulas import PAST_AN_END, Formulas
 from jaxcensor.families.formulas.line import Line
 from jaxcensor.families.times import TimeWithLog
@@ -24,7 +24,7 @@ from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
 
 _TAIL_LOG_TIMES = np.geomspace(2.0, 690.0, 40)  # nearly to the end of float64
 _SLOPE_RATIO = 1.05  # a slope that changes by more than this from one of those times to the next has not settled
-_NONE_LEFT = 2000.0  # a cumulative hazard that leaves no unit running
+_LEAST_RISE = 1e-300
 _MODE_RANGE = 14.0  # the mode's distance from the start is sought within exp(+-this) times the median's
 
 _GRID = np.arange(-33, 54) / 10
@@ -60,7 +60,7 @@ def tail_index(dist: Family) -> Scalar:
     # The steps in log t lengthen, so a slope with no limit gains more on each, however little that is.
     accelerating = usable[last - 2] & (after - before > jnp.maximum(before - slopes[last - 2], 1e-9 * before))
     growing = (after > _SLOPE_RATIO * before) | ((last > 1) & accelerating)
-    growing |= (cumhazards[last] > _NONE_LEFT) & ~(after > before / _SLOPE_RATIO)  # it levels off by rounding
+    growing |= (cumhazards[last] > NONE_LEFT) & ~(after > before / _SLOPE_RATIO)  # it levels off by rounding
     # H may leap from nothing to an overflow between two of these times.
     growing |= (cumhazards[last] < 1) & (cumhazards == jnp.inf).any()
     growing |= ((cumhazards > PAST_AN_END) & (cumhazards < jnp.inf)).any()  # as no power of time ever is
@@ -78,8 +78,9 @@ def _mean_by_area(dist: Family, start: Scalar, increment: Hypoexponential) -> Sc
 
     def log_tail(sign: float, given: tuple[Formulas, AnyArray], at: TimeWithLog) -> Heights:
         w = given[0].cumhazard(at) - given[1]
-        log_odds, _ = increment.log_odds(log(jnp.clip(w, 1e-300, 1e100)))
-        return Heights(jnp.where((w > 0) | (sign > 0), -softplus(sign * log_odds), -jnp.inf))
+        log_odds, _ = increment.log_odds(log(jnp.clip(w, _LEAST_RISE, 1e100)))
+        # A tail that was held level by the clip would be taken for one that never ends.
+        return Heights(jnp.where((w > _LEAST_RISE) | (sign > 0), -softplus(sign * log_odds), -jnp.inf))
 
     given = formulas, dist.cumhazard(start)
     if formulas.line.start is not None:
