@@ -8,7 +8,7 @@ from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.constraints import Constraint
-from jaxcensor.families.model import Model, covariates_of, hints_of, is_conditional, spec_of
+from jaxcensor.families.model import Model, covariates_of, has_moving_threshold, hints_of, is_conditional, spec_of
 from jaxcensor.models.regression import structure_of
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import censoring_of, observations_of, simplest_form, values_seen
@@ -108,6 +108,11 @@ def explain(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
     lead = f"No {spec.name} estimate."
     if not sample.failures:
         return f"{lead} No unit failed, so the data give only a lower bound on life. Test for longer."
+    if has_moving_threshold(problem.model) and status is not Status.NOT_IDENTIFIED and np.isfinite(result.objective):
+        return (
+            f"{lead} No maximum was found with every threshold below its failures, and one that meets a failure can be "
+            "found only if all conditions share it. Use a formula for another parameter alone, or jc.posterior."
+        )
     if status is Status.NO_MAXIMUM:
         verdict = "keeps improving" if criterion == "fit" else "has no maximum: it keeps rising"
         return f"{lead} The {criterion} {verdict} as {_runaway(problem, result, sample)}"

@@ -51,6 +51,11 @@ def formulas_at_latest(model: Model, empirical: EmpiricalHazard) -> Formulas:
     return formulas_of(model)
 
 
+def _constraints(model: type[Model], is_bounded: bool) -> dict[str, Constraint]:
+    constraints = spec_of(model).constraints
+    return constraints if is_bounded else {name: each.without_bound for name, each in constraints.items()}
+
+
 @dataclass(frozen=True)
 class Reparameterization:
     """The map between u and the model's free parameters, for one sample. ``whitening`` extends it to covariates."""
@@ -64,17 +69,29 @@ class Reparameterization:
     spread: AnyArray
     held_at: AnyArray | float = FREE  # an active bound: the threshold stays at this time, whatever its coordinate
     is_wide: bool = False  # whether u is held dense
+    is_bounded: bool = True  # whether a threshold must stay below the first failure. If not, it is a plain parameter
 
     @classmethod
-    def about(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "Reparameterization":
+    def about(
+        cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard, is_bounded: bool = True
+    ) -> "Reparameterization":
         """The coordinates that suit a search from this start."""
-        spec = spec_of(start)
-        real = [name for name in spec.free(fixed) if spec.constraints[name] is Constraint.REAL]
+        constraints = _constraints(type(start), is_bounded)
+        real = [name for name in spec_of(start).free(fixed) if constraints[name] is Constraint.REAL]
         centres = {name: start.params[name] for name in real}
         units = {name: _real_unit(start, name, empirical) for name in real}
         mean_time = jnp.maximum(empirical.mean(empirical.at.time), empirical.first_failure)
         typical = TimeWithLog(mean_time, empirical.mean(empirical.at.log))
-        return cls(type(start), fixed, centres, units, typical, empirical.first_failure, empirical.spread)
+        return cls(
+            type(start),
+            fixed,
+            centres,
+            units,
+            typical,
+            empirical.first_failure,
+            empirical.spread,
+            is_bounded=is_bounded,
+        )
 
     def holding(self, fixed: Parameters, held_at: AnyArray | float) -> Self:
         """With other values of the fixed parameters, and any threshold held at this time."""
@@ -109,7 +126,7 @@ class Reparameterization:
         logs: Parameters = {}
         values = dict(self.fixed)
         for name, x in zip(self.free, u, strict=True):
-            constraint = spec_of(self.model).constraints[name]
+            constraint = _constraints(self.model, self.is_bounded)[name]
             if constraint is Constraint.POSITIVE:
                 logs[name] = x
             elif constraint is Constraint.UNIT_INTERVAL:
@@ -145,7 +162,7 @@ class Reparameterization:
         """Coordinates that each tell of one parameter alone."""
 
         def coordinate(name: str) -> AnyArray:
-            constraint, value = spec_of(self.model).constraints[name], model.params[name]
+            constraint, value = _constraints(self.model, self.is_bounded)[name], model.params[name]
             if constraint is Constraint.POSITIVE:
                 return log_parameter(model, name)
             if constraint is Constraint.UNIT_INTERVAL:

@@ -53,8 +53,7 @@ class Axes(NamedTuple):
 
 def centres_of(structure: Structure, fixed: Parameters, empirical: EmpiricalHazard) -> dict[str, AnyArray]:
     """The mean row of each design matrix that may be centred."""
-    centred = [] if structure.moves_threshold else [key for key in structure.slopes if structure.may_centre(key, fixed)]
-    return {key: empirical.moments[key].mean for key in centred}
+    return {key: empirical.moments[key].mean for key in structure.slopes if structure.may_centre(key, fixed)}
 
 
 def _shifts(centres: dict[str, AnyArray], slopes: Slopes) -> Parameters:
@@ -123,12 +122,13 @@ class RegressionCoordinates(Reparameterization):
     axes: dict[str, Axes]  # of the keys with a free slope
 
     @classmethod
-    def about(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "RegressionCoordinates":
+    def around(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "RegressionCoordinates":
         structure, wide = structure_of(start), is_wide(type(start), fixed, empirical)
         assert structure is not None
         centres = centres_of(structure, fixed, empirical)
         pooled = empirical._replace(conditions=None)
-        plain = Reparameterization.about(_centre(start, centres, wide), family_fixed(structure, fixed), pooled)
+        centre, held = _centre(start, centres, wide), family_fixed(structure, fixed)
+        plain = Reparameterization.about(centre, held, pooled, is_bounded=not structure.moves_threshold)
         units, axes = {structure.own_name(name): unit for name, unit in plain.real_units.items()}, {}
         for key, slopes in structure.slopes.items():
             free = np.array([j for j, slope in enumerate(slopes) if slope.name not in fixed], int)
@@ -243,7 +243,7 @@ class ShearedCoordinates(Reparameterization):
     directions: dict[int, Direction]
 
     @classmethod
-    def about(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "ShearedCoordinates":
+    def around(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "ShearedCoordinates":
         plain = Reparameterization.about(start, fixed, empirical)
         u, constraints = plain.coordinates(start), [spec_of(start).constraints[name] for name in plain.free]
 
@@ -299,7 +299,5 @@ def coordinates_about(start: Model, fixed: Parameters, empirical: EmpiricalHazar
     """The coordinates that suit a search of any model from this start."""
     if not is_conditional(start):
         return Reparameterization.about(start, fixed, empirical)
-    structure = structure_of(start)
-    if structure is None or structure.moves_threshold:
-        return ShearedCoordinates.about(start, fixed, empirical)
-    return RegressionCoordinates.about(start, fixed, empirical)
+    kind = ShearedCoordinates if structure_of(start) is None else RegressionCoordinates
+    return kind.around(start, fixed, empirical)

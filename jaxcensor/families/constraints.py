@@ -29,6 +29,11 @@ class Constraint(Enum):
         return self in (Constraint.POSITIVE, Constraint.POSITIVE_THRESHOLD)
 
     @property
+    def without_bound(self) -> "Constraint":
+        """The same range, for a parameter that need not lie below the first failure."""
+        return (Constraint.POSITIVE if self.is_positive else Constraint.REAL) if self.is_threshold else self
+
+    @property
     def bounds(self) -> tuple[float, float]:
         low = -np.inf if self in (Constraint.REAL, Constraint.THRESHOLD) else 0.0
         return low, 1.0 if self is Constraint.UNIT_INTERVAL else np.inf

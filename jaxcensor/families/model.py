@@ -282,6 +282,11 @@ def family_of(model: Model | type[Model]) -> type[Model]:
     return model._family_class()
 
 
+def has_moving_threshold(model: Model | type[Model]) -> bool:
+    """Whether its support starts at a time that depends on the conditions. A search may climb the spike there."""
+    return is_conditional(model) and model._spec.threshold is None and family_of(model)._spec.threshold is not None
+
+
 def hints_of(model: type[Model]) -> SearchHints:
     """The model's own start values, if it has any, and what it knows of its likelihood's shape."""
     has_start = model._start.__qualname__ != Model._start.__qualname__  # by name, since cloudpickle copies the method

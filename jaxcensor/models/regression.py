@@ -205,10 +205,8 @@ def _bound(template: type[Regression], design: Design, rules: tuple[tuple[str, R
     for name, constraint in [*spec_of(structure.family).constraints.items(), *dict.fromkeys(structure.rules).items()]:
         if name in structure.predicted:
             constraints[structure.own_name(name)] = Constraint.REAL
-        elif constraint is not None and constraint.is_threshold and structure.moves_threshold:
-            constraints[name] = Constraint.POSITIVE if constraint.is_positive else Constraint.REAL
         elif constraint is not None:
-            constraints[name] = constraint
+            constraints[name] = constraint.without_bound if structure.moves_threshold else constraint
         constraints |= {slope.name: Constraint.REAL for slope in structure.slopes.get(name, [])}
     body = {
         "__annotations__": {name: Annotated[object, constraint] for name, constraint in constraints.items()},

@@ -182,6 +182,31 @@ def test_a_common_threshold_lies_on_the_first_failure():
     assert fit.dist.at(lot="B").scale == pytest.approx(wanted, rel=1e-8)
 
 
+@pytest.mark.exhaustive
+def test_a_threshold_that_moves_under_aft():
+    times = np.exp(0.7 * ARRHENIUS - 17) * (0.5 + np.random.default_rng(3).weibull(3.0, 60))
+    x = ARRHENIUS - ARRHENIUS.mean()
+
+    def minus_loglik(p):
+        return -stats.weibull_min.logpdf(times, p[0], *np.outer(p[1:3], np.exp(p[3] * x))).sum()
+
+    best = optimize.minimize(minus_loglik, [3, 50, 150, 0.7], method="Nelder-Mead", tol=1e-11, options={"maxfev": 9999})
+    fit = jc.fit(jc.regression(jc.ShiftedWeibull, aft="x"), jc.Sample.complete(times, covariates={"x": ARRHENIUS}))
+    assert_allclose([fit.loglik, fit.params["shape"], fit.params["aft.x"]], [-best.fun, *best.x[[0, 3]]], rtol=1e-5)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("model", [BY_X, Linear])
+def test_a_weak_posterior_of_calendar_years_is_near_the_likelihood(model):
+    sample = with_covariates(x=2020 - CELSIUS / 20)
+    post, (_, values, errors) = (
+        jc.posterior(model, sample, method="quadrature"),
+        weibull_regression([2020 - CELSIUS / 20]),
+    )
+    assert post.converged
+    assert_allclose(post.interval(list(post.dists.params)[2]), values[2] + 2 * errors[2] * np.array([-1, 1]), rtol=0.02)
+
+
 def test_rank_takes_models_beside_a_family_that_pools():
     table = jc.rank(with_covariates(x=ARRHENIUS), [jc.Weibull, BY_X, jc.regression(jc.Weibull, aft="volts")])
     assert table["status"].tolist() == ["converged", "converged", "not_applicable"]

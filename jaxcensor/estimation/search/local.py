@@ -25,7 +25,15 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.estimation.whitening import coordinates_about
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import origin_of
-from jaxcensor.families.model import Model, build, is_conditional, is_spiked, spec_of, with_parameters
+from jaxcensor.families.model import (
+    Model,
+    build,
+    has_moving_threshold,
+    is_conditional,
+    is_spiked,
+    spec_of,
+    with_parameters,
+)
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector, flattened
@@ -235,7 +243,7 @@ def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazar
 
     representable = _is_representable(transform, values, factor) & ~out_of_range(empirical)
     status = jnp.where(found & ~representable, Status.NOT_CONVERGED, status).astype(jnp.int8)
-    spurious |= (status != Status.CONVERGED) & is_spiked(model, empirical)
+    spurious |= (status != Status.CONVERGED) & (is_spiked(model, empirical) | has_moving_threshold(model))
     loglik = value if estimator.by_likelihood else likelihood.loglik(model)
     drift = transform.drift(ascent.start, u)
     on_ridge = _on_ridge(transform, u, end.taylor.negative_hessian) if is_conditional(model) else ()

@@ -15,7 +15,7 @@ from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.families.formulas.formulas import Formulas
 from jaxcensor.families.model import Model, support_of
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.numerics.special.elementary import computed_once, log
+from jaxcensor.numerics.special.elementary import computed_once, exp, log
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.compiling.levels import Strength
 
@@ -40,7 +40,8 @@ class InverseTable(NamedTuple):
         log_time = jnp.zeros(())
         for row in jnp.asarray(self.coefficients)[::-1]:
             log_time = log_time * x + row.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return TimeWithLog.of_log(computed_once(log_time))
+        log_time = computed_once(log_time)
+        return TimeWithLog(exp(log_time), log_time)
 
 
 @partial(compiled, strength=Strength.IF_IT_PAYS)
@@ -59,7 +60,10 @@ def inverse_table(formulas: Formulas) -> InverseTable | None:
         return None
     middle = log_times[_DEGREE // 2]
     series = np.linalg.solve(chebyshev.chebvander(_POINTS, _DEGREE), log_times - middle)
-    if not (abs(series[-2:]) < _ROUNDING * (1 + abs(middle))).all():
+    is_lost = abs(series) < _ROUNDING * (1 + abs(middle))
+    if not is_lost[-2:].all():
         return None
+    if is_lost[2:].all():  # H is a power of t, and each coefficient that is looked up costs more than its use
+        return InverseTable(np.vstack([middle, series[1]]))
     powers = np.linalg.solve(np.vander(_POINTS, increasing=True), log_times - middle)
     return InverseTable(np.vstack([middle, powers[1:]]))

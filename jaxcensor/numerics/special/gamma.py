@@ -10,6 +10,7 @@ continued fraction needs some sqrt(a) terms and a loop that reverse mode cannot 
 """
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -61,11 +62,28 @@ def _upper_limit(a: Array, x: Array, sign: Array) -> Array:
     return v
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _moment(i: int, j: int, gap: Array, x: Array, end: Array) -> Array:
+    """The mean from v = 0 to ``end`` of v^i g^j exp(gap v - x g), where g = expm1(v) - v and gap = a - x.
+
+    Its derivatives are higher moments, which cost far less than differentiating at each node.
+    """
+    v = end[..., None] * _NODES
+    g = expm1(v) - v
+    terms = exp(gap[..., None] * v - x[..., None] * g)
+    return (terms * g**j if j else terms) @ (_WEIGHTS * _NODES**i) * end**i
+
+
+@_moment.defjvp
+def _moment_jvp(i: int, j: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    slope = _moment(i + 1, j, *primals) * tangents[0] - _moment(i, j + 1, *primals) * tangents[1]
+    return _moment(i, j, *primals), slope
+
+
 def _log_integral(a: Array, x: Array, sign: Array) -> Array:
     """The logarithm of the integral over v. ``sign`` is 1 for the upper tail, and -1 for the lower."""
     end = _upper_limit(*lax.stop_gradient((a, x)), sign)
-    v = (sign * end)[..., None] * _NODES
-    return log(end * (exp(a[..., None] * v - x[..., None] * expm1(v)) @ _WEIGHTS))
+    return log(end * _moment(0, 0, a - x, x, sign * end))
 
 
 def _smaller_tail(a: Array, log_x: Array) -> tuple[Array, Array, Array]:
