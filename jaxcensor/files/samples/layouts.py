@@ -41,6 +41,11 @@ class Layout(NamedTuple):
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
 
+    @property
+    def is_scheme(self) -> bool:
+        """Whether its rows are the stages of one test, and not units that stand each for itself."""
+        return "removed" in self.required
+
     def __str__(self) -> str:
         return ",".join(self.required) + "".join(f"[,{role}]" for role in self.optional)
 

@@ -1,6 +1,6 @@
 """``read``: open a table, infer its layout from the headings, parse its columns and build the sample."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,13 @@ import numpy as np
 from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.files.samples.columns import Columns, collect_columns, preview_columns
 from jaxcensor.files.samples.conventions import Convention, apply_convention, check_one_sample
+from jaxcensor.files.samples.covariates import (
+    covariate_notes,
+    doubtful_covariates,
+    doubtful_split,
+    find_covariates,
+    split_entries,
+)
 from jaxcensor.files.samples.layouts import Layout, check_annotations, find_layout, no_layout
 from jaxcensor.files.samples.roles import Assignment, assign_roles
 from jaxcensor.files.samples.unused import check_unused
@@ -19,8 +26,10 @@ from jaxcensor.files.tables.headings import READ_OPTIONS, ROLES, TIME_ROLES, Exp
 from jaxcensor.files.tables.sources import open_table, source_name
 from jaxcensor.files.tables.table import Table
 from jaxcensor.files.tables.text import normalise, plural
+from jaxcensor.models.conditions import conditions_of
+from jaxcensor.models.steps import Steps
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import located
+from jaxcensor.schemes.queries import located, with_covariates
 
 
 class Reading(NamedTuple):
@@ -29,6 +38,7 @@ class Reading(NamedTuple):
     sample: Sample
     sentence: str
     doubts: list[str]
+    covariates: dict[str, Heading]  # the column that each was found in
 
 
 def _as_cells(option: object) -> list[Cell]:
@@ -38,11 +48,26 @@ def _as_cells(option: object) -> list[Cell]:
     return [as_cell(option)]
 
 
-def _explicit_roles(columns: Mapping[str, str | None], ignore: str | Sequence[str] | None) -> ExplicitRoles:
-    """The role of each heading that the options name. ``columns`` gives the heading of each role."""
+def _covariate_names(option: object) -> list[str]:
+    if option is None:
+        return []
+    names = [option] if isinstance(option, str) or not isinstance(option, Iterable) else list(option)
+    is_table = isinstance(option, Mapping) or hasattr(option, "columns")
+    if is_table or not all(isinstance(name, str) and name.strip() for name in names):
+        raise DataError('covariates takes the headings of columns, as in covariates=["celsius", "lot"].')
+    return list(dict.fromkeys(map(str, names)))
+
+
+def _explicit_roles(
+    columns: Mapping[str, str | None], ignore: str | Sequence[str] | None, covariates: Sequence[str]
+) -> ExplicitRoles:
+    """The role of each heading that the options name. ``columns`` gives the heading of each role.
+
+    A covariate has no role, like a column that is ignored.
+    """
     for role in columns:
         if role not in ROLES:
-            raise unknown("option", role, READ_OPTIONS)
+            raise unknown("option", role, [*READ_OPTIONS, "covariates"])
     pairs: list[tuple[str, str | None]] = [
         (normalise(name), role) for role, name in columns.items() if name is not None
     ]
@@ -52,7 +77,10 @@ def _explicit_roles(columns: Mapping[str, str | None], ignore: str | Sequence[st
     for name, wanted in pairs:
         if explicit[name] != wanted:
             raise DataError(f"the options name the column {name!r} twice.")
-    return explicit
+    for name in covariates:
+        if normalise(name) in explicit:
+            raise DataError(f"the column {name!r} is a covariate, so no other option can name it.")
+    return explicit | dict.fromkeys(map(normalise, covariates))
 
 
 @np.errstate(all="ignore")  # the columns that are compared may hold infinities
@@ -75,10 +103,12 @@ def _checked_roles(
     return roles, convention
 
 
-def _collected(table: Table, roles: Assignment) -> Columns:
+def _collected(table: Table, roles: Assignment, covariates: Collection[int]) -> Columns:
     """The columns. One that proves further down to hold the event codes is given that role."""
-    columns = collect_columns(table, roles.positions, roles.contents, roles.possible_codes())
-    if columns.reserved and (i := roles.take_late_codes(columns.unused)) is not None:
+    columns = collect_columns(table, roles.positions, roles.contents, [*roles.possible_codes(), *covariates])
+    for position in set(covariates):
+        del columns.unused[position]
+    if roles.possible_codes() and (i := roles.take_late_codes(columns.unused)) is not None:
         columns.used["event"] = columns.reserved[i]
         del columns.unused[i]
     return columns
@@ -102,17 +132,61 @@ def _build_sample(layout: Layout, parsed: Parsed, used: Mapping[str, Heading]) -
         raise DataError(f"{error.cause} {remedy}", error.row) from None
 
 
+def _source_rows(sample: Sample, layout: Layout, rows: Sequence[int]) -> np.ndarray:
+    """A life table's endless period is no row of its sample."""
+    return np.array(rows)[: len(sample.times) if "failed" in layout.required else None]
+
+
+def _build_groups(
+    layout: Layout, parsed: Parsed, used: Mapping[str, Heading], steps: Mapping[str, Steps], doubts: list[str]
+) -> tuple[Sample, np.ndarray]:
+    """A test for each set of covariates, with its own scheme, and the source's rows of each in turn."""
+    with in_rows(parsed.rows):
+        conditions_of(parsed.covariates, len(parsed.rows))  # refuses an infinity by its row, and not by its group
+    groups, rows = split_entries(parsed.covariates), np.array(parsed.rows)
+    parts, sources = [], []
+    for entries in groups:
+        values = {role: column[entries] for role, column in parsed.values.items()}
+        own = parsed._replace(values=values, rows=rows[entries].tolist())
+        parts.append(_build_sample(layout, own, used))
+        sources.append(_source_rows(parts[-1], layout, own.rows))
+    doubts += doubtful_split(groups, parsed.values["time" if "time" in parsed.values else "upper"])
+    shared = {name: column[[entries[0] for entries in groups]] for name, column in parsed.covariates.items()}
+    return Sample.groups(parts, {**shared, **steps}), np.concatenate(sources)
+
+
+def _build_with_covariates(
+    layout: Layout, parsed: Parsed, used: Mapping[str, Heading], steps: Mapping[str, Steps], doubts: list[str]
+) -> tuple[Sample, np.ndarray]:
+    """The sample with any covariates that it has, and the source's row for each of its own."""
+    if parsed.covariates and layout.is_scheme:
+        return _build_groups(layout, parsed, used, steps, doubts)
+    if parsed.covariates and layout.required == ("time",):  # a complete sample would sort its rows
+        parsed = parsed._replace(values={**parsed.values, "event": np.ones(len(parsed.rows))})
+        layout = find_layout(parsed.values) or layout
+    sample = _build_sample(layout, parsed, used)
+    with in_rows(parsed.rows):
+        return with_covariates(sample, {**parsed.covariates, **steps} or None), _source_rows(
+            sample, layout, parsed.rows
+        )
+
+
 def _sentence(sample: Sample, layout: Layout, file: str | None, notes: list[str]) -> str:
     units, failures = int(sample.units), int(sample.failures)
-    rest = "removed" if "removed" in layout.required else "censored"
+    rest = "removed" if layout.is_scheme else "censored"
     counts = f"{units:,} {plural('unit', units)}, {failures:,} failed, {units - failures:,} {rest}"
     truncation = "" if getattr(sample, "entry", None) is None else " with late entry"
-    return "; ".join([f"Read {file or 'the table'} as {layout.title}{truncation}: {counts}", *notes]) + "."
+    groups = len(getattr(sample, "parts", ()))
+    title = f"{groups:,} groups, each with {layout.title}" if groups > 1 else layout.title
+    return "; ".join([f"Read {file or 'the table'} as {title}{truncation}: {counts}", *notes]) + "."
 
 
 def read_described(
     source: object,
+    steps: Mapping[str, Steps] | None = None,
+    /,
     *,
+    covariates: str | Sequence[str] | None = None,
     ignore: str | Sequence[str] | None = None,
     failure_codes: object = None,
     sheet: str | None = None,
@@ -120,9 +194,13 @@ def read_described(
     encoding: str | None = None,
     **headings: str | None,
 ) -> Reading:
-    """What ``read`` gives, with a sentence for the commands to print. An option that is None counts as not given."""
+    """What ``read`` gives, with a sentence for the commands to print. An option that is None counts as not given.
+
+    ``steps`` are further covariates, which all the units shared and which are not in the table.
+    """
+    names, steps = _covariate_names(covariates), steps or {}
     file = source_name(source)
-    explicit = _explicit_roles(headings, ignore)
+    explicit = _explicit_roles(headings, ignore, names)
     if decimal not in (None, ".", ","):
         raise DataError(f'decimal must be "." or ",", not {decimal!r}.')
     codes = None if failure_codes is None else _as_cells(failure_codes)
@@ -130,26 +208,31 @@ def read_described(
         table = open_table(source, explicit, sheet=sheet, decimal=decimal, encoding=encoding)
         if error := absent_column(table.headings, explicit, table.header_row):
             raise error
+        positions = find_covariates(table, names)
         table, preview = preview_columns(table)
         roles, convention = _checked_roles(table, preview, codes is not None)
-        columns = _collected(table, roles)
-        parsed = parse_values(table, roles.used, columns, convention, codes, decimal)
+        columns = _collected(table, roles, positions.values())
+        parsed = parse_values(table, roles.used, columns, convention, codes, decimal, positions)
+        table.doubts.extend(doubtful_covariates(parsed.covariates, parsed.rows))
         table.doubts.extend(check_one_sample(roles.headings, columns.unused, roles.used))
         unused_notes = check_unused(table, roles, columns, parsed)
         layout = find_layout(parsed.values)
         assert layout is not None
-        sample = _build_sample(layout, parsed, roles.used)
+        sample, rows = _build_with_covariates(layout, parsed, roles.used, steps, table.doubts)
     except DataError as fault:
         raise DataError(fault.cause, fault.row, file) from None
-    size = len(sample.times) if "failed" in layout.required else None  # a life table's endless period is no row
-    sentence = _sentence(sample, layout, file, _role_notes(roles.used) + parsed.notes + unused_notes + table.notes)
+    found = {name: table.headings[i] for name, i in positions.items()}
+    notes = _role_notes(roles.used) + parsed.notes + covariate_notes(parsed.covariates, found)
+    notes += [f"took {name} as {profile!r} for every unit" for name, profile in steps.items()]
+    sentence = _sentence(sample, layout, file, notes + unused_notes + table.notes)
     doubts = [f"{file}: {doubt}" if file else doubt for doubt in table.doubts]
-    return Reading(located(sample, np.array(parsed.rows)[:size], file, sentence), sentence, doubts)
+    return Reading(located(sample, rows, file, sentence), sentence, doubts, found)
 
 
 def read(
     path: object,
     *,
+    covariates: str | Sequence[str] | None = None,
     ignore: str | Sequence[str] | None = None,
     failure_codes: object = None,
     sheet: str | None = None,
@@ -174,6 +257,8 @@ def read(
 
     Args:
         path: The path of a CSV, TSV or .xlsx file, an open file, "-" for standard input, or a pandas or Polars frame.
+        covariates: The heading of a column to keep as a covariate, or several. Each holds numbers or text. Where the
+            rows are stages with removals, those that share their covariates make one test of ``Sample.groups``.
         ignore: The heading of a column to leave out, or several.
         failure_codes: The event code of a failure, or several. Any other code then means still running.
         sheet: The title of a workbook's sheet. It is needed if several sheets hold times.
@@ -194,8 +279,15 @@ def read(
     >>> read(io.StringIO("Hours;Status\\n12,5;F\\n30;S\\n"))
     <Sample of 2 units, 1 failed>
     """
-    sample, _, doubts = read_described(
-        path, ignore=ignore, failure_codes=failure_codes, sheet=sheet, decimal=decimal, encoding=encoding, **columns
+    reading = read_described(
+        path,
+        covariates=covariates,
+        ignore=ignore,
+        failure_codes=failure_codes,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+        **columns,
     )
-    announce(doubts)
-    return sample
+    announce(reading.doubts)
+    return reading.sample

@@ -11,6 +11,7 @@ from jaxcensor.errors import DataError
 from jaxcensor.files.samples import ends
 from jaxcensor.files.samples.columns import Columns
 from jaxcensor.files.samples.conventions import Convention
+from jaxcensor.files.samples.covariates import Covariates, numeric_cells, parse_covariates
 from jaxcensor.files.samples.events import WORD_CODES, Outcome, contradicted_legend, contradicted_name, parse_events
 from jaxcensor.files.samples.lists import stacked
 from jaxcensor.files.samples.notation import without_marks
@@ -26,6 +27,7 @@ class Parsed(NamedTuple):
     values: ends.Values
     rows: Sequence[int]
     notes: list[str]
+    covariates: Covariates
 
 
 @contextmanager
@@ -86,8 +88,9 @@ def parse_values(
     convention: Convention | None,
     failure_codes: Sequence[Cell] | None,
     decimal: str | None,
+    covariates: Mapping[str, int],
 ) -> Parsed:
-    """The columns of one of the layouts. Any doubt joins those of the table."""
+    """The columns of one of the layouts, and the covariates at these positions. Any doubt joins those of the table."""
     cells: Mapping[str, Sequence[Cell]] = {role: each for role, each in columns.used.items() if role != "event"}
     rows, outcomes = columns.rows, None
     notes: list[str] = []
@@ -96,7 +99,12 @@ def parse_values(
     may_bear_marks = is_plain or has_pairs  # SurPyval's x holds both ends of an interval
     if rewritten := stacked(cells, rows) if "failures" in used else may_bear_marks and without_marks(cells, rows):
         cells, outcomes, rows, notes = rewritten
-    mark, mark_notes = (decimal, []) if decimal else infer_decimal_mark(cells, rows, table.delimiter)
+    covariate_cells = {name: columns.reserved[i] for name, i in covariates.items()}
+    if covariates and "failures" in used:
+        sources = np.searchsorted(columns.rows, rows)
+        covariate_cells = {name: [each[i] for i in sources] for name, each in covariate_cells.items()}
+    numeric = numeric_cells(covariate_cells, rows)
+    mark, mark_notes = (decimal, []) if decimal else infer_decimal_mark({**cells, **numeric}, rows, table.delimiter)
     values = {role: parse_column(role, each, rows, mark) for role, each in cells.items()}
     has_statas_entry = "entry" in used and used["entry"].text == "_t0" and used["entry"].match < Match.EXPLICIT
     if has_statas_entry and not values["entry"].any():  # it is written even where no unit entered late
@@ -133,4 +141,4 @@ def parse_values(
             values = _two_ends(table, used, values, outcomes, notes)
         elif outcomes is not None and ("failures" not in used or (outcomes != Outcome.FAILED).any()):
             values = ends.from_one_time(values, outcomes)
-    return Parsed(values, rows, notes + mark_notes)
+    return Parsed(values, rows, notes + mark_notes, parse_covariates(covariate_cells, numeric, rows, mark))

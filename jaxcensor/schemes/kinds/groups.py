@@ -178,15 +178,18 @@ class GroupedSample(Sample):
         return _joined([RowTimes(*np.broadcast_arrays(*part._row_times())) for part in self.parts])
 
     def _located(self, rows: np.ndarray, file: str | None = None, reading: str | None = None) -> Self:
-        [part] = self.parts
-        return replace(self, parts=(part._located(rows, file, reading),), _reading=reading)
+        """``rows`` are those of each part in turn."""
+        starts = np.cumsum([len(part._row_times().earliest) for part in self.parts[:-1]], dtype=int)
+        each = zip(self.parts, np.split(rows, starts), strict=True)
+        return replace(self, parts=tuple(part._located(own, file, reading) for part, own in each), _reading=reading)
 
     def _check_support(self, model: type[Model], threshold: AnyArray | None = None) -> None:
         for number, part in enumerate(self.parts, 1):
             try:
                 part._check_support(model, threshold)
             except DataError as error:
-                raise (error if len(self.parts) == 1 else DataError(f"group {number}, {error}")) from None
+                is_placed = len(self.parts) == 1 or self._reading is not None
+                raise (error if is_placed else DataError(f"group {number}, {error}")) from None
 
     def _model_for(self, model: type[Model]) -> type[Model]:
         try:
@@ -201,6 +204,8 @@ class GroupedSample(Sample):
         sizes = [conditions.size for _, conditions, _ in self._each()]
         group = int(np.searchsorted(np.cumsum(sizes), entry, side="right"))
         row, source, error = entry - sum(sizes[:group]), self.parts[group]._source, DataError(cause)
+        if source is not None and self._reading is not None:  # a group that shares its conditions has its first row
+            return DataError(cause, int(source.rows[row]), source.file)
         if self.by_row[group]:
             error = (
                 DataError(cause, row + 1) if source is None else DataError(cause, int(source.rows[row]), source.file)
