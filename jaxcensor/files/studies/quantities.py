@@ -1,12 +1,16 @@
 """Quantities to estimate, as flags and study files write them."""
 
+import re
 from collections.abc import Callable, Collection
+from functools import partial
 from operator import methodcaller
 from typing import TypeAlias
 
 from jaxcensor.arrays import AnyArray
-from jaxcensor.errors import DataError
+from jaxcensor.errors import DataError, unknown
 from jaxcensor.families.family import Family
+from jaxcensor.families.model import Model, covariates_of
+from jaxcensor.files.studies.conditions import Condition, parse_condition
 from jaxcensor.files.studies.terms import Builders, parse_term
 
 _Functional: TypeAlias = Callable[[Family], AnyArray]
@@ -35,4 +39,33 @@ def _parameter(name: str) -> Callable[[], str]:
 def parse_quantity(text: object, parameters: Collection[str]) -> str | _Functional:
     """The name of one of the parameters, or a function of the distribution such as ``reliability(10)``."""
     builders: Builders[str | _Functional] = {**{name: _parameter(name) for name in parameters}, **_FUNCTIONALS}
-    return parse_term("quantity", text, builders)
+    return text if isinstance(text, str) and text in parameters else parse_term("quantity", text, builders)
+
+
+def _under(functional: _Functional, condition: Condition, model: Model) -> AnyArray:
+    """A study's truth and the model that it fits may take different covariates, so each gets only its own."""
+    taken = covariates_of(model).names
+    return functional(model.at(**{name: value for name, value in condition.items() if name in taken}))
+
+
+def quantity_at(text: str, condition: Condition) -> Callable[[Model], AnyArray]:
+    """A term such as ``quantile(0.1)``, as a function of a model whose distribution is taken under this condition."""
+    return partial(_under, parse_term("quantity", text, _FUNCTIONALS), condition)
+
+
+def parse_model_quantity(
+    text: object, parameters: Collection[str], covariates: Collection[str]
+) -> str | Callable[[Model], AnyArray]:
+    """The name of a coefficient, or a term with its condition, such as ``quantile(0.1) at celsius=40``."""
+    if isinstance(text, str) and text not in parameters and (found := re.search(r"\sat\s", text)):
+        condition = parse_condition(text[found.end() :])
+        for name in sorted(condition.keys() - set(covariates)):
+            raise unknown("covariate", name, covariates)
+        for name in sorted(set(covariates) - condition.keys()):
+            raise DataError(f"{text} needs a value of {name} too.")
+        return quantity_at(text[: found.start()], condition)
+    quantity = parse_quantity(text, parameters)
+    if not isinstance(quantity, str):
+        example = ", ".join(f"{name}=..." for name in covariates)
+        raise DataError(f'{text} depends on the covariates. Name their values, as in "{text} at {example}".')
+    return quantity

@@ -19,17 +19,21 @@ from jaxcensor.bayes.method import Bayes
 from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.methods.names import ESTIMATORS
-from jaxcensor.families.family import Family
-from jaxcensor.families.model import require_single, spec_of
+from jaxcensor.families.model import Model, covariates_of, is_conditional, require_single, spec_of
 from jaxcensor.files.studies.families import parse_family
 from jaxcensor.files.studies.losses import parse_loss
 from jaxcensor.files.studies.priors import parse_prior
-from jaxcensor.files.studies.quantities import parse_quantity
+from jaxcensor.files.studies.quantities import parse_model_quantity, parse_quantity
 from jaxcensor.files.studies.terms import Builders
 from jaxcensor.files.tables.encoding import read_text
+from jaxcensor.models.regression import regression, structure_of
+from jaxcensor.models.steps import Steps
 from jaxcensor.prediction.targets import Future, Next, Removed, Target
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.catalogue import SCHEMES
+from jaxcensor.schemes.kinds.groups import Groups
+from jaxcensor.schemes.kinds.joint import Joint
+from jaxcensor.schemes.queries import model_for
 from jaxcensor.studies.predictor import Predictor
 
 if TYPE_CHECKING:
@@ -39,7 +43,8 @@ T = TypeVar("T")
 _Table: TypeAlias = Mapping[str, object]
 
 _OPTIONS = ("reps", "seed", "level", "interval", "fixed", "family", "resamples", "precision")
-_KEYS = ("truth", "scheme", "methods", "quantities", "targets", *_OPTIONS)
+_KEYS = ("truth", "scheme", "methods", "quantities", "targets", "formulas", *_OPTIONS)
+_SCHEMES: Builders[Scheme] = {**SCHEMES, "groups": Groups, "joint": Joint}
 _TARGETS: Builders[Target] = {"removed": Removed, "next": Next, "future": Future}
 _METHODS: Builders[Bayes | Predictor] = {"bayes": Bayes, "predictor": Predictor}
 
@@ -84,16 +89,61 @@ def _build_kind(what: str, table: object, kinds: Builders[T], **parsers: Callabl
     return build(**{key: parsers[key](value) if key in parsers else value for key, value in arguments.items()})
 
 
-def _truth(table: _Table) -> Family:
+def _dotted(table: _Table) -> dict[str, Any]:
+    """A table by the names of coefficients. Unless it is in quotes, TOML makes a nested table of aft.volts."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        is_nested = isinstance(value, dict) and value
+        entries = {f"{key}.{term}": x for term, x in _dotted(value).items()} if is_nested else {key: value}  # type: ignore[arg-type]
+        for name in flat.keys() & entries.keys():
+            raise DataError(f"{name} is given two values.")
+        flat |= entries
+    return flat
+
+
+def _model(family: type[Any], formulas: object) -> type[Model]:
+    """The family, or if there are formulas its regression."""
+    if not isinstance(formulas, dict):
+        raise DataError(f'formulas is a table such as {{ aft = "log(volts)" }}, not {formulas!r}.')
+    return regression(family, **formulas) if formulas else family
+
+
+def _truth(table: _Table) -> Model:
     _require_key(table, "family", 'Name one, as in family = "weibull".')
-    build: Callable[..., Family] = parse_family(table["family"])  # which checks the values
-    truth = build(**{key: value for key, value in table.items() if key != "family"})
+    if "formulas" not in table and (
+        any(isinstance(table.get(key), str) for key in ("aft", "ph")) or "formula" in table
+    ):
+        raise DataError('formulas go in a table of their own, as in formulas = { aft = "log(volts)" }.')
+    family = parse_family(table["family"])
+    build: Callable[..., Model] = _model(family, table.get("formulas", {}))  # which checks the values
+    truth = build(**_dotted({key: value for key, value in table.items() if key not in ("family", "formulas")}))
     require_single(truth, "each [[truth]]")
     return truth
 
 
+def _covariate(given: object) -> object:
+    """One value or one for each group, where a table stands for ``Steps``."""
+    if isinstance(given, list):
+        return list(map(_covariate, given))
+    if not isinstance(given, dict):
+        return given
+    _check_keys(given, ("values", "changes"), required=("values", "changes"))
+    return Steps(**given)
+
+
+def _covariates(table: object) -> dict[str, object]:
+    if not isinstance(table, dict) or not table:
+        raise DataError(f"covariates is a table such as {{ volts = [28, 38] }}, not {table!r}.")
+    covariates = {}
+    for name, given in table.items():
+        with _errors_at(f"covariate {name}"):
+            covariates[name] = _covariate(given)
+    return covariates
+
+
 def _scheme(table: object) -> Scheme:
-    return _build_kind("scheme", table, SCHEMES)
+    schemes = partial(_parse_list, "group", parse=_scheme)
+    return _build_kind("scheme", table, _SCHEMES, schemes=schemes, covariates=_covariates)
 
 
 def _target(table: object) -> Target:
@@ -105,7 +155,7 @@ def _losses(terms: object) -> Loss | list[Loss]:
 
 
 def _prior(
-    table: object, families: list[type[Family]], fixed: Mapping[str, float] | None
+    table: object, families: list[type[Any]], fixed: Mapping[str, float] | None
 ) -> "SolandPrior | dict[str, Distribution]":
     """A term for each parameter, or a Soland prior. To elicit one takes the family to fit and its fixed parameters."""
 
@@ -125,7 +175,7 @@ def _prior(
     if not isinstance(table, dict):
         raise DataError(f'a prior is a table such as {{ shape = "gamma(2, 1)" }}, not {table!r}.')
     if not table.keys() & {"kind", "conjugate", "grid"}:
-        return parse_prior(table)
+        return parse_prior(_dotted(table))
     kinds: Builders[SolandPrior] = {"soland": SolandPrior, "soland-elicited": elicited}
     return _build_kind("prior", table, kinds)
 
@@ -173,11 +223,34 @@ def _parse_entries(what: str, given: object, parse: Callable[[object], T]) -> li
     return labelled
 
 
-def _quantities(given: object, families: list[type[Family]]) -> _Table:
+def _quantities(given: object, families: list[type[Model]], truths: list[Model]) -> _Table:
     """The quantities by label. Those in a list are labelled with their own text."""
     parameters = [name for family in families for name in spec_of(family).names]
-    parsed = _parse_entries("quantity", given, partial(parse_quantity, parameters=parameters))
+    models: list[Model | type[Model]] = [*families, *truths]
+    covariates = list(dict.fromkeys(name for each in models for name in covariates_of(each).names))
+    parse: Callable[..., object] = (
+        partial(parse_model_quantity, covariates=covariates) if covariates else parse_quantity
+    )
+    parsed = _parse_entries("quantity", given, partial(parse, parameters=parameters))
     return parsed if isinstance(parsed, dict) else dict(zip(map(str, _as_list(given)), parsed, strict=True))
+
+
+def _fitted_model(study: _Table, truths: list[Model]) -> type[Model]:
+    """What the keys family and formulas ask to fit. With formulas alone, the family is that of the truths."""
+    if "formulas" not in study and any(map(is_conditional, truths)):
+        raise DataError(
+            'family needs formulas beside it, since a truth has some. Give formulas = { aft = "log(volts)" }, '
+            "or formulas = {} to pool all the groups."
+        )
+    families = {structure.family if (structure := structure_of(each)) else type(each) for each in truths}
+    if "family" not in study and len(families) > 1:
+        raise DataError("formulas belong to one family. Name the one to fit at the top, with family.")
+    return _model(parse_family(study["family"]) if "family" in study else families.pop(), study.get("formulas", {}))
+
+
+def _with_coefficients(model: type[Model], schemes: list[Scheme]) -> list[type[Model]]:
+    """The classes that will be fitted. A regression's coefficients depend on the levels in each scheme."""
+    return list(dict.fromkeys(_parse_list("scheme", schemes, partial(model_for, model))))
 
 
 def _arguments(study: dict[str, Any]) -> dict[str, Any]:
@@ -186,18 +259,21 @@ def _arguments(study: dict[str, Any]) -> dict[str, Any]:
     arguments = dict(study)
     arguments["truth"] = _parse_tables("truth", study["truth"], _truth)
     arguments["scheme"] = _parse_tables("scheme", study["scheme"], _scheme)
-    if "family" in study:
-        arguments["family"] = parse_family(study["family"])
-        families = [arguments["family"]]
+    if isinstance(study.get("fixed"), dict):
+        arguments["fixed"] = _dotted(study["fixed"])
+    if study.keys() & {"family", "formulas"}:
+        arguments.pop("formulas", None)
+        arguments["family"] = _fitted_model(study, arguments["truth"])
+        families = _with_coefficients(arguments["family"], arguments["scheme"])
     else:
         families = list(dict.fromkeys(map(type, arguments["truth"])))
     if "methods" in study:
-        prior = partial(_prior, families=families, fixed=study.get("fixed"))
+        prior = partial(_prior, families=families, fixed=arguments.get("fixed"))
         arguments["methods"] = _parse_entries("method", study["methods"], partial(_method, prior=prior))
     if "targets" in study:
         arguments["targets"] = _parse_entries("target", study["targets"], _target)
     if "quantities" in study:
-        arguments["quantities"] = _quantities(study["quantities"], families)
+        arguments["quantities"] = _quantities(study["quantities"], families, arguments["truth"])
     return arguments
 
 

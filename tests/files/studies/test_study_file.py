@@ -61,7 +61,7 @@ def test_methods(read):
 
 
 def test_the_study_in_the_manual(read):
-    [text] = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[3] / "docs/command.md").read_text(), re.DOTALL)
+    text, _ = re.findall(r"```toml\n(.*?)```", (Path(__file__).parents[3] / "docs/command.md").read_text(), re.DOTALL)
     assert list(read(text, "")["methods"]) == ["mle", "informed"]
 
 
