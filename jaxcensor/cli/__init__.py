@@ -12,6 +12,8 @@ These load once there is work:
 
 - ``commands``: a module for each subcommand.
 - ``fitting``: reads and fits a sample, for ``fit`` and ``predict``.
+- ``formulas``: the flags that make a model with covariates.
+- ``use``: lives and acceleration factors at each ``--at``.
 - ``reports``: ``--report``.
 - ``cluster``: ``--scheduler``.
 """

@@ -17,6 +17,8 @@ _FLAGS = {
     "expected_duration=": "--expected-duration ",
     "duration=": "--duration ",
     "withdraw=": "--withdraw ",
+    "in at={...}": "with --at",
+    "with at=": "with --at",
     "with n=": "with --n ",
     "failure_codes": "--failure-codes",
     'method="bootstrap"': "--interval bootstrap",

@@ -4,6 +4,7 @@ import argparse
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from jaxcensor.errors import DataError
@@ -22,9 +23,15 @@ _PRIORS_HELP = """Priors:
   gamma(shape,rate)  inverse-gamma(shape,scale)  exponential(rate)  beta(a,b)
   normal(mu,sigma)  log-normal(mu,sigma)  half-normal(scale)  half-cauchy(scale)
   uniform(low,high)  log-uniform(low,high)  flat"""
+_FORMULAS_HELP = """A formula joins terms with +, and its columns are read as covariates:
+  volts, lot                      numbers, or text as levels; C(rig) makes levels of numbers
+  log(volts), arrhenius(celsius)  the inverse power law, and the Arrhenius law in eV
+  lot:volts, lot*volts            a product, and the same with both its terms
+Put a heading with spaces between backticks."""
 _FIT_HELP = """Examples:
   jaxcensor fit test.csv
   jaxcensor fit test.csv --family weibull --report fit.html
+  jaxcensor fit test.csv --family weibull --aft "arrhenius(celsius)" --at celsius=40
   jaxcensor fit test.csv --family weibull --loss "linex(0.5)" \\
       --prior "shape=gamma(2,1),scale=log-normal(3,1)\""""
 _PREDICT_HELP = """Example:
@@ -114,6 +121,12 @@ def _parse_precision(text: str) -> tuple[str, float]:
         return quantity, float(se)
 
 
+def _parse_formula(text: str) -> tuple[str, str]:
+    with _if_malformed(text, "write a parameter and its formula, as in shape=lot"):
+        name, formula = text.split("=", 1)
+        return name.strip(), formula
+
+
 def _parse_numbers(text: str) -> list[float]:
     with _if_malformed(text, "write numbers as in 0,0.2,1"):
         return [float(part) for part in text.split(",")]
@@ -161,6 +174,18 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", help="such as cp850")
 
 
+def _add_covariates(command: argparse.ArgumentParser, conditions: str) -> argparse._ArgumentGroup:
+    """Add the flags that make a model, with this help for ``--at``."""
+    group = command.add_argument_group("covariates")
+    add = partial(group.add_argument, action="append", default=[])
+    add("--aft", metavar="FORMULA", help="accelerated failure time: multiplies every life by exp(x'b)")
+    add("--ph", metavar="FORMULA", help="proportional hazards: multiplies the hazard by exp(x'b)")
+    add("--formula", type=_parse_formula, metavar="PARAMETER=FORMULA", help="for one parameter, as in shape=lot")
+    add("--steps", metavar="NAME=VALUE,...@TIME,...", help="a stress that all units shared, as in celsius=150,170@100")
+    add("--at", metavar="NAME=VALUE,...", help=conditions)
+    return group
+
+
 def _add_fitting(command: argparse.ArgumentParser, intervals: str) -> argparse._ArgumentGroup:
     """Add the flags that fit and predict share, with this help for ``--interval``. Return the group for Bayes."""
     methods = "mle (default), em, mps, ls, wls, ls-hazard, wls-hazard; or bayes, nuts, gibbs, quadrature"
@@ -185,6 +210,12 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--family", help=f"{_FAMILY_HELP}. Without it, all are ranked")
     bayes = _add_fitting(command, "log-wald (default), wald, profile or bootstrap; for Bayes, equal-tailed or hpd")
     bayes.add_argument("--loss", help="squared-error (default), absolute-error, linex(c), entropy(q), balanced(omega)")
+    _add_covariates(command, "a condition of use, for lives and acceleration factors; repeat it for more").add_argument(
+        "--quantity",
+        action="append",
+        default=[],
+        help="in place of B1, B10 and the median: reliability(t), hazard(t), quantile(p), median or mean",
+    )
 
 
 def _add_predict(command: argparse.ArgumentParser) -> None:
@@ -195,6 +226,7 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
     target.add_argument("--future", metavar="REMOVALS", help='the failures of a new test, such as "0*17,2"')
     command.add_argument("--order", type=_parse_order, help='only this failure; with --next, it may be "last"')
     _add_fitting(command, "equal-tailed (default), shortest or calibrated")
+    _add_covariates(command, "the conditions of the new test, or the group of this one; repeat it for more")
     command.set_defaults(interval="equal-tailed", loss=None)
 
 
@@ -271,14 +303,14 @@ def parser() -> argparse.ArgumentParser:
         _add_fit,
         usage="file",
         purpose="fit a family to a sample, or rank them all",
-        notes=[_FIT_HELP, _LAYOUTS_HELP, _PRIORS_HELP],
+        notes=[_FIT_HELP, _LAYOUTS_HELP, _FORMULAS_HELP, _PRIORS_HELP],
     )
     add(
         "predict",
         _add_predict,
         usage="file --family FAMILY",
         purpose="predict unseen failures",
-        notes=[_PREDICT_HELP, _LAYOUTS_HELP, _PRIORS_HELP],
+        notes=[_PREDICT_HELP, _LAYOUTS_HELP, _FORMULAS_HELP, _PRIORS_HELP],
     )
     add(
         "plan",

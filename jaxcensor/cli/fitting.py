@@ -7,12 +7,15 @@ from argparse import Namespace
 import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.arguments import given, once
+from jaxcensor.cli.formulas import ModelFlags
+from jaxcensor.cli.output import printable
 from jaxcensor.errors import announce, unknown
 from jaxcensor.estimation.methods.names import ESTIMATORS
 from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.files.samples.reading import read_described
 from jaxcensor.files.studies.families import parse_family
 from jaxcensor.files.tables.headings import READ_OPTIONS
+from jaxcensor.models.regression import structure_of
 
 _POSTERIOR_METHODS = {"nuts": "NUTS", "gibbs": "Gibbs sampling", "quadrature": "quadrature"}
 _BAYES_FLAGS = ("prior", "loss", "chains", "draws", "warmup")
@@ -39,26 +42,30 @@ def is_bayesian(arguments: Namespace) -> bool:
     return method_of(arguments) not in ESTIMATORS
 
 
-def read(arguments: Namespace) -> tuple["jc.Sample", str]:
+def read(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Sample", str]:
     """The sample in the data file, and a sentence on how it was read, which names the file without its folder."""
     options = given(arguments, *READ_OPTIONS)
-    sample, sentence, doubts = read_described(arguments.file, **options)
+    sample, sentence, doubts, headings = read_described(
+        arguments.file, flags.steps, covariates=flags.columns, **options
+    )
+    flags.check_units(headings)
     announce(doubts)
     return sample, sentence.replace(f"Read {arguments.file}", f"Read {os.path.basename(arguments.file)}", 1)
 
 
-def read_and_fit(arguments: Namespace) -> tuple["jc.Fit | jc.Posterior", str]:
+def read_and_fit(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Fit | jc.Posterior", str]:
     """A ``Fit`` or a ``Posterior``, and how the data were read."""
-    family, method, fixed = parse_family(arguments.family), method_of(arguments), once(arguments.fixed)
-    sample, reading = read(arguments)
+    model, method, fixed = flags.model(parse_family(arguments.family)), method_of(arguments), once(arguments.fixed)
+    sample, reading = read(arguments, flags)
+    flags.check_conditions(model, sample)
     if method in ESTIMATORS:
-        return jc.fit(family, sample, method, fixed=fixed, start=once(arguments.start)), reading
+        return jc.fit(model, sample, method, fixed=fixed, start=once(arguments.start)), reading
 
     from jaxcensor.files.studies.priors import parse_prior
 
     prior = parse_prior(once(arguments.prior)) if arguments.prior else None
     options = given(arguments, "seed", "chains", "draws", "warmup")
-    return jc.posterior(family, sample, prior, None if method == "bayes" else method, fixed=fixed, **options), reading
+    return jc.posterior(model, sample, prior, None if method == "bayes" else method, fixed=fixed, **options), reading
 
 
 def point_estimates(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
@@ -70,12 +77,14 @@ def point_estimates(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
 
 
 def _family(result: "jc.Fit | jc.Posterior") -> type[jc.Family]:
-    return type(result.dist if isinstance(result, jc.Fit) else result.dists)
+    model = result.dist if isinstance(result, jc.Fit) else result.dists
+    structure = structure_of(model)
+    return type(model) if structure is None else structure.family
 
 
-def heading(result: "jc.Fit | jc.Posterior") -> str:
-    """The line above a table that names the family and the method."""
-    name = _family(result).__name__
+def heading(result: "jc.Fit | jc.Posterior", flags: ModelFlags) -> str:
+    """The line above a table that names the family, any formulas and the method."""
+    name = _family(result).__name__ + printable(flags.in_words())
     if isinstance(result, jc.Fit):
         return f"{name} by {ESTIMATORS[result.method].title}"
     if result.method == "exact":
@@ -89,7 +98,7 @@ def prior_in_words(post: "jc.Posterior", arguments: Namespace) -> str:
 
 
 def json_header(
-    result: "jc.Fit | jc.Posterior", arguments: Namespace, reading: str, params: dict[str, float]
+    result: "jc.Fit | jc.Posterior", arguments: Namespace, flags: ModelFlags, reading: str, params: dict[str, float]
 ) -> dict[str, object]:
     """The keys with which the JSON of ``fit`` and of ``predict`` begins."""
     if isinstance(result, jc.Fit):
@@ -101,6 +110,7 @@ def json_header(
     return {
         "reading": reading,
         "family": kebab_name(_family(result)),
+        **flags.json_keys(),
         "method": result.method,
         "status": status,
         "message": in_flags(result.message),

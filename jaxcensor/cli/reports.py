@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import jaxcensor as jc
+from jaxcensor.cli.formulas import ModelFlags
 
 
 def check_report(arguments: Namespace) -> None:
@@ -22,7 +23,9 @@ def check_report(arguments: Namespace) -> None:
         raise jc.DataError("there is no such folder for the report.", file=arguments.report)
 
 
-def write_report(result: "jc.Fit | jc.Posterior", arguments: Namespace, reading: str, **options: str) -> None:
+def write_report(
+    result: "jc.Fit | jc.Posterior", arguments: Namespace, flags: ModelFlags, reading: str, **options: str
+) -> None:
     """Write the report of a fit or a posterior, if one was asked for.
 
     ``reading`` says how the data were read, and ``options`` may name the ``interval`` of the parameters.
@@ -32,4 +35,4 @@ def write_report(result: "jc.Fit | jc.Posterior", arguments: Namespace, reading:
     from jaxcensor.plots.reports.contents import write_fit, write_posterior
 
     write: Callable[..., None] = write_fit if isinstance(result, jc.Fit) else write_posterior
-    write(result, arguments.report, reading=reading, level=arguments.level, **options)
+    write(result, arguments.report, reading=reading, level=arguments.level, at=flags.at or None, **options)

@@ -2,75 +2,109 @@
 
 import math
 from argparse import Namespace
+from typing import Any
 
 import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.fitting import heading, is_bayesian, json_header, method_of, point_estimates, read, read_and_fit
+from jaxcensor.cli.formulas import ModelFlags, model_flags
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
-from jaxcensor.errors import announce
+from jaxcensor.cli.use import BOOTSTRAP_REPS, check_quantities, json_uses, print_uses, uses_of_fit
+from jaxcensor.estimation.effects import coefficient_rows
 from jaxcensor.estimation.intervals.scales import critical_value
-from jaxcensor.estimation.result import interval_with_caveat
-from jaxcensor.families.catalogue.names import family_named, kebab_name
+from jaxcensor.families.catalogue.names import CATALOGUE
+from jaxcensor.families.model import Model, spec_of
+from jaxcensor.models.regression import EFFECTS
 
-_BOOTSTRAP_REPS = 10_000
+_RANKED = ("parameters", "loglik", "aic", "bic", "delta")
+_TESTED = ("estimate", "se", "z", "p_value", "lower", "upper")
 
 
-def _rank(arguments: Namespace, interval: str) -> int:
-    """Rank the catalogue by AIC. A report is of the best family."""
-    sample, reading = read(arguments)
-    table = jc.rank(sample).reset_index()
-    names = [kebab_name(family_named(name)) for name in table["family"]]
-    rows = table.drop(columns="fit").assign(family=names).to_dict("records")
+def _models(flags: ModelFlags) -> tuple[dict[str, type[Model]], list[dict[str, Any]]]:
+    """The catalogue under the formulas, by name, and a row of the ranking for each family that cannot take them."""
+    models, refused = {}, list[dict[str, Any]]()
+    for name, family in CATALOGUE.items():
+        try:
+            models[name] = flags.model(family)
+        except jc.DataError as error:
+            lacking = [key for key in flags.formulas if key not in (*EFFECTS, *spec_of(family).names)]
+            message = f"{family.__name__} has no parameter {lacking[0]!r}." if lacking else error.cause
+            unknown = dict.fromkeys(_RANKED, math.nan)
+            refused.append({"family": name, "status": "not_applicable", **unknown, "message": message})
+    if not models:
+        keys = " and ".join(flags.formulas)
+        raise jc.DataError(f"no family takes formulas for {keys}. To list their parameters, run jaxcensor families.")
+    return models, refused
+
+
+def _rank(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
+    """Rank the catalogue by AIC. A report is of the best family, and so are the lives at each ``--at``."""
+    models, refused = _models(flags)
+    sample, reading = read(arguments, flags)
+    flags.check_conditions(next(iter(models.values())), sample)
+    table = jc.rank(sample, models.values()).reset_index()
+    names = {model.__name__: name for name, model in models.items()}
+    rows = table.drop(columns="fit").assign(family=table["family"].map(names)).to_dict("records") + refused
     ranked = [row for row in rows if row["status"] == "converged"]
+    best = table["fit"].iloc[0]
+    uses = uses_of_fit(best, arguments, flags, interval) if ranked else []
     if arguments.json:
-        print_json({"reading": reading, "units": sample.units, "failures": sample.failures, "ranking": rows})
+        of_model = {**flags.json_keys(), "use": json_uses(uses)} if flags.formulas else {}
+        print_json(
+            {"reading": reading, "units": sample.units, "failures": sample.failures, "ranking": rows, **of_model}
+        )
     else:
-        print(f"{printable(reading)}\nFamilies by AIC\n")
-        columns = ["parameters", "loglik", "aic", "bic", "delta"]
-        print_table([["family", *columns], *([row["family"], *(number(row[c]) for c in columns)] for row in ranked)])
-        for row in rows[len(ranked) :]:
+        print(f"{printable(reading)}\nFamilies{printable(flags.in_words())} by AIC\n")
+        print_table([["family", *_RANKED], *([row["family"], *(number(row[c]) for c in _RANKED)] for row in ranked)])
+        for row in rows[len(ranked) : len(rows) - len(refused)]:
             print(f"\n{row['family']}: {printable(in_flags(row['message']))}")
+        if refused:
+            print(f"\nNot applicable to these formulas: {', '.join(row['family'] for row in refused)}.")
+        if uses:
+            print(f"\nUnder {ranked[0]['family']}, with {100 * arguments.level:.10g}% {interval} intervals:")
+            print_uses(uses, best)
     if ranked:
         reading += f" Of {len(rows)} families, this one has the least AIC."
-        write_report(table["fit"].iloc[0], arguments, reading, interval=interval)
+        write_report(best, arguments, flags, reading, interval=interval)
     return 0 if ranked else NO_ESTIMATE
 
 
-def _fit(arguments: Namespace, interval: str) -> int:
-    """Fit one family, and print its estimates, standard errors and confidence intervals."""
-    fit, reading = read_and_fit(arguments)
+def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
+    """Fit one family, and print its estimates, standard errors and confidence intervals. A model's have tests too."""
+    fit, reading = read_and_fit(arguments, flags)
     assert isinstance(fit, jc.Fit)
     fixed = dict(arguments.fixed)
     # Fit.summary has the same numbers, but importing pandas would take longer than the fit.
-    ends = {
-        name: interval_with_caveat(fit, name, arguments.level, interval, _BOOTSTRAP_REPS, arguments.seed)
-        for name in fit.params
-    }
-    announce(end.caveat for end in ends.values() if not math.isnan(end.low))
-    params = point_estimates(fit)
-    se = {name: float(value) for name, value in fit.se.items()}
-    intervals = {name: [float(end.low), float(end.high)] for name, end in ends.items()}
+    coefficients = coefficient_rows(fit, arguments.level, interval, BOOTSTRAP_REPS, arguments.seed)
+    se = {row["name"]: row["se"] for row in coefficients}
+    uses = uses_of_fit(fit, arguments, flags, interval)
 
     if arguments.json:
         asked = {"fixed": list(fixed), "level": arguments.level, "interval": interval}
+        intervals = {row["name"]: [row["lower"], row["upper"]] for row in coefficients}
         scores = {"loglik": fit.loglik if fit.converged else None, "aic": fit.aic, "bic": fit.bic}
-        header = json_header(fit, arguments, reading, params)
-        print_json({**header, "se": se, **asked, "intervals": intervals, **scores})
+        of_model = {"coefficients": coefficients, "use": json_uses(uses)} if flags.formulas else {}
+        header = json_header(fit, arguments, flags, reading, point_estimates(fit))
+        print_json({**header, "se": se, **asked, "intervals": intervals, **scores, **of_model})
     elif fit.converged:
-        print(f"{printable(reading)}\n{heading(fit)}\n")
-        rows = [["parameter", "estimate", "se", "lower", "upper"]]
-        for name, value in params.items():
-            errors = ["fixed", "-", "-"] if name in fixed else map(number, (se[name], *intervals[name]))
-            rows.append([name, number(value), *errors])
+        print(f"{printable(reading)}\n{heading(fit, flags)}\n")
+        columns = [key for key in _TESTED if flags.formulas or key not in ("z", "p_value")]
+        rows = [["parameter", *columns]]
+        for row in coefficients:
+            estimate, *errors = (number(row[key], 3 if key in ("z", "p_value") else 6) for key in columns)
+            if row["name"] in fixed:
+                errors = ["fixed", *["-"] * (len(errors) - 1)]
+            rows.append([row["name"], estimate, *errors])
         print_table(rows)
         print(f"\n{100 * arguments.level:.10g}% {interval} intervals. ", end="")
         print(f"Log-likelihood {number(float(fit.loglik))}, AIC {number(float(fit.aic))}.")
         if any(map(math.isnan, se.values())):
-            print(in_flags(fit.message))
+            print(printable(in_flags(fit.message)))
+        print_uses(uses, fit)
     else:
         warn(reading)
-    write_report(fit, arguments, reading, interval=interval)
+    write_report(fit, arguments, flags, reading, interval=interval)
     return 0 if fit.converged else NO_ESTIMATE
 
 
@@ -79,10 +113,12 @@ def run(arguments: Namespace) -> int:
     check_report(arguments)
     if arguments.family is None and (arguments.fixed or arguments.start or method_of(arguments) != "mle"):
         raise jc.DataError("--fixed, --start, --method and the flags for Bayes need a --family.")
+    flags = model_flags(arguments)
+    check_quantities(arguments)
     if is_bayesian(arguments):
         from jaxcensor.cli.commands import posterior
 
-        return posterior.run(arguments)
+        return posterior.run(arguments, flags)
     interval = "log-wald" if arguments.interval is None else arguments.interval
     critical_value(arguments.level, interval)  # refuses a bad level or interval before the work
-    return _rank(arguments, interval) if arguments.family is None else _fit(arguments, interval)
+    return _rank(arguments, flags, interval) if arguments.family is None else _fit(arguments, flags, interval)

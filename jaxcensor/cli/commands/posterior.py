@@ -17,8 +17,10 @@ from jaxcensor.bayes.result import (
 )
 from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.fitting import heading, json_header, prior_in_words, read_and_fit
+from jaxcensor.cli.formulas import ModelFlags
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import write_report
+from jaxcensor.cli.use import json_uses, print_uses, uses_of_posterior
 from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.files.studies.losses import parse_loss
@@ -58,13 +60,13 @@ def _print(post: jc.Posterior, rows: dict[str, _Summary], checks: dict[str, dict
     print_table(table)
 
 
-def run(arguments: Namespace) -> int:
+def run(arguments: Namespace, flags: ModelFlags) -> int:
     """Print the posterior's summary. There is no estimate if it failed its checks, or every estimate has a caveat."""
     level = arguments.level
     interval = "equal-tailed" if arguments.interval is None else arguments.interval
     critical_value(level, interval, INTERVALS)
     loss = jc.SquaredError() if arguments.loss is None else parse_loss(arguments.loss)
-    post, reading = read_and_fit(arguments)
+    post, reading = read_and_fit(arguments, flags)
     assert isinstance(post, jc.Posterior)
     checks = {name: computation_checks(post, name) for name in post.dists.params if name not in fixed_of(post)}
     estimates = dict.fromkeys(post.dists.params, math.nan)
@@ -76,12 +78,13 @@ def run(arguments: Namespace) -> int:
     caveats = list(dict.fromkeys(caveat for own in caveats_of.values() for caveat in own))
     announce(caveats)
     rows = {name: _summary(post, name, estimate, level, interval) for name, estimate in estimates.items()}
+    uses = uses_of_posterior(post, arguments, flags, interval)
 
     if arguments.json:
         params = {name: row.estimate for name, row in rows.items()}
         print_json(
             {
-                **json_header(post, arguments, reading, params),
+                **json_header(post, arguments, flags, reading, params),
                 "message": in_flags(" ".join([post.message, *caveats])),
                 "loss": loss_name(loss),
                 "se": {name: row.sd for name, row in rows.items()},
@@ -93,13 +96,15 @@ def run(arguments: Namespace) -> int:
                 **dict.fromkeys(("loglik", "aic", "bic")),
                 "log_marginal_likelihood": log_evidence_of(post) if post.converged else None,
                 "checks": checks,
+                **({"use": json_uses(uses)} if flags.formulas else {}),
             }
         )
     elif post.converged:
-        print(f"{printable(reading)}\n{heading(post)}\nPrior: {printable(prior_in_words(post, arguments))}\n")
+        print(f"{printable(reading)}\n{heading(post, flags)}\nPrior: {printable(prior_in_words(post, arguments))}\n")
         _print(post, rows, checks)
         print(f"\nEstimates under {loss_name(loss)} loss. {100 * level:.10g}% {interval} credible intervals.")
+        print_uses(uses)
     else:
         warn(reading)
-    write_report(post, arguments, reading, interval=interval)
+    write_report(post, arguments, flags, reading, interval=interval)
     return NO_ESTIMATE if all(caveats_of.values()) else 0

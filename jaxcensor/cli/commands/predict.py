@@ -5,10 +5,12 @@ from argparse import Namespace
 import jaxcensor as jc
 from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.fitting import heading, is_bayesian, json_header, point_estimates, read_and_fit
+from jaxcensor.cli.formulas import model_flags
 from jaxcensor.cli.output import NO_ESTIMATE, listed, print_json, print_records, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
 from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.files.studies.conditions import Condition, write_condition
 from jaxcensor.prediction.predict import tabulate
 from jaxcensor.prediction.result import INTERVALS
 from jaxcensor.prediction.targets import Target
@@ -45,30 +47,38 @@ def run(arguments: Namespace) -> int:
         raise jc.DataError("--interval calibrated is for a fit. A posterior allows for the parameters' error already.")
     check_report(arguments)
     target = _target(arguments)
-    result, reading = read_and_fit(arguments)
+    flags = model_flags(arguments)
+    if flags.columns and not flags.at and arguments.future is not None:
+        raise jc.DataError(f"--future needs the conditions of the new test, as in --at {flags.columns[0]}=...")
+    result, reading = read_and_fit(arguments, flags)
     kind = type(target).__name__.lower()
     params = point_estimates(result)
-    rows: list[dict[str, float]] = []
+    tables: list[tuple[Condition | None, list[dict[str, float]]]] = []
     message = ""
-    if result.converged:
-        rows, message, caveats = tabulate(result, target, None, level, interval)
-        message = in_flags(message)
+    for at in (flags.at or [None]) if result.converged else []:
+        rows, own_message, caveats = tabulate(result, target, None, level, interval, at)
+        tables.append((at, rows))
+        message = message or in_flags(own_message)
         announce(caveats)
 
     if arguments.json:
         asked = {"fixed": list(dict(arguments.fixed)), "level": level, "interval": interval, "target": kind}
-        header = json_header(result, arguments, reading, params)
-        print_json({**header, **asked, "predictions": rows, "mean_message": message})
+        header = json_header(result, arguments, flags, reading, params)
+        predictions = [{"at": at, **row} if at else row for at, rows in tables for row in rows]
+        print_json({**header, **asked, "predictions": predictions, "mean_message": message})
     elif result.converged:
         estimates = f"medians {listed(params)}" if bayesian else listed(params)
-        print(f"{printable(reading)}\n{heading(result)}: {estimates}\n{_TITLES[kind]}\n")
-        print_records(rows)
+        print(f"{printable(reading)}\n{heading(result, flags)}: {printable(estimates)}")
+        for at, rows in tables:
+            print(f"{_TITLES[kind]}{f' at {printable(write_condition(at))}' if at else ''}\n")
+            print_records(rows)
+            print()
         plug_in = " They take the estimates as exact; --interval calibrated allows for their error."
         caution = "" if bayesian or interval == "calibrated" else plug_in
-        print(f"\n{100 * level:.10g}% {interval} prediction intervals.{caution}")
+        print(f"{100 * level:.10g}% {interval} prediction intervals.{caution}")
         if message:
             print(message)
     else:
         warn(reading)
-    write_report(result, arguments, reading)
+    write_report(result, arguments, flags, reading)
     return 0 if result.converged else NO_ESTIMATE
