@@ -7,6 +7,7 @@
 - ``search``: start values, one local search, the multistart, and blocks of replications.
 - ``intervals``: the delta method, the profile likelihood and the bootstrap.
 - ``information``: the expected Fisher information.
+- ``effects``: tests of a model's coefficients, and acceleration factors.
 - ``messages``, ``result``, ``fit``: the host's layer, which checks input, explains and warns.
 - ``checking``: nonparametric estimates, goodness of fit, and ranking families.
 """

@@ -1,5 +1,6 @@
 """``Fit``: an estimate, its verdict and its uncertainty, as users see them."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
+from jaxcensor.estimation.effects import MOST_CONDITIONS, acceleration_note, acceleration_rows, coefficient_rows
 from jaxcensor.estimation.estimate import Estimate, Quantity, function_of
 from jaxcensor.estimation.intervals import single
 from jaxcensor.estimation.intervals.bootstrap import Refits
@@ -155,6 +157,8 @@ class Fit(Record, Tabled):
     ) -> "pd.DataFrame":
         """A table with a row for each parameter, and the columns estimate, se, lower and upper.
 
+        A model with covariates also has z and p_value: Wald's test that a free, real coefficient is 0.
+
         Args:
             level: The confidence level of the intervals.
             method: Their method, as for ``interval``.
@@ -169,13 +173,38 @@ class Fit(Record, Tabled):
         import pandas as pd
 
         require_single_fit(self, "summary")
-        intervals = {name: interval_with_caveat(self, name, level, method, reps, seed) for name in self.params}
-        se = self.se
-        rows = [[self.estimate(name), se[name], low, high] for name, (low, high, _) in intervals.items()]
-        # A NaN in the table speaks for itself, but a number with a caveat does not.
-        announce(interval.caveat for interval in intervals.values() if not np.isnan(interval.low))
-        index = pd.Index(list(self.params), name="parameter")
-        return pd.DataFrame(rows, index=index, columns=["estimate", "se", "lower", "upper"], dtype=float)
+        table = pd.DataFrame(coefficient_rows(self, level, method, reps, seed)).set_index("name")
+        return table.drop(columns=[] if is_conditional(self.dist) else ["z", "p_value"]).rename_axis("parameter")
+
+    def acceleration(self, use: Mapping[str, Any], level: float = 0.95) -> "pd.DataFrame":
+        """A table of acceleration factors: the life at use over the life at each tested condition, or at each step.
+
+        Where that ratio depends on the quantile, as when the shape has a formula, it is the ratio of the medians, and
+        ``attrs["note"]`` says so. The index holds the conditions, and the columns are factor, lower and upper.
+
+        Args:
+            use: The value of each covariate in use.
+            level: The confidence level of the log-Wald intervals.
+
+        >>> import jaxcensor as jc
+        >>> sample = jc.Sample.complete([30.0, 50.0, 4.0, 6.0], covariates={"volts": [20, 20, 40, 40]})
+        >>> fit = jc.fit(jc.regression(jc.Exponential, aft="log(volts)"), sample)
+        >>> fit.acceleration({"volts": 10})["factor"].round(3).to_dict()
+        {20.0: 8.0, 40.0: 64.0}
+        """
+        import pandas as pd
+
+        require_single_fit(self, "acceleration")
+        rows = acceleration_rows(self, use, level)
+        if not rows:
+            raise DataError(
+                f"more than {MOST_CONDITIONS} conditions were tested, which is too many for a table. For one factor, "
+                "give estimate and interval the quantity lambda m: m.at(**use).ppf(0.5) / m.at(**tested).ppf(0.5)."
+            )
+        index = pd.MultiIndex.from_frame(pd.DataFrame([row.pop("conditions") for row in rows]))
+        table = pd.DataFrame(rows, index=index if index.nlevels > 1 else index.get_level_values(0))
+        table.attrs["note"] = acceleration_note(self.dist, self.sample, use) if self.converged else self.message
+        return table
 
     def __repr__(self) -> str:
         name = type(self.dist).__name__
@@ -203,6 +232,9 @@ class Fit(Record, Tabled):
         if len(rows) <= MOST_UNROLLED or not is_conditional(self.dist):
             rows = tuple(tuple(xp.moveaxis(row, -1, 0)) for row in rows)
         return Estimate.of(self.dist, xp.asarray(self._status), rows, xp.asarray(self._on_bound))
+
+    def _interval(self, quantity: Quantity, level: float, method: str, reps: int, seed: int) -> Interval:
+        return interval_with_caveat(self, quantity, level, method, reps, seed)
 
     def _solved(self, factor: AnyArray) -> SolvedProblem:
         problem = FitProblem(type(self.dist), estimator_named(self.method), fixed_parameters(self))

@@ -18,6 +18,7 @@ from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.observations import observations_for
 from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm
 from jaxcensor.models.conditions import Conditions
+from jaxcensor.runtime.batching import take
 from jaxcensor.schemes.base import Censoring, Covariates, IntervalData, Sample, Scheme, Simulator
 from jaxcensor.schemes.kinds import groups
 from jaxcensor.schemes.kinds.groups import GroupedSample
@@ -59,6 +60,14 @@ def rows_of(sample: Sample) -> tuple[IntervalData, Conditions | None]:
     """The interval that each unit's life lies in, with the conditions of each of those rows if there are any."""
     sample = sample._on_host()
     return sample._rows() if isinstance(sample, GroupedSample) else (interval_data_of(sample), None)
+
+
+def conditions_with_units(sample: Sample) -> Conditions:
+    """The entries of a sample's conditions that some unit was under. Unlike ``rows_of``, it takes records too."""
+    sample = sample._on_host()
+    assert isinstance(sample, GroupedSample)
+    some = [part.count > 0 if by_row else [True] for part, _, by_row in groups_of(sample)]
+    return take(sample.conditions, np.concatenate(some))
 
 
 def values_seen(sample: Sample) -> dict[str, tuple[list[Any], list[Any]]]:

@@ -3,7 +3,7 @@
 import math
 import os
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxcensor.arrays import AnyArray
 from jaxcensor.bayes.result import Posterior, fixed_of, is_sampled
@@ -59,7 +59,13 @@ def _curves(result: Fit | Posterior, level: float) -> list[Picture]:
 
 
 def write_fit(
-    fit: Fit, path: str | os.PathLike[str], *, reading: str, level: float = 0.95, interval: str = "log-wald"
+    fit: Fit,
+    path: str | os.PathLike[str],
+    *,
+    reading: str,
+    level: float = 0.95,
+    interval: str = "log-wald",
+    at: list[dict[str, Any]] | None = None,
 ) -> None:
     """Write the report of a fit. One that did not converge gets its reason and the data alone.
 
@@ -92,6 +98,7 @@ def write_posterior(
     reading: str,
     level: float = 0.95,
     interval: str = "equal-tailed",
+    at: list[dict[str, Any]] | None = None,
 ) -> None:
     """Write the report of a posterior. ``reading`` is the sentence that says how the data were read."""
     with collecting_warnings() as cautions:
