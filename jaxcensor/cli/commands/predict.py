@@ -53,10 +53,10 @@ def run(arguments: Namespace) -> int:
     result, reading = read_and_fit(arguments, flags)
     kind = type(target).__name__.lower()
     params = point_estimates(result)
-    tables: list[tuple[Condition | None, list[dict[str, float]]]] = []
+    tables: list[tuple[Condition, list[dict[str, float]]]] = []
     message = ""
-    for at in (flags.at or [None]) if result.converged else []:
-        rows, own_message, caveats = tabulate(result, target, None, level, interval, at)
+    for at in (flags.at or [{}]) if result.converged else []:
+        rows, own_message, caveats = tabulate(result, target, None, level, interval, at or None)
         tables.append((at, rows))
         message = message or in_flags(own_message)
         announce(caveats)

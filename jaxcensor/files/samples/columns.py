@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ class Columns(NamedTuple):
     rows: Sequence[int]  # the number of each row, for errors
     used: dict[str, list[Cell]]  # by role
     unused: dict[int, Contents]  # by position
-    reserved: dict[int, list[Cell]]  # all the cells of the unused columns that may yet be needed
+    reserved: dict[int, list[Cell]]  # all the cells of the covariates, and of unused columns that may yet be needed
 
 
 def _fit_to_header(row: int, cells: Sequence[Cell], table: Table, needed: int) -> Sequence[Cell]:
@@ -63,17 +63,21 @@ def preview_columns(table: Table) -> tuple[Table, list[Contents]]:
 
 
 def collect_columns(
-    table: Table, positions: Mapping[str, int], preview: Sequence[Contents], reserve: Sequence[int]
+    table: Table,
+    positions: Mapping[str, int],
+    preview: Sequence[Contents],
+    reserve: Sequence[int],
+    covariates: Collection[int],
 ) -> Columns:
-    """Read the table's body. ``positions`` gives the column of each role."""
+    """Read the table's body. ``positions`` gives the column of each role. ``covariates`` are positions too."""
     width = len(table.headings)
-    needed = max(positions.values()) + 1
+    needed = max([*positions.values(), *covariates]) + 1
     if "failures" in positions and table.delimiter != " ":  # the longer of two lists goes on alone
         needed = 1
     rows = array("q")
     used: dict[str, list[Cell]] = {role: [] for role in positions}
-    unused: dict[int, dict[Cell, None]] = {i: {} for i in range(width) if i not in positions.values()}
-    reserved: dict[int, list[Cell]] = {i: [] for i in reserve}
+    unused: dict[int, dict[Cell, None]] = {i: {} for i in range(width) if i not in (*positions.values(), *covariates)}
+    reserved: dict[int, list[Cell]] = {i: [] for i in (*reserve, *covariates)}
     footer: list[Row] = []
     while chunk := list(islice(table.body, _CHUNK_ROWS)):
         rows.extend(row for row, _ in chunk)

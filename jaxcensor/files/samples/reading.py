@@ -105,9 +105,7 @@ def _checked_roles(
 
 def _collected(table: Table, roles: Assignment, covariates: Collection[int]) -> Columns:
     """The columns. One that proves further down to hold the event codes is given that role."""
-    columns = collect_columns(table, roles.positions, roles.contents, [*roles.possible_codes(), *covariates])
-    for position in set(covariates):
-        del columns.unused[position]
+    columns = collect_columns(table, roles.positions, roles.contents, roles.possible_codes(), covariates)
     if roles.possible_codes() and (i := roles.take_late_codes(columns.unused)) is not None:
         columns.used["event"] = columns.reserved[i]
         del columns.unused[i]

@@ -62,4 +62,4 @@ def parse_steps(text: str) -> tuple[str, Steps]:
     values, changes = ([_value(each) for each in part.split(",")] for part in profile.rpartition("@")[::2])
     if "" in values or len(set(map(type, values))) > 1 or str in map(type, changes):
         raise DataError(f"cannot read {text.strip()!r}. Write as in {example}.")
-    return name, Steps(values, changes)  # type: ignore[arg-type]
+    return name, Steps(values, changes)

@@ -76,7 +76,7 @@ def test_doubts(text, doubt):
     [
         ("time,v\n1,3\n\n2,\n", 4, "v is missing"),
         ("time,v\n1,A\n2,NA\n", 3, "v is missing"),
-        ("time,v\n1,3\n2\n", 3, "v is missing"),
+        ("time,v\n1,3\n2\n", 3, "expected 2 values"),
         ("time,v\n1,high\n2,3\n3,4\n", 2, "'high' here, and '3' in row 3"),
         ("time,v\n1,3\n2,inf\n", 3, "finite"),
         ("time,removed,v\n5,0,3\n6,0,3\n2,1,inf\n", 4, "finite"),
