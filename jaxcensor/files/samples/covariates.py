@@ -1,5 +1,6 @@
 """The columns that the user names as covariates: find them, read them as numbers or as levels, and group by them."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -11,12 +12,13 @@ from jaxcensor.files.samples.numbers import parse_column
 from jaxcensor.files.tables.cells import MISSING_CODES, UNCALCULATED, Cell, as_code, is_number
 from jaxcensor.files.tables.headings import MAX_QUOTED, Heading
 from jaxcensor.files.tables.table import Table
-from jaxcensor.files.tables.text import normalise, plural
+from jaxcensor.files.tables.text import as_level, normalise, plural
 
 Covariates: TypeAlias = dict[str, np.ndarray]
 """Floats or text for each entry of a sample, under the names that the user gave."""
 
 _MAX_LISTED = 6  # levels in a note
+_SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 
 
 def find_covariates(table: Table, names: Sequence[str]) -> dict[str, int]:
@@ -48,7 +50,7 @@ def _holds_numbers(name: str, cells: Sequence[Cell], rows: Sequence[int]) -> boo
         elif cell == UNCALCULATED:
             cause = f"{_label(name)} is {cell}. Recalculate the workbook in a spreadsheet, and save it."
             raise DataError(cause, rows[cells.index(cell)])
-        elif as_code(cell) in MISSING_CODES:
+        elif as_code(cell) in MISSING_CODES or _SHEET_ERROR.fullmatch(cell.strip()):
             written = f" ({cell.strip()!r})" if cell.strip() else ""
             cause = f"{_label(name)} is missing{written}. Fill it in, or leave the row out."
             raise DataError(cause, rows[cells.index(cell)])
@@ -68,7 +70,7 @@ def numeric_cells(cells: Mapping[str, Sequence[Cell]], rows: Sequence[int]) -> d
 
 
 def _levels(cells: Sequence[Cell]) -> np.ndarray:
-    tidy = {cell: " ".join(str(cell).split()) for cell in set(cells)}
+    tidy = {cell: as_level(cell) for cell in set(cells)}
     return np.array([tidy[cell] for cell in cells], dtype=object)
 
 
@@ -103,7 +105,7 @@ def doubtful_covariates(covariates: Covariates, rows: Sequence[int]) -> list[str
     for name, values in covariates.items():
         spellings: dict[str, str] = {}
         for level in sorted(set(values)) if values.dtype == object else ():
-            if (other := spellings.setdefault(normalise(level), level)) != level:
+            if (other := spellings.setdefault(normalise(level).rstrip("."), level)) != level:
                 doubts.append(f"took {other!r} and {level!r} as two levels of {name}. If not, spell them alike.")
                 break
     if any((values != values[0]).any() for values in covariates.values()) and len(set(rows)) < len(rows):

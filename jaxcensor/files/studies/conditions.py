@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from jaxcensor.errors import DataError
+from jaxcensor.files.tables.text import as_level
 from jaxcensor.models.steps import Steps
 
 Condition: TypeAlias = dict[str, float | str]
@@ -14,7 +15,7 @@ Condition: TypeAlias = dict[str, float | str]
 
 def _value(text: str) -> float | str:
     """A finite number, or else a level. Quotes make a level of anything."""
-    text = " ".join(text.split())
+    text = as_level(text)
     if quoted := re.fullmatch(r"(['\"])(.*)\1", text):
         return quoted[2]
     try:

@@ -12,6 +12,11 @@ def normalise(text: object) -> str:
     return " ".join(visible.casefold().split())
 
 
+def as_level(text: object) -> str:
+    """Text as the level of a factor. It keeps its case, but not its spacing or the way its accents are encoded."""
+    return " ".join(unicodedata.normalize("NFC", str(text)).split())
+
+
 def plural(noun: str, count: int) -> str:
     """The form of a regular noun that goes with this count."""
     return noun if count == 1 else f"{noun}s"

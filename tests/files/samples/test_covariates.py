@@ -47,6 +47,10 @@ def test_covariates_follow_their_rows():
     assert lists == jc.Sample.right_censored([12.5, 50.5], [1, 0], covariates={"lot": ["B", "A"]})
 
 
+def test_a_level_is_the_same_however_its_accents_are_encoded():
+    assert read("time,v\n1,Caf\u00e9\n2,Cafe\u0301\n", "v").covariates["v"].tolist() == ["Caf\u00e9"] * 2
+
+
 def test_stages_are_split_into_tests_that_keep_their_schemes():
     parts = [jc.Sample.progressive([40, 90], [1, 3]), jc.Sample.progressive([5, 8], [0, 2])]
     expected = jc.Sample.groups(parts, {"lot": ["B", "A"]})
@@ -77,6 +81,7 @@ def test_doubts(text, doubt):
         ("time,v\n1,3\n\n2,\n", 4, "v is missing"),
         ("time,v\n1,A\n2,NA\n", 3, "v is missing"),
         ("time,v\n1,3\n2\n", 3, "expected 2 values"),
+        ("time,v\n1,A\n2,#REF!\n", 3, "v is missing"),
         ("time,v\n1,high\n2,3\n3,4\n", 2, "'high' here, and '3' in row 3"),
         ("time,v\n1,3\n2,inf\n", 3, "finite"),
         ("time,removed,v\n5,0,3\n6,0,3\n2,1,inf\n", 4, "finite"),
