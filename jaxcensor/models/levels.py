@@ -59,13 +59,14 @@ def checked_conditions(model: Model, given: object, argument: str) -> dict[str, 
     return {name: given[name] for name in covariates_of(model).names if name in given}
 
 
-def _value_in_words(value: Any) -> str:
+def value_in_words(value: Any) -> str:
+    """A number, text, or steps such as "150 then 170 from 100"."""
     if isinstance(value, Steps):
-        values = ", ".join(map(_value_in_words, getattr(value.values, "text", value.values)))  # type: ignore[arg-type]
-        return f"{values} from {', '.join(map(_value_in_words, [0, *value.changes]))}"
+        first, *later = map(value_in_words, getattr(value.values, "text", value.values))  # type: ignore[arg-type]
+        return " then ".join([first, *(f"{x} from {t:.8g}" for x, t in zip(later, value.changes, strict=True))])
     return value if isinstance(value, str) else f"{float(value):.8g}"
 
 
 def in_words(conditions: Mapping[str, Any]) -> str:
     """Such as "celsius = 40, lot = A"."""
-    return ", ".join(f"{name} = {_value_in_words(value)}" for name, value in conditions.items())
+    return ", ".join(f"{name} = {value_in_words(value)}" for name, value in conditions.items())

@@ -1,8 +1,10 @@
 """What all plots share: the Matplotlib Axes to draw on, two greys, and the text of labels and legends."""
 
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.result import Quantity
@@ -13,6 +15,14 @@ GUIDE_GREY = "0.5"
 
 MOST_VECTOR_MARKS = 2000  # beyond this many, a vector file holds them as an image
 LOG_AXIS_RATIO = 30  # values that span a greater ratio get a logarithmic axis
+_LEGEND_WIDTH = 36
+LEGEND_ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "ncols": 4,
+    "frameon": False,
+    "columnspacing": 1.0,
+}
 _ZERO_WIDTH_SPACE = "\u200b"
 
 
@@ -39,6 +49,11 @@ def literal(label: object) -> str:
     return _ZERO_WIDTH_SPACE + text if text.startswith("_") else text
 
 
+def wrapped(text: str) -> str:
+    """The same, in lines that fit a legend."""
+    return literal(textwrap.fill(text, _LEGEND_WIDTH, max_lines=4, placeholder=" ..."))
+
+
 def legend_label(label: str, *, shown: bool) -> str:
     """The label of an artist, which Matplotlib lists in the legend only if it is to be ``shown``."""
     return label if shown else f"_{label}"
@@ -55,10 +70,28 @@ def quantity_name(quantity: Quantity, label: str | None) -> str:
     return literal(name.replace("<lambda>", "quantity") if label is None else label)
 
 
-def with_labels(ax: Axes, xlabel: str, ylabel: str, **legend_options: Any) -> Axes:
-    """The Axes, with a legend and with axis labels. Axis labels that the caller has set are kept."""
+def set_log_axis(ax: Axes, which: str, ratio: float) -> None:
+    """Make "x" or "y" logarithmic. The smaller the ``ratio`` of its ends, the more ticks each decade gets."""
+    axis, set_scale = (ax.xaxis, ax.set_xscale) if which == "x" else (ax.yaxis, ax.set_yscale)
+    set_scale("log")
+    if ratio < 1e4:
+        multiples = (1.0,) if ratio > 300 else (1.0, 2.0, 5.0) if ratio > 8 else range(1, 10)
+        axis.set(major_locator=LogLocator(subs=multiples), minor_formatter=NullFormatter())
+        axis.set_major_formatter(lambda t, _: f"{t:g}")
+
+
+def clear_of_the_data(ax: Axes) -> dict[str, Any]:
+    """The place of a legend that no corner can hold: beside the Axes, if the figure will make room for it."""
+    figure: Any = ax.figure
+    if getattr(figure, "figure", figure).get_layout_engine() is None:
+        return {"loc": "best"}
+    return {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "handlelength": 1.4}
+
+
+def with_labels(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legend_options: Any) -> Axes:
+    """The Axes, with axis labels and a legend that may have a ``title``. Labels that the caller has set are kept."""
     ax.set_xlabel(ax.get_xlabel() or xlabel)
     ax.set_ylabel(ax.get_ylabel() or ylabel)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", **legend_options)
+        ax.legend(fontsize="small", title=title and wrapped(title), title_fontsize="small", **legend_options)
     return ax

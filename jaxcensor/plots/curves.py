@@ -1,6 +1,7 @@
 """The fitted survival function, density, hazard and distribution function against time, beside the data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,12 @@ from matplotlib.axes import Axes
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.result import Fit, converged_fit
+from jaxcensor.families.model import Model, is_conditional
+from jaxcensor.models.levels import in_words
 from jaxcensor.plots.canvas import DATA_GREY, MOST_VECTOR_MARKS, axes_or_new, legend_label, literal, with_labels
 from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
 from jaxcensor.plots.fitted import Band, FittedCurves
+from jaxcensor.plots.levels import curves_of, levels_of
 from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.queries import censoring_of, interval_data_of
@@ -20,11 +24,16 @@ _MOST_BINS = 60
 _HEADROOM = 1.08  # the top of the y axis, over the highest value shown
 
 
-def _draw_empirical(ax: Axes, sample: Sample, steps: EmpiricalSurvival, label: str | None = None) -> None:
-    """Draw the step function, with a tick at each right-censored time. With a ``label`` it gets a colour of its own."""
+def _draw_empirical(
+    ax: Axes, sample: Sample, steps: EmpiricalSurvival, label: str | None = None, colour: Any = None
+) -> None:
+    """Draw the step function, with a tick at each right-censored time.
+
+    With a ``label`` it gets a colour of its own. With the ``colour`` of a fitted curve, it shares that one's entry.
+    """
     corners, heights = steps.vertices()
-    style: dict[str, Any] = {"color": DATA_GREY, "linewidth": 1.0} if label is None else {}
-    (line,) = ax.plot(corners, heights, label=literal(label or steps.name), **style)
+    style: dict[str, Any] = {"color": colour or DATA_GREY, "linewidth": 1.0} if label is None else {}
+    (line,) = ax.plot(corners, heights, label=legend_label(literal(label or steps.name), shown=not colour), **style)
     if censoring_of(sample) is Censoring.GENERALIZED_ORDER:
         return
     lives = interval_data_of(sample)
@@ -35,7 +44,7 @@ def _draw_empirical(ax: Axes, sample: Sample, steps: EmpiricalSurvival, label: s
             heights[::2][np.searchsorted(steps.times, censored, side="right")],
             "|",
             color=line.get_color(),
-            label=legend_label("censored", shown=label is None),
+            label=legend_label("censored", shown=label is None and not colour),
             rasterized=len(censored) > MOST_VECTOR_MARKS,
         )
 
@@ -54,6 +63,7 @@ def _limit_y_axis(ax: Axes, band: Band, at_least: float = 0.0) -> None:
 def survival(
     result: Fit | Posterior | Sample,
     *,
+    at: Mapping[str, Any] | None = None,
     level: float | None = 0.95,
     label: str | None = None,
     data: bool = True,
@@ -62,7 +72,8 @@ def survival(
     """The fitted survival curve with its band, against Kaplan and Meier's or Turnbull's.
 
     Args:
-        result: A fit or a posterior. A sample gives its nonparametric curve alone.
+        result: A fit or a posterior. A sample gives its nonparametric curve alone, with all its conditions pooled.
+        at: For a model, the value of each covariate. By default each tested level gets a curve.
         level: The level of the pointwise confidence or credible band, or None for no band.
         label: The curve's entry in the legend. By default it names the family, or a sample's estimator.
         data: Whether to draw the nonparametric curve beside the fitted one.
@@ -76,19 +87,37 @@ def survival(
     ['Exponential', '95% confidence band', 'Kaplan-Meier']
     """
     if isinstance(result, Sample):
+        if at is not None:
+            raise DataError("at is for the fit or the posterior of a model. A sample's curve pools its conditions.")
         steps = empirical_survival(result)
         ax = axes_or_new(ax)
         _draw_empirical(ax, result, steps, label)
-    else:
-        fitted = FittedCurves(result, "survival", level, label)
-        steps = fitted.empirical()
-        times = fitted.grid(steps.left, steps.end)
-        ax = axes_or_new(ax)
-        fitted.draw(ax, times, fitted.band(lambda dist: dist.sf(times), level))
-        if data:
-            _draw_empirical(ax, result.sample, steps)
-    _, heights = steps.vertices()
-    return with_labels(ax, "time", "survival", loc="upper right" if heights[-1] < 0.5 else "lower left")
+        return with_labels(ax, "time", "survival", loc=_free_corner(steps))
+    curves = curves_of(FittedCurves(result, "survival", level, label), at, label, data=data)
+    ax, corner = axes_or_new(ax), "best"
+    for fitted in curves.every:
+        times = fitted.grid(*fitted.span())
+        colour = fitted.draw(ax, times, fitted.band(methodcaller("sf", times), fitted.level))
+        if fitted.sample is not None:
+            steps = fitted.empirical()
+            corner = _free_corner(steps) if len(curves.every) == 1 else corner
+            if data:
+                _draw_empirical(ax, fitted.sample, steps, colour=colour if len(curves.every) > 1 else None)
+    return with_labels(ax, "time", "survival", curves.title, loc=corner)
+
+
+def _free_corner(steps: EmpiricalSurvival) -> str:
+    return "upper right" if steps.vertices()[1][-1] < 0.5 else "lower left"
+
+
+def survival_by_level(model: Model, sample: Sample, *, ax: Axes) -> Axes:
+    """The nonparametric curve of each level that a model tells apart, or of all together if there are too many."""
+    levels = levels_of(model, sample) if is_conditional(model) else []
+    if not levels:
+        return survival(sample, ax=ax)
+    for conditions, own in levels:
+        _draw_empirical(ax, own, empirical_survival(own), in_words(conditions))
+    return with_labels(ax, "time", "survival", loc="best")
 
 
 def _bin_edges(
@@ -125,6 +154,7 @@ def _bar_heights(steps: EmpiricalSurvival, edges: np.ndarray) -> np.ndarray:
 def density(
     result: Fit | Posterior,
     *,
+    at: Mapping[str, Any] | None = None,
     bins: int | Sequence[float] | None = None,
     level: float | None = None,
     label: str | None = None,
@@ -137,6 +167,7 @@ def density(
 
     Args:
         result: A fit or a posterior.
+        at: For a model, the value of each covariate. By default each tested level gets a curve, and no histogram.
         bins: A number of equal bins, or their edges in rising order. By default the inspection times are the edges,
             and other samples get about 2 m^(1/3) bins for m failures.
         level: The level of the pointwise confidence or credible band, or None for no band.
@@ -151,28 +182,41 @@ def density(
     >>> print(*(f"{bar.get_width() * bar.get_height():.3f}" for bar in ax.patches))
     0.667 0.333
     """
-    fitted = FittedCurves(result, "density", level, label)
-    steps = fitted.empirical()
-    edges = _bin_edges(result.sample, steps, fitted.origin, bins)
-    heights = _bar_heights(steps, edges)
-    times = fitted.grid(min(steps.left, edges[0]), max(steps.end, edges[-1]))
+    curves = curves_of(FittedCurves(result, "density", level, label), at, label, data=data)
     ax = axes_or_new(ax)
-    band = fitted.band(lambda dist: dist.pdf(times), level)
-    fitted.draw(ax, times, band)
-    if data:
-        name = "data" if result.sample.failures == result.sample.units else "data, allowing for censoring"
-        ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color="0.85", edgecolor="white", label=name, zorder=0)
-    _limit_y_axis(ax, band, at_least=heights.max() if data else 0.0)
-    return with_labels(ax, "time", "density")
+    for fitted in curves.every:
+        (left, end), tallest = fitted.span(), 0.0
+        if (sample := fitted.sample) is not None and len(curves.every) == 1:
+            steps = fitted.empirical()
+            edges = _bin_edges(sample, steps, fitted.origin, bins)
+            left, end = min(left, edges[0]), max(end, edges[-1])
+            if data:
+                heights = _bar_heights(steps, edges)
+                name = "all units, moved there" if fitted.is_moved else "data"
+                name += "" if sample.failures == sample.units else ", allowing for censoring"
+                style: dict[str, Any] = {"color": "0.85", "edgecolor": "white", "zorder": 0}
+                ax.bar(edges[:-1], heights, np.diff(edges), align="edge", label=name, **style)
+                tallest = heights.max()
+        times = fitted.grid(left, end)
+        band = fitted.band(methodcaller("pdf", times), fitted.level)
+        fitted.draw(ax, times, band)
+        _limit_y_axis(ax, band, at_least=tallest)
+    return with_labels(ax, "time", "density", curves.title)
 
 
 def hazard(
-    result: Fit | Posterior, *, level: float | None = 0.95, label: str | None = None, ax: Axes | None = None
+    result: Fit | Posterior,
+    *,
+    at: Mapping[str, Any] | None = None,
+    level: float | None = 0.95,
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The fitted hazard with its band, over the time that units were observed.
 
     Args:
         result: A fit or a posterior.
+        at: For a model, the value of each covariate. By default each tested level gets a curve.
         level: The level of the pointwise confidence or credible band, or None for no band.
         label: The curve's entry in the legend. By default it names the family.
         ax: The Axes to draw on, which are returned. By default they are those of a new figure.
@@ -184,14 +228,14 @@ def hazard(
     >>> print(ax.lines[0].get_ydata()[:3].round(3))
     [0.333 0.333 0.333]
     """
-    fitted = FittedCurves(result, "hazard", level, label)
-    steps = empirical_survival(result.sample)
-    times = fitted.grid(steps.left, steps.end)
+    curves = curves_of(FittedCurves(result, "hazard", level, label), at, label, data=False)
     ax = axes_or_new(ax)
-    band = fitted.band(lambda dist: dist.hazard(times), level)
-    fitted.draw(ax, times, band)
-    _limit_y_axis(ax, band)
-    return with_labels(ax, "time", "hazard")
+    for fitted in curves.every:
+        times = fitted.grid(*fitted.span())
+        band = fitted.band(methodcaller("hazard", times), fitted.level)
+        fitted.draw(ax, times, band)
+        _limit_y_axis(ax, band)
+    return with_labels(ax, "time", "hazard", curves.title)
 
 
 def _ks_candidates(sample: Sample, steps: EmpiricalSurvival) -> tuple[np.ndarray, np.ndarray]:
@@ -224,8 +268,11 @@ def ks_gap(fit: Fit, *, label: str | None = None, ax: Axes | None = None) -> Axe
     ['Exponential', 'Kaplan-Meier', 'widest gap, 0.2835']
     """
     fitted = FittedCurves(converged_fit(fit, "ks_gap", "plot"), "ks_gap", level=None, label=label)
-    steps = empirical_survival(fit.sample)
-    candidates, empirical_sf = _ks_candidates(fit.sample, steps)
+    if is_conditional(fit.dist):
+        raise DataError(f"ks_gap cannot take {type(fit.dist).__name__}, which has covariates. Use jc.plots.residuals.")
+    assert fitted.sample is not None
+    steps = empirical_survival(fitted.sample)
+    candidates, empirical_sf = _ks_candidates(fitted.sample, steps)
     empirical_cdf = 1 - empirical_sf
     fitted_cdf = fit.dist.cdf(candidates)
     gaps = abs(empirical_cdf - fitted_cdf)

@@ -4,8 +4,9 @@ A fit gives its estimate at each time, and the delta-method confidence interval 
 its median at each time, and the equal-tailed credible interval.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,11 +17,16 @@ from jaxcensor.bayes.weighted_sample import evaluate
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.result import Fit, converged_fit
-from jaxcensor.families.family import Family, origin_of
+from jaxcensor.families.family import origin_of
+from jaxcensor.families.model import Model
+from jaxcensor.models.rows import distributions_at
 from jaxcensor.numerics.weighted import quantile_function
-from jaxcensor.plots.canvas import legend_label, literal, percent
+from jaxcensor.plots.canvas import legend_label, literal, percent, wrapped
 from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import float64
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.queries import groups_of
 
 _GRID_POINTS = 200  # on every curve, so that they share compiled code
 
@@ -37,6 +43,7 @@ class FittedCurves:
     """A fit or a posterior, checked, as a source of curves such as its survival function or its hazard.
 
     ``use`` names the plot in errors, ``level`` is that of the bands, and ``label`` is the curve's entry in the legend.
+    A model with covariates has curves only ``under`` some conditions.
     """
 
     def __init__(self, result: Fit | Posterior, use: str, level: float | None, label: str | None) -> None:
@@ -53,22 +60,57 @@ class FittedCurves:
             name = type(self.dists).__name__
         else:
             raise DataError(f"{use} takes the result of jc.fit or jc.posterior, not {type(result).__name__}.")
-        self.result = result
-        self.level = level
+        self.result, self.use, self.level = result, use, level
         self.label = literal(name if label is None else label)
+        self.conditions: Mapping[str, Any] | None = None
+        groups = groups_of(result.sample)
+        self.sample: Sample | None = groups[0][0] if len(groups) == 1 else result.sample  # the data beside the curve
+        self.is_moved = False
+
+    def under(
+        self, conditions: Mapping[str, Any], sample: Sample | None, label: str, level: float | None, moved: bool = False
+    ) -> "FittedCurves":
+        """The curves at some conditions, beside any units that were tested there, or were ``moved`` there."""
+        other = copy.copy(self)
+        other.conditions, other.sample, other.is_moved = conditions, sample, moved
+        other.label, other.level = wrapped(label), level
+        return other
+
+    @property
+    def model(self) -> Model:
+        """The fitted model, or one of a posterior's that has the most weight."""
+        return self.dists if isinstance(self.result, Fit) else take(self.dists, np.argmax(self.result.weights))
 
     @property
     def origin(self) -> float:
         """The lower end of the support. For a posterior it is the least over its distributions."""
-        return float(np.min(origin_of(self.dists)))
+        dists = self.dists if self.conditions is None else distributions_at(self.dists, self.conditions)
+        return float(np.min(origin_of(dists)))
 
     def empirical(self) -> EmpiricalSurvival:
         """The sample's nonparametric survival. With left truncation it is scaled by the fitted survival at entry."""
-        steps = empirical_survival(self.result.sample)
+        assert self.sample is not None
+        steps = empirical_survival(self.sample)
+        if self.is_moved:
+            steps = steps._replace(name=f"{steps.name} of all units, moved there")
         if steps.entry <= self.origin:
             return steps
         at_entry = self.band(lambda dist: dist.sf(np.array([steps.entry])), level=None)
         return steps.unconditional(float(at_entry.estimate[0]))
+
+    def quantiles(self, *probabilities: float) -> np.ndarray:
+        """The estimated times by which these fractions have failed."""
+        return np.asarray(self.band(lambda dist: dist.ppf(np.array(probabilities)), level=None).estimate)
+
+    def span(self) -> tuple[float, float]:
+        """The times to draw between: those observed, or where there are no data, those that hold most lives."""
+        if self.sample is not None:
+            steps = empirical_survival(self.sample)
+            return steps.left, steps.end
+        first, *later = self.quantiles(0.001, 0.01, 0.1, 0.5, 0.99)
+        if not np.isfinite(later[0]):
+            raise DataError(f"{self.use} has no times to draw: under these conditions hardly any unit ever fails.")
+        return 0.0 if self.origin >= 0 else float(first), float(max(filter(np.isfinite, later)))
 
     def grid(self, low: float, high: float, spacing: Callable[..., np.ndarray] = np.linspace) -> np.ndarray:
         """Times to draw at. They are inside the support: at its edge a density may be infinite, an error undefined."""
@@ -77,21 +119,37 @@ class FittedCurves:
             return spacing(low, high, _GRID_POINTS)
         return spacing(origin + 1e-3 * (high - origin), high, _GRID_POINTS)
 
-    def band(self, curve: Callable[[Family], AnyArray], level: float | None) -> Band:
+    def band(self, curve: Callable[[Any], AnyArray], level: float | None) -> Band:
         """The estimate of a vector-valued function of the distribution, and its limits unless ``level`` is None."""
+
+        def quantity(model: Model) -> AnyArray:
+            return curve(model if self.conditions is None else model.at(**self.conditions))
+
         if isinstance(self.result, Fit):
-            estimate = self.result.estimate(curve)
-            return Band(estimate) if level is None else Band(estimate, *self.result.interval(curve, level))
+            estimate = self.result.estimate(quantity)
+            return Band(estimate) if level is None else Band(estimate, *self.result.interval(quantity, level))
         probabilities = np.array([0.5] if level is None else [0.5, (1 - level) / 2, (1 + level) / 2])
         with float64():
-            values = evaluate(curve, self.dists)
+            values = evaluate(quantity, self.dists)
             weights = np.asarray(self.result.weights)
         return Band(*np.transpose([quantile_function(row, weights)(probabilities) for row in values]))
 
-    def draw(self, ax: Axes, times: np.ndarray, band: Band) -> None:
-        """Draw the curve and shade its band. Bands of one kind and level share an entry in the legend."""
-        (line,) = ax.plot(times, band.estimate, label=self.label)
-        if band.lower is not None and band.upper is not None and self.level is not None:
-            name = f"{percent(self.level)} {'confidence' if isinstance(self.result, Fit) else 'credible'} band"
-            label = legend_label(name, shown=name not in ax.get_legend_handles_labels()[1])
-            ax.fill_between(times, band.lower, band.upper, color=line.get_color(), alpha=0.2, linewidth=0, label=label)
+    def _band_label(self, ax: Axes, noun: str) -> str:
+        """Bands of one kind and level share an entry in the legend."""
+        assert self.level is not None
+        name = f"{percent(self.level)} {'confidence' if isinstance(self.result, Fit) else 'credible'} {noun}"
+        return legend_label(name, shown=name not in ax.get_legend_handles_labels()[1])
+
+    def draw(self, ax: Axes, x: np.ndarray, band: Band, label: str | None = None, **style: Any) -> Any:
+        """Draw the curve, shade its band, and return their colour."""
+        (line,) = ax.plot(x, band.estimate, label=label or self.label, **style)
+        if band.lower is not None and band.upper is not None:
+            label = self._band_label(ax, "band")
+            ax.fill_between(x, band.lower, band.upper, color=line.get_color(), alpha=0.2, linewidth=0, label=label)
+        return line.get_color()
+
+    def draw_bars(self, ax: Axes, x: np.ndarray, band: Band, label: str) -> None:
+        """The same for separate points."""
+        (line,) = ax.plot(x, band.estimate, "D", markersize=5, label=label)
+        if band.lower is not None and band.upper is not None:
+            ax.vlines(x, band.lower, band.upper, color=line.get_color(), label=self._band_label(ax, "interval"))

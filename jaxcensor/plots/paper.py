@@ -4,24 +4,37 @@ The paper of a location-scale family with standard distribution function G puts 
 time, or against log time for a log-location-scale family, every member of the family is then a straight line.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, NullLocator
 from scipy import special
 
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.result import Fit
 from jaxcensor.families.catalogue.names import kebab_name
-from jaxcensor.plots.canvas import DATA_GREY, MOST_VECTOR_MARKS, axes_or_new, with_labels
+from jaxcensor.families.model import family_of
+from jaxcensor.plots.canvas import (
+    DATA_GREY,
+    MOST_VECTOR_MARKS,
+    axes_or_new,
+    clear_of_the_data,
+    legend_label,
+    set_log_axis,
+    with_labels,
+)
+from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
 from jaxcensor.plots.fitted import Band, FittedCurves
+from jaxcensor.plots.levels import curves_of
+from jaxcensor.schemes.base import Sample
 
 _LEAST_TAIL = 1e-15
 _LARGEST_EXPONENT = 700  # exp overflows a little beyond
 _MOST_TICKS = 16
+_MARKERS = "os^Dv<>PXh"
 # In the order that they get a place on the axis.
 _TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, *10.0 ** -np.arange(3, 13), 0.999, 0.9999, 0.99999, 0.05, 0.02, 0.2, 0.7, 0.3)
 _TICKS += (0.95, 0.005, 0.002, 0.0005, 0.0002, 0.8, 0.4, 0.6)
@@ -79,13 +92,57 @@ def _set_probability_axis(ax: Axes, paper: _Paper, probabilities: np.ndarray) ->
     ax.set_axisbelow(True)
 
 
-def _set_log_time_axis(ax: Axes, ratio: float) -> None:
-    """``ratio`` is the last time over the first. The smaller it is, the more ticks each decade gets."""
-    ax.set_xscale("log")
-    if ratio < 1e4:
-        multiples = (1.0,) if ratio > 300 else (1.0, 2.0, 5.0) if ratio > 8 else range(1, 10)
-        ax.xaxis.set(major_locator=LogLocator(subs=multiples), minor_formatter=NullFormatter())
-        ax.xaxis.set_major_formatter(lambda t, _: f"{t:g}")
+def _positions(steps: EmpiricalSurvival) -> tuple[np.ndarray, np.ndarray]:
+    """The times of the points, and their plotting positions."""
+    positions = 1 - np.where(steps.exact, (steps.before + steps.after) / 2, steps.after)
+    return steps.times[positions < 1], positions[positions < 1]
+
+
+def _require_points(count: int) -> None:
+    if not count:
+        raise DataError("a probability plot needs a failure that some unit is known to have outlived, or an exact one.")
+
+
+def _draw_points(ax: Axes, times: np.ndarray, positions: np.ndarray, label: str, marker: str, colour: Any) -> None:
+    size, rasterized = 4 if len(times) < 200 else 2, len(times) > MOST_VECTOR_MARKS
+    ax.plot(times, positions, marker, color=colour, markersize=size, label=label, rasterized=rasterized)
+
+
+def _with_margins(scales: _Paper, first: float, last: float, left: float) -> tuple[float, float]:
+    if scales.log_time:
+        margin = max(last / first, 1.5) ** 0.05
+        return first / margin, last * margin
+    margin = 0.05 * (last - first or last - left)
+    return first - margin, last + margin
+
+
+def _fraction_failed(fitted: FittedCurves, scales: _Paper, low: float, high: float) -> tuple[np.ndarray, Band]:
+    times = fitted.grid(low, high, np.geomspace if scales.log_time else np.linspace)
+    sf, lower, upper = fitted.band(lambda dist: dist.sf(times), fitted.level)
+    return times, Band(1 - sf) if lower is None or upper is None else Band(1 - sf, 1 - upper, 1 - lower)
+
+
+def _visible(fitted: FittedCurves, low: float, high: float, least: float) -> tuple[float, float]:
+    """Those of these times at which a level's curve, or its band, may be on the paper. Levels lie decades apart."""
+    if fitted.conditions is None:
+        return low, high
+    first, last = fitted.quantiles(1e-6 * least, 1 - 1e-9)
+    return (max(low, first), min(high, last)) if first < high and last > low and first < last else (low, high)
+
+
+def draw_residuals(residuals: Sample, ax: Axes | None) -> Axes:
+    """Cox-Snell residuals on Weibull paper, with the line of the standard exponential."""
+    steps, scales = empirical_survival(residuals), _PAPERS["weibull"]
+    values, positions = _positions(steps)
+    values, positions = values[values > 0], positions[values > 0]  # a failure on a threshold has the residual 0
+    _require_points(len(values))
+    line = np.geomspace(*_with_margins(scales, values[0], values[-1], 0.0))
+    ax = axes_or_new(ax)
+    ax.plot(line, -np.expm1(-line), label="standard exponential")
+    _draw_points(ax, values, positions, steps.name, "o", DATA_GREY)
+    set_log_axis(ax, "x", line[-1] / line[0])
+    _set_probability_axis(ax, scales, positions)
+    return with_labels(ax, "Cox-Snell residual", "fraction below, on weibull paper", loc="upper left")
 
 
 def _default_paper(family: str, first_failure: float) -> str:
@@ -97,6 +154,7 @@ def _default_paper(family: str, first_failure: float) -> str:
 def probability(
     result: Fit | Posterior,
     *,
+    at: Mapping[str, Any] | None = None,
     paper: str | None = None,
     level: float | None = 0.95,
     label: str | None = None,
@@ -108,8 +166,12 @@ def probability(
     The axes hold times and probabilities. The plotting position of an exact failure is the middle of its step of the
     nonparametric curve, and that of an interval is its upper end.
 
+    A model has points and a line for each tested level. With more than 10 levels it has one line, and each time is
+    moved to the one with the same fitted probability under that line's conditions.
+
     Args:
         result: A fit or a posterior.
+        at: For a model, the value of each covariate in use. That line is added, and has the only band.
         paper: "weibull", "log-normal", "log-logistic", "inverse-weibull", "normal" or "smallest-extreme-value". By
             default it is the family's own if there is one, and otherwise Weibull's.
         level: The level of the pointwise confidence or credible band, or None for no band.
@@ -123,38 +185,41 @@ def probability(
     >>> jc.plots.probability(fit, ax=Figure().subplots()).get_ylabel()
     'fraction failed, on weibull paper'
     """
-    fitted = FittedCurves(result, "probability", level, label)
-    steps = fitted.empirical()
-    positions = 1 - np.where(steps.exact, (steps.before + steps.after) / 2, steps.after)
-    on_paper = positions < 1
-    failures, positions = steps.times[on_paper], positions[on_paper]
-    if not len(failures):
-        raise DataError("a probability plot needs a failure that some unit is known to have outlived, or an exact one.")
-    first = failures[0]
+    whole = FittedCurves(result, "probability", level, label)
+    curves = curves_of(whole, at, label, data=True, beside=True)
+    each_steps = [fitted.empirical() for fitted in curves.tested]
+    points = list(map(_positions, each_steps))
+    failures, positions = np.concatenate(points, axis=1)
+    _require_points(len(failures))
+    first, last = failures.min(), max(steps.end for steps in each_steps)
     if paper is None:
-        paper = _default_paper(kebab_name(type(fitted.dists)), first)
+        paper = _default_paper(kebab_name(family_of(whole.model)), first)
     if paper not in _PAPERS:
         raise unknown("paper", paper, _PAPERS)
     scales = _PAPERS[paper]
-    if scales.log_time:
-        if first <= 0:
-            raise DataError(f'{paper} paper has no place for the time {first:g}. Use paper="smallest-extreme-value".')
-        margin = max(steps.end / first, 1.5) ** 0.05
-        times = fitted.grid(first / margin, steps.end * margin, np.geomspace)
-    else:
-        margin = 0.05 * (steps.end - first or steps.end - steps.left)
-        times = fitted.grid(first - margin, steps.end + margin)
-    sf, lower, upper = fitted.band(lambda dist: dist.sf(times), level)
-    cdf = Band(1 - sf) if lower is None or upper is None else Band(1 - sf, 1 - upper, 1 - lower)
+    if scales.log_time and first <= 0:
+        raise DataError(f'{paper} paper has no place for the time {first:g}. Use paper="smallest-extreme-value".')
+    for fitted in curves.elsewhere:
+        reach = fitted.quantiles(positions.min(), max(0.5, positions.min()))
+        reach = reach[np.isfinite(reach) & (reach > (0 if scales.log_time else -np.inf))]
+        first, last = reach.min(initial=first), reach.max(initial=last)
+    low, high = _with_margins(scales, first, last, min(steps.left for steps in each_steps))
+    lines = [_fraction_failed(each, scales, *_visible(each, low, high, positions.min())) for each in curves.every]
 
     ax = axes_or_new(ax)
-    fitted.draw(ax, times, cdf)
-    if data:
-        size = 4 if len(failures) < 200 else 2
-        rasterized = len(failures) > MOST_VECTOR_MARKS
-        ax.plot(failures, positions, "o", color=DATA_GREY, markersize=size, label=steps.name, rasterized=rasterized)
+    is_alone = len(curves.every) == 1
+    for i, (fitted, steps) in enumerate(zip(curves.tested, each_steps, strict=True)):
+        colour = fitted.draw(ax, *lines[i])
+        if data and len(points[i][0]):
+            name = legend_label(steps.name, shown=is_alone)
+            _draw_points(ax, *points[i], name, _MARKERS[i], DATA_GREY if is_alone else colour)
+    for fitted in curves.elsewhere:
+        fitted.draw(ax, *lines[-1], color=DATA_GREY, linestyle="--")
     if scales.log_time:
-        _set_log_time_axis(ax, times[-1] / times[0])
-    curve_top = min(cdf.estimate[-1], max(positions[-1], 0.9))
+        set_log_axis(ax, "x", max(times[-1] for times, _ in lines) / min(times[0] for times, _ in lines))
+    curve_top = min(max(cdf.estimate[-1] for _, cdf in lines), max(positions.max(), 0.9))
     _set_probability_axis(ax, scales, np.append(positions, curve_top))
-    return with_labels(ax, "time", f"fraction failed, on {paper} paper", loc="upper left")
+    title = f"fraction failed, on {paper} paper"
+    return with_labels(
+        ax, "time", title, curves.title, **({"loc": "upper left"} if is_alone else clear_of_the_data(ax))
+    )

@@ -1,7 +1,8 @@
 """A test along its time axis: the failures that it did not see, or the units that a plan expects at risk."""
 
+from collections.abc import Mapping
 from itertools import islice
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,10 +10,11 @@ from matplotlib.axes import Axes
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.result import Fit
-from jaxcensor.families.family import Family
+from jaxcensor.families.model import Model
 from jaxcensor.plots.canvas import (
     DATA_GREY,
     GUIDE_GREY,
+    LEGEND_ABOVE,
     LOG_AXIS_RATIO,
     MOST_VECTOR_MARKS,
     axes_or_new,
@@ -20,6 +22,7 @@ from jaxcensor.plots.canvas import (
     with_labels,
 )
 from jaxcensor.prediction.predict import tabulate
+from jaxcensor.prediction.setting import setting_of
 from jaxcensor.prediction.source import model_and_sample
 from jaxcensor.prediction.targets import Future, Removed, Target, checked_target, predictands_of
 from jaxcensor.schemes.base import Sample, Scheme
@@ -32,7 +35,6 @@ if TYPE_CHECKING:
 _MOST_ROWS = 200
 _OBSERVED_ROW = -1  # above the predictions, which count down from 0
 _MOST_DETAILED_STAGES = 15  # beyond this many, bars are thin and removals are not labelled
-_LEGEND_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 4, "frameon": False, "columnspacing": 1.0}
 
 
 class _PlanLike(Protocol):
@@ -58,10 +60,11 @@ def _draw_observed(ax: Axes, sample: Sample) -> None:
 
 
 def predictions(
-    source: Fit | Posterior | Family,
+    source: Fit | Posterior | Model,
     target: Target | None = None,
     *,
     sample: Sample | None = None,
+    at: Mapping[str, Any] | None = None,
     level: float = 0.95,
     interval: str = "equal-tailed",
     ax: Axes | None = None,
@@ -73,6 +76,7 @@ def predictions(
         target: A ``jc.Removed``, ``jc.Next`` or ``jc.Future`` that stands for at most 200 failures. By default it is
             every withdrawn unit.
         sample: The test so far. A known distribution needs it, unless the target is ``jc.Future``.
+        at: For a model, the conditions, as in ``jc.predict``.
         level: The level of the prediction intervals.
         interval: "equal-tailed", "shortest" or "calibrated".
         ax: The Axes to draw on, which are returned. By default they are those of a new figure.
@@ -85,10 +89,12 @@ def predictions(
     ['seen', 'stage 3, order 1', 'stage 3, order 2']
     """
     target = checked_target(Removed() if target is None else target)
-    seen = sample if isinstance(sample, Sample) else model_and_sample(source)[1]
+    model, seen = model_and_sample(source)
+    seen = checked_sample(sample, "predictions") if isinstance(sample, Sample) else seen
+    seen = setting_of(model, seen, at, follows_sample=not isinstance(target, Future)).sample
     if len(list(islice(predictands_of(target, seen), _MOST_ROWS + 1))) > _MOST_ROWS:
         raise DataError(f"a picture holds at most {_MOST_ROWS} predictions. Name a stage or an order in the target.")
-    rows, _, caveats = tabulate(source, target, sample, level, interval)
+    rows, _, caveats = tabulate(source, target, sample, level, interval, at)
     announce(caveats)
     median, lower, upper = (np.array([row[name] for row in rows]) for name in ("median", "lower", "upper"))
     places = np.arange(len(rows))
@@ -112,7 +118,7 @@ def predictions(
         else:  # a failure at time 0 needs a linear stretch
             ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmin(median))))
             ax.autoscale(axis="x")
-    return with_labels(ax, "time", "", **_LEGEND_ABOVE)
+    return with_labels(ax, "time", "", **LEGEND_ABOVE)
 
 
 def plan(plan: _PlanLike, *, ax: Axes | None = None) -> Axes:
@@ -153,4 +159,4 @@ def plan(plan: _PlanLike, *, ax: Axes | None = None) -> Axes:
     ax.set_xlim(left=starts[0])
     ax.set_ylim(bottom=0)
     inspected = isinstance(plan.scheme, ProgressiveInterval)
-    return with_labels(ax, "time of inspection" if inspected else "expected time of failure", "units", **_LEGEND_ABOVE)
+    return with_labels(ax, "time of inspection" if inspected else "expected time of failure", "units", **LEGEND_ABOVE)

@@ -2,20 +2,36 @@
 
 import math
 import os
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from jaxcensor.arrays import AnyArray
 from jaxcensor.bayes.result import Posterior, fixed_of, is_sampled
+from jaxcensor.errors import DataError
+from jaxcensor.estimation.effects import (
+    MOST_CONDITIONS,
+    acceleration_note,
+    acceleration_rows,
+    conditions_tested,
+    log_acceleration,
+)
 from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.result import Fit, fixed_parameters
+from jaxcensor.families.model import is_conditional
+from jaxcensor.models.levels import checked_conditions, entries, in_words, value_in_words
 from jaxcensor.plots.canvas import figure_height, percent
-from jaxcensor.plots.curves import density, hazard, survival
+from jaxcensor.plots.curves import density, hazard, survival, survival_by_level
+from jaxcensor.plots.fitted import FittedCurves
+from jaxcensor.plots.levels import levels_of
 from jaxcensor.plots.marginals import posterior, trace
 from jaxcensor.plots.measures import label_rows
 from jaxcensor.plots.measures import study as plot_study
 from jaxcensor.plots.paper import probability
 from jaxcensor.plots.reports.page import Picture, Section, collecting_warnings, picture, write_page
+from jaxcensor.plots.stress import life_stress, residuals
 from jaxcensor.studies.study import Study, cells_in, reps_of, seed_of, summary_rows
 from jaxcensor.studies.summary.tables import rounded
 
@@ -23,6 +39,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PLOTTED_MEASURES = {"bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
+_FRACTIONS_FAILED = (0.01, 0.1, 0.5, 0.9)
+_MOST_COVARIATES = 6  # that get plots of their own
 
 
 def _number(value: AnyArray | float) -> str:
@@ -58,6 +76,85 @@ def _curves(result: Fit | Posterior, level: float) -> list[Picture]:
     ]
 
 
+def _intervals_in_words(fitted: FittedCurves, level: float) -> str:
+    if isinstance(fitted.result, Fit):
+        return f"{percent(level)} log-wald intervals."
+    return f"Posterior medians, with {percent(level)} equal-tailed credible intervals."
+
+
+def _acceleration(fitted: FittedCurves, use: Mapping[str, Any], level: float) -> Section:
+    """The table of acceleration factors."""
+    result, heading = fitted.result, f"Acceleration factors against {in_words(use)}"
+    tested = conditions_tested(fitted.model, result.sample)
+    if tested.size > MOST_CONDITIONS:
+        return Section(heading, note=f"Left out, since {tested.size:,} distinct conditions were tested.")
+    if isinstance(result, Fit):
+        numbers: Any = [[row["factor"], row["lower"], row["upper"]] for row in acceleration_rows(result, use, level)]
+    else:
+        numbers = np.exp(np.array(fitted.band(log_acceleration(fitted.model, use, tested), level))).T
+    rows = [[*tested.columns, "factor", "lower", "upper"]]
+    for conditions, row in zip(entries(tested), numbers, strict=True):
+        rows.append([*map(value_in_words, conditions.values()), *map(_number, row)])
+    note = f"{acceleration_note(fitted.model, result.sample, use)} {_intervals_in_words(fitted, level)}"
+    return Section(heading, rows, len(tested.columns), note)
+
+
+def _life_stress(fitted: FittedCurves, use: Mapping[str, Any] | None, level: float) -> list[Picture]:
+    names = list(conditions_tested(fitted.model, fitted.result.sample).columns)[:_MOST_COVARIATES]
+    draw = partial(life_stress, fitted.result, at=use, level=level)
+    return [
+        picture(f"Life against {name}. Numbers count units that share a mark.", partial(draw, name)) for name in names
+    ]
+
+
+def _life_at(fitted: FittedCurves, use: Mapping[str, Any], level: float) -> Section:
+    """The quantiles of life under some conditions, and the plots that lead out to them."""
+    lives = fitted.under(use, None, "", level).band(lambda dist: dist.ppf(np.array(_FRACTIONS_FAILED)), level)
+    rows = [["failed", "life", "lower", "upper"]]
+    rows += [[percent(p), *map(_number, row)] for p, row in zip(_FRACTIONS_FAILED, np.array(lives).T, strict=True)]
+    options: dict[str, Any] = {"at": use, "level": level}
+    pictures = [
+        picture("Probability plot, with the line at these conditions.", partial(probability, fitted.result, **options)),
+        *_life_stress(fitted, use, level),
+        picture("Survival at these conditions.", partial(survival, fitted.result, **options)),
+        picture("Hazard at these conditions.", partial(hazard, fitted.result, **options)),
+    ]
+    return Section(f"Life at {in_words(use)}", rows, note=_intervals_in_words(fitted, level), pictures=pictures)
+
+
+def _model_sections(result: Fit | Posterior, level: float, at: list[dict[str, Any]]) -> list[Section]:
+    """How well a model with covariates fits the data, and what it says of each of the conditions ``at``."""
+    fitted = FittedCurves(result, "a report", level, None)
+    uses = [checked_conditions(fitted.model, use, "at") for use in at]
+    pictures = [
+        picture(
+            "Probability plot. Points near their lines support the model.", partial(probability, result, level=level)
+        ),
+        picture("Survival, fitted and nonparametric.", partial(survival, result, level=level)),
+        *([] if uses else _life_stress(fitted, None, level)),
+        picture("Residuals. Points near the line support the family.", partial(residuals, result)),
+    ]
+    if len(levels_of(fitted.model, result.sample)) != 1:
+        names = list(conditions_tested(fitted.model, result.sample).columns)[:_MOST_COVARIATES]
+        for against in names if len(names) == 1 else ["fitted", *names]:
+            caption = f"Residuals against {against if against in names else 'the fitted life'}."
+            caption += " A trend speaks against the model, unless censoring makes it."
+            pictures.append(picture(caption, partial(residuals, result, against)))
+    sections = [part(fitted, use, level) for use in uses for part in (_life_at, _acceleration)]
+    return [*sections, Section("Fit to the data", note="Bands hold at each point separately.", pictures=pictures)]
+
+
+def _result_sections(result: Fit | Posterior, level: float, at: list[dict[str, Any]] | None) -> list[Section]:
+    """All that follows the table of estimates."""
+    model = result.dist if isinstance(result, Fit) else result.dists
+    if is_conditional(model):
+        return _model_sections(result, level, at or [])
+    if at:
+        raise DataError(f"at is for a model with covariates, and {type(model).__name__} has none.")
+    note = "The bands are log-wald intervals." if isinstance(result, Fit) else ""
+    return [Section("Fit to the data", note=note, pictures=_curves(result, level))]
+
+
 def write_fit(
     fit: Fit,
     path: str | os.PathLike[str],
@@ -69,19 +166,22 @@ def write_fit(
 ) -> None:
     """Write the report of a fit. One that did not converge gets its reason and the data alone.
 
-    ``reading`` is the sentence that says how the data were read.
+    ``reading`` is the sentence that says how the data were read. Each of ``at`` is a model's conditions of use, and
+    gets its lives, acceleration factors and plots.
     """
     title = f"{type(fit.dist).__name__} by {estimator_named(fit.method).title}"
     with collecting_warnings() as cautions:
         if fit.converged:
             note = f"{percent(level)} {interval} intervals. Log-likelihood {_number(fit.loglik)}, "
             note += f"AIC {_number(fit.aic)}, BIC {_number(fit.bic)}."
+            if is_conditional(fit.dist):
+                note += " z and p_value are Wald's test that a coefficient is 0."
             sections = [
                 Section("Estimates", _parameter_table(fit.summary(level, interval)), note=note),
-                Section("Fit to the data", note="The bands are log-wald intervals.", pictures=_curves(fit, level)),
+                *_result_sections(fit, level, at),
             ]
         else:
-            data = picture("Nonparametric survival.", partial(survival, fit.sample))
+            data = picture("Nonparametric survival.", partial(survival_by_level, fit.dist, fit.sample))
             sections = [Section("The data", pictures=[data])]
     if not fit.converged:
         cautions.insert(0, f"There is no estimate. {fit.message}")
@@ -100,7 +200,7 @@ def write_posterior(
     interval: str = "equal-tailed",
     at: list[dict[str, Any]] | None = None,
 ) -> None:
-    """Write the report of a posterior. ``reading`` is the sentence that says how the data were read."""
+    """Write the report of a posterior. ``reading`` and ``at`` are as for ``write_fit``."""
     with collecting_warnings() as cautions:
         rows = _parameter_table(post.summary(level, interval))
         marginals = []
@@ -111,7 +211,7 @@ def write_posterior(
                 marginals.append(picture(f"Chains of {name}.", partial(trace, post, name)))
         sections = [
             Section("Estimates", rows, note=f"{percent(level)} {interval} credible intervals.", pictures=marginals),
-            Section("Fit to the data", pictures=_curves(post, level)),
+            *_result_sections(post, level, at),
         ]
     lead = _lead(reading, fixed_of(post))
     if post.prior:
