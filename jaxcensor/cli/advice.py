@@ -28,6 +28,7 @@ _FLAGS = {
     "Leave out log=True": "Use quantile in place of log-quantile",
     "Use log=True": "Use log-quantile",
     "jc.AbsoluteError()": "--loss absolute-error",
+    "use jc.posterior with a proper prior": "give a proper --prior",
     "jc.Future": "--future",
     "jc.Next": "--next",
     ", or trimmed_mean()": "",

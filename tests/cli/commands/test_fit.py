@@ -55,9 +55,7 @@ def test_no_estimate_exits_3_and_prints_no_number(capsys, tmp_path):
 
 @pytest.mark.exhaustive
 def test_with_no_family_the_catalogue_is_ranked(capsys, monkeypatch, tmp_path):
-    monkeypatch.setattr(
-        "jaxcensor.estimation.checking.ranking.CATALOGUE", {"weibull": jc.Weibull, "exponential": jc.Exponential}
-    )
+    monkeypatch.setattr("jaxcensor.cli.commands.fit.CATALOGUE", {"weibull": jc.Weibull, "exponential": jc.Exponential})
     assert main(["fit", DATA, "--json"]) == 0
     best, other = strict_json(capsys.readouterr().out)["ranking"]
     assert (best["family"], other["family"]) == ("exponential", "weibull")
