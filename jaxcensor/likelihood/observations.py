@@ -28,7 +28,7 @@ class Moments(NamedTuple):
         xp, matrices, weights = namespace(terms), [], []
         for term in terms:
             matrix: Any = term.conditions.columns[key]
-            units = abs(term.term.units)
+            units = xp.abs(term.term.units)
             if len(units) > _MOST_SUMMARISED:  # rows spread by the golden ratio, which no pattern in them follows
                 picks = np.sort((np.arange(_MOST_SUMMARISED) * _GOLDEN % 1 * len(units)).astype(int))
                 matrix, units = matrix[picks], xp.maximum(units[picks], 1e-9) * (len(units) / len(picks))

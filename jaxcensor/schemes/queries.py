@@ -21,7 +21,7 @@ from jaxcensor.models.conditions import Conditions
 from jaxcensor.runtime.batching import take
 from jaxcensor.schemes.base import Censoring, Covariates, IntervalData, Sample, Scheme, Simulator
 from jaxcensor.schemes.kinds import groups
-from jaxcensor.schemes.kinds.groups import GroupedSample
+from jaxcensor.schemes.kinds.grouped import GroupedSample
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.nelson_aalen import thinned
 from jaxcensor.schemes.support import RowTimes

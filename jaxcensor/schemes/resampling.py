@@ -18,8 +18,9 @@ from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import IntervalData, Sample
 from jaxcensor.schemes.kinds.field import FieldSample, RightCensoredSample
-from jaxcensor.schemes.kinds.groups import GroupedSample, field_observations
+from jaxcensor.schemes.kinds.grouped import GroupedSample
 from jaxcensor.schemes.kinds.ordered import exponentials
+from jaxcensor.schemes.kinds.pooling import field_observations
 
 _MOST_UNITS = 100_000
 _MANY_TO_A_ROW = 32

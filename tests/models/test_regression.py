@@ -248,3 +248,13 @@ def test_what_cannot_take_a_model_says_so():
         jc.posterior(BY_X, sample, jc.SolandPrior("shape", 1.0, 1.0, {}))
     with pytest.raises(jc.DataError, match=r"Put it in jc\.Groups"):
         jc.simulate(Linear(1.0, 0.0, 1.0), jc.TypeII(10, 5))
+
+
+def test_traced_covariates_under_vmap(x64):
+    """Doubling a covariate halves its slope."""
+
+    def slope(factor):
+        return jc.fit(BY_X, with_covariates(x=factor * ARRHENIUS)).params["scale.x"]
+
+    wanted = weibull_regression([ARRHENIUS])[1][2]
+    assert_allclose(jax.jit(jax.vmap(slope))(jnp.array([1.0, 2.0])), [wanted, wanted / 2], rtol=1e-6)

@@ -5,5 +5,6 @@
 - ``timed``: tests that stop by the clock.
 - ``inspection``: tests that count failures at inspections.
 - ``field``: right-censored and interval data, which follow no scheme.
-- ``groups``, ``joint``: samples with covariates, and the tests that set conditions.
+- ``groups``, ``joint``: tests that set conditions. ``grouped`` is any sample with covariates, and ``pooling`` joins its
+  parts.
 """

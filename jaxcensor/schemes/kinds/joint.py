@@ -19,8 +19,10 @@ from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import traced
 from jaxcensor.runtime.records import initialise, replace, static
 from jaxcensor.schemes.kinds.field import RightCensoredSample
-from jaxcensor.schemes.kinds.groups import ConditionedScheme, GroupedSample, Observations, conditions_of_groups
+from jaxcensor.schemes.kinds.grouped import GroupedSample
+from jaxcensor.schemes.kinds.groups import ConditionedScheme, conditions_of_groups
 from jaxcensor.schemes.kinds.ordered import exponentials, progressive_units
+from jaxcensor.schemes.kinds.pooling import Observations
 from jaxcensor.schemes.notation import checked_removals, write_removals
 
 
