@@ -18,7 +18,7 @@ from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.result import Fit, converged_fit
 from jaxcensor.families.family import origin_of
-from jaxcensor.families.model import Model
+from jaxcensor.families.model import Model, is_conditional
 from jaxcensor.models.rows import distributions_at
 from jaxcensor.numerics.weighted import quantile_function
 from jaxcensor.plots.canvas import legend_label, literal, percent, wrapped
@@ -66,6 +66,7 @@ class FittedCurves:
         groups = groups_of(result.sample)
         self.sample: Sample | None = groups[0][0] if len(groups) == 1 else result.sample  # the data beside the curve
         self.is_moved = False
+        self._steps: EmpiricalSurvival | None = None
 
     def under(
         self, conditions: Mapping[str, Any], sample: Sample | None, label: str, level: float | None, moved: bool = False
@@ -73,7 +74,7 @@ class FittedCurves:
         """The curves at some conditions, beside any units that were tested there, or were ``moved`` there."""
         other = copy.copy(self)
         other.conditions, other.sample, other.is_moved = conditions, sample, moved
-        other.label, other.level = wrapped(label), level
+        other.label, other.level, other._steps = wrapped(label), level, None
         return other
 
     @property
@@ -87,10 +88,15 @@ class FittedCurves:
         dists = self.dists if self.conditions is None else distributions_at(self.dists, self.conditions)
         return float(np.min(origin_of(dists)))
 
+    def _unscaled(self) -> EmpiricalSurvival:
+        if self._steps is None:
+            assert self.sample is not None
+            self._steps = empirical_survival(self.sample)
+        return self._steps
+
     def empirical(self) -> EmpiricalSurvival:
         """The sample's nonparametric survival. With left truncation it is scaled by the fitted survival at entry."""
-        assert self.sample is not None
-        steps = empirical_survival(self.sample)
+        steps = self._unscaled()
         if self.is_moved:
             steps = steps._replace(name=f"{steps.name} of all units, moved there")
         if steps.entry <= self.origin:
@@ -105,8 +111,7 @@ class FittedCurves:
     def span(self) -> tuple[float, float]:
         """The times to draw between: those observed, or where there are no data, those that hold most lives."""
         if self.sample is not None:
-            steps = empirical_survival(self.sample)
-            return steps.left, steps.end
+            return self._unscaled().left, self._unscaled().end
         first, *later = self.quantiles(0.001, 0.01, 0.1, 0.5, 0.99)
         if not np.isfinite(later[0]):
             raise DataError(f"{self.use} has no times to draw: under these conditions hardly any unit ever fails.")
@@ -138,6 +143,9 @@ class FittedCurves:
         """Bands of one kind and level share an entry in the legend."""
         assert self.level is not None
         name = f"{percent(self.level)} {'confidence' if isinstance(self.result, Fit) else 'credible'} {noun}"
+        if is_conditional(self.dists):  # the entry follows the last line, so as not to part the levels
+            for earlier in (each for each in ax.collections if each.get_label() == name):
+                earlier.set_label(legend_label(name, shown=False))
         return legend_label(name, shown=name not in ax.get_legend_handles_labels()[1])
 
     def draw(self, ax: Axes, x: np.ndarray, band: Band, label: str | None = None, **style: Any) -> Any:

@@ -53,6 +53,8 @@ def _draw_by_scheme(ax: Axes, points: list[SummaryRow], measure: str) -> None:
         design = f"n = {point.units}, {point.scheme}"
         lines = [point.truth, design] if several_truths else [design]
         names.append(literal("\n".join(textwrap.fill(line, 36, max_lines=2, placeholder=" ...") for line in lines)))
+    if len(set(names)) < len(names):  # they differ only in what was cut, as groups do in their covariates
+        names = [f"cell {cell}: {name}" for cell, name in zip(cells, names, strict=True)]
     ax.set_yticks(range(len(cells)), names, fontsize="small")
     ax.set_yticks(np.arange(len(cells) - 1) + 0.5, minor=True)
     ax.tick_params(axis="y", which="both", length=0)

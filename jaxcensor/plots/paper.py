@@ -118,6 +118,9 @@ def _with_margins(scales: _Paper, first: float, last: float, left: float) -> tup
 
 def _fraction_failed(fitted: FittedCurves, scales: _Paper, low: float, high: float) -> tuple[np.ndarray, Band]:
     times = fitted.grid(low, high, np.geomspace if scales.log_time else np.linspace)
+    if fitted.conditions is not None:  # far from the data, limits for logit F bend back, and those for log H do not
+        cumhazard = fitted.band(lambda dist: dist.cumhazard(times), fitted.level)
+        return times, Band(*(-np.expm1(-each) for each in cumhazard if each is not None))
     sf, lower, upper = fitted.band(lambda dist: dist.sf(times), fitted.level)
     return times, Band(1 - sf) if lower is None or upper is None else Band(1 - sf, 1 - upper, 1 - lower)
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import AutoLocator, NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray
@@ -27,6 +27,7 @@ from jaxcensor.plots.canvas import (
     LEGEND_ABOVE,
     MOST_VECTOR_MARKS,
     axes_or_new,
+    clear_of_the_data,
     legend_label,
     literal,
     percent,
@@ -44,7 +45,6 @@ from jaxcensor.schemes.base import IntervalData
 _GRID_POINTS = 60
 _MOST_CATEGORIES = 30
 _MOST_COUNTS = 20  # marks that stand for several units, and say how many
-_MOST_BARS = 2000
 _AXES = ("linear", "log", "arrhenius")
 _LOWER_BOUNDS = {"linear": -np.inf, "log": 0.0, "arrhenius": -ZERO_CELSIUS}
 _GUIDES = (0.05, 0.5, 0.95)
@@ -119,9 +119,11 @@ class _Covariate:
             ax.set_xlim(-0.6, len(names) - 0.4)
         elif self.axis == "log":
             set_log_axis(ax, "x", self.values[-1] / self.values[0])
+            if self.values[-1] < 8 * self.values[0]:  # less than a decade may hold no round multiple at all
+                ax.xaxis.set(major_locator=MaxNLocator(6, steps=[1, 2, 5, 10]), minor_locator=NullLocator())
         elif self.axis == "arrhenius":
             ax.set_xscale("function", functions=(lambda x: _forward(self.axis, x), lambda u: _inverse(self.axis, u)))
-            ax.xaxis.set(major_locator=AutoLocator(), minor_locator=NullLocator())
+            ax.xaxis.set(major_locator=MaxNLocator(8, steps=[1, 2, 5, 10]), minor_locator=NullLocator())
 
 
 def _draw_lives(ax: Axes, x: np.ndarray, lives: IntervalData, *, log: bool) -> None:
@@ -129,11 +131,16 @@ def _draw_lives(ax: Axes, x: np.ndarray, lives: IntervalData, *, log: bool) -> N
     if not len(x):
         return
     rows, which = np.unique(np.column_stack([x, lives.lower, lives.upper]), axis=0, return_inverse=True)
-    (x, lower, upper), units = rows.T, np.bincount(which.ravel(), lives.units)
+    units = np.bincount(which.ravel(), lives.units)
+    if len(rows) > MOST_VECTOR_MARKS:  # more would be one blot
+        ax.plot([], [], " ", label=f"a random {MOST_VECTOR_MARKS:,} of {len(rows):,} marks")
+        some = np.random.default_rng(0).choice(len(rows), MOST_VECTOR_MARKS, replace=False)
+        rows, units = rows[some], units[some]
+    x, lower, upper = rows.T
     has_lower, failed = lower > (0 if log else -np.inf), upper < np.inf
     spans = failed & has_lower & (lower < upper)
-    size, rasterized = (4.5 if len(x) < 200 else 2.5 if len(x) < 5000 else 1), len(x) > MOST_VECTOR_MARKS
-    style: dict[str, Any] = {"markersize": size, "rasterized": rasterized, "alpha": 1 if len(x) < 5000 else 0.3}
+    size = 4.5 if len(x) < 200 else 2.5
+    style: dict[str, Any] = {"markersize": size, "zorder": 1.9, "alpha": 1 if len(x) < 500 else 0.5}
     for mask, y, marker, name, colour, face in [
         (has_lower & (lower == upper), lower, "o", "failed", DATA_GREY, DATA_GREY),
         (~has_lower & failed & (lower < upper), upper, "v", "failed by then", DATA_GREY, DATA_GREY),
@@ -144,8 +151,7 @@ def _draw_lives(ax: Axes, x: np.ndarray, lives: IntervalData, *, log: bool) -> N
     if spans.any():
         ends = np.column_stack([lower[spans], upper[spans], np.full(spans.sum(), np.nan)]).ravel()
         style |= {"color": DATA_GREY, "linewidth": 0.8, "markersize": 1.5 * size}
-        marks = "_-" if spans.sum() <= _MOST_BARS else "_"
-        ax.plot(x[spans].repeat(3), ends, marks, label="failed in this interval", **style)
+        ax.plot(x[spans].repeat(3), ends, "_-", label="failed in this interval", **style)
     several = np.flatnonzero((units > 1) & (has_lower | (failed & (lower < upper))))
     for i in several if len(several) <= _MOST_COUNTS else []:
         y = lower[i] if has_lower[i] else upper[i]
@@ -217,7 +223,7 @@ def life_stress(
     >>> fit = jc.fit(jc.regression(jc.Exponential, aft="log(volts)"), sample)
     >>> ax = jc.plots.life_stress(fit, at={"volts": 10}, ax=Figure().subplots())
     >>> ax.get_legend_handles_labels()[1]
-    ['10% failed', '95% confidence band', '50% failed', 'use, 10', 'failed']
+    ['10% failed', '50% failed', '95% confidence band', 'use, 10', 'failed']
     """
     fitted, units = _conditional(result, "life_stress", level)
     typical = units.typical()
@@ -254,9 +260,9 @@ def life_stress(
         ax.axvline(float(x.places(use)), color=GUIDE_GREY, linestyle=":", label=wrapped(f"use, {value_in_words(use)}"))
     if data:
         _draw_lives(ax, x.places(units.first_values(name)[constant].tolist()), lives, log=log)
-    if data and not constant.all():
-        places, rug = x.places(x.tested), ax.get_xaxis_transform()
-        ax.plot(places, np.full(len(places), 0.02), "|", color=DATA_GREY, transform=rug, label="a step of the test")
+    if data and not constant.all() and len(x.tested) <= _MOST_CATEGORIES:
+        for i, place in enumerate(x.places(x.tested)):
+            ax.axvline(place, color=DATA_GREY, linewidth=0.6, label=legend_label("tested", shown=i == 0))
     if log:
         ax.set_yscale("log")
         set_log_axis(ax, "y", ax.get_ylim()[1] / ax.get_ylim()[0])
@@ -264,7 +270,7 @@ def life_stress(
     ax.grid(True, color="0.92")
     ax.set_axisbelow(True)
     title = f"{'data moved to' if is_moved else 'at'} {in_words(held)}" if held else None
-    return with_labels(ax, x.title, "life", loc="best", title=title)
+    return with_labels(ax, x.title, "life", title, **clear_of_the_data(ax))
 
 
 def residuals(result: Fit | Posterior, against: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -316,6 +322,5 @@ def residuals(result: Fit | Posterior, against: str | None = None, *, ax: Axes |
         x.set_axis(ax)
     elif places.min() > 0:
         set_log_axis(ax, "x", places.max() / places.min())
-    return with_labels(
-        ax, "fitted median life" if x is None else x.title, "Cox-Snell residual", **LEGEND_ABOVE | {"ncols": 3}
-    )
+    legend = LEGEND_ABOVE | {"ncols": 3 if len(ax.get_legend_handles_labels()[1]) == 3 else 2}
+    return with_labels(ax, "fitted median life" if x is None else x.title, "Cox-Snell residual", **legend)

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 _PLOTTED_MEASURES = {"bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
 _FRACTIONS_FAILED = (0.01, 0.1, 0.5, 0.9)
-_MOST_COVARIATES = 6  # that get plots of their own
+_MOST_COVARIATES, _MOST_MARGINALS = 6, 12  # that get plots of their own
 
 
 def _number(value: AnyArray | float) -> str:
@@ -204,13 +204,17 @@ def write_posterior(
     with collecting_warnings() as cautions:
         rows = _parameter_table(post.summary(level, interval))
         marginals = []
-        for name in [name for name in post.dists.params if name not in fixed_of(post)]:
+        free = [name for name in post.dists.params if name not in fixed_of(post)]
+        note = f"{percent(level)} {interval} credible intervals."
+        if len(free) > _MOST_MARGINALS:
+            note += f" Only the first {_MOST_MARGINALS} parameters are drawn."
+        for name in free[:_MOST_MARGINALS]:
             marginal = partial(posterior, post, name, level=level, method=interval)
             marginals.append(picture(f"Posterior of {name}.", marginal))
             if is_sampled(post):
                 marginals.append(picture(f"Chains of {name}.", partial(trace, post, name)))
         sections = [
-            Section("Estimates", rows, note=f"{percent(level)} {interval} credible intervals.", pictures=marginals),
+            Section("Estimates", rows, note=note, pictures=marginals),
             *_result_sections(post, level, at),
         ]
     lead = _lead(reading, fixed_of(post))
