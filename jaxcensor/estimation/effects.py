@@ -5,7 +5,7 @@ quantiles if the covariates only rescale time. Otherwise it is taken as the rati
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import announce
-from jaxcensor.estimation.estimate import Function, Quantity
+from jaxcensor.estimation.estimate import Quantity
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.intervals.single import Interval
 from jaxcensor.families.constraints import Constraint
@@ -32,8 +32,11 @@ MOST_CONDITIONS = 30
 class _Fit(Protocol):
     """What is read of a ``Fit``, whose module imports this one."""
 
-    dist: Any
-    sample: Sample
+    @property
+    def dist(self) -> Any: ...
+
+    @property
+    def sample(self) -> Sample: ...
 
     @property
     def se(self) -> Parameters: ...
@@ -68,7 +71,9 @@ def conditions_tested(model: Model, sample: Sample) -> Conditions:
     return distinct(each_step(taken_by(model, conditions_with_units(sample))))[0]
 
 
-def log_acceleration(model: Model, use: Mapping[str, Any], tested: Conditions, p: float = 0.5) -> Function:
+def log_acceleration(
+    model: Model, use: Mapping[str, Any], tested: Conditions, p: float = 0.5
+) -> Callable[[Model], AnyArray]:
     """The logarithm of each tested condition's factor at the quantile p, as a quantity of such a model."""
     rows = coded(type(model), tested)
 
@@ -80,7 +85,7 @@ def log_acceleration(model: Model, use: Mapping[str, Any], tested: Conditions, p
 
 
 def acceleration_rows(fit: _Fit, use: Mapping[str, Any], level: float = 0.95) -> list[dict[str, Any]]:
-    """For each tested condition its conditions, factor, lower and upper, by log-Wald. None if there are too many."""
+    """For each tested condition its conditions, factor, lower and upper, by log-Wald. Empty if there are too many."""
     critical_value(level)  # refuses a level outside (0, 1)
     use = checked_conditions(fit.dist, use, "use")
     tested = conditions_tested(fit.dist, fit.sample)

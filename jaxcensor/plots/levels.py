@@ -28,7 +28,7 @@ class Level(NamedTuple):
 
 
 def levels_of(model: Model, sample: Sample) -> list[Level]:
-    """The distinct conditions among those that the model takes, in order. None if there are too many to draw."""
+    """The distinct conditions among those that the model takes, in order. Empty if there are too many."""
     conditions, which = distinct(taken_by(model, conditions_with_units(sample)))
     if conditions.size > MOST_LEVELS:
         return []

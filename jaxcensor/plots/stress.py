@@ -64,7 +64,8 @@ def _inverse(axis: str, place: Any) -> np.ndarray:
 
 
 def _grid(axis: str, values: np.ndarray) -> np.ndarray:
-    return _inverse(axis, np.linspace(*_forward(axis, np.array([values.min(), values.max()])), _GRID_POINTS))
+    first, last = _forward(axis, np.array([values.min(), values.max()]))
+    return _inverse(axis, np.linspace(first, last, _GRID_POINTS))
 
 
 def _transforms(model: Model, name: str) -> set[str] | None:
@@ -322,5 +323,5 @@ def residuals(result: Fit | Posterior, against: str | None = None, *, ax: Axes |
         x.set_axis(ax)
     elif places.min() > 0:
         set_log_axis(ax, "x", places.max() / places.min())
-    legend = LEGEND_ABOVE | {"ncols": 3 if len(ax.get_legend_handles_labels()[1]) == 3 else 2}
+    legend: dict[str, Any] = LEGEND_ABOVE | {"ncols": 3 if len(ax.get_legend_handles_labels()[1]) == 3 else 2}
     return with_labels(ax, "fitted median life" if x is None else x.title, "Cox-Snell residual", **legend)

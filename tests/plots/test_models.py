@@ -173,7 +173,9 @@ def test_a_posterior_of_a_model(ax, tmp_path):
     """With the slope fixed, the prior makes 1/scale gamma with 2 + 5 and 1 + the sum of time on test times volts."""
     from numpyro.distributions import InverseGamma
 
-    post = jc.posterior(MODEL, SAMPLE, {"scale": InverseGamma(2.0, 1.0)}, fixed={"aft.log(volts)": -1.0})
+    post = jc.posterior(
+        MODEL, SAMPLE, {"scale": InverseGamma(2.0, 1.0)}, fixed={"aft.log(volts)": -1.0}, method="quadrature"
+    )
     scale = stats.invgamma(7, scale=1 + (TIMES - ENTRY) @ VOLTS)
     plots.life_stress(post, at=USE, quantiles=[0.5], ax=ax)
     np.testing.assert_allclose(band_at(ax.collections[0], 10), np.log(2) * scale.ppf([0.025, 0.975]) / 10, rtol=0.01)

@@ -91,7 +91,7 @@ def _acceleration(fitted: FittedCurves, use: Mapping[str, Any], level: float) ->
     if isinstance(result, Fit):
         numbers: Any = [[row["factor"], row["lower"], row["upper"]] for row in acceleration_rows(result, use, level)]
     else:
-        numbers = np.exp(np.array(fitted.band(log_acceleration(fitted.model, use, tested), level))).T
+        numbers = np.exp(np.array(fitted.band(log_acceleration(fitted.model, use, tested), level), float)).T
     rows = [[*tested.columns, "factor", "lower", "upper"]]
     for conditions, row in zip(entries(tested), numbers, strict=True):
         rows.append([*map(value_in_words, conditions.values()), *map(_number, row)])
