@@ -219,7 +219,8 @@ def probability(
     for fitted in curves.elsewhere:
         fitted.draw(ax, *lines[-1], color=DATA_GREY, linestyle="--")
     if scales.log_time:
-        set_log_axis(ax, "x", max(times[-1] for times, _ in lines) / min(times[0] for times, _ in lines))
+        ratio = max(times[-1] for times, _ in lines) / min(times[0] for times, _ in lines)
+        set_log_axis(ax, "x", ratio if is_alone else ratio**1.4)  # a legend at the side leaves room for fewer ticks
     curve_top = min(max(cdf.estimate[-1] for _, cdf in lines), max(positions.max(), 0.9))
     _set_probability_axis(ax, scales, np.append(positions, curve_top))
     title = f"fraction failed, on {paper} paper"
