@@ -69,11 +69,13 @@ from .families.model import Model as Model
 from .files.samples.reading import read as read
 from .models.regression import regression as regression
 from .models.steps import Steps as Steps
+from .models.strength import stress_strength as stress_strength
 from .planning.criteria import QuantileVariance as QuantileVariance
 from .planning.information import information as information
 from .planning.inspections import optimal_inspections as optimal_inspections
 from .planning.plan import Plan as Plan
 from .planning.removals import optimal_removals as optimal_removals
+from .planning.stresses import optimal_stresses as optimal_stresses
 from .prediction.point import predict_point as predict_point
 from .prediction.predict import predict as predict
 from .prediction.result import Prediction as Prediction

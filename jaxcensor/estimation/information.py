@@ -4,10 +4,14 @@ With exact failure times it is the sum, over the failures, of E g g^T, where g i
 expectation is an integral over H(T), taken by quadrature. With inspections it is the sum over the intervals of
 N_j d_j d_j^T/(q_j (1 - q_j)), where q_j is the chance of failing in one, d_j its gradient, and N_j the expected size of
 its risk set.
+
+The information of independent groups adds. Each group's is taken in the few parameters of its own distribution, and
+carried to the model's by their Jacobian J, as J' I J.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,13 +22,18 @@ from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.estimate import of_parameters
 from jaxcensor.families.family import distribution_of, formulas_of, is_tested
-from jaxcensor.families.model import AnyModel, Model, spec_of
+from jaxcensor.families.model import AnyModel, Model, build, is_conditional, spec_of, values_of
+from jaxcensor.models.conditions import Conditions
+from jaxcensor.models.rows import coded, distribution_of_rows
+from jaxcensor.models.steps import change_names
 from jaxcensor.numerics.quadrature.adaptive import PANELS, Heights, adapted_mesh
 from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule, projected, rule_between
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import bucket
-from jaxcensor.runtime.precision import namespace
+from jaxcensor.runtime.precision import namespace, traced
 from jaxcensor.schemes.base import Scheme
+from jaxcensor.schemes.kinds.groups import Groups
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.kinds.timed import ProgressiveTypeI, TypeI
@@ -58,7 +67,11 @@ def _log_hazard_gradients(model: Model, names: Names, h: Float[AnyArray, " nodes
 
 
 def _cuts(model: Model, names: Names, h: Float[Array, " nodes"], typical: Scalar) -> Array:
-    """Cumulative hazards between which the gradient of the log hazard is smooth, wherever failures are likely."""
+    """Cumulative hazards between which the gradient of the log hazard is smooth, wherever failures are likely.
+
+    A cut at a break in the formula moves as that does, so that a jump has its part in a derivative.
+    """
+    breaks = [distribution_of(model).cumhazard(time) for time in formulas_of(model).breaks[: PANELS // 4]]
     model, h, typical = lax.stop_gradient((model, h, typical))
 
     def squares(log_h: Array) -> list[Heights]:
@@ -66,9 +79,11 @@ def _cuts(model: Model, names: Names, h: Float[Array, " nodes"], typical: Scalar
         return [Heights(log_h - jnp.exp(log_h) / typical, each**2) for each in g]
 
     low, high = jnp.log(1e-9 * typical), jnp.log(h[-1])
-    breaks = [distribution_of(model).cumhazard(time) for time in formulas_of(model).breaks[: PANELS // 4]]
-    edges = jnp.append(jnp.linspace(low, high, 9), jnp.clip(jnp.log(jnp.array(breaks, float)), low, high))
-    return jnp.exp(adapted_mesh(squares, jnp.sort(edges)).edges)
+    moving = jnp.log(jnp.clip(jnp.array(breaks, float), 1e-9 * typical, h[-1]))
+    still = lax.stop_gradient(moving)
+    edges = adapted_mesh(squares, jnp.sort(jnp.append(jnp.linspace(low, high, 9), still))).edges
+    is_at = abs(edges[:, None] - still) < 1e-12
+    return jnp.exp(edges + is_at @ (moving - still) / jnp.maximum(is_at.sum(axis=1), 1))
 
 
 def _is_blurred(model: Model, h: Array) -> Array:
@@ -163,35 +178,143 @@ _partial_sum_rule = compiled(partial_sum_rule)
 _of_failures = compiled(lambda names, model, h, weights: of_failures(model, names, h, weights), static=1)
 
 
-def expected_information(model: Model, scheme: Scheme, names: Names) -> Information:
-    """The information of a whole test. Call it in float64."""
+Formula = Callable[..., Information]
+"""The information of one kind of scheme, from the names, the model and the scheme's own arrays."""
+
+
+def formula_for(scheme: Scheme, least_failures: int = 0) -> tuple[Formula, tuple[Any, ...]]:
+    """A scheme's formula and its arrays. An ordered scheme's have the shapes that so many failures would need."""
     xp = namespace(scheme)
     if isinstance(scheme, ProgressiveInterval):
-        return _by_inspections(names, model, 1.0 * scheme.n, scheme.times, scheme.fractions)
+        return _by_inspections, (1.0 * scheme.n, scheme.times, scheme.fractions)
     if isinstance(scheme, TypeI):
-        return _under_type_i(names, model, np.float64(scheme.n), xp.reshape(scheme.time, 1), np.zeros(1))
+        return _under_type_i, (np.float64(scheme.n), xp.reshape(scheme.time, 1), np.zeros(1))
     if isinstance(scheme, ProgressiveTypeI):
-        return _under_type_i(names, model, np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
+        return _under_type_i, (np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
     if isinstance(scheme, OrderedScheme):
         rates = rates_of(scheme)
-        inverse_rates = xp.pad(1 / rates, (0, bucket(len(rates), least=64) - len(rates)))
-        return _of_failures(names, model, *_partial_sum_rule(inverse_rates))
+        size = bucket(max(len(rates), least_failures), least=64)
+        return _in_order, (xp.pad(1 / rates, (0, size - len(rates))),)
     raise DataError(
         f"there is no expected information for {type(scheme).__name__}. It is known for ProgressiveInterval, TypeI, "
-        "ProgressiveTypeI and the ordered schemes, such as Progressive. For the others, use jc.simulate."
+        "ProgressiveTypeI, the ordered schemes, such as Progressive, and Groups of those. "
+        "For the others, use jc.simulate."
     )
 
 
+def _in_order(names: Names, model: Model, inverse_rates: Float[AnyArray, " m"]) -> Information:
+    return _of_failures(names, model, *_partial_sum_rule(inverse_rates))
+
+
+def with_rule(formula: Formula, arrays: tuple[Any, ...]) -> tuple[Formula, tuple[Any, ...]]:
+    """The same, with an ordered scheme's quadrature rule made once, for use with many distributions."""
+    return (_of_failures, tuple(_partial_sum_rule(*arrays))) if formula is _in_order else (formula, arrays)
+
+
+class GroupInformations(NamedTuple):
+    """Each group's information in its own distribution's parameters, and their Jacobian in the model's."""
+
+    own: Float[AnyArray, "groups own own"]
+    jacobians: Float[AnyArray, "groups own names"]
+    moves_start: AnyArray  # for each group: whether a threshold, or the time of a step, depends on those
+
+    def carried(self) -> Float[AnyArray, "groups names names"]:
+        """J' I J, for each group."""
+        with np.errstate(all="ignore"):
+            products = self.jacobians.swapaxes(-1, -2) @ self.own @ self.jacobians
+        return namespace(self).where(self.moves_start[..., None, None], np.nan, products)
+
+    def checked(self, model: Model) -> "GroupInformations":
+        """On the host, refuse a model that has no information."""
+        if not traced(self) and np.any(self.moves_start):
+            raise DataError(
+                f"in {type(model).__name__} the start of the support depends on the parameters to be estimated, so "
+                "there is no expected information. Use jc.simulate, or for a fit the observed information."
+            )
+        return self
+
+
+def of_groups(
+    formula: Formula, names: Names, model: Model, rows: Conditions | None, arrays: tuple[AnyArray, ...]
+) -> GroupInformations:
+    """For groups that share a formula. Their ``coded`` conditions and the arrays have a first axis over them."""
+    count = len(arrays[0])
+    if rows is None:
+        own = lax.map(lambda each: formula(names, model, *each), arrays)
+        return GroupInformations(own, jnp.tile(jnp.eye(len(names)), (count, 1, 1)), jnp.zeros(count, bool))
+
+    def parameters(varied: Model) -> Float[Array, "groups parameters"]:
+        values = values_of(distribution_of_rows(varied, rows)).values()
+        return jnp.stack([jnp.broadcast_to(jnp.asarray(value, float), count) for value in values], axis=1)
+
+    family = type(distribution_of_rows(model, rows))
+    spec = spec_of(family)
+    own_names = free_names(family, change_names(family))
+
+    def of_one(values: Array, *each: Array) -> Information:
+        return formula(own_names, build(family, spec.named(list(values))), *each)
+
+    own = lax.map(lambda each: of_one(*each), (parameters(model), *arrays))
+    jacobians, is_own = gradient(parameters, model, names), np.isin(spec.names, own_names)
+    return GroupInformations(own, jacobians[:, is_own], (abs(jacobians[:, ~is_own]) > 0).any(axis=(1, 2)))
+
+
+_of_groups = compiled(of_groups, static=2)
+
+
+def _group_informations(model: Model, scheme: Groups, names: Names) -> GroupInformations:
+    """In any order. Groups whose schemes are alike share one loop, so compiled code does not grow with their number."""
+    rows = coded(type(model), scheme.conditions) if is_conditional(model) else None
+    alike: dict[Hashable, dict[int, tuple[Any, ...]]] = {}
+    for g, each in enumerate(scheme.schemes):
+        formula, arrays = formula_for(each)
+        alike.setdefault((formula, *map(np.shape, arrays)), {})[g] = arrays
+    parts = []
+    for (formula, *_), members in alike.items():  # type: ignore[misc]
+        stacked = tuple(namespace(each).stack(each) for each in zip(*members.values(), strict=True))
+        parts.append(_of_groups(formula, names, model, take(rows, np.array(list(members))), stacked))
+    return jax.tree.map(lambda *leaves: namespace(leaves).concatenate(leaves), *parts).checked(model)
+
+
+def expected_information(model: Model, scheme: Scheme, names: Names) -> Float[AnyArray, "names names"]:
+    """The information of a whole test. Call it in float64."""
+    if isinstance(scheme, Groups):
+        return _group_informations(model, scheme, names).carried().sum(axis=0)
+    formula, arrays = formula_for(scheme)
+    return formula(names, model, *arrays)
+
+
+def _inverse_root(information: AnyArray) -> Array:
+    return jnp.linalg.inv(jnp.linalg.cholesky(information)).T
+
+
+def _inverse_root_of_groups(groups: GroupInformations) -> Array:
+    """The sum is taken in coordinates that whiten the Jacobians.
+
+    In the model's own, a baseline far from the data is nearly collinear with a slope, and its square may overflow.
+    """
+    own, jacobians = lax.stop_gradient((groups.own, groups.jacobians))
+    weighted = jnp.sqrt(abs(jnp.diagonal(own, axis1=1, axis2=2)))[..., None] * jacobians
+    size = weighted.shape[-1]
+    units = abs(weighted).max(axis=(0, 1))
+    triangle = jnp.linalg.qr(jnp.vstack([weighted.reshape(-1, size) / units, 1e-10 * np.eye(size)]), mode="r")
+    axes = jnp.linalg.inv(triangle) / units[:, None]
+    return axes @ _inverse_root(groups._replace(jacobians=groups.jacobians @ axes).carried().sum(axis=0))
+
+
 @partial(compiled, static=2)
-def _inverse_root(shape: tuple[int, int], rows: tuple[int, ...], information: Information) -> Array:
-    inverse = jnp.linalg.inv(jnp.linalg.cholesky(information)).T
-    return jnp.zeros(shape).at[np.array(rows), : len(rows)].set(inverse)
+def _factor(shape: tuple[int, int], rows: tuple[int, ...], information: AnyArray | GroupInformations) -> Array:
+    is_grouped = isinstance(information, GroupInformations)
+    root = _inverse_root_of_groups(information) if is_grouped else _inverse_root(information)  # type: ignore[arg-type]
+    return jnp.zeros(shape).at[np.array(rows), : len(rows)].set(root)
 
 
 def covariance_factor(model: Model, scheme: Scheme, fixed: Collection[str]) -> Float[AnyArray, "parameters free"]:
     """F, where F F' is the inverse of the information. It has a row for every parameter, which is 0 if left out."""
     spec, names = spec_of(model), free_names(type(model), fixed)
-    shape = len(spec.names), max(len(spec.free(fixed)), 1)
+    shape, rows = (len(spec.names), max(len(spec.free(fixed)), 1)), tuple(map(spec.names.index, names))
     if not names:
         return np.zeros(shape)
-    return _inverse_root(shape, tuple(map(spec.names.index, names)), expected_information(model, scheme, names))
+    if isinstance(scheme, Groups):
+        return _factor(shape, rows, _group_informations(model, scheme, names))
+    return _factor(shape, rows, expected_information(model, scheme, names))

@@ -176,6 +176,11 @@ def _stepped_family(base: type[Family], count: int) -> type[Stepped]:
     return type(f"Stepped{base.__name__}", (Stepped,), body)
 
 
+def change_names(family: type[Family]) -> list[str]:
+    """Those of a family's parameters that are the times of steps."""
+    return [f"change_{j}" for j in range(1, family._count)] if issubclass(family, Stepped) else []
+
+
 def stepped(dists: Sequence[Family], changes: Sequence[AnyArray]) -> Family:
     """The life of a unit that is under each of these distributions' conditions in turn."""
     values = {f"{name}_{j}": value for j, dist in enumerate(dists, 1) for name, value in values_of(dist).items()}

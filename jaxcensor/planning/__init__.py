@@ -8,4 +8,6 @@
 - ``inspections``: ``jc.optimal_inspections``. It runs the augmented Lagrangian method of ``inspection_search``.
 - ``removals``: ``jc.optimal_removals``. It runs the exhaustive or the local search of ``removal_search``.
 - ``removal_screen``: the approximation by which that local search picks the schemes to evaluate exactly.
+- ``stresses``: ``jc.optimal_stresses``. It runs the exchange algorithm and the descents of ``stress_search``.
+- ``sizes``: the same scheme for another number of units, or shared out among groups.
 """

@@ -5,10 +5,10 @@ quantile with gradient g is g' V g, which gives a c-optimal design. That, its me
 criteria, trace(C V), and differ only in C.
 """
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,10 @@ from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.information import gradient
-from jaxcensor.families.family import Family, formulas_of
+from jaxcensor.families.family import formulas_of
+from jaxcensor.families.model import Model, covariates_of, is_conditional, spec_of, values_of
+from jaxcensor.models.conditions import Conditions, conditions_of
+from jaxcensor.models.rows import coded, distribution_of_row, distributions_at
 from jaxcensor.numerics.optimisation import ldl
 from jaxcensor.numerics.quadrature.adaptive import adapted_rule
 from jaxcensor.planning.values import PlanningValues
@@ -37,15 +40,21 @@ _LEAST_PIVOT = 1e-59  # just above the floor that the factorisation puts under a
 
 
 @partial(compiled, static=1)
-def _quantile_gradients(log: bool, values: PlanningValues, cumhazard: AnyArray) -> Float[Array, "draws nodes k"]:
-    def quantiles(dist: Family) -> AnyArray:
-        at = formulas_of(dist).inverse(cumhazard)
+def _quantile_gradients(
+    log: bool, values: PlanningValues, cumhazard: AnyArray, use: Conditions | None
+) -> Float[Array, "draws nodes k"]:
+    def quantiles(model: Model) -> AnyArray:
+        at = formulas_of(model if use is None else distribution_of_row(model, use, 0)).inverse(cumhazard)
         return at.log if log else at.time
 
     return values.each(lambda dist: gradient(quantiles, dist, values.names))
 
 
-@dataclass(frozen=True)
+def _but_text(conditions: Mapping[str, Any]) -> list[Any]:
+    return [value for value in conditions.values() if not isinstance(value, str)]
+
+
+@dataclass(frozen=True, repr=False)
 class QuantileVariance:
     """A design criterion: the variance of the estimated time by which a fraction p has failed.
 
@@ -53,6 +62,7 @@ class QuantileVariance:
         p: The fraction failed. For a pair (low, high), the criterion is the mean of the variance over p between them.
         weight: A function of an array of p, which makes that mean a weighted one.
         log: Whether to take the variance of the time's logarithm.
+        at: For a model with covariates, the conditions of use, such as {"celsius": 40}.
 
     >>> QuantileVariance([0.05, 0.95], log=True)
     QuantileVariance(p=(0.05, 0.95), weight=None, log=True)
@@ -62,6 +72,7 @@ class QuantileVariance:
     _: KW_ONLY
     weight: Callable[[np.ndarray], Numbers] | None = None
     log: bool = False
+    at: Mapping[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         p: float | tuple[float, ...]
@@ -76,6 +87,15 @@ class QuantileVariance:
         if self.weight is not None and not (callable(self.weight) and isinstance(p, tuple)):
             raise DataError("weight is a function of p, and goes with a range such as (0.05, 0.95).")
         object.__setattr__(self, "p", p)
+        if self.at is not None:
+            if not isinstance(self.at, Mapping) or not self.at or any(map(np.iterable, _but_text(self.at))):
+                raise DataError(f'at takes one value for each covariate, such as {{"celsius": 40}}, not {self.at!r}.')
+            conditions_of(self.at, 1)  # for its checks
+            object.__setattr__(self, "at", dict(self.at))
+
+    def __repr__(self) -> str:
+        at = "" if self.at is None else f", at={self.at!r}"
+        return f"QuantileVariance(p={self.p!r}, weight={self.weight!r}, log={self.log!r}{at})"
 
     def _density(self, log_odds: np.ndarray) -> np.ndarray:
         """The weight of each p in the mean, as a density in its log odds."""
@@ -87,9 +107,18 @@ class QuantileVariance:
 
     def _gradients(self, values: PlanningValues, log_odds: np.ndarray) -> Float[np.ndarray, "draws nodes k"]:
         cumhazard = np.logaddexp(0, np.resize(log_odds, bucket(len(log_odds), least=1)))
-        if self.log and np.any(values.dists.inverse_cumhazard(cumhazard.min()) < 0):
+        model, use = type(values.dists), None
+        if is_conditional(model) and self.at is None:
+            example = ", ".join(f"{name!r}: ..." for name in covariates_of(model).names)
+            raise DataError(
+                f"a quantile of {model.__name__} needs its conditions. Give QuantileVariance at={{{example}}}."
+            )
+        dists = distributions_at(values.dists, self.at or {})
+        if is_conditional(model):
+            use = coded(model, conditions_of(self.at, 1))
+        if self.log and np.any(dists.inverse_cumhazard(cumhazard.min()) < 0):
             raise DataError("the guess has negative quantiles, which have no logarithm. Leave out log=True.")
-        return np.asarray(_quantile_gradients(bool(self.log), values, cumhazard))[:, : len(log_odds)]
+        return np.asarray(_quantile_gradients(bool(self.log), values, cumhazard, use))[:, : len(log_odds)]
 
     def _quadrature(self, values: PlanningValues) -> tuple[np.ndarray, np.ndarray]:
         """The nodes, as log odds, and the weights of the mean over p."""
@@ -131,18 +160,22 @@ class DesignCriterion(Record):
     coefficients: Float[np.ndarray, "draws k k"]  # C
     is_d_optimal: np.bool_  # a leaf, so that the built-in criteria share their compiled code
     custom: TracedFunction | None
+    units: Float[np.ndarray, " k"] | None = None  # of a model's parameters, whose baseline may be as far out as 1e50
 
     def _of_one(self, information: Float[Array, "k k"], coefficients: Float[Array, "k k"]) -> Scalar:
         """V is the sum of v v'/d over the directions v and pivots d of the information's LDL factorisation."""
-        size = len(information)
-        directions, pivots = ldl.modified_ldl(tuple(tuple(information[i, : i + 1]) for i in range(size)))
-        regular = jnp.all(jnp.stack(pivots) > _SINGULAR * jnp.diagonal(information) + _LEAST_PIVOT)
+        size, scaled, log_units = len(information), information, jnp.zeros(())
+        if self.units is not None:
+            scaled, log_units = information * self.units * self.units[:, None], 2 * jnp.log(self.units).sum()
+            coefficients = coefficients * self.units * self.units[:, None]
+        directions, pivots = ldl.modified_ldl(tuple(tuple(scaled[i, : i + 1]) for i in range(size)))
+        regular = jnp.all(jnp.stack(pivots) > _SINGULAR * jnp.diagonal(scaled) + _LEAST_PIVOT)
         if self.custom is not None:
             value = jnp.asarray(self.custom(information), dtype=float).reshape(())
         else:
             padded = [jnp.stack([*direction, *np.zeros(size - len(direction))]) for direction in directions]
             trace = sum(jnp.sum(coefficients * v * v[:, None]) / d for v, d in zip(padded, pivots, strict=True))
-            value = jnp.where(self.is_d_optimal, -sum(map(jnp.log, pivots)), trace)
+            value = jnp.where(self.is_d_optimal, log_units - sum(map(jnp.log, pivots)), trace)
         return jnp.where(regular & ~jnp.isnan(value), value, jnp.inf)
 
     def per_draw(self, informations: Float[AnyArray, "draws k k"]) -> Float[Array, " draws"]:
@@ -181,4 +214,8 @@ def design_criterion(criterion: Criterion, values: PlanningValues) -> DesignCrit
         raise DataError(
             f'a criterion is "A", "D", a jc.QuantileVariance or a function of the information, not {criterion!r}.'
         )
-    return DesignCriterion(coefficients, is_d_optimal=np.bool_(criterion in ("D", "d")), custom=custom)
+    units = None
+    if is_conditional(values.dists):
+        constraints, draws = spec_of(values.dists).constraints, values_of(values.dists)
+        units = np.array([np.median(draws[name]) if constraints[name].is_positive else 1.0 for name in values.names])
+    return DesignCriterion(coefficients, is_d_optimal=np.bool_(criterion in ("D", "d")), custom=custom, units=units)

@@ -10,14 +10,13 @@ import numpy as np
 from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.information import Names, expected_information, free_names
-from jaxcensor.families.family import Family
-from jaxcensor.families.model import require_single, spec_of
+from jaxcensor.families.model import AnyModel, Model, is_conditional, require_single, spec_of
 from jaxcensor.runtime.precision import float64, to_host, traced, tracing
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.queries import check_scheme_support
 
 
-def with_fixed(dist: Family, fixed: Collection[str] | None) -> tuple[Family, Names]:
+def with_fixed(dist: AnyModel, fixed: Collection[str] | None) -> tuple[AnyModel, Names]:
     """The distribution, with any values that ``fixed`` gives, and the parameters left to estimate."""
     family = type(dist)
     if fixed is None:
@@ -34,15 +33,15 @@ def with_fixed(dist: Family, fixed: Collection[str] | None) -> tuple[Family, Nam
     return (family(**{**dist.params, **fixed}) if isinstance(fixed, Mapping) else dist), names
 
 
-def information(dist: Family, scheme: Scheme, *, fixed: Collection[str] | None = None) -> Float[AnyArray, "k k"]:
+def information(dist: Model, scheme: Scheme, *, fixed: Collection[str] | None = None) -> Float[AnyArray, "k k"]:
     """The expected Fisher information of a test.
 
     It is differentiable in the parameters and in the scheme's times. Withdrawals by the clock are taken at their
     expected numbers, with no rounding.
 
     Args:
-        dist: The distribution of the lives.
-        scheme: The censoring scheme.
+        dist: The distribution of the lives, or a model with values.
+        scheme: The censoring scheme. A model with covariates needs ``jc.Groups``, whose information adds.
         fixed: The names of the parameters that are known, or a dict of their values.
 
     Returns:
@@ -52,7 +51,7 @@ def information(dist: Family, scheme: Scheme, *, fixed: Collection[str] | None =
     >>> jc.information(jc.Exponential(scale=2.0), jc.TypeII(20, 8)).round(8)
     array([[2.]])
     """
-    if not isinstance(dist, Family):
+    if not isinstance(dist, Model):
         raise DataError(f"information takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")
     if not isinstance(scheme, Scheme):
         raise DataError(f"information takes a scheme, such as jc.TypeII(20, 8), not {scheme!r}.")
@@ -62,5 +61,8 @@ def information(dist: Family, scheme: Scheme, *, fixed: Collection[str] | None =
         check_scheme_support(scheme, type(dist))
         matrix = expected_information(dist, scheme, names)
         if not traced(matrix) and not np.isfinite(matrix).all():
-            raise DataError(f"{dist!r} has no finite information under {scheme!r}: its hazard fails where units do.")
+            cause = "its hazard fails where units do"
+            if is_conditional(dist):
+                cause += ", or a parameter is too far from 1 for float64. If so, centre the covariates"
+            raise DataError(f"{dist!r} has no finite information under {scheme!r}: {cause}.")
         return matrix if tracing() else to_host(matrix)

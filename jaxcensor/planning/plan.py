@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import jax
 import numpy as np
@@ -16,20 +16,24 @@ from jaxcensor.errors import DataError
 from jaxcensor.estimation.estimate import function_of
 from jaxcensor.estimation.information import expected_information, gradient
 from jaxcensor.estimation.result import Quantity
+from jaxcensor.models.steps import Steps
 from jaxcensor.planning.criteria import DesignCriterion
-from jaxcensor.planning.progress import ExpectedProgress, expected_progress
+from jaxcensor.planning.progress import ExpectedProgress, expected_progress, progress_of_groups
+from jaxcensor.planning.sizes import resized
 from jaxcensor.planning.values import PlanningValues
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import float64
+from jaxcensor.schemes.kinds.groups import Groups
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
-from jaxcensor.schemes.kinds.ordered import Progressive
+from jaxcensor.schemes.kinds.ordered import OrderedScheme, Progressive
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PlannedScheme: TypeAlias = ProgressiveInterval | Progressive
+PlannedScheme: TypeAlias = ProgressiveInterval | Progressive | Groups
 
-_MOST_UNITS = {ProgressiveInterval: 10**12, Progressive: 20_000}
+_MOST_UNITS, _MOST_ORDERED_UNITS = 10**12, 20_000
 _MOST_LOG_EFFICIENCY = 30.0
 _LEAST_DRAWS_TO_DIVERGE = 32  # among fewer, one draw may well make up most of a finite average
 
@@ -41,19 +45,21 @@ def _informations(values: PlanningValues, scheme: PlannedScheme) -> Float[np.nda
     """The scheme's Fisher information under each draw."""
     with float64():
         if len(values.weights) == 1:
-            return np.asarray(expected_information(values.typical, scheme, values.names))[None]
+            return np.asarray(expected_information(take(values.dists, 0), scheme, values.names))[None]
         return np.asarray(values.each(lambda dist: expected_information(dist, scheme, values.names)))
 
 
-def _resized(scheme: PlannedScheme, n: int) -> PlannedScheme:
-    """The scheme for n units. The same shares fail and are withdrawn, at the same points of the test."""
-    if isinstance(scheme, ProgressiveInterval):
-        return ProgressiveInterval(n, scheme.times, scheme.fractions)
-    old_m = len(scheme.removed)
-    m = max(round(n * old_m / int(scheme.units)), 1)
-    stages = np.rint(np.linspace(0, m - 1, old_m)).astype(int)
-    cumulative = np.cumsum(np.bincount(stages, scheme.removed, minlength=m))
-    return Progressive(np.diff(np.rint(cumulative * (n - m) / max(cumulative[-1], 1)), prepend=0))
+def _in_words(condition: Any) -> str:
+    if not isinstance(condition, Steps):
+        return condition if isinstance(condition, str) else f"{condition:.4g}"
+    *earlier, last = map(_in_words, getattr(condition.values, "text", condition.values))  # type: ignore[arg-type]
+    return "".join(f"{x} until {time:.4g}, then " for x, time in zip(earlier, condition.changes, strict=True)) + last
+
+
+def _described(scheme: Groups, g: int) -> str:
+    conditions = ", ".join(f"{name} {_in_words(value)}" for name, value in scheme.conditions.entry(g).items())
+    units = int(scheme.schemes[g].units)
+    return f"{units} {'unit' if units == 1 else 'units'} at {conditions}"
 
 
 def _least_sample_size(is_enough: Callable[[int], bool], start: int, most: int) -> int | None:
@@ -71,14 +77,15 @@ def _least_sample_size(is_enough: Callable[[int], bool], start: int, most: int) 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan(Tabled):
-    """A test plan: the result of ``jc.optimal_inspections`` or ``jc.optimal_removals``.
+    """A test plan: the result of ``jc.optimal_inspections``, ``jc.optimal_removals`` or ``jc.optimal_stresses``.
 
     If the planning values are uncertain, every figure is an average over them.
 
     Attributes:
         scheme: The best scheme found. It goes straight into ``jc.simulate``.
         search: How it was found: "gradient", "exhaustive", "local" or "resized".
-        baseline: The obvious plan: the best equal spacing, or plain Type-II. It is None if that can tell nothing.
+        baseline: The obvious plan: the best equal spacing, plain Type-II, or equal groups. It is None if that can tell
+            nothing.
 
     >>> import jaxcensor as jc
     >>> plan = jc.optimal_inspections(jc.Exponential(scale=1.0), n=100, inspections=1)
@@ -103,7 +110,10 @@ class Plan(Tabled):
 
     @property
     def duration(self) -> float:
-        """The expected time at which the test ends. It is inf where the tail is too heavy for a mean."""
+        """The expected time at which the test ends. It is inf where the tail is too heavy for a mean.
+
+        For groups it is that of the longest, and a Type-I test counts as running to its end.
+        """
         return self._progress.duration
 
     @property
@@ -136,6 +146,8 @@ class Plan(Tabled):
     def summary(self) -> "pd.DataFrame":
         """A row for each inspection or failure: stage, time, at_risk, failed and removed, as expected values.
 
+        A plan of stresses has a row for each group: group, its covariates, units, failed and duration.
+
         >>> import jaxcensor as jc
         >>> jc.optimal_inspections(jc.Exponential(scale=1.0), n=100, inspections=1).summary().round(1)
            stage  time  at_risk  failed  removed
@@ -154,7 +166,7 @@ class Plan(Tabled):
 
         Returns:
             A plan with the same times and fractions. One of removals keeps the shares that fail and that leave at
-            each point.
+            each point, and one of stresses the levels and their shares.
 
         >>> import jaxcensor as jc
         >>> plan = jc.optimal_inspections(jc.Exponential(scale=1.0), n=100, inspections=1)
@@ -164,15 +176,16 @@ class Plan(Tabled):
         if not checks.number("se", se) > 0:
             raise DataError(f"se must be positive, not {se!r}.")
         variance = self._variance_of(quantity)
-        most = _MOST_UNITS[type(self.scheme)]
+        kind = self.scheme.schemes[0] if isinstance(self.scheme, Groups) else self.scheme
+        most = _MOST_ORDERED_UNITS if isinstance(kind, OrderedScheme) else _MOST_UNITS
         rough = min(self.scheme.units * variance(self.scheme) / se / se, 2.0 * most)  # a variance falls as 1/n
         n = _least_sample_size(
-            lambda n: variance(_resized(self.scheme, n)) <= se**2, start=max(int(np.ceil(rough)), 1), most=most
+            lambda n: variance(resized(self.scheme, n)) <= se**2, start=max(int(np.ceil(rough)), 1), most=most
         )
         if n is None:
             raise DataError(f"a standard error of {se:g} needs more than the {most:,} units that a plan can hold.")
-        baseline = None if self.baseline is None else _resized(self.baseline, n)
-        plan = replace(self, scheme=_resized(self.scheme, n), baseline=baseline, search="resized")
+        baseline = None if self.baseline is None else resized(self.baseline, n)
+        plan = replace(self, scheme=resized(self.scheme, n), baseline=baseline, search="resized")
         if self._limit < np.inf and plan.duration > self._limit * (1 + 1e-6):
             raise DataError(
                 f"that takes {n:,} units, for which this plan is expected to last {plan.duration:.6g}, past the "
@@ -185,6 +198,8 @@ class Plan(Tabled):
         if isinstance(self.scheme, ProgressiveInterval):
             times, fractions = (", ".join(f"{x:.4g}" for x in xs) for xs in (self.scheme.times, self.scheme.fractions))
             shown = f"{self.scheme.units} units, inspections at {times}, fractions {fractions}"
+        elif isinstance(self.scheme, Groups):
+            shown = "; ".join(_described(self.scheme, g) for g in range(len(self.scheme.schemes)))
         return f"<Plan: {shown}; value {self.value:.6g}, search {self.search}>"
 
     @cached_property
@@ -193,6 +208,8 @@ class Plan(Tabled):
 
     @cached_property
     def _progress(self) -> ExpectedProgress:
+        if isinstance(self.scheme, Groups):
+            return progress_of_groups(self._guess, self.scheme)
         return expected_progress(self._guess, self.scheme)
 
     def _objective(self, informations: Float[np.ndarray, "draws k k"]) -> float:
@@ -223,6 +240,13 @@ class Plan(Tabled):
 def stage_columns(plan: Plan) -> dict[str, np.ndarray]:
     """The columns of ``plan.summary()``, with no import of pandas."""
     progress = plan._progress
+    if isinstance(plan.scheme, Groups):
+        own = {"units": progress.at_risk, "failed": progress.failed, "duration": progress.time}
+        columns = {"group": np.arange(1, len(progress.time) + 1)}
+        for name, values in plan.scheme.covariates.items():
+            shown = np.array(list(map(_in_words, values))) if isinstance(values, list) else values
+            columns[f"covariate {name}" if name in ("group", *own) else name] = shown
+        return columns | own
     return {
         "stage": np.arange(1, len(progress.time) + 1),
         "time": progress.time,

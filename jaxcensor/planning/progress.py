@@ -12,12 +12,17 @@ from scipy import special, stats
 
 from jaxcensor.arrays import Float
 from jaxcensor.families.family import Family, is_tested
+from jaxcensor.families.model import build, values_of
+from jaxcensor.models.rows import distributions_at
 from jaxcensor.numerics.quadrature.adaptive import adapted_rule
 from jaxcensor.planning.values import PlanningValues
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.padding import bucket
+from jaxcensor.runtime.precision import float64
+from jaxcensor.schemes.kinds.groups import Groups
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval, number_withdrawn
-from jaxcensor.schemes.kinds.ordered import Progressive
+from jaxcensor.schemes.kinds.ordered import OrderedScheme, Progressive
+from jaxcensor.schemes.kinds.timed import ProgressiveTypeI, TypeI
 from jaxcensor.schemes.queries import rates_of
 
 _STEP = 0.75
@@ -138,3 +143,32 @@ def _under_inspections(values: PlanningValues, scheme: ProgressiveInterval) -> E
 def expected_progress(values: PlanningValues, scheme: ProgressiveInterval | Progressive) -> ExpectedProgress:
     """A scheme's progress, averaged over the draws. Inspections end at the first one that finds no unit running."""
     return _under_removals(values, scheme) if isinstance(scheme, Progressive) else _under_inspections(values, scheme)
+
+
+def _failures_and_duration(values: PlanningValues, scheme: object) -> tuple[float, float]:
+    if isinstance(scheme, OrderedScheme):
+        scheme = Progressive(-np.diff(rates_of(scheme), append=0.0) - 1)
+    if isinstance(scheme, ProgressiveInterval | Progressive):
+        progress = expected_progress(values, scheme)
+        return float(progress.failed.sum()), progress.duration
+    assert isinstance(scheme, TypeI | ProgressiveTypeI)
+    times, removed = (np.ravel(scheme.time), []) if isinstance(scheme, TypeI) else (scheme.times, list(scheme.removed))
+    cumhazard = np.minimum(values.dists.cumhazard(times[:, None]), _MOST_CUMHAZARD)
+    at_risk, failures = np.full(len(values.weights), float(scheme.n)), 0.0
+    for rise, withdrawn in zip(np.diff(cumhazard, axis=0, prepend=0.0), [*removed, 0.0], strict=True):
+        failures -= values.weights @ (at_risk * np.expm1(-rise))
+        at_risk = np.maximum(at_risk * np.exp(-rise) - withdrawn, 0.0)
+    return float(failures), float(times[-1])
+
+
+def progress_of_groups(values: PlanningValues, scheme: Groups) -> ExpectedProgress:
+    """With each group in the place of a stage, and its duration as the time."""
+    rows = []
+    for g, each in enumerate(scheme.schemes):
+        with float64():
+            dists = distributions_at(values.dists, scheme.conditions.entry(g))
+            draws = {name: np.broadcast_to(x, len(values.weights)) for name, x in values_of(dists).items()}
+            rows.append(_failures_and_duration(PlanningValues(build(type(dists), draws), values.weights, ()), each))
+    failed, time = np.transpose(rows)
+    units = np.array([int(each.units) for each in scheme.schemes])
+    return ExpectedProgress(time, units, failed, units - failed, duration=float(time.max()))

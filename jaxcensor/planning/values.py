@@ -5,7 +5,7 @@ Bayesian design, whose criterion is averaged over the sample.
 """
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +14,15 @@ from jax import Array
 
 from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.bayes.result import Posterior, fixed_of
-from jaxcensor.errors import DataError
+from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.information import Names
 from jaxcensor.estimation.result import Fit, fixed_parameters
 from jaxcensor.families.catalogue.names import checked_family
-from jaxcensor.families.family import Family, distribution_of
-from jaxcensor.families.model import Model, build, spec_of, with_parameters
+from jaxcensor.families.family import Family
+from jaxcensor.families.model import Model, build, covariates_of, is_conditional, spec_of, with_parameters
 from jaxcensor.families.structure import hazard_power
+from jaxcensor.models.conditions import conditions_of
+from jaxcensor.models.rows import distributions_at, model_for
 from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.planning.information import with_fixed
 from jaxcensor.runtime.batching import take
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
     from jaxcensor.bayes.priors.prior import Prior
 
 Result = TypeVar("Result")
-PlanningSource: TypeAlias = Family | Fit | Posterior | type[Family] | str
+PlanningSource: TypeAlias = Model | Fit | Posterior | type[Model] | str
 """What a user may plan from. A family, or its name, goes with a prior."""
 
 _MOST_DRAWS = 256  # that a criterion is averaged over
@@ -43,7 +45,7 @@ _NEGLIGIBLE_WEIGHT = 1e-12
 class PlanningValues(Record):
     """The distributions that a plan assumes, as weighted draws. A single distribution is one draw of weight 1."""
 
-    dists: Family  # each parameter is a vector over the draws
+    dists: Any  # a family, or for a plan of stresses a model. Each parameter is a vector over the draws
     weights: Float[np.ndarray, " draws"]
     names: Names = static()  # of the parameters that the test will estimate
 
@@ -53,7 +55,7 @@ class PlanningValues(Record):
         order = np.argsort(self.dists.ppf(0.5))
         return take(self.dists, order[np.searchsorted(np.cumsum(self.weights[order]), 0.5)])
 
-    def each(self, function: Callable[[Family], Result]) -> Result:
+    def each(self, function: Callable[[Any], Result]) -> Result:
         """A function of one distribution, with a new first axis over the draws."""
         return jax.vmap(function)(self.dists)
 
@@ -62,11 +64,11 @@ class PlanningValues(Record):
         return jnp.tensordot(self.weights, per_draw, axes=1)
 
 
-def _thinned(dists: Family, weights: np.ndarray, seed: int) -> tuple[Family, np.ndarray]:
+def _thinned(dists: Model, weights: np.ndarray, seed: int, at: Mapping[str, Any]) -> tuple[Model, np.ndarray]:
     """Systematic resampling along the median life, so that the draws are stratified in what matters most to a plan."""
     kept = np.flatnonzero(weights > _NEGLIGIBLE_WEIGHT * weights.sum())
     if len(kept) > _MOST_DRAWS:
-        kept = kept[np.argsort(dists.ppf(0.5)[kept])]
+        kept = kept[np.argsort(np.broadcast_to(distributions_at(dists, at).ppf(0.5), len(weights))[kept])]
         offset = np.random.default_rng(seed).uniform()
         positions = (np.arange(_MOST_DRAWS) + offset) / _MOST_DRAWS * weights[kept].sum()
         kept = kept[np.searchsorted(np.cumsum(weights[kept])[:-1], positions)]
@@ -83,7 +85,7 @@ def _draws(prior: "Prior", key: Array) -> dict[str, AnyArray]:
     return dict(jax.vmap(draw)(jax.random.split(key, _PRIOR_DRAWS)))
 
 
-def _prior_draws(family: type[Model], fixed: Mapping[str, AnyArray], given: object, seed: int) -> Family:
+def _prior_draws(family: type[Model], fixed: Mapping[str, AnyArray], given: object, seed: int) -> Model:
     """Draws from a proper prior, less those that the family does not allow."""
     # These import NumPyro, which is slow, and which only a plan with a prior needs.
     from jaxcensor.bayes.priors.choice import chosen_prior
@@ -106,18 +108,40 @@ def _prior_draws(family: type[Model], fixed: Mapping[str, AnyArray], given: obje
     allowed = spec_of(family).contains(columns)
     if allowed.sum() < _MOST_DRAWS:
         raise DataError(f"nearly all of the prior's mass is on values that {family.__name__} does not allow.")
-    return distribution_of(build(family, {name: column[allowed] for name, column in columns.items()}))
+    return build(family, {name: column[allowed] for name, column in columns.items()})
 
 
-def planning_values(given: object, prior: object, fixed: Collection[str] | None, seed: int) -> PlanningValues:
-    """The planning values of a distribution or an array of them, a ``Fit``, a ``Posterior``, or a family's prior."""
+def _suited(model: type[Model], at: Mapping[str, Any] | None) -> type[Model]:
+    """The class to plan for. A plan of stresses takes a model with covariates, and no other plan does."""
+    if at is None and not issubclass(model, Family):
+        raise DataError(
+            f"optimal_inspections and optimal_removals plan for one distribution, and {model.__name__} is a model. "
+            "Give its distribution under some conditions, from .at(...), or use jc.optimal_stresses."
+        )
+    if at is None:
+        return model
+    if not is_conditional(model):
+        raise DataError(f"{model.__name__} has no covariates, so no stress to choose. Make a model with jc.regression.")
+    if unused := sorted(at.keys() - set(names := covariates_of(model).names)):
+        raise unknown(f"covariate of {model.__name__}", unused[0], names)
+    covariates_of(model).among(at, model.__name__, "Give it a range, or one value, among the stresses.")
+    return model_for(model, conditions_of(at, 1))
+
+
+def planning_values(
+    given: object, prior: object, fixed: Collection[str] | None, seed: int, at: Mapping[str, Any] | None = None
+) -> PlanningValues:
+    """The planning values of a distribution or an array of them, a ``Fit``, a ``Posterior``, or a family's prior.
+
+    For a model with covariates, ``at`` holds some conditions that the test may have.
+    """
     if tracing():
         raise DataError("a plan is searched for outside jit, vmap and grad. jc.information runs under them.")
     weights = None
     if prior is not None:
-        family = checked_family(given)
+        family = _suited(checked_family(given), at)
         dists = _prior_draws(family, spec_of(family).checked_scalars("fixed", fixed), prior, seed)
-    elif isinstance(given, Family):
+    elif isinstance(given, Model):
         dists = given
     elif isinstance(given, Fit | Posterior):
         if not np.all(given.converged):
@@ -133,6 +157,7 @@ def planning_values(given: object, prior: object, fixed: Collection[str] | None,
             "a plan needs a guess at the lives: a distribution such as jc.Weibull(shape=1.5, scale=20.0), a Fit, "
             f"a Posterior, or a family with prior=. It was given {given!r}."
         )
+    _suited(type(dists), at)
     if isinstance(fixed, Mapping):
         known = spec_of(dists).checked_scalars("fixed", fixed)
         dists = with_parameters(dists, known)
@@ -140,5 +165,5 @@ def planning_values(given: object, prior: object, fixed: Collection[str] | None,
     dists, names = with_fixed(dists, fixed)
     columns = [np.array(column, dtype=float).ravel() for column in np.broadcast_arrays(*dists.params.values())]
     dists = build(type(dists), spec_of(dists).named(columns))
-    dists, weights = _thinned(dists, np.ones(len(columns[0])) if weights is None else weights, seed)
+    dists, weights = _thinned(dists, np.ones(len(columns[0])) if weights is None else weights, seed, at or {})
     return PlanningValues(dists, weights, names)
