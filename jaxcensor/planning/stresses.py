@@ -10,6 +10,7 @@ import numpy as np
 from jaxcensor import checks
 from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.estimation.information import formula_for
+from jaxcensor.families.family import Family
 from jaxcensor.models.conditions import Conditions, conditions_of
 from jaxcensor.models.rows import distributions_at
 from jaxcensor.models.steps import Steps
@@ -32,6 +33,23 @@ _CLOSE = 1e-3  # as a share of a range
 _IDLE_STEP = 1e-4  # the share of the failures below which a step is as good as left out
 
 
+def _changes(dists: list[Family], coordinates: np.ndarray, end: float) -> list[float]:
+    """Each step lasts for a share u of the failures that it could still see, or of the time left if that is less.
+
+    In time alone, a long cold step and a short hot one would differ too much in scale for one search.
+    """
+    time, cumhazard, changes = 0.0, float(dists[0].cumhazard(0.0)), list[float]()
+    for dist, u in zip(dists, np.clip(coordinates, 1e-9, 1 - 1e-9), strict=True):
+        age = float(dist.inverse_cumhazard(cumhazard)) if changes else 0.0
+        with np.errstate(all="ignore"):
+            rise = -np.log1p(u * np.expm1(cumhazard - dist.cumhazard(end - time + age)))
+            length = np.fmin(dist.inverse_cumhazard(cumhazard + rise) - age if rise > 0 else np.inf, u * (end - time))
+        length = max(min(float(length), 1e300), 1e-12 * time, 1e-300)  # changes must be finite, and rise
+        time, cumhazard = time + length, float(dist.cumhazard(age + length))
+        changes.append(time)
+    return changes
+
+
 class _Region(NamedTuple):
     """What may be chosen. A point of the unit cube has a coordinate for each range, then one for each change."""
 
@@ -40,7 +58,8 @@ class _Region(NamedTuple):
     steps: dict[str, Steps]
     held: dict[str, Any]
     equal_spacing: bool
-    window: tuple[float, float] = (1.0, 2.0)  # the earliest and the latest time for a change
+    reference: Any = None  # for steps: the model whose failures measure their lengths
+    end: float = np.inf  # of the test
 
     @property
     def given_changes(self) -> np.ndarray:
@@ -64,9 +83,13 @@ class _Region(NamedTuple):
         return levels
 
     def changes_at(self, points: Points) -> np.ndarray:
-        u = np.sort(points[:, len(self.ranges) :], axis=1)
-        apart = 1 + 1e-9 * np.arange(-u.shape[1], 0)  # changes must rise strictly
-        return self.window[0] * (self.window[1] / self.window[0]) ** u * apart
+        changes = np.zeros((len(points), len(self.given_changes)))
+        levels = self.levels_at(points)
+        for g, point in enumerate(points if self.steps else []):
+            own = {name: column[g] for name, column in levels.items()}
+            dists = [self.reference.at(**self.one(0.0, step) | own) for step in range(changes.shape[1])]
+            changes[g] = _changes(dists, point[len(self.ranges) :], self.end)
+        return changes
 
     def covariates(self, levels: dict[str, np.ndarray], changes: np.ndarray) -> dict[str, Any]:
         columns: dict[str, Any] = {name: [value] * len(changes) for name, value in self.held.items()} | levels
@@ -108,18 +131,11 @@ def _checked_region(stresses: object, equal_spacing: bool) -> _Region:
     return region
 
 
-def _window(region: _Region, values: PlanningValues, scheme: Scheme) -> tuple[float, float]:
-    """From before any unit has failed until all have, or until the test ends."""
-    lives = [
-        np.ravel(distributions_at(values.dists, region.one(u, step)).ppf(np.array([[1e-7], [1 - 1e-7]])))
-        for u in (0.0, 1.0)
-        for step in range(len(region.given_changes) + 1)
-    ]
-    times = np.concatenate(lives)
-    times = times[(times > 0) & (times < np.inf)]
+def _with_clock(region: _Region, values: PlanningValues, scheme: Scheme) -> _Region:
+    """The reference is a draw with long lives, so that late changes are within reach."""
+    medians = np.broadcast_to(distributions_at(values.dists, region.one(0.5)).ppf(0.5), len(values.weights))
     end = np.inf if failures_awaited(scheme) else float(np.max(formula_for(scheme)[1][1]))
-    latest = min(times.max(initial=region.given_changes[-1]), end)
-    return float(times.min(initial=1e-6 * latest)), float(latest)
+    return region._replace(reference=take(values.dists, np.argsort(medians)[int(0.9 * len(medians))]), end=end)
 
 
 def _baseline(region: _Region, scheme: Scheme, points: Points, levels: int) -> Groups:
@@ -137,7 +153,10 @@ def _no_plan(search: StressSearch, candidates: Points, levels: int) -> DataError
     names = search.values.names
     diagonals = np.diagonal(search.informations(candidates, search.scheme), axis1=-2, axis2=-1)
     if not np.isfinite(diagonals).all(axis=(1, 2)).any():
-        return DataError("the information is not finite at any stress that was tried. Centre the covariates.")
+        return DataError(
+            "the information is not finite at any of these stresses: the lives, or a parameter, are too extreme for "
+            "float64. Check the ranges, or centre the covariates."
+        )
     unseen = [name for name, is_seen in zip(names, (diagonals > 0).any(axis=(0, 1)), strict=True) if not is_seen]
     if len(unseen) == len(names):
         return DataError("no unit is expected to fail at any of these stresses. Raise them, or test for longer.")
@@ -149,7 +168,7 @@ def _no_plan(search: StressSearch, candidates: Points, levels: int) -> DataError
     )
 
 
-def _notes(region: _Region, design: Design, plan: Groups, values: PlanningValues, levels: int) -> list[str]:
+def _notes(region: _Region, design: Design, plan: Groups, levels: int) -> list[str]:
     """Where the optimum is not the kind of test that was asked for."""
     notes, count = [], len(design.shares)
     if count < levels:
@@ -163,11 +182,10 @@ def _notes(region: _Region, design: Design, plan: Groups, values: PlanningValues
             "The best plan all but does without one of its levels, which is there only so that every parameter has an "
             "estimate. Some of those will be very poor: see plan.se."
         )
-    model = take(values.dists, int(np.argmax(values.weights)))
     for g in range(count if region.steps else 0):
         changes = region.changes_at(design.points)[g]
-        end = np.inf if failures_awaited(plan.schemes[g]) else region.window[1]
-        failing = np.diff(model.at(**plan.conditions.entry(g)).cdf(np.append(changes, end)), prepend=0.0)
+        dist = region.reference.at(**plan.conditions.entry(g))
+        failing = np.diff(dist.cdf(np.append(changes, region.end)), prepend=0.0)
         for step in np.flatnonzero(failing < _IDLE_STEP * failing.sum()):
             notes.append(f"The best plan has next to no failures in step {step + 1}, which is as good as left out.")
     return list(dict.fromkeys(notes))
@@ -232,7 +250,7 @@ def optimal_stresses(
             distributions_at(values.dists, region.one(u, step=-1))
         check_scheme_support(Groups(scheme, region.one(0.5)), type(values.dists))
         if region.steps:
-            region = region._replace(window=_window(region, values, scheme))
+            region = _with_clock(region, values, scheme)
         prepared = design_criterion(criterion, values)
         search = StressSearch(values, prepared, scheme, region.conditions_at, least_share)
         candidates = candidate_points(region.dimensions, seed)
@@ -246,7 +264,7 @@ def optimal_stresses(
         best = Groups(
             shared_out(scheme, counts), region.covariates(region.levels_at(points), region.changes_at(points))
         )
-        notes = _notes(region, design._replace(points=points), best, values, levels)
+        notes = _notes(region, design._replace(points=points), best, levels)
         baseline = _baseline(region, scheme, points, levels)
     plan = checked_plan(Plan(best, "gradient", baseline, _guess=values, _score=prepared, _limit=np.inf))
     announce(notes)
