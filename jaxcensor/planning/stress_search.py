@@ -85,7 +85,7 @@ class StressSearch:
         for batch in _batches(np.array(list(new.values())), _POINTS_AT_ONCE):
             rows = coded(type(self.values.dists), self.conditions_at(batch))
             found = to_host(_informations(formula, self.values, rows, arrays)).checked(self.values.dists).carried()
-            self._known |= {(name, point.tobytes()): found[:, i] for i, point in enumerate(batch)}
+            self._known |= {(name, point.tobytes()): np.asarray(found[:, i]) for i, point in enumerate(batch)}
         return np.array([self._known[name, point.tobytes()] for point in points])
 
     def _objectives(self, informations: Float[np.ndarray, "designs draws k k"]) -> np.ndarray:

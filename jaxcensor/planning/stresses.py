@@ -115,7 +115,7 @@ def _checked_region(stresses: object, equal_spacing: bool) -> _Region:
             if (np.diff(jax.tree.leaves(given.values)[0]) == 0).all():
                 raise DataError(f"the steps of {name} never change its value. Give it as one value.")
             region.steps[name] = given
-        elif isinstance(given, str) or not np.iterable(given):
+        elif isinstance(given, str) or not bool(np.iterable(given)):
             region.held[name] = given
         else:
             ends = checks.column(f"the range of {name}", given) if checks.are_numbers(given) else np.zeros(0)
@@ -157,7 +157,7 @@ def _no_plan(search: StressSearch, candidates: Points, levels: int) -> DataError
             "the information is not finite at any of these stresses: the lives, or a parameter, are too extreme for "
             "float64. Check the ranges, or centre the covariates."
         )
-    unseen = [name for name, is_seen in zip(names, (diagonals > 0).any(axis=(0, 1)), strict=True) if not is_seen]
+    unseen = [name for i, name in enumerate(names) if not (diagonals[..., i] > 0).any()]
     if len(unseen) == len(names):
         return DataError("no unit is expected to fail at any of these stresses. Raise them, or test for longer.")
     if unseen:

@@ -60,6 +60,7 @@ def _print(plan: jc.Plan, guess: str, criterion: str) -> None:
         baseline = "Equal spacing"
         note = "At each time, withdraw that fraction of the survivors. The counts are expected values."
     else:
+        assert isinstance(plan.scheme, jc.Progressive)
         title = f"removals {write_removals(plan.scheme.removed)}"
         baseline = "Plain Type-II"
         note = "The times are expected values."
