@@ -26,6 +26,7 @@ from jaxcensor.prediction.setting import setting_of
 from jaxcensor.prediction.source import model_and_sample
 from jaxcensor.prediction.targets import Future, Removed, Target, checked_target, predictands_of
 from jaxcensor.schemes.base import Sample, Scheme
+from jaxcensor.schemes.kinds.groups import Groups
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.queries import checked_sample, row_times_of
 
@@ -137,6 +138,8 @@ def plan(plan: _PlanLike, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(getattr(plan, "scheme", None), Scheme) or not hasattr(plan, "duration"):
         raise DataError(f"plan takes the result of optimal_inspections or optimal_removals, not {type(plan).__name__}.")
+    if isinstance(plan.scheme, Groups):
+        raise DataError("a plan of stresses has no one timeline to plot. Its summary() has a row for each group.")
     table = plan.summary()
     time, at_risk, failed, removed = (table[name].to_numpy(float) for name in ("time", "at_risk", "failed", "removed"))
     if not np.isfinite(time).all():

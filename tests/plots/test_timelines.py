@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -34,3 +35,5 @@ def test_a_plan(ax):
     assert_allclose(segments(ax, "expected to fail"), [[[1, 8], [1, 10]], [[3, 1], [3, 4]]])
     assert_allclose(segments(ax, "removed"), [[[1, 4], [1, 8]], [[3, 0], [3, 1]]])
     assert_allclose(line(ax, "expected duration")[0], 2.9)
+    with pytest.raises(jc.DataError, match="a plan of stresses has no one timeline"):
+        plots.plan(SimpleNamespace(scheme=jc.Groups(scheme, {"x": 1}), duration=2.9), ax=ax)
