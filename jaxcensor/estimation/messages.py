@@ -28,6 +28,10 @@ _MOVES = {
     Constraint.POSITIVE_THRESHOLD: {-1: "shrinks to 0", 1: "nears the first failure"},
 }
 _SIMPLER = "Try a family with fewer parameters, or hold one at a known value with fixed=."
+_FOR_A_MODEL = (
+    "The data may be unable to tell some coefficients apart, as when failures came under too few conditions: drop a "
+    "term, or hold one with fixed=. If you expect a maximum, give start=."
+)
 
 
 def _levels_without_failures(model: type[Model], sample: Sample) -> list[str]:
@@ -51,7 +55,8 @@ def _not_identified(problem: FitProblem, result: SearchResult) -> str:
         return f"{names[0]} is not identified: any value fits these data equally well. Drop it, or hold it with fixed=."
     return (
         f"{', '.join(names[:-1])} and {names[-1]} are not identified: a change in one is made up by the others, as "
-        "when covariates are collinear or never vary. Drop a term, or hold a coefficient with fixed=."
+        "when covariates are collinear or never vary. Drop a term, or hold a coefficient with fixed=. "
+        "A product of two factors needs their own terms too, as in a*b."
     )
 
 
@@ -92,6 +97,8 @@ def _runaway(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
         if censoring_of(simplest_form(sample, problem.model)) in estimator_named("mps").censorings:
             return f'{story}. Hold {threshold} with fixed=, or use the method "mps".'
         return f"{story}. Hold {threshold} with fixed=."
+    if is_conditional(problem.model):
+        return f"{story}. {_FOR_A_MODEL}"
     return f"{story}. {_SIMPLER}"
 
 

@@ -10,6 +10,7 @@ direction that makes its effect on log H uncorrelated with theirs.
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,7 +19,7 @@ from jaxcensor.estimation.reparameterization import Reparameterization, formulas
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.model import Model, is_conditional, rebuilt, spec_of, values_of
+from jaxcensor.families.model import Model, is_conditional, rebuilt, spec_of, values_of, with_parameters
 from jaxcensor.families.specification import Parameters
 from jaxcensor.likelihood.observations import Moments
 from jaxcensor.models.regression import EFFECTS, Structure, baseline_of, link, structure_of
@@ -29,6 +30,7 @@ from jaxcensor.runtime.precision import namespace
 
 _COLLINEAR = 1e-13  # a column with less of its variance to itself is not stretched, so that the search finds it flat
 _ALIKE = 0.9  # the squared cosine between two parameters' effects, above which one makes up for the other
+_LEAST_EFFECT = 0.3  # on log H, for a unit of its own logarithm. A weaker one would have to move very far to do so
 Slopes = dict[str, Any]
 """For each key, all its slopes: a list of scalars, or if there are many a vector."""
 
@@ -238,9 +240,13 @@ Direction = dict[int, AnyArray]
 
 @dataclass(frozen=True, kw_only=True)
 class ShearedCoordinates(Reparameterization):
-    """The coordinate of a real parameter also moves the real ones before it, and at most one positive one."""
+    """The coordinate of a real parameter also moves the real ones before it, and at most one positive one.
+
+    One that is a factor of the life, and so cannot change its sign, moves on the log scale as a positive one would.
+    """
 
     directions: dict[int, Direction]
+    is_factor: dict[int, AnyArray]
 
     @classmethod
     def around(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "ShearedCoordinates":
@@ -267,17 +273,29 @@ class ShearedCoordinates(Reparameterization):
             stretch = jnp.where(has_own, 1 / jnp.sqrt(jnp.where(has_own, rest @ rest, 1.0)), 0.0)
             earlier.append((rest * stretch, {k: x * stretch for k, x in direction.items()}))
             directions[i] = earlier[-1][1] | {i: jnp.where(has_own, stretch, 1.0)}
-        return cls(**vars(plain), directions=directions)
+        is_factor = {i: _is_factor(start, plain.free[i], empirical) for i in real}
+        return cls(**vars(plain), directions=directions, is_factor=is_factor)
+
+    def _relative_unit(self, i: int) -> AnyArray:
+        name = self.free[i]
+        return jnp.where(self.is_factor[i], self.real_units[name] / self.real_centres[name], 1.0)
 
     def model_at(self, u: Vector) -> Model:
         plain = [0.0 if i in self.directions else x for i, x in enumerate(u)]
         for i, direction in self.directions.items():
             for k, length in direction.items():
                 plain[k] = plain[k] + length * u[i]
-        return super().model_at(tuple(map(jnp.asarray, plain)))
+        model, factors = super().model_at(tuple(map(jnp.asarray, plain))), {}
+        for i, is_factor in self.is_factor.items():
+            name, log_ratio = self.free[i], jnp.where(is_factor, self._relative_unit(i) * plain[i], 0.0)
+            factors[name] = jnp.where(is_factor, self.real_centres[name] * jnp.exp(log_ratio), model.params[name])
+        return with_parameters(model, factors)
 
     def coordinates(self, model: Model) -> Vector:
         u = list(super().coordinates(model))
+        for i, is_factor in self.is_factor.items():
+            ratio = model.params[self.free[i]] / self.real_centres[self.free[i]]
+            u[i] = jnp.where(is_factor, jnp.log(jnp.where(is_factor, ratio, 1.0)) / self._relative_unit(i), u[i])
         for i, direction in reversed(self.directions.items()):
             u[i] = u[i] / direction[i]
             for k in direction.keys() - {i}:
@@ -285,11 +303,23 @@ class ShearedCoordinates(Reparameterization):
         return tuple(u)
 
 
+def _is_factor(start: Model, name: str, empirical: EmpiricalHazard) -> AnyArray:
+    """Whether a real parameter can be neither 0 nor of the other sign, and matters however small it is."""
+
+    def log_cumhazards(factor: AnyArray) -> AnyArray:
+        formulas = formulas_at_points(with_parameters(start, {name: factor * start.params[name]}), empirical)
+        return formulas.log_cumhazard(empirical.at)
+
+    opposite, zero, small, smaller = jax.vmap(log_cumhazards)(jnp.array([-1.0, 0.0, 1e-3, 1e-6]))
+    return ~jnp.isfinite(opposite + zero).any() & (abs(small - smaller) > 0.01).all()
+
+
 def _intercept(positive: dict[int, AnyArray], real: dict[int, AnyArray]) -> tuple[AnyArray, Direction]:
     """The positive parameter whose effect is most like a real one's, as a scale's is like a slope's, if any is."""
     ours, theirs = (jnp.stack(list(effects.values())) for effects in (positive, real))
     lengths, their_lengths = (jnp.sqrt((each**2).sum(axis=1)) + 1e-300 for each in (ours, theirs))
     likeness = ((ours @ theirs.T / their_lengths) ** 2).max(axis=1) / jnp.maximum(lengths, 1e-100) ** 2
+    likeness = jnp.where(lengths > _LEAST_EFFECT, likeness, 0.0)
     chosen = (jnp.arange(len(ours)) == jnp.argmax(likeness)) & (likeness > _ALIKE)
     weights = jnp.where(chosen, 1 / lengths, 0.0)
     return weights @ ours, dict(zip(positive, weights, strict=True))

@@ -94,6 +94,8 @@ def _column(name: str, given: Any) -> Column:
     if traced(given) or kind in "iufbmM":
         return checks.times(label, given)
     entries = given.tolist() if hasattr(given, "tolist") else list(given)
+    if str(getattr(given, "dtype", "")) == "category":  # its numbers are labels
+        entries = [entry if _is_missing(entry) else str(entry) for entry in entries]
     kinds = set(map(type, entries))
     if all(issubclass(each, str) for each in kinds) and not any(map(_is_missing, set(entries))):
         return Factor.of(entries)

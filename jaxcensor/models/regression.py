@@ -8,6 +8,7 @@ The coefficients depend on the levels of the factors. So the class that ``regres
 a call with values picks the subclass that has a ``Design``.
 """
 
+import re
 from collections.abc import Collection, Mapping
 from functools import cache, reduce
 from operator import add
@@ -208,6 +209,7 @@ def _bound(template: type[Regression], design: Design, rules: tuple[tuple[str, R
         elif constraint is not None:
             constraints[name] = constraint.without_bound if structure.moves_threshold else constraint
         constraints |= {slope.name: Constraint.REAL for slope in structure.slopes.get(name, [])}
+    _refuse_redundant(structure)
     body = {
         "__annotations__": {name: Annotated[object, constraint] for name, constraint in constraints.items()},
         "__module__": __name__,
@@ -216,6 +218,19 @@ def _bound(template: type[Regression], design: Design, rules: tuple[tuple[str, R
         "_unimodal": _has_one_maximum(structure),
     }
     return type(template.__name__, (template,), body)
+
+
+def _refuse_redundant(structure: Structure) -> None:
+    """A Weibull's aft and ph both move its scale, so a term that is in both has a ridge that no search can follow."""
+    aft, ph = structure.rules.get("aft"), structure.rules.get("ph")
+    if aft and ph and len(aft) == len(ph) == 1 and aft[0].name == ph[0].name:
+        both = {slope.parts for slope in structure.slopes["ph"]}
+        shared = [slope.name for slope in structure.slopes["aft"] if slope.parts in both]
+        if shared and not {aft[0].other, ph[0].other} & set(structure.predicted):
+            raise DataError(
+                f"{shared[0]} and {shared[0].replace('aft', 'ph', 1)} are not identified: for a "
+                f"{structure.family.__name__}, both only move {aft[0].name}. Keep the term in one formula."
+            )
 
 
 def with_design(model: type[Regression], design: Design) -> type[Regression]:
@@ -310,6 +325,9 @@ def regression(family: type[Family] | str, /, **formulas: str) -> type[Any]:
     for key, own in terms:
         if key in EFFECTS and not own:
             raise DataError(f"{key} has no intercept, so its formula needs a covariate.")
+    for each in variables_in(terms):
+        if each.transform == "arrhenius" and re.search("kelvin|fahrenheit", each.column.lower()):
+            raise DataError(f"arrhenius takes degrees Celsius, and the name {each.column!r} says otherwise.")
     if "aft" in formulas:
         _require_positive_times(base)
     text = ", ".join(f"{key}={formulas[key].strip()!r}" for key, _ in terms)

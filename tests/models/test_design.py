@@ -89,6 +89,10 @@ def test_bad_conditions_and_keys():
             model.at(**conditions)
     with pytest.raises(jc.DataError, match="Did you mean 'scale'"):
         jc.regression(jc.Weibull, scales="x")
+    with pytest.raises(jc.DataError, match="takes degrees Celsius"):
+        jc.regression(jc.Weibull, aft="arrhenius(Kelvin)")
+    with pytest.raises(jc.DataError, match=r"aft\.x and ph\.x are not identified"):
+        jc.fit(jc.regression(jc.Weibull, aft="x", ph="x + lot"), sample())
     with pytest.raises(jc.DataError, match="aft multiplies lives that start at 0"):
         jc.regression(jc.Normal, aft="x")
     with pytest.raises(jc.DataError, match="needs the covariate 'x'"):
@@ -103,6 +107,7 @@ def test_covariates_follow_their_rows():
     assert dict(zip(complete.times, complete.covariates["x"], strict=True)) == {9: 1, 1: 2, 5: 4, 3: 8}
     with pytest.raises(jc.DataError, match="share their conditions"):
         jc.Sample.progressive([1, 2, 3, 4], [0, 1, 0, 2], covariates=frame)
+    assert sample(x=pd.Categorical([2, 1, 2, 3])).covariates["x"].tolist() == ["2", "1", "2", "3"]
     nested = jc.Sample.groups([complete, sample(lot="d")], {"site": ["north", "south"]})
     assert nested.covariates["lot"].tolist() == [*"bacadddd"]
     assert nested.covariates["site"].tolist() == ["north"] * 4 + ["south"] * 4

@@ -91,6 +91,21 @@ def test_a_users_model_needs_no_start(x):
         assert_allclose([found["shape"], np.log(found["factor"]), found["rate"]], values, rtol=1e-6)
 
 
+class InJoules(jc.Model):
+    shape: jc.Positive
+    factor: jc.Real
+    energy: jc.Positive
+
+    def at(self, x):
+        return jc.Weibull(self.shape, self.factor * jnp.exp(self.energy * x))
+
+
+def test_a_parameter_of_any_size_and_a_real_factor_need_no_start():
+    x = 1 / (1.380649e-23 * (CELSIUS + 273.15))
+    found = jc.fit(InJoules, with_covariates(x=x)).params
+    assert_allclose([found["shape"], np.log(found["factor"]), found["energy"]], weibull_regression([x])[1], rtol=1e-6)
+
+
 def test_a_users_model_takes_text_and_follows_a_changed_variable():
     chosen = ["A"]
 

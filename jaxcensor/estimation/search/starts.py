@@ -7,7 +7,7 @@ The starts of a multistart are numbered. Start 0 is the likeliest, and the other
 """
 
 import itertools
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -18,10 +18,12 @@ from jax import Array
 from jaxcensor.arrays import Float, Index, Scalar
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.reparameterization import formulas_at_points
+from jaxcensor.estimation.search.magnitudes import scanned, with_effects
 from jaxcensor.estimation.whitening import centres_of, coordinates_about, family_fixed, from_centre, is_wide, slopes_in
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.model import Model, build, hints_of, spec_of
+from jaxcensor.families.family import needs_quadrature
+from jaxcensor.families.model import Model, build, family_of, hints_of, is_conditional, spec_of, support_of
 from jaxcensor.families.specification import Parameters, ParameterSpec
 from jaxcensor.models.regression import Structure, structure_of
 from jaxcensor.numerics.optimisation import newton
@@ -74,8 +76,22 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
     guesses = {name: values for name, values in guesses.items() if name not in fixed}
     misfit = jax.vmap(lambda guess: empirical.mean(_residuals(build(model, guess | fixed), empirical) ** 2))(guesses)
     ranking = jnp.argsort(jnp.where(jnp.isnan(misfit), jnp.inf, misfit))
-    pick = ranking[number % jnp.maximum(jnp.isfinite(misfit).sum(), 1)]
-    return _refined(build(model, {name: values[pick] for name, values in guesses.items()} | fixed), fixed, empirical)
+    may_scan = _may_scan(model, empirical)
+    pick = ranking[(number // 2 if may_scan else number) % jnp.maximum(jnp.isfinite(misfit).sum(), 1)]
+    best = build(model, {name: values[pick] for name, values in guesses.items()} | fixed)
+    if may_scan:  # every other start does without, in case the effects mislead
+        shown = with_effects(empirical)
+        pairs = (scanned(best, fixed, shown), shown.cumhazard), (best, empirical.cumhazard)
+        best, cumhazard = jax.tree.map(partial(jnp.where, number % 2 == 0), *pairs)
+        empirical = empirical._replace(cumhazard=cumhazard)
+    return _refined(best, fixed, empirical)
+
+
+def _may_scan(model: type[Model], empirical: EmpiricalHazard) -> bool:
+    """It takes constant conditions, the logarithms of the times, and thousands of quantiles."""
+    if not is_conditional(model) or empirical.conditions.changes is not None:
+        return False
+    return support_of(model).least_time >= 0 and not needs_quadrature(family_of(model))
 
 
 def _with_no_effects(

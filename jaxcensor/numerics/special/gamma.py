@@ -19,6 +19,7 @@ from jax.scipy.special import gammaln
 
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
 from jaxcensor.numerics.special.elementary import exp, expm1, log, log1mexp, log1p, log_complement
+from jaxcensor.runtime.programs.vectorise import has_lanes
 
 _SERIES_END = 1.5
 _SERIES_TERMS = 22
@@ -62,16 +63,40 @@ def _upper_limit(a: Array, x: Array, sign: Array) -> Array:
     return v
 
 
+def _powers(order: int) -> list[tuple[int, int]]:
+    return [(i, j) for i in range(order + 1) for j in range(order + 1 - i)]
+
+
+@partial(jax.jit, static_argnums=0)
+def _sums(order: int, gap: Array, x: Array, end: Array) -> Array:
+    """The sums over the nodes for all the moments up to an order, which share one pass.
+
+    For many replications at once, a loop over the nodes stays in the cache, and is three times as fast as an axis.
+    """
+
+    def terms(node: Array, weight: Array) -> list[Array]:
+        g = expm1(end * node) - end * node
+        term = weight * exp(gap * end * node - x * g)
+        return [term * node**i * g**j for i, j in _powers(order)]
+
+    def add(sums: list[Array], rule: tuple[Array, Array]) -> tuple[list[Array], None]:
+        return jax.tree.map(jnp.add, sums, terms(*rule)), None
+
+    zero = jnp.zeros(x.shape, jnp.result_type(gap, x, end))
+    rule = jnp.asarray(_NODES, zero.dtype), jnp.asarray(_WEIGHTS, zero.dtype)
+    if not has_lanes():
+        return jnp.stack([each.sum(axis=0) for each in terms(*(column.reshape(-1, *[1] * x.ndim) for column in rule))])
+    return jnp.stack(lax.scan(add, [zero] * len(_powers(order)), rule)[0])
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _moment(i: int, j: int, gap: Array, x: Array, end: Array) -> Array:
     """The mean from v = 0 to ``end`` of v^i g^j exp(gap v - x g), where g = expm1(v) - v and gap = a - x.
 
     Its derivatives are higher moments, which cost far less than differentiating at each node.
     """
-    v = end[..., None] * _NODES
-    g = expm1(v) - v
-    terms = exp(gap[..., None] * v - x[..., None] * g)
-    return (terms * g**j if j else terms) @ (_WEIGHTS * _NODES**i) * end**i
+    order = max(i + j, 2)
+    return _sums(order, gap, x, end)[_powers(order).index((i, j))] * end**i
 
 
 @_moment.defjvp

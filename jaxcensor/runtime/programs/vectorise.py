@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var, jaxpr_as_fun, mapped_aval, no_effects
 
 from jaxcensor.runtime.programs.simplify import Atom, Builder, alone, has_effects, is_elementwise, simplified
@@ -148,6 +148,14 @@ class _Vectoriser(NamedTuple):
 
 def _names(arguments: Sequence[_Value]) -> list[Var]:
     return [each.atom for each in arguments if isinstance(each.atom, Var)]
+
+
+def has_lanes() -> bool:
+    """Whether what is being traced will be ``vmapped``, so that each of its numbers stands for many."""
+    try:
+        return lax.axis_size(LANES) > 1
+    except NameError:
+        return False
 
 
 def vmapped(function: Callable[..., Result], values: object, *shared: object, platform: str | None = None) -> Result:

@@ -17,7 +17,7 @@ from jaxcensor.schemes.kinds.field import FieldSample
 from jaxcensor.schemes.nelson_aalen import thinned
 
 Observations = tuple[Likelihood, EmpiricalHazard]
-_MOST_SEARCHED = 2**12
+_MOST_SEARCHED, _MOST_WITH_EXTREMES = 2**12, 6
 
 
 def joined(trees: Sequence[Any]) -> Any:
@@ -65,4 +65,18 @@ def field_observations(rows: FieldSample, conditions: Conditions) -> Observation
     some = slice(None, None, len(rows.count) // _MOST_SEARCHED + 1)
     distances = xp.where(rows.count[some] > 0, abs(rows._exit_times()[some] - empirical.at.time[:, None]), np.inf)
     nearest = xp.argmin(distances, axis=1)
-    return likelihood, empirical._replace(conditions=take(jax.tree.map(xp.asarray, take(conditions, some)), nearest))
+    empirical = empirical._replace(conditions=take(jax.tree.map(xp.asarray, take(conditions, some)), nearest))
+    if len(conditions.columns) > _MOST_WITH_EXTREMES or conditions.changes is not None:
+        return likelihood, empirical
+    # The extremes of each covariate are points of no weight, so that a start at which one of them fails is ruled out.
+    extremes = xp.stack([pick(x) for x in jax.tree.leaves(conditions) for pick in (xp.argmin, xp.argmax)])
+    picks = np.r_[np.zeros(len(extremes), int), : len(empirical.weight)]
+    at, cumhazard, weight = take((empirical.at, empirical.cumhazard, empirical.weight), picks)
+    every = joined(
+        [
+            take(empirical.conditions, slice(1)),
+            take(jax.tree.map(xp.asarray, conditions), extremes),
+            take(empirical.conditions, slice(1, None)),
+        ]
+    )
+    return likelihood, EmpiricalHazard(at, cumhazard, weight, empirical.first_failure, every)
