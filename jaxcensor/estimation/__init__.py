@@ -1,7 +1,8 @@
 """Point estimates, their verdicts and their confidence intervals. Each part imports only those listed before it.
 
 - ``status``, ``estimate``: the verdict of a search, and an estimate with its covariance.
-- ``reparameterization``, ``objective``: the coordinates of a search, and what it maximises there.
+- ``reparameterization``, ``whitening``: the coordinates of a search, for a family and for a model with covariates.
+- ``contraction``, ``objective``: the derivatives of a regression with many coefficients, and what a search maximises.
 - ``methods``: maximum likelihood, EM, maximum product of spacings and least squares.
 - ``problem``: what to fit, and how.
 - ``search``: start values, one local search, the multistart, and blocks of replications.

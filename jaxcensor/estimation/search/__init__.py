@@ -1,6 +1,6 @@
 """The search for an estimate, which a single fit, a bootstrap and a study share.
 
-- ``starts``: start values, from the empirical cumulative hazard.
+- ``starts``, ``magnitudes``: start values from the empirical cumulative hazard, and for a user's model of any size.
 - ``solvers``: maximising with Optax or jaxopt.
 - ``local``: one local search from one start, with its verdict. This is the compiled kernel.
 - ``multistart``: which starts to try, and which end to believe. It runs on the host.
