@@ -89,8 +89,11 @@ def _condition(name: str, given: object) -> object:
     return as_float64(given)[()]
 
 
-def published(written: Callable[..., Any]) -> Callable[..., Any]:
-    """``at`` as a public method: it checks the conditions, computes in float64, and takes ``Steps`` too."""
+def published(written: Callable[..., Any], own: Covariates | None) -> Callable[..., Any]:
+    """``at`` as a public method: it checks the conditions, computes in float64, and takes ``Steps`` too.
+
+    If it names no covariates of its ``own``, it takes those of the model's class.
+    """
 
     def with_its_covariates(model: Any, covariates: Covariates, values: tuple, conditions: dict[str, Any]) -> Any:
         name, by_position = type(model).__name__, dict(zip(covariates.names, values, strict=False))
@@ -110,8 +113,7 @@ def published(written: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(written)
     def at(model: Any, /, *values: object, **conditions: object) -> Any:
-        covariates = model._covariates_taken if written.__module__.startswith("jaxcensor.") else Covariates.of(written)
-        return with_its_covariates(model, covariates, values, conditions)
+        return with_its_covariates(model, own or model._covariates_taken, values, conditions)
 
     return at
 

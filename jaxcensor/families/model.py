@@ -106,9 +106,9 @@ class Model(Record):
         if cls._spec.threshold is not None:
             cls._least_time = cls._spec.constraints[cls._spec.threshold].bounds[0]
         if "at" in vars(cls) and not cls._is_distribution:
-            if not cls.__module__.startswith("jaxcensor."):
-                cls._covariates_taken = Covariates.of(cls.at)
-            cls.at = published(cls.at)  # type: ignore[method-assign]
+            own = None if "_covariates_taken" in vars(cls) else Covariates.of(cls.at)
+            cls._covariates_taken = own or cls._covariates_taken
+            cls.at = published(cls.at, own)  # type: ignore[method-assign]
         super().__init_subclass__()
 
     def __init__(self, /, *values: Numbers, **named: Numbers) -> None:

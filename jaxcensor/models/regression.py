@@ -148,6 +148,7 @@ class Regression(Model):
     _template: ClassVar[type["Regression"]]
     _base: ClassVar[type[Family]]
     _structure: ClassVar[Structure]
+    _covariates_taken = Covariates()  # each template has those of its formulas
 
     def __new__(cls, /, *values: Numbers, **named: Numbers) -> Self:
         if cls._recipe.design is not None:
