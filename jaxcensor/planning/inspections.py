@@ -6,16 +6,15 @@ import numpy as np
 
 from jaxcensor import checks
 from jaxcensor.arrays import Numbers
-from jaxcensor.errors import DataError, unknown
+from jaxcensor.errors import DataError
 from jaxcensor.planning.criteria import Criterion, design_criterion
 from jaxcensor.planning.inspection_search import InspectionProblem, InspectionSearch, Solution
-from jaxcensor.planning.plan import Plan, checked_limit, checked_plan, no_finite_plan
+from jaxcensor.planning.plan import Plan, check_spacing, checked_limit, checked_plan, no_finite_plan
 from jaxcensor.planning.progress import expected_progress
 from jaxcensor.planning.values import PlanningSource, planning_values
 from jaxcensor.runtime.precision import float64
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 
-_SPACINGS = ("free", "equal")
 _MOST_INSPECTIONS = 50
 _LIMIT_CORRECTIONS = 12
 _LIMIT_TOLERANCE = 1e-4  # a duration this close to its limit, relatively, has met it
@@ -110,8 +109,7 @@ def optimal_inspections(
     n = checks.whole("n", n)
     seed = checks.whole("seed", seed, least=0)
     fractions = _checked_fractions(fractions, inspections, withdraw)
-    if spacing not in _SPACINGS:
-        raise unknown("spacing", spacing, _SPACINGS)
+    check_spacing(spacing)
     duration = checked_limit("duration", duration)
     limit = checked_limit("expected_duration", expected_duration)
     with float64():

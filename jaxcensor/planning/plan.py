@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from jaxcensor import checks
 from jaxcensor.arrays import Float
 from jaxcensor.display import Tabled
-from jaxcensor.errors import DataError
+from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.estimate import function_of
 from jaxcensor.estimation.information import expected_information, gradient
 from jaxcensor.estimation.result import Quantity
@@ -278,6 +278,13 @@ def no_finite_plan(values: PlanningValues) -> DataError:
         "the criterion is not finite for any plan that was tried. Either it diverges, or no such test can tell "
         f"{', '.join(values.names)} apart{for_every_draw}. Fix a parameter, loosen a limit or narrow the guess."
     )
+
+
+def check_spacing(spacing: str) -> None:
+    """The times or the levels of a plan are free, or evenly spaced."""
+    spacings = ("free", "equal")
+    if spacing not in spacings:
+        raise unknown("spacing", spacing, spacings)
 
 
 def checked_limit(name: str, given: float | None) -> float:

@@ -8,14 +8,14 @@ import jax
 import numpy as np
 
 from jaxcensor import checks
-from jaxcensor.errors import DataError, announce, unknown
+from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.information import formula_for
 from jaxcensor.families.family import Family
 from jaxcensor.models.conditions import Conditions, conditions_of
 from jaxcensor.models.rows import distributions_at
 from jaxcensor.models.steps import Steps
 from jaxcensor.planning.criteria import Criterion, design_criterion
-from jaxcensor.planning.plan import Plan, checked_plan
+from jaxcensor.planning.plan import Plan, check_spacing, checked_plan
 from jaxcensor.planning.sizes import RESIZABLE, apportioned, failures_awaited, shared_out
 from jaxcensor.planning.stress_search import Design, Points, StressSearch, candidate_points
 from jaxcensor.planning.values import PlanningSource, PlanningValues, planning_values
@@ -26,7 +26,6 @@ from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.groups import Groups
 from jaxcensor.schemes.queries import check_scheme_support
 
-_SPACINGS = ("free", "equal")
 _MOST_LEVELS = 12
 _WIDE = 20.0  # a positive range whose ends are in a greater ratio is searched in its logarithm
 _CLOSE = 1e-3  # as a share of a range
@@ -235,8 +234,7 @@ def optimal_stresses(
     if type(scheme) not in RESIZABLE:
         kinds = ", ".join(kind.__name__ for kind in RESIZABLE)
         raise DataError(f"optimal_stresses shares out one scheme of these kinds: {kinds}. It was given {scheme!r}.")
-    if spacing not in _SPACINGS:
-        raise unknown("spacing", spacing, _SPACINGS)
+    check_spacing(spacing)
     region, seed = _checked_region(stresses, spacing == "equal"), checks.whole("seed", seed, least=0)
     levels = (2 if region.ranges else 1) if levels is None else checks.whole("levels", levels, most=_MOST_LEVELS)
     if levels > (most := failures_awaited(scheme) or int(scheme.units)):
