@@ -8,7 +8,7 @@ given time (an active bound) and afterwards checks that the objective falls away
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -123,6 +123,9 @@ def begin(
     if k is not None:
         transform = transform.holding(problem.fixed, jnp.minimum(held_at, empirical.first_failure))
         start = (*start[:k], jnp.fmax(start[k], _LEAST_START_GAP), *start[k + 1 :])
+    if problem.warm_start:
+        nearer = starts.toward_sample(transform, start, empirical)
+        start = jax.tree.map(partial(jnp.where, number == starts.USERS_START), nearer, start)
     return transform, starts.shifted(start, number)
 
 

@@ -23,7 +23,7 @@ from jaxcensor.estimation.objective import Expansion
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.local import UNFINISHED, SearchResult, local_search
 from jaxcensor.estimation.search.multistart import Run, Searches, first_search, multistart
-from jaxcensor.estimation.search.starts import STARTS, from_empirical_hazard
+from jaxcensor.estimation.search.starts import STARTS, USERS_START, from_empirical_hazard
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.model import Model
@@ -159,9 +159,11 @@ def _runner(experiment: Experiment, indices: np.ndarray, float32: bool, from_tru
 
     def run(problem: FitProblem, searches: Searches) -> SearchResult:
         searches = searches._replace(sample=indices[searches.sample])
+        is_first = not searches.each.number.any() and problem.solver is None
         if from_truth:
             truth = [(problem.start or {})[name] for name in problem.free]
-            searches = searches._replace(start=np.tile(truth, (len(searches.sample), 1)))
+            each = searches.each._replace(number=np.where(searches.each.number, searches.each.number, USERS_START))
+            searches = Searches(searches.sample, each, np.tile(truth, (len(searches.sample), 1)))
         elif problem.warm_start:
             plain = experiment._replace(problem=FitProblem(problem.model, MLE, problem.fixed))
             given = searches.sample, searches.each.number
@@ -169,7 +171,6 @@ def _runner(experiment: Experiment, indices: np.ndarray, float32: bool, from_tru
             with planned(planned_workload()._replace(reps=len(STARTS) * reps, modest=True)):
                 start = map_compiled(draw_and_start, (), given, plain, lanes=plain.lanes)
             searches = searches._replace(start=np.asarray(start))
-        is_first = not searches.each.number.any() and problem.solver is None
         return _run(experiment._replace(problem=replace(problem, float32=float32 and is_first)), searches)
 
     return run

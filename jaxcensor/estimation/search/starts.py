@@ -15,19 +15,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcensor.arrays import Float, Index, Scalar
+from jaxcensor.arrays import AnyArray, Float, Index, Scalar
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.reparameterization import formulas_at_points
+from jaxcensor.estimation.reparameterization import Reparameterization, formulas_at_points
 from jaxcensor.estimation.search.magnitudes import scanned, with_effects
 from jaxcensor.estimation.whitening import centres_of, coordinates_about, family_fixed, from_centre, is_wide, slopes_in
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.family import needs_quadrature
+from jaxcensor.families.family import formulas_of, has_cheap_density, needs_quadrature
 from jaxcensor.families.model import Model, build, family_of, hints_of, is_conditional, spec_of, support_of
 from jaxcensor.families.specification import Parameters, ParameterSpec
 from jaxcensor.models.regression import Structure, structure_of
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED, Taylor, Vector, is_dense, partial_derivative
+from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
 from jaxcensor.numerics.special.elementary import log
 
 # Each start tilts the model's own, and then shifts every coordinate by up to so much.
@@ -35,7 +36,7 @@ _TILTS = np.array([0.0, 2.0, -2.0, 4.0, -4.0, 0.0, 1.0, -1.0])
 _SHIFTS = np.array([0.0, 0.3, 0.3, 0.5, 0.5, 1.0, 1.5, 2.0])
 STARTS = range(len(_TILTS))
 USERS_START = -1
-"""The number of the start at the caller's own values."""
+"""The number of the start at the caller's own values, which in a study are the truth."""
 _MOST_GUESSES = 1024
 
 
@@ -58,6 +59,26 @@ def shifted(u: Vector, number: Index) -> Vector:
         places = np.arange(len(u[0]))
         return (u[0] + size * jnp.sin(2.4 * number * (places + 1) + places) * np.sqrt(MOST_UNROLLED / len(places)),)
     return tuple(x + size * jnp.sin(2.4 * number * (i + 1) + i) for i, x in enumerate(u))
+
+
+def toward_sample(transform: Reparameterization, u: Vector, empirical: EmpiricalHazard) -> Vector:
+    """One Gauss-Newton step from the truth, if it is short. It costs less than the step of Newton's that it saves."""
+    model = transform.model
+    if is_conditional(model) or spec_of(model).threshold or needs_quadrature(model) or has_cheap_density(model):
+        return u
+
+    def log_cumhazard(u: Vector) -> AnyArray:
+        return formulas_of(transform.model_at(u)).log_cumhazard(empirical.at, may_underflow=True)
+
+    residuals = empirical.log_cumhazard - log_cumhazard(u)
+    slopes = [partial_derivative(log_cumhazard, i)(u)[1] for i in range(len(u))]
+    products = tuple(tuple(empirical.mean(a * b) for b in slopes[: i + 1]) for i, a in enumerate(slopes))
+    gradient, step = tuple(empirical.mean(residuals * slope) for slope in slopes), [jnp.zeros(())] * len(u)
+    for direction, pivot in zip(*modified_ldl(products), strict=True):
+        for k, entry in enumerate(direction):
+            step[k] = step[k] + entry * dot(direction, gradient) / pivot
+    is_short = reduce(jnp.maximum, map(abs, step)) < 1
+    return tuple(jnp.where(is_short, x + dx, x) for x, dx in zip(u, step, strict=True))
 
 
 def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: EmpiricalHazard, number: Index) -> Model:
