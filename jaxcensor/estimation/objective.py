@@ -6,7 +6,7 @@ It is a sum over rows, such as the log-likelihood or minus a sum of squares.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,8 @@ from jaxcensor.numerics.optimisation.derivatives import (
     Taylor,
     Triangle,
     Vector,
+    dense_taylor_in_chunks,
+    dense_taylor_of,
     precomputed,
     taylor_of_adjacent_sum,
     taylor_of_sum,
@@ -110,8 +112,8 @@ class Objective:
         summands = self.summands
         if threshold is None:  # sort the rows into the support once, and not at every step
             summands = tuple(each.within(transform.known_origin, self.latest) for each in summands)
-        if isinstance(transform, RegressionCoordinates) and transform.is_wide:
-            return contracted_expansion(transform, summands, extra)  # type: ignore[arg-type]
+        if transform.is_wide:
+            return _dense_expansion(transform, summands, extra)
         if float32:
             summands = jax.tree.map(_to_float32, summands)
 
@@ -152,6 +154,29 @@ class Objective:
             return Taylor(value, gradient, with_active_bound(transform, negative_hessian))
 
         return expand
+
+
+def _dense_expansion(
+    transform: Reparameterization, terms: tuple[Any, ...], extra: Callable[[Model], AnyArray] | None
+) -> Expansion:
+    """For a model with covariates and many parameters, about a point that is one vector."""
+
+    def of_sum(summed: Callable[[Model], AnyArray], u: Vector) -> Taylor:
+        return dense_taylor_of(lambda x: summed(transform.model_at((x,))).sum(), u[0])
+
+    def expand(u: Vector) -> Taylor:
+        if isinstance(transform, RegressionCoordinates):
+            sums = [contracted_expansion(transform, terms)(u)]
+        else:
+            sums = [dense_taylor_in_chunks(lambda rows: of_sum(rows.contributions, u), t, len(u[0])) for t in terms]
+        total = reduce(Taylor.plus, sums if extra is None else [*sums, of_sum(extra, u)])
+        if transform.threshold_index is None:
+            return total
+        held = (jnp.arange(len(u[0])) == transform.threshold_index) & transform.is_held
+        matrix = jnp.where(held | held[:, None], jnp.eye(len(held)), total.negative_hessian[0][0])
+        return Taylor(total.value, (jnp.where(held, 0.0, total.gradient[0]),), ((matrix,),))
+
+    return expand
 
 
 def with_active_bound(transform: Reparameterization, matrix: Triangle) -> Triangle:

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import logit
 
-from jaxcensor.arrays import AnyArray, Scalar
+from jaxcensor.arrays import AnyArray
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import formulas_of
@@ -32,7 +32,7 @@ from jaxcensor.families.model import (
 from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.models.rows import distribution_of_row, distribution_of_rows
-from jaxcensor.numerics.optimisation.derivatives import Vector
+from jaxcensor.numerics.optimisation.derivatives import Vector, flattened, partial_derivatives
 from jaxcensor.numerics.special.elementary import log
 
 FREE = float("nan")
@@ -58,7 +58,7 @@ def _constraints(model: type[Model], is_bounded: bool) -> dict[str, Constraint]:
 
 @dataclass(frozen=True)
 class Reparameterization:
-    """The map between u and the model's free parameters, for one sample. ``whitening`` extends it to covariates."""
+    """The map between u and the model's free parameters, for one sample. Subclasses extend it to covariates."""
 
     model: type[Model]
     fixed: Parameters
@@ -79,7 +79,7 @@ class Reparameterization:
         constraints = _constraints(type(start), is_bounded)
         real = [name for name in spec_of(start).free(fixed) if constraints[name] is Constraint.REAL]
         centres = {name: start.params[name] for name in real}
-        units = {name: _real_unit(start, name, empirical) for name in real}
+        units = _real_units(start, real, empirical) if real else {}
         mean_time = jnp.maximum(empirical.mean(empirical.at.time), empirical.first_failure)
         typical = TimeWithLog(mean_time, empirical.mean(empirical.at.log))
         return cls(
@@ -147,7 +147,7 @@ class Reparameterization:
     def drift(self, start: Vector, end: Vector) -> Vector:
         """How far each free parameter has moved. It has run away only if both it and its centred coordinate have."""
         after, before = (self.uncentred_coordinates(self.model_at(u)) for u in (end, start))
-        moves = [abs(x - x0) for x, x0 in zip(end, start, strict=True)]
+        moves = abs(flattened(end) - flattened(start))
         return tuple(jnp.clip(a - b, -move, move) for a, b, move in zip(after, before, moves, strict=True))
 
     def coordinates(self, model: Model) -> Vector:
@@ -182,13 +182,15 @@ class Reparameterization:
         return self.first_failure * jnp.exp(-gap * jnp.log1p(self.spread / self.first_failure))
 
 
-def _real_unit(start: Model, name: str, empirical: EmpiricalHazard) -> Scalar:
-    """The change in a real parameter that moves log H by about 1."""
+def _real_units(start: Model, names: list[str], empirical: EmpiricalHazard) -> Parameters:
+    """The change in each of these real parameters that moves log H by about 1."""
 
-    def log_cumhazard(value: Scalar) -> AnyArray:
-        return log(formulas_at_points(with_parameters(start, {name: value}), empirical).cumhazard(empirical.at))
+    def log_cumhazard(values: Vector) -> AnyArray:
+        model = with_parameters(start, dict(zip(names, values, strict=True)))
+        return log(formulas_at_points(model, empirical).cumhazard(empirical.at))
 
-    value = jnp.asarray(start.params[name], dtype=jnp.float64)
-    slope = abs(jax.jvp(log_cumhazard, (value,), (jnp.ones(()),))[1])
-    unit = 1 / empirical.mean(jnp.where(slope < jnp.inf, slope, 0.0))
-    return jnp.where(unit < jnp.inf, unit, jnp.maximum(abs(value), 1.0))
+    values = tuple(jnp.asarray(start.params[name], dtype=jnp.float64) for name in names)
+    slopes = abs(partial_derivatives(log_cumhazard, values))
+    units = 1 / empirical.mean(jnp.where(slopes < jnp.inf, slopes, 0.0))
+    units = jnp.where(units < jnp.inf, units, jnp.maximum(abs(jnp.stack(values)), 1.0))
+    return dict(zip(names, units, strict=True))

@@ -1,36 +1,28 @@
-"""The search's coordinates for a model with covariates, in which their unit and their origin do not matter.
+"""The search's coordinates for a regression, in which the unit and the origin of a covariate do not matter.
 
 A regression is searched in its family's own coordinates at the mean of the covariates, and in slopes on a design matrix
 that is centred and whitened. Where centring would change the model, the matrix is whitened about 0.
-
-Nothing is known of a user's model but its derivatives. So each real parameter moves along with those before it, in the
-direction that makes its effect on log H uncorrelated with theirs.
 """
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxcensor.arrays import AnyArray, Float
-from jaxcensor.estimation.reparameterization import Reparameterization, formulas_at_points
-from jaxcensor.families.constraints import Constraint
+from jaxcensor.estimation.reparameterization import Reparameterization
+from jaxcensor.estimation.shearing import COLLINEAR, ShearedCoordinates
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
-from jaxcensor.families.model import Model, is_conditional, rebuilt, spec_of, values_of, with_parameters
+from jaxcensor.families.model import Model, is_conditional, rebuilt, spec_of, values_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.likelihood.observations import Moments
 from jaxcensor.models.regression import EFFECTS, Structure, baseline_of, link, structure_of
-from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED, Vector, partial_derivative
+from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED, Vector
 from jaxcensor.numerics.optimisation.ldl import dense_ldl, dot
-from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.precision import namespace
 
-_COLLINEAR = 1e-13  # a column with less of its variance to itself is not stretched, so that the search finds it flat
-_ALIKE = 0.9  # the squared cosine between two parameters' effects, above which one makes up for the other
-_LEAST_EFFECT = 0.3  # on log H, for a unit of its own logarithm. A weaker one would have to move very far to do so
 Slopes = dict[str, Any]
 """For each key, all its slopes: a list of scalars, or if there are many a vector."""
 
@@ -48,8 +40,8 @@ class Axes(NamedTuple):
         products = jnp.asarray(moments.covariance)[np.ix_(free, free)] + jnp.outer(offset, offset)
         squares = jnp.diagonal(products)
         spread = jnp.where(squares > 1e-24 * mean**2, jnp.sqrt(squares), jnp.maximum(abs(mean), 1.0))
-        directions, pivots, lower = dense_ldl(products / jnp.outer(spread, spread), pivot_tolerance=_COLLINEAR)
-        lengths = jnp.sqrt(jnp.where(pivots > _COLLINEAR, pivots, 1.0)) / unit
+        directions, pivots, lower = dense_ldl(products / jnp.outer(spread, spread), pivot_tolerance=COLLINEAR)
+        lengths = jnp.sqrt(jnp.where(pivots > COLLINEAR, pivots, 1.0)) / unit
         return cls(directions.T / lengths / spread[:, None], lower.T * lengths[:, None] * spread, spread / unit)
 
 
@@ -98,12 +90,9 @@ def family_fixed(structure: Structure, fixed: Parameters) -> Parameters:
     return values | {name: jnp.exp(x) for name, x in logs.items()}
 
 
-def is_wide(model: type[Model], fixed: Parameters, empirical: EmpiricalHazard) -> bool:
-    """Whether this is a regression whose coefficients are so many that they are searched as one vector."""
-    structure = structure_of(model)
-    if structure is None or not structure.slopes or spec_of(structure.family).threshold is not None:
-        return False
-    return len(spec_of(model).free(fixed)) > MOST_UNROLLED and empirical.conditions.changes is None
+def is_wide(model: type[Model], fixed: Parameters) -> bool:
+    """Whether this is a model with covariates whose parameters are so many that they are searched as one vector."""
+    return is_conditional(model) and len(spec_of(model).free(fixed)) > MOST_UNROLLED
 
 
 def _centre(model: Model, centres: dict[str, AnyArray], as_vectors: bool) -> Family:
@@ -125,7 +114,7 @@ class RegressionCoordinates(Reparameterization):
 
     @classmethod
     def around(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "RegressionCoordinates":
-        structure, wide = structure_of(start), is_wide(type(start), fixed, empirical)
+        structure, wide = structure_of(start), is_wide(type(start), fixed)
         assert structure is not None
         centres = centres_of(structure, fixed, empirical)
         pooled = empirical._replace(conditions=None)
@@ -234,100 +223,10 @@ class RegressionCoordinates(Reparameterization):
         return self._free_in_order(own, {key: move * self.axes[key].spread for key, move in moves.items()})
 
 
-Direction = dict[int, AnyArray]
-"""How far each of some plain coordinates moves."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class ShearedCoordinates(Reparameterization):
-    """The coordinate of a real parameter also moves the real ones before it, and at most one positive one.
-
-    One that is a factor of the life, and so cannot change its sign, moves on the log scale as a positive one would.
-    """
-
-    directions: dict[int, Direction]
-    is_factor: dict[int, AnyArray]
-
-    @classmethod
-    def around(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> "ShearedCoordinates":
-        plain = Reparameterization.about(start, fixed, empirical)
-        u, constraints = plain.coordinates(start), [spec_of(start).constraints[name] for name in plain.free]
-
-        def log_cumhazards(u: Vector) -> AnyArray:
-            return log(formulas_at_points(plain.model_at(u), empirical).cumhazard(empirical.at))
-
-        def effects(kind: Constraint) -> dict[int, AnyArray]:
-            slopes = {i: partial_derivative(log_cumhazards, i)(u)[1] for i in range(len(u)) if constraints[i] is kind}
-            return {i: jnp.where(jnp.isfinite(x), x, 0.0) * jnp.sqrt(empirical.weight) for i, x in slopes.items()}
-
-        real, positive = effects(Constraint.REAL), effects(Constraint.POSITIVE)
-        earlier = [_intercept(positive, real)] if positive and real else []
-        directions = {}
-        for i, effect in real.items():  # Gram-Schmidt
-            rest, direction = effect, {i: jnp.ones(())}
-            for other, theirs in earlier:
-                overlap = rest @ other
-                rest = rest - overlap * other
-                direction |= {k: direction.get(k, 0.0) - overlap * x for k, x in theirs.items()}
-            has_own = jnp.dot(rest, rest) > _COLLINEAR * jnp.dot(effect, effect)
-            stretch = jnp.where(has_own, 1 / jnp.sqrt(jnp.where(has_own, rest @ rest, 1.0)), 0.0)
-            earlier.append((rest * stretch, {k: x * stretch for k, x in direction.items()}))
-            directions[i] = earlier[-1][1] | {i: jnp.where(has_own, stretch, 1.0)}
-        is_factor = {i: _is_factor(start, plain.free[i], empirical) for i in real}
-        return cls(**vars(plain), directions=directions, is_factor=is_factor)
-
-    def _relative_unit(self, i: int) -> AnyArray:
-        name = self.free[i]
-        return jnp.where(self.is_factor[i], self.real_units[name] / self.real_centres[name], 1.0)
-
-    def model_at(self, u: Vector) -> Model:
-        plain = [0.0 if i in self.directions else x for i, x in enumerate(u)]
-        for i, direction in self.directions.items():
-            for k, length in direction.items():
-                plain[k] = plain[k] + length * u[i]
-        model, factors = super().model_at(tuple(map(jnp.asarray, plain))), {}
-        for i, is_factor in self.is_factor.items():
-            name, log_ratio = self.free[i], jnp.where(is_factor, self._relative_unit(i) * plain[i], 0.0)
-            factors[name] = jnp.where(is_factor, self.real_centres[name] * jnp.exp(log_ratio), model.params[name])
-        return with_parameters(model, factors)
-
-    def coordinates(self, model: Model) -> Vector:
-        u = list(super().coordinates(model))
-        for i, is_factor in self.is_factor.items():
-            ratio = model.params[self.free[i]] / self.real_centres[self.free[i]]
-            u[i] = jnp.where(is_factor, jnp.log(jnp.where(is_factor, ratio, 1.0)) / self._relative_unit(i), u[i])
-        for i, direction in reversed(self.directions.items()):
-            u[i] = u[i] / direction[i]
-            for k in direction.keys() - {i}:
-                u[k] = u[k] - direction[k] * u[i]
-        return tuple(u)
-
-
-def _is_factor(start: Model, name: str, empirical: EmpiricalHazard) -> AnyArray:
-    """Whether a real parameter can be neither 0 nor of the other sign, and matters however small it is."""
-
-    def log_cumhazards(factor: AnyArray) -> AnyArray:
-        formulas = formulas_at_points(with_parameters(start, {name: factor * start.params[name]}), empirical)
-        return formulas.log_cumhazard(empirical.at)
-
-    opposite, zero, small, smaller = jax.vmap(log_cumhazards)(jnp.array([-1.0, 0.0, 1e-3, 1e-6]))
-    return ~jnp.isfinite(opposite + zero).any() & (abs(small - smaller) > 0.01).all()
-
-
-def _intercept(positive: dict[int, AnyArray], real: dict[int, AnyArray]) -> tuple[AnyArray, Direction]:
-    """The positive parameter whose effect is most like a real one's, as a scale's is like a slope's, if any is."""
-    ours, theirs = (jnp.stack(list(effects.values())) for effects in (positive, real))
-    lengths, their_lengths = (jnp.sqrt((each**2).sum(axis=1)) + 1e-300 for each in (ours, theirs))
-    likeness = ((ours @ theirs.T / their_lengths) ** 2).max(axis=1) / jnp.maximum(lengths, 1e-100) ** 2
-    likeness = jnp.where(lengths > _LEAST_EFFECT, likeness, 0.0)
-    chosen = (jnp.arange(len(ours)) == jnp.argmax(likeness)) & (likeness > _ALIKE)
-    weights = jnp.where(chosen, 1 / lengths, 0.0)
-    return weights @ ours, dict(zip(positive, weights, strict=True))
-
-
 def coordinates_about(start: Model, fixed: Parameters, empirical: EmpiricalHazard) -> Reparameterization:
     """The coordinates that suit a search of any model from this start."""
     if not is_conditional(start):
         return Reparameterization.about(start, fixed, empirical)
-    kind = ShearedCoordinates if structure_of(start) is None else RegressionCoordinates
-    return kind.around(start, fixed, empirical)
+    if structure_of(start) is None:
+        return ShearedCoordinates.around(start, fixed, empirical, is_wide(type(start), fixed))
+    return RegressionCoordinates.around(start, fixed, empirical)

@@ -5,11 +5,10 @@ from typing import Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from jaxcensor.arrays import AnyArray, Bool, Float
 from jaxcensor.families.family import Family, formulas_of
-from jaxcensor.families.model import Model, family_of, spec_of
+from jaxcensor.families.model import Model, spec_of
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.terms import IntervalTerm, Term
 from jaxcensor.models.conditions import Conditions
@@ -32,11 +31,12 @@ class ConditionedTerm(Term):
         return self.term.concave and self.conditions.changes is None
 
     def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
-        dist = distribution_of_rows(model, self.conditions)
-        return self.term.contributions(dist) if spec_of(family_of(model)).threshold is None else self._shifted(dist)
+        return self.under(distribution_of_rows(model, self.conditions))
 
-    def _shifted(self, dist: Family) -> Float[Array, " rows"]:
-        """Each row's support may start at a time of its own."""
+    def under(self, dist: Family) -> Float[AnyArray, " rows"]:
+        """The contributions, given each row's distribution. Its support may start at a time of its own."""
+        if spec_of(dist).threshold is None:
+            return self.term.contributions(dist)
         formulas = formulas_of(dist)
         later = jax.lax.stop_gradient(formulas.line.time(jnp.zeros(len(self.breakpoints()))))
         contributions = self.term.within(formulas.origin, later).contributions(dist)

@@ -122,7 +122,7 @@ def begin(
     start, k = transform.coordinates(first), transform.threshold_index
     if k is not None:
         transform = transform.holding(problem.fixed, jnp.minimum(held_at, empirical.first_failure))
-        start = (*start[:k], jnp.fmax(start[k], _LEAST_START_GAP), *start[k + 1 :])
+        start = transform.point(flattened(start).at[k].set(jnp.fmax(flattened(start)[k], _LEAST_START_GAP)))
     if problem.warm_start:
         nearer = starts.toward_sample(transform, start, empirical)
         start = jax.tree.map(partial(jnp.where, number == starts.USERS_START), nearer, start)
@@ -240,7 +240,7 @@ def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazar
         breakpoint = _nearest_breakpoint(likelihood, origin_of(model), transform.first_failure)
         falls, rises = _off_the_bound(transform, objective, model)
         # A free threshold that creeps up to the first failure is climbing the likelihood's spike there.
-        spurious = jnp.where(on_bound, found & rises, ~found & (u[transform.threshold_index] < _LEAST_GAP))
+        spurious = jnp.where(on_bound, found & rises, ~found & (flattened(u)[transform.threshold_index] < _LEAST_GAP))
         failure = jnp.where(rises, Status.NOT_CONVERGED, Status.NOT_IDENTIFIED)
         status = jnp.where(on_bound & found & ~falls, failure, status)
 

@@ -27,7 +27,14 @@ from jaxcensor.families.model import Model, build, family_of, hints_of, is_condi
 from jaxcensor.families.specification import Parameters, ParameterSpec
 from jaxcensor.models.regression import Structure, structure_of
 from jaxcensor.numerics.optimisation import newton
-from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED, Taylor, Vector, is_dense, partial_derivative
+from jaxcensor.numerics.optimisation.derivatives import (
+    MOST_UNROLLED,
+    Taylor,
+    Vector,
+    flattened,
+    is_dense,
+    partial_derivative,
+)
 from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
 from jaxcensor.numerics.special.elementary import log
 
@@ -90,7 +97,7 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
     if own_start is not None and not fixed:
         return own_start(empirical, tilt)
 
-    guesses = _grid(spec_of(model), empirical, tilt)
+    guesses = _grid(spec_of(model), empirical, tilt, _is_crowded(model, empirical))
     if own_start is not None:
         own = own_start(empirical, tilt)
         guesses = {name: jnp.append(own.params[name], values) for name, values in guesses.items()}
@@ -108,9 +115,14 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
     return _refined(best, fixed, empirical)
 
 
+def _is_crowded(model: type[Model], empirical: EmpiricalHazard) -> bool:
+    """Whether it has so many parameters that they would follow the noise in the points."""
+    return is_conditional(model) and 2 * len(spec_of(model).names) > max(len(empirical.weight), 32)
+
+
 def _may_scan(model: type[Model], empirical: EmpiricalHazard) -> bool:
     """It takes constant conditions, the logarithms of the times, and thousands of quantiles."""
-    if not is_conditional(model) or empirical.conditions.changes is not None:
+    if not is_conditional(model) or empirical.conditions.changes is not None or _is_crowded(model, empirical):
         return False
     return support_of(model).least_time >= 0 and not needs_quadrature(family_of(model))
 
@@ -122,12 +134,12 @@ def _with_no_effects(
     pooled: Any = from_empirical_hazard(
         structure.family, family_fixed(structure, fixed), empirical._replace(conditions=None), number
     )
-    wide = is_wide(model, fixed, empirical)
+    wide = is_wide(model, fixed)
     start = from_centre(model, pooled, centres_of(structure, fixed, empirical), slopes_in(structure, fixed, wide))
     return _refined(start, fixed, empirical) if fixed and not wide else start
 
 
-def _grid(spec: ParameterSpec, empirical: EmpiricalHazard, tilt: Scalar) -> Parameters:
+def _grid(spec: ParameterSpec, empirical: EmpiricalHazard, tilt: Scalar, is_crowded: bool) -> Parameters:
     """A parameter is usually a pure number, a time or a rate, so try each as each."""
     time = empirical.mean(jnp.abs(empirical.at.time))
     time = jnp.where(time > 0, time, empirical.spread)
@@ -144,6 +156,8 @@ def _grid(spec: ParameterSpec, empirical: EmpiricalHazard, tilt: Scalar) -> Para
     size = len(spec.names)
     if 4**size <= _MOST_GUESSES:
         picks = np.array(list(itertools.product(range(4), repeat=size)))
+    elif is_crowded:  # most are slopes, which are best left at 0
+        picks = np.concatenate([choice * np.eye(size, dtype=int) for choice in (1, 2, 3)])
     else:
         picks = np.random.default_rng(0).integers(4, size=(_MOST_GUESSES, size))
     return {name: choices[spec.constraints[name]][picks[:, i]] for i, name in enumerate(spec.names)}
@@ -160,15 +174,19 @@ def _refined(guess: Model, fixed: Parameters, empirical: EmpiricalHazard) -> Mod
     transform = coordinates_about(guess, fixed, empirical)
     start = transform.coordinates(guess)
     # A faint ridge penalty holds what the points cannot tell. A threshold is held harder, or it would run off.
-    penalties = [1e-2 if i == transform.threshold_index else 1e-5 for i in range(len(start))]
+    usual = 0.3 if _is_crowded(type(guess), empirical) else 1e-5
+    penalties = [max(usual, 1e-2) if i == transform.threshold_index else usual for i in range(len(transform.free))]
 
     def residuals(u: Vector) -> Array:
         misfit = _residuals(transform.model_at(u), empirical)
         late = jnp.maximum(misfit[-1], 0.0)  # survivors at the end make too high an H there costly
-        ridge_terms = [np.sqrt(penalty) * (x - x0) for penalty, x, x0 in zip(penalties, u, start, strict=True)]
-        return jnp.append(jnp.sqrt(empirical.weight) * misfit, jnp.stack([late / 2, *ridge_terms]))
+        ridge_terms = np.sqrt(penalties) * (flattened(u) - flattened(start))
+        return jnp.concatenate([jnp.sqrt(empirical.weight) * misfit, late[None] / 2, ridge_terms])
 
     def gauss_newton(u: Vector) -> Taylor:
+        if transform.is_wide:
+            value, [[matrix]] = residuals(u), jax.jacfwd(residuals, argnums=(0,))(u)
+            return Taylor(-value @ value / 2, (-value @ matrix,), ((matrix.T @ matrix,),))
         value, jacobian = residuals(u), [partial_derivative(residuals, i)(u)[1] for i in range(len(u))]
         negative_hessian = tuple(tuple(a @ b for b in jacobian[: i + 1]) for i, a in enumerate(jacobian))
         return Taylor(jnp.asarray(-value @ value / 2), tuple(-column @ value for column in jacobian), negative_hessian)

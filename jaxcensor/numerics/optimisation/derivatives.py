@@ -54,6 +54,13 @@ def partial_derivative(f: Callable[[Vector], Result], i: int) -> Callable[[Vecto
     return lambda u: jax.jvp(lambda v: f((*u[:i], v, *u[i + 1 :])), (u[i],), (jnp.ones_like(u[i]),))
 
 
+def partial_derivatives(f: Callable[[Vector], AnyArray], u: Vector) -> Float[Array, "variables ..."]:
+    """The derivative of f in each of some scalars. For many, f is still traced only once."""
+    if len(u) <= MOST_UNROLLED:
+        return jnp.stack([partial_derivative(f, i)(u)[1] for i in range(len(u))])
+    return jnp.moveaxis(jax.jacfwd(lambda x: f(tuple(x)))(jnp.stack(u)), -1, 0)
+
+
 @jax.custom_jvp
 def precomputed(x: Array, value: Array) -> Array:
     """``value``, which equals x but was computed before a loop, with the derivatives of x.
@@ -113,6 +120,15 @@ def dense_taylor_of(function: Callable[[Array], AnyArray], x: Array) -> Taylor:
 
     hessian, (value, gradient) = jax.jacfwd(gradient_and_both, has_aux=True)(x)
     return Taylor(value, (gradient,), ((-hessian,),))
+
+
+def dense_taylor_in_chunks(of_rows: Callable[[Rows], Taylor], rows: Rows, variables: int) -> Taylor:
+    """The dense expansion of a sum, given that of any of its rows."""
+    size = len(jax.tree.leaves(rows)[0])
+    if size <= CHUNK or size % CHUNK:
+        return of_rows(rows)
+    chunks = jax.tree.map(lambda leaf: leaf.reshape(-1, CHUNK, *leaf.shape[1:]), rows)
+    return lax.scan(lambda total, chunk: (total.plus(of_rows(chunk)), None), dense_taylor(variables), chunks)[0]
 
 
 def _taylor_by_tiles(
