@@ -12,6 +12,7 @@ from .bayes.result import Posterior as Posterior
 from .errors import DataError as DataError
 from .errors import FitWarning as FitWarning
 from .estimation.checking.goodness import goodness_of_fit as goodness_of_fit
+from .estimation.checking.incidence import aalen_johansen as aalen_johansen
 from .estimation.checking.nonparametric import kaplan_meier as kaplan_meier
 from .estimation.checking.nonparametric import turnbull as turnbull
 from .estimation.checking.ranking import rank as rank
@@ -58,6 +59,7 @@ from .families.constraints import Threshold as Threshold
 from .families.constraints import UnitInterval as UnitInterval
 from .families.family import Family as Family
 from .families.generators import alpha_power as alpha_power
+from .families.generators import cured as cured
 from .families.generators import exponentiated as exponentiated
 from .families.generators import inverted as inverted
 from .families.generators import kavya_manoharan as kavya_manoharan
@@ -66,6 +68,8 @@ from .families.generators import proportional_hazards as proportional_hazards
 from .families.generators import shifted as shifted
 from .families.generators import truncated as truncated
 from .families.model import Model as Model
+from .families.populations import competing_risks as competing_risks
+from .families.populations import mixture as mixture
 from .files.samples.reading import read as read
 from .models.regression import regression as regression
 from .models.steps import Steps as Steps

@@ -32,7 +32,7 @@ from jaxcensor.families.family import formulas_of
 from jaxcensor.families.formulas.validity import check_formulas
 from jaxcensor.families.model import Model, spec_of
 from jaxcensor.likelihood.likelihood import Likelihood
-from jaxcensor.likelihood.terms import ExactTerm
+from jaxcensor.likelihood.terms import ExactTerm, RightTruncationTerm
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.compiling.kernels import compiled
@@ -40,7 +40,7 @@ from jaxcensor.runtime.precision import float64, to_host, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import check_sample_support, checked_sample, model_for, observations_of
+from jaxcensor.schemes.queries import check_sample_support, checked_sample, likelihood_of, model_for, observations_of
 
 _conjugate_update = compiled(conjugate.update, static=2)
 
@@ -192,7 +192,8 @@ def posterior(
     settings, seed = Settings.checked("nuts" if method is None else method, chains, draws, warmup), checks.seed(seed)
     with float64():
         problem = FitProblem(model, MLE, spec_of(model).checked_scalars("fixed", fixed))
-        chosen = chosen_prior(model, problem.fixed, prior, exact=method in (None, "quadrature"))
+        may_be_exact = method in (None, "quadrature") and not likelihood_of(sample).has(RightTruncationTerm)
+        chosen = chosen_prior(model, problem.fixed, prior, exact=may_be_exact)
         if not tracing():
             check_sample_support(sample, model, problem.fixed)
         likelihood, empirical = observations_of(sample, model)

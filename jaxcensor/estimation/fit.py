@@ -36,7 +36,7 @@ from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.runtime.records import replace, unchecked
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import check_sample_support, checked_sample, model_for, observations_of
+from jaxcensor.schemes.queries import check_sample_support, checked_sample, known_share, model_for, observations_of
 
 _MOST_BREAKPOINTS = 32
 _INFORMATIONS = ("observed", "expected")
@@ -166,6 +166,8 @@ def _with_expected_information(result: Fit, problem: FitProblem) -> Fit:
         raise DataError(f'the expected information describes a fit by "mle" or "em", not {result.method!r}.')
     if result.sample.scheme is None:
         raise DataError("these data follow no scheme, so they have no expected information. Use the observed.")
+    if not tracing() and known_share(result.sample, problem.model) < 1:
+        raise DataError("the expected information is for causes that are all known, and some here are masked.")
     with float64():
         factor = covariance_factor(result.dist, result.sample.scheme, problem.fixed)
         if (name := problem.free_threshold) is not None:

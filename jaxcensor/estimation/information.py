@@ -3,7 +3,7 @@
 With exact failure times it is the sum, over the failures, of E g g^T, where g is the gradient of the log hazard. That
 expectation is an integral over H(T), taken by quadrature. With inspections it is the sum over the intervals of
 N_j d_j d_j^T/(q_j (1 - q_j)), where q_j is the chance of failing in one, d_j its gradient, and N_j the expected size of
-its risk set.
+its risk set. With competing risks each cause has its own g, and the mix of the causes in an interval adds to the sum.
 
 The information of independent groups adds. Each group's is taken in the few parameters of its own distribution, and
 carried to the model's by their Jacobian J, as J' I J.
@@ -21,8 +21,10 @@ from jax import Array, lax
 from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.estimate import of_parameters
-from jaxcensor.families.family import distribution_of, formulas_of, is_tested
-from jaxcensor.families.model import AnyModel, Model, build, is_conditional, spec_of, values_of
+from jaxcensor.families.causes import log_shares_at, log_shares_between
+from jaxcensor.families.family import distribution_of, formulas_of, is_tested, origin_of
+from jaxcensor.families.model import AnyModel, Model, build, causes_of, is_conditional, spec_of, values_of
+from jaxcensor.families.times import TimeWithLog
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.models.rows import coded, distribution_of_rows
 from jaxcensor.models.steps import change_names
@@ -61,9 +63,21 @@ def gradient(function: Callable[[AnyModel], Numbers], model: AnyModel, names: Na
     return jax.jacfwd(of_values)(values)
 
 
-def _log_hazard_gradients(model: Model, names: Names, h: Float[AnyArray, " nodes"]) -> Float[Array, "nodes names"]:
+def _weighted_by_shares(log_shares: list[AnyArray], gradients: Array) -> Array:
+    """Each cause's gradient times the root of its share, so that sums of their products are means over the causes."""
+    roots = jnp.exp(jnp.stack(jnp.broadcast_arrays(*log_shares), axis=-1) / 2)[..., None]
+    return jnp.where(roots > 1e-100, roots * gradients, 0.0 * roots)
+
+
+def _log_hazard_gradients(
+    model: Model, names: Names, h: Float[AnyArray, " nodes"]
+) -> Float[Array, "nodes causes names"]:
     at = formulas_of(model).inverse(h)
-    return gradient(lambda varied: formulas_of(varied).log_hazard(at) + jnp.zeros_like(h), model, names)
+    overall = gradient(lambda varied: formulas_of(varied).log_hazard(at) + jnp.zeros_like(h), model, names)[:, None]
+    if not causes_of(model):
+        return overall
+    of_shares = gradient(lambda varied: jnp.stack([x + 0 * h for x in log_shares_at(varied, at)], -1), model, names)
+    return _weighted_by_shares(log_shares_at(model, at), overall + of_shares)
 
 
 def _cuts(model: Model, names: Names, h: Float[Array, " nodes"], typical: Scalar) -> Array:
@@ -75,8 +89,8 @@ def _cuts(model: Model, names: Names, h: Float[Array, " nodes"], typical: Scalar
     model, h, typical = lax.stop_gradient((model, h, typical))
 
     def squares(log_h: Array) -> list[Heights]:
-        g = _log_hazard_gradients(model, names, jnp.exp(log_h).ravel()).T.reshape(-1, *log_h.shape)
-        return [Heights(log_h - jnp.exp(log_h) / typical, each**2) for each in g]
+        g = _log_hazard_gradients(model, names, jnp.exp(log_h).ravel())
+        return [Heights(log_h - jnp.exp(log_h) / typical, each) for each in (g**2).sum(1).T.reshape(-1, *log_h.shape)]
 
     low, high = jnp.log(1e-9 * typical), jnp.log(h[-1])
     moving = jnp.log(jnp.clip(jnp.array(breaks, float), 1e-9 * typical, h[-1]))
@@ -106,16 +120,17 @@ def of_failures(
 
     def gradients_and_usable(h: Array, typical: Array) -> tuple[Array, Array]:
         tried = _log_hazard_gradients(lax.stop_gradient(model), names, lax.stop_gradient(h))
-        usable = jnp.all(abs(tried) < 1e150, axis=-1)
+        usable = jnp.all(abs(tried) < 1e150, axis=(1, 2))
         safe = lax.stop_gradient(h[jnp.argmin(jnp.where(usable, abs(h - typical), jnp.inf))])
         g = _log_hazard_gradients(model, names, jnp.where(usable, h, safe))
-        return g * usable[:, None], usable  # masking the weights instead would copy them for each model under vmap
+        return g * usable[:, None, None], usable  # masking the weights would copy them for each model under vmap
 
     def products(h: Array) -> Array:
         """g g^T at each node. One more row says whether it is lost, and another has the part that is in doubt."""
         g, usable = gradients_and_usable(h, typical)
-        rows = [~usable[:, None] + 0 * g, g**2 * _is_blurred(lax.stop_gradient(model), lax.stop_gradient(h))[:, None]]
-        return jnp.concatenate([g[:, :, None] * g[:, None, :], jnp.stack(rows, axis=1)], axis=1)
+        squares, is_blurred = (g**2).sum(axis=1), _is_blurred(lax.stop_gradient(model), lax.stop_gradient(h))
+        rows = [~usable[:, None] + 0 * squares, squares * is_blurred[:, None]]
+        return jnp.concatenate([(g[..., None] * g[:, :, None, :]).sum(axis=1), jnp.stack(rows, axis=1)], axis=1)
 
     typical = lax.stop_gradient(jnp.where(counts.any(), h @ counts / counts.sum(), 1.0))
     values = products(h) if is_tested(type(model)) else projected(products, h, _cuts(model, names, h, 2 * typical))
@@ -148,7 +163,20 @@ def of_inspections(model: Model, names: Names, times: Stages, fractions: Stages)
     starting, _ = running_shares(model, times, fractions)
     weights = jnp.where(informative, starting / jnp.expm1(jnp.where(informative, rises, 1.0)), 0.0)
     slopes = jnp.where(informative[:, None], slopes, 0.0)
-    return slopes.T * weights @ slopes
+    information = slopes.T * weights @ slopes
+    if not causes_of(model):
+        return information
+    return information + _of_interval_causes(model, names, times, rises > 1e-150, -starting * jnp.expm1(-rises))
+
+
+def _of_interval_causes(model: Model, names: Names, times: Stages, matters: AnyArray, failures: Stages) -> Information:
+    """What it adds to know the causes of so many failures in each interval."""
+    safe = jnp.asarray(times)[jnp.argmax(matters)]
+    lower = jnp.where(matters, jnp.append(-jnp.inf, times[:-1]), -jnp.inf)
+    ends, begun = map(TimeWithLog.of, (lower, jnp.where(matters, times, safe))), lower > origin_of(model)
+    log_shares = partial(log_shares_between, **dict(zip(("lower", "upper"), ends, strict=True)), begun=begun)
+    g = _weighted_by_shares(log_shares(model), gradient(lambda varied: jnp.stack(log_shares(varied), -1), model, names))
+    return jnp.einsum("j,jka,jkb->ab", failures * matters, g, g)
 
 
 @partial(compiled, static=1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxcensor.checks import show
+from jaxcensor.estimation.boundaries import boundary_reached
 from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.local import SearchResult
@@ -115,6 +116,8 @@ def explain(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
     lead = f"No {spec.name} estimate."
     if not sample.failures:
         return f"{lead} No unit failed, so the data give only a lower bound on life. Test for longer."
+    if np.isfinite(result.objective) and (boundary := boundary_reached(result.model(problem.model), sample)):
+        return f"{lead} {boundary}"
     if has_moving_threshold(problem.model) and status is not Status.NOT_IDENTIFIED and np.isfinite(result.objective):
         return (
             f"{lead} No maximum was found with every threshold below its failures, and one that meets a failure can be "

@@ -6,6 +6,7 @@ It is a sum over rows, such as the log-likelihood or minus a sum of squares.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from operator import add
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import jax
@@ -15,9 +16,12 @@ from jaxcensor.arrays import AnyArray, Float, Int
 from jaxcensor.estimation.contraction import contracted_expansion
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.estimation.whitening import RegressionCoordinates
+from jaxcensor.families.causes import with_causes
+from jaxcensor.families.composite import CompetingRisks, have_one_origin
 from jaxcensor.families.family import formulas_of, origin_of
 from jaxcensor.families.model import Model, map_parameters
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.causes import ByCause, ExactCauseTerm
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import AdjacentIntervalTerm, ExactTerm
 from jaxcensor.numerics.optimisation.derivatives import (
@@ -31,6 +35,7 @@ from jaxcensor.numerics.optimisation.derivatives import (
     taylor_of_sum,
 )
 from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.records import replace
 
 Expansion = Callable[[Vector], Taylor]
 """Gives a function's value, gradient and Hessian at any point."""
@@ -73,6 +78,20 @@ class _Withdrawals(NamedTuple):
         return self
 
 
+class _KnownCauses(NamedTuple):
+    """The sum over the causes of failed_k * log h_k(t) - leaving * H_k(t), in which no two share a term."""
+
+    exact: ExactTerm
+    counts: ByCause
+
+    def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
+        each = ((replace(self.exact, failed=self.counts[k]), with_causes(model).component(k)) for k in self.counts)
+        return reduce(add, (term.contributions(life) for term, life in each))
+
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
+        return self._replace(exact=self.exact.within(origin, safe))
+
+
 def _to_float32(x: AnyArray) -> AnyArray:
     return x.astype(jnp.float32) if x.dtype == jnp.float64 else x
 
@@ -96,6 +115,19 @@ class Objective:
         term = likelihood.taken_by("a sum of densities", ExactTerm).only(ExactTerm)
         withdrawals = take(_Withdrawals(term.at, term.leaving - term.failed), likelihood.withdrawal_rows)
         return Objective((_Failures(term.at, term.failed), withdrawals), likelihood.latest, likelihood.constant)
+
+    @classmethod
+    def cause_by_cause(cls, model: type[Model], likelihood: Likelihood) -> "Objective | None":
+        """The same for competing risks that share their support, if every cause is known. It is far less work."""
+        exact, causes = likelihood.terms[0], likelihood.terms[-1]
+        if len(likelihood.terms) != 2 or not isinstance(causes, ExactCauseTerm) or not causes.is_complete:
+            return None
+        if not issubclass(model, CompetingRisks) or not have_one_origin(model):
+            return None
+        assert isinstance(exact, ExactTerm)
+        return Objective(
+            (_KnownCauses(exact, causes.counts),), likelihood.latest, likelihood.constant, likelihood.used_rows
+        )
 
     def value(self, model: Model) -> AnyArray:
         sums = (each.within(origin_of(model), self.latest).contributions(model).sum() for each in self.summands)

@@ -23,6 +23,7 @@ from jaxcensor.families.model import (
     Model,
     build,
     centring_of,
+    in_order,
     is_conditional,
     log_parameter,
     spec_of,
@@ -141,8 +142,9 @@ class Reparameterization:
         return build(self.model, values, logs)
 
     def values_at(self, u: Vector) -> Vector:
-        """The values of all its parameters, which are held dense if u is."""
-        return tuple(jnp.asarray(value, dtype=jnp.float64) for value in self.model_at(u).params.values())
+        """The values of all its parameters as an estimate gives them, which are held dense if u is."""
+        model = in_order(self.model_at(u), self.fixed)
+        return tuple(jnp.asarray(value, dtype=jnp.float64) for value in model.params.values())
 
     def drift(self, start: Vector, end: Vector) -> Vector:
         """How far each free parameter has moved. It has run away only if both it and its centred coordinate have."""

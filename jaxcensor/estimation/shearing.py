@@ -81,6 +81,15 @@ class ShearedCoordinates(Reparameterization):
     def model_at(self, u: Vector) -> Model:
         plain = self._plain(u)
         model, factors = super().model_at(plain), {}
+        if self.is_wide:  # the same as below, in one step
+            centres, moves = (
+                jnp.where(self.is_factor, self._centres, 1.0),
+                self._units * (u[0][self._real] @ self.directions)[self._real],
+            )
+            values = jnp.where(
+                self.is_factor, centres * jnp.exp(self.is_factor * moves / centres), self._centres + moves
+            )
+            return with_parameters(model, dict(zip(self.real_centres, values, strict=True)))
         for i, is_factor in zip(self._real, self.is_factor, strict=True):
             name = self.free[i]
             centre = jnp.where(is_factor, self.real_centres[name], 1.0)

@@ -16,6 +16,7 @@ from jaxcensor.estimation.shearing import COLLINEAR, ShearedCoordinates
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
 from jaxcensor.families.model import Model, is_conditional, rebuilt, spec_of, values_of
+from jaxcensor.families.populations import mixes_like_components
 from jaxcensor.families.specification import Parameters
 from jaxcensor.likelihood.observations import Moments
 from jaxcensor.models.regression import EFFECTS, Structure, baseline_of, link, structure_of
@@ -199,6 +200,8 @@ class RegressionCoordinates(Reparameterization):
     def values_at(self, u: Vector) -> Vector:
         if not self.is_wide:
             return super().values_at(u)
+        if mixes_like_components(self.structure.family):
+            return (jnp.stack(super().values_at(u)),)
         structure, slopes, values = self.structure, self.slopes_at(u), values_of(self.model_at(u))
         own = [values[structure.own_name(name)] for name in spec_of(structure.family).names]
         named = {key: ([slope.name for slope in each], slopes[key]) for key, each in structure.slopes.items()}

@@ -408,6 +408,12 @@ def needs_quadrature(model: type[Model]) -> bool:
     return issubclass(model, Family) and model._closed_forms is not None and model._closed_forms.is_integrated
 
 
+def is_sound(family: type[Family]) -> bool:
+    """Whether it is made of jaxcensor's own formulas alone, none of which has a support that ends."""
+    written = family._closed_forms
+    return written is not None and bool(written.tested or written.sound) and family._last_time == np.inf
+
+
 def is_tested(model: type[Model]) -> bool:
     """Whether this is a family whose formulas are all jaxcensor's own, and so need no check at run time."""
     return issubclass(model, Family) and model._closed_forms is not None and model._closed_forms.tested

@@ -45,7 +45,8 @@ def new_forms(cls: type, is_derived: Callable[[object], bool]) -> dict[str, obje
         own |= {name: vars(cls)[f"_{name}"] for name in _PRIVATE if f"_{name}" in vars(cls)}
     rewritten = any(name in own and inherited.get(name) for name in DEFINING)
     is_new = "cumhazard" in own or (rewritten and not inherited.get("cumhazard"))
-    return {**dict.fromkeys(ClosedForms._fields if is_new else ["log_density"]), **own, "tested": ours}
+    cancelled = dict.fromkeys(ClosedForms._fields if is_new else ["log_density"])
+    return {**cancelled, **own, "tested": ours, "sound": False}
 
 
 def typed_probabilities(cls: type) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from jaxcensor.families.formulas import expectations
 from jaxcensor.families.formulas.formulas import Formulas
 from jaxcensor.families.formulas.typed import is_jolted
 from jaxcensor.families.model import Centring, Model, Support, build, rebuilt
+from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
 from jaxcensor.numerics.special.elementary import (
@@ -46,6 +47,7 @@ class Generated(Family):
     _base: ClassVar[type[Family]]
     _added: ClassVar[str]
     _constraint: ClassVar[Constraint | None] = Constraint.POSITIVE  # of the parameter that it adds, if it adds one
+    _keeps_causes: ClassVar[bool] = False  # whether each of its base's causes still has a meaning
 
     @classmethod
     def _support_from(cls, base: Support) -> Support:
@@ -59,13 +61,16 @@ class Generated(Family):
         """The time as the base family sees it."""
         return TimeWithLog(t, jnp.log(t))
 
+    def _in_order(self) -> Parameters:
+        return self._baseline.dist._in_order()
+
     @classmethod
     def _from_base(cls, baseline: Model, **logs: AnyArray) -> Self:
         plain = {name: value for name, value in baseline.params.items() if name not in baseline._logs}
         return build(cls, plain, logs={**baseline._logs, **logs})
 
 
-class _Transformed(Generated):
+class Transformed(Generated):
     """The new cumulative hazard is a function of the old one and a positive parameter."""
 
     @property
@@ -115,7 +120,7 @@ class _Transformed(Generated):
         return cls._from_base(baseline, **({} if cls._constraint is None else {cls._added: tilt / 2}))
 
 
-class _Invertible(_Transformed):
+class _Invertible(Transformed):
     """Its ``_backward`` is exact, and underflows only where the new cumulative hazard nearly does."""
 
     def inverse_cumhazard(self, h: AnyArray) -> AnyArray:
@@ -123,6 +128,8 @@ class _Invertible(_Transformed):
 
 
 class ProportionalHazards(_Invertible):
+    _keeps_causes = True
+
     def _forward(self, base: Formulas, at: TimeWithLog) -> AnyArray:
         return jnp.exp(self._log_value) * base.cumhazard(at)
 
@@ -170,7 +177,7 @@ def _log_tail_ratio(log_g: AnyArray) -> Array:
     return jnp.where(log_g < -40, 0.0, log_g + complement(jnp.maximum(log_g, -40.0)))
 
 
-class Exponentiated(_Transformed):
+class Exponentiated(Transformed):
     @classmethod
     def _support_from(cls, base: Support) -> Support:
         return base._replace(failure_at_zero=False)
@@ -196,7 +203,7 @@ class Exponentiated(_Transformed):
         return complement(log_complement(h) - log_value)
 
 
-class AlphaPower(_Transformed):
+class AlphaPower(Transformed):
     """With L = log alpha and exprel(x) = expm1(x)/x, F becomes F exprel(L F)/exprel(L), and S likewise with -L."""
 
     def _pieces(self, base: Formulas, at: TimeWithLog) -> tuple[Array, Array, Array]:
@@ -239,7 +246,7 @@ class KavyaManoharan(AlphaPower):
 
 
 class Shifted(Generated):
-    _constraint = Constraint.THRESHOLD
+    _constraint, _keeps_causes = Constraint.THRESHOLD, True
 
     @classmethod
     def _support_from(cls, base: Support) -> Support:
@@ -280,6 +287,8 @@ class Shifted(Generated):
 
 class Accelerated(Generated):
     """Every life is multiplied by a factor."""
+
+    _keeps_causes = True
 
     @classmethod
     def _support_from(cls, base: Support) -> Support:

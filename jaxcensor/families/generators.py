@@ -9,12 +9,17 @@ from functools import cache
 from typing import Annotated, Any, NamedTuple, SupportsIndex
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError
 from jaxcensor.families import generated
-from jaxcensor.families.family import Family
+from jaxcensor.families.catalogue.names import checked_family, kebab_name
+from jaxcensor.families.causes import WithCauses
+from jaxcensor.families.cure import Cured
+from jaxcensor.families.family import Family, is_sound
 from jaxcensor.families.generated import Generated
-from jaxcensor.families.model import Model, build, checked_model, hints_of, support_of
+from jaxcensor.families.model import Model, build, checked_model, hints_of, rebuilt, support_of
 from jaxcensor.families.specification import Parameters
+from jaxcensor.families.times import TimeWithLog
 
 # Pickles know the first four generators by these names.
 _ProportionalHazards, _MarshallOlkin = generated.ProportionalHazards, generated.MarshallOlkin
@@ -31,7 +36,7 @@ class _Recipe(NamedTuple):
     bounds: tuple[float, float] = _NO_BOUNDS
 
     def family(self) -> type[Family]:
-        base = self.base.family() if isinstance(self.base, _Recipe) else self.base
+        base = self.base if isinstance(self.base, type) else self.base.family()
         return _generate(self.generator, base, self.added, self.bounds)  # type: ignore[arg-type]
 
 
@@ -39,10 +44,23 @@ def _unpickle(recipe: _Recipe, params: Parameters) -> Family:
     return build(recipe.family(), params)
 
 
-def _reduce(dist: Family, protocol: SupportsIndex) -> str | tuple[object, ...]:
+def reduced_by_recipe(dist: Family, protocol: SupportsIndex) -> str | tuple[object, ...]:
+    """``__reduce_ex__`` for a class that a function made."""
     if "_recipe" in vars(type(dist)):
         return _unpickle, (vars(type(dist))["_recipe"], dist.params)
     return Family.__reduce_ex__(dist, protocol)
+
+
+class _KeepingCauses(WithCauses):
+    """Mixed into a generated family whose base has causes."""
+
+    def _log_cause_rates(self: Any, at: TimeWithLog) -> list[AnyArray]:
+        return self._baseline.dist._log_cause_rates(self._elapsed(at.time))
+
+    def _restricted(self: Any, causes: tuple[str, ...]) -> Family:
+        base = self._baseline.dist._restricted(causes)
+        family = _extend(self._recipe.generator, type(base), self._added, None)
+        return rebuilt(family, base, {family._spec.names[-1]: getattr(self, self._added)})
 
 
 @cache  # the same class each time, so that compiled code is found again
@@ -51,21 +69,29 @@ def _generate(generator: type[Generated], base: type[Family], added: str, bounds
     support = generator._support_from(support_of(base))
     assert base._closed_forms is not None
     end_moves = generator in (generated.Shifted, generated.Accelerated) and base._last_time < math.inf
+    is_cure = generator is Cured
     body = {
         "__annotations__": {name: Annotated[object, constraint] for name, constraint in constraints.items()},
         "__module__": __name__,
-        "__reduce_ex__": _reduce,
+        "__reduce_ex__": reduced_by_recipe,
         "_base": base,
         "_added": added,
         "_recipe": _Recipe(generator, recipe_of(base), added, bounds),
         "_least_time": max(support.least_time, bounds[0]),
         "_last_time": min(support.last_time, bounds[1]),
         "failure_at_zero": support.failure_at_zero or bounds[0] > support.least_time,
-        "_own_forms": {"tested": base._closed_forms.tested and not end_moves},
+        "_own_forms": {"tested": base._closed_forms.tested and not (end_moves or is_cure), "sound": is_sound(base)},
     }
+    if base._causes:
+        if not generator._keeps_causes:
+            raise DataError(f"this generator would leave the causes of {base.__name__} no meaning. Apply it to each.")
+        body |= {"_causes": base._causes, "_has_latent_lives": base._has_latent_lives and not is_cure}
     if hints_of(base).start is None or generator is generated.Accelerated:
         body["_start"] = vars(Model)["_start"]
-    return type(generator.__name__ + base.__name__, (generator,), body)
+    name = generator.__name__ + base.__name__
+    if is_cure or not base.__name__.isidentifier():
+        name = f"{kebab_name(generator).replace('-', '_')}({base.__name__})"
+    return type(name, (generator, _KeepingCauses) if base._causes else (generator,), body)
 
 
 def _made(
@@ -167,6 +193,21 @@ def shifted(family: type[Family], name: str | None = None) -> type[Family]:
     if support.threshold is not None or support.least_time != 0:
         raise DataError(f"{family.__name__} cannot be shifted, because its support does not start at 0.")
     return _extend(generated.Shifted, family, "loc", name)
+
+
+def cured(family: type[Family] | str, name: str | None = None) -> type[Family]:
+    """Only a fraction of the units can fail, so S becomes 1 - fraction F. The mean life is infinite.
+
+    Args:
+        family: The family of the lives of those that can.
+        name: The name of the new parameter. By default it is fraction, or fraction2 if that is taken.
+
+    >>> import jaxcensor as jc
+    >>> life = cured(jc.Exponential)(scale=2.0, fraction=0.25)
+    >>> print(life.sf(float("inf")), life.ppf(0.3), life.mean())
+    0.75 inf inf
+    """
+    return _extend(Cured, checked_family(family), "fraction", name)  # type: ignore[arg-type]
 
 
 def alpha_power(family: type[Family], name: str | None = None) -> type[Family]:

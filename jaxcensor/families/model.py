@@ -9,6 +9,7 @@ Any name without an underscore may be a user's parameter, so what other packages
 
 import math
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import jax
@@ -97,6 +98,9 @@ class Model(Record):
     _spec: ClassVar[ParameterSpec] = ParameterSpec("Model", {})
     _covariates_taken: ClassVar[Covariates] = Covariates()
     _is_distribution: ClassVar[bool] = False
+    _causes: ClassVar[tuple[str, ...]] = ()
+    _has_latent_lives: ClassVar[bool] = False
+    """Whether its life is the least of independent ones, each of a cause."""
 
     # The search works in the logarithms of positive parameters, which may be too large to exponentiate.
     _logs: Mapping[str, AnyArray] = note(default={})
@@ -225,6 +229,14 @@ class Model(Record):
         """Whether the density has collapsed onto one observation, where the likelihood is unbounded for any data."""
         return False
 
+    def _simple_lives(self) -> list[Any]:
+        """The distributions that this one is made of, each of which is taken to have one hump."""
+        return [self]
+
+    def _in_order(self) -> Parameters:
+        """The values that change, or may, when the like components of any mixture in it are put in their order."""
+        return {}
+
 
 class Support(NamedTuple):
     """Where lives can lie, for all the members of a model."""
@@ -282,6 +294,20 @@ def family_of(model: Model | type[Model]) -> type[Model]:
     return model._family_class()
 
 
+def causes_of(model: Model | type[Model]) -> tuple[str, ...]:
+    """The names of its causes of failure, if it tells any apart."""
+    return family_of(model)._causes
+
+
+def in_order(model: AnyModel, fixed: Mapping[str, AnyArray]) -> AnyModel:
+    """The same model with its like components in their order, unless that would change a ``fixed`` parameter."""
+    values, changes = values_of(model), model._in_order()
+    if held := [jnp.isclose(changes[name], values[name], rtol=1e-12, atol=0) for name in fixed if name in changes]:
+        may_move = reduce(jnp.logical_and, held)
+        changes = {name: jnp.where(may_move, x, values[name]) for name, x in changes.items() if name not in fixed}
+    return with_parameters(model, changes) if changes else model
+
+
 def has_moving_threshold(model: Model | type[Model]) -> bool:
     """Whether its support starts at a time that depends on the conditions. A search may climb the spike there."""
     return is_conditional(model) and model._spec.threshold is None and family_of(model)._spec.threshold is not None
@@ -317,22 +343,22 @@ def require_single(model: Model, use: str) -> None:
         raise DataError(f"{use} takes one distribution, but this {type(model).__name__} has arrays of parameters.")
 
 
-def _remembering(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray]) -> AnyModel:
-    """With no logarithms, ``vars`` of the model is its parameters alone."""
+def remembering(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray]) -> AnyModel:
+    """A model with no checks, and with the logarithms of some of its values. With none, ``vars`` is those alone."""
     return unchecked(cls, **values, _logs=logs) if logs else unchecked(cls, **values)
 
 
 def build(cls: type[AnyModel], values: Mapping[str, Numbers], logs: Mapping[str, AnyArray] | None = None) -> AnyModel:
     """A model with no checks. A positive parameter may be given by its logarithm, which is then remembered."""
     logs = dict(logs or {})
-    return _remembering(cls, {**values, **{name: jnp.exp(value) for name, value in logs.items()}}, logs)
+    return remembering(cls, {**values, **{name: jnp.exp(value) for name, value in logs.items()}}, logs)
 
 
 def rebuilt(cls: type[AnyModel], model: Model, changes: Mapping[str, Numbers]) -> AnyModel:
     """A ``cls`` with these values, and for its other parameters those of ``model``, with their logarithms."""
     kept = cls._spec.free(changes)
     logs = {name: value for name, value in model._logs.items() if name in kept}
-    return _remembering(cls, {**{name: vars(model)[name] for name in kept}, **changes}, logs)
+    return remembering(cls, {**{name: vars(model)[name] for name in kept}, **changes}, logs)
 
 
 def with_parameters(model: AnyModel, changes: Mapping[str, Numbers]) -> AnyModel:
@@ -343,7 +369,7 @@ def with_parameters(model: AnyModel, changes: Mapping[str, Numbers]) -> AnyModel
 def with_logs(model: AnyModel, values: Mapping[str, Numbers], logs: Mapping[str, AnyArray]) -> AnyModel:
     """A copy with some parameters changed: these to values, and those to logarithms."""
     changed = with_parameters(model, {**values, **{name: jnp.exp(value) for name, value in logs.items()}})
-    return _remembering(type(model), values_of(changed), {**changed._logs, **logs})
+    return remembering(type(model), values_of(changed), {**changed._logs, **logs})
 
 
 def log_parameter(model: Model, name: str) -> AnyArray:
@@ -354,7 +380,7 @@ def log_parameter(model: Model, name: str) -> AnyArray:
 def map_parameters(function: Callable[..., AnyArray], model: AnyModel, *others: AnyModel) -> AnyModel:
     """``jax.tree.map`` over the parameters and their remembered logarithms, for a function that keeps their values."""
     values, logs = jax.tree.map(function, *((values_of(each), each._logs) for each in (model, *others)))
-    return _remembering(type(model), values, logs)
+    return remembering(type(model), values, logs)
 
 
 def for_each(function: Callable[..., Any], models: Model, *arguments: AnyArray) -> Any:

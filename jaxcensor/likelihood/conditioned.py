@@ -10,7 +10,8 @@ from jaxcensor.arrays import AnyArray, Bool, Float
 from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.families.model import Model, spec_of
 from jaxcensor.families.times import TimeWithLog
-from jaxcensor.likelihood.terms import IntervalTerm, Term
+from jaxcensor.likelihood.causes import CauseTerm, IntervalCauseTerm
+from jaxcensor.likelihood.terms import IntervalTerm, RightTruncationTerm, Term
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.models.rows import distribution_of_rows
 from jaxcensor.runtime.batching import take
@@ -45,8 +46,8 @@ class ConditionedTerm(Term):
     def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
         """The latest time of a mild condition may overflow under a harsh one, so an early time is the safe one."""
         times = self.breakpoints()
-        if isinstance(self.term, IntervalTerm):
-            early = self.term.upper.where(self.term.upper.time > origin, safe)
+        if isinstance(self.term, IntervalTerm | IntervalCauseTerm | RightTruncationTerm):
+            early = self.term.times.where(self.term.times.time > origin, safe)
         else:
             early = TimeWithLog.of(jnp.min(jnp.where(times > origin, times, safe.time)))
         return replace(self, term=self.term.within(origin, early))
@@ -60,12 +61,15 @@ class ConditionedTerm(Term):
     def impossible(self, origin: AnyArray | float) -> Bool[AnyArray, " rows"]:
         return self.term.impossible(origin)
 
+    def padded_size(self, least: int) -> int:
+        return self.term.padded_size(least)
+
     def plainest(self) -> "ConditionedTerm":
         return replace(self, term=self.term.plainest())
 
     def padded(self, size: int, latest: TimeWithLog) -> Self:
         """The padding repeats the last row, with no units."""
-        times = self.term.upper if isinstance(self.term, IntervalTerm) else self.term.at  # type: ignore[attr-defined]
+        times = self.term.times
         rows, xp = len(times.time), namespace(self)
         longer = jax.tree.map(
             lambda leaf: xp.pad(leaf, [(0, size - rows)] + [(0, 0)] * (leaf.ndim - 1), "edge"), self.conditions
@@ -76,8 +80,11 @@ class ConditionedTerm(Term):
 def merged(terms: Sequence[ConditionedTerm]) -> tuple[ConditionedTerm, ...]:
     """One term of each kind, so that compiled code does not grow with the number of groups."""
     by_kind: dict[type[Term], list[ConditionedTerm]] = {}
+    causes = {cause for term in terms if isinstance(term.term, CauseTerm) for cause in term.term.counts}
     for term in terms:
         plain = term.plainest()
+        if isinstance(plain.term, CauseTerm):
+            plain = replace(plain, term=plain.term.listing(causes))
         if isinstance(inner := plain.term, IntervalTerm):  # the intervals of two groups are not adjacent
             separate = IntervalTerm(inner.lower, inner.upper, inner.failed, inner.removed, inner.begun)
             plain = replace(plain, term=separate)

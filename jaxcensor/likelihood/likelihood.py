@@ -21,7 +21,6 @@ from jaxcensor.families.model import Model, is_conditional
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.terms import Term
 from jaxcensor.numerics.optimisation.derivatives import vector_sum
-from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import namespace
 
 AnyTerm = TypeVar("AnyTerm", bound=Term)
@@ -111,5 +110,6 @@ class Likelihood(NamedTuple):
 
     def padded(self, least: int = 128) -> "Likelihood":
         """Lengthened on the host with empty rows, so that samples of a similar size share compiled code."""
-        terms = tuple(term.padded(bucket(len(term.breakpoints()), least), self.latest) for term in self.terms)
+        compact = [term.compact() for term in self.terms]
+        terms = tuple(term.padded(term.padded_size(least), self.latest) for term in compact)
         return Likelihood(terms, self.latest, np.float64(self.constant))

@@ -1,14 +1,19 @@
 """From a sample's likelihood and start points, which hold its conditions, to those that one model is fitted to."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcensor.arrays import AnyArray, Float
+from jaxcensor.errors import DataError, did_you_mean
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.model import Model, is_conditional
+from jaxcensor.families.model import Model, causes_of, is_conditional
+from jaxcensor.likelihood.causes import CauseTerm
 from jaxcensor.likelihood.conditioned import ConditionedTerm
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import Term
 from jaxcensor.models.regression import structure_of
 from jaxcensor.models.rows import coded, model_for
 from jaxcensor.runtime.precision import namespace
@@ -39,8 +44,50 @@ class Moments(NamedTuple):
         return cls(mean, (rows - mean).T * shares @ (rows - mean))
 
 
+def with_cause_terms(likelihood: Likelihood, change: Callable[[CauseTerm], CauseTerm | None]) -> Likelihood:
+    """With each term of causes changed, or left out for None, whether or not it has conditions."""
+    terms: list[Term] = []
+    for term in likelihood.terms:
+        inner = term.term if isinstance(term, ConditionedTerm) else term
+        if not isinstance(inner, CauseTerm):
+            terms.append(term)
+        elif (changed := change(inner)) is not None:
+            terms.append(changed if inner is term else replace(term, term=changed))
+    return likelihood._replace(terms=tuple(terms))
+
+
+def from_all_causes(likelihood: Likelihood) -> Likelihood:
+    """That of the times alone."""
+    return with_cause_terms(likelihood, lambda term: None)
+
+
+def _for_causes(model: type[Model], term: CauseTerm) -> CauseTerm | None:
+    causes = causes_of(model)
+    for cause in sorted(term.counts.keys() - set(causes)) if causes else ():
+        raise DataError(unknown_cause(model, cause))
+    return term.listing(causes) if causes else None
+
+
+def unknown_cause(model: type[Model], cause: str) -> str:
+    """The words for a failure of a cause that the model lacks."""
+    return (
+        f"a failure has the cause {cause!r}, which {model.__name__} lacks.{did_you_mean(cause, causes_of(model))} "
+        "Give that cause a family, or enter those units as censored."
+    )
+
+
 def likelihood_for(model: type[Model], likelihood: Likelihood) -> Likelihood:
-    """With the conditions coded for the model. One that takes none is fitted to all the rows together."""
+    """With the conditions coded for the model. One that takes none, or has no causes, pools them."""
+    return with_conditions_for(model, with_causes_for(model, likelihood))
+
+
+def with_causes_for(model: type[Model], likelihood: Likelihood) -> Likelihood:
+    """The same, with the conditions left as they are."""
+    return with_cause_terms(likelihood, partial(_for_causes, model))
+
+
+def with_conditions_for(model: type[Model], likelihood: Likelihood) -> Likelihood:
+    """The same, with the causes left as they are."""
     terms = [term for term in likelihood.terms if isinstance(term, ConditionedTerm)]
     if not is_conditional(model):
         return likelihood._replace(terms=tuple(term.term for term in terms)) if terms else likelihood

@@ -4,6 +4,7 @@
     a unit right-censored at t              -H(t)                                       ExactTerm
     a failure in (l, u]                     log(S(l) - S(u))                            IntervalTerm
     a late entry at e (left truncation)     +H(e)                                       LeftTruncationTerm
+    seen only if it failed in (e, u]        -log(S(e) - S(u))                           RightTruncationTerm
 
 Each is multiplied by its count, so a row of zero counts adds nothing and serves as padding.
 """
@@ -20,6 +21,7 @@ from jaxcensor.families.family import formulas_of
 from jaxcensor.families.model import Model
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.numerics.special.elementary import complement, log1mexp
+from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.records import Record, replace
 
 # H(t) - H(entry) has lost half its digits by here, and a search would climb the rounding noise. So it is NaN.
@@ -38,6 +40,14 @@ class Term(Record):
     """What these observations are called, for the error of a method that cannot take them."""
     concave: ClassVar[bool] = False
     """Whether a unimodal family's likelihood stays so with this term, which makes one start enough."""
+
+    def padded_size(self, least: int) -> int:
+        """How many rows to pad it to, if a cheap term would have at least so many."""
+        return bucket(len(self.breakpoints()), least)
+
+    def compact(self) -> "Term":
+        """On the host, the same in fewer rows, if that is worth the sorting."""
+        return self
 
     def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
         """What each row adds to the log-likelihood. The rows must be ``within`` the support."""
@@ -66,6 +76,11 @@ class Term(Record):
     @property
     def units(self) -> Float[AnyArray, " rows"]:
         """How many units each row speaks of."""
+        raise NotImplementedError
+
+    @property
+    def times(self) -> TimeWithLog:
+        """The latest time that each row names."""
         raise NotImplementedError
 
     def padded(self, size: int, latest: TimeWithLog) -> Self:
@@ -119,6 +134,10 @@ class ExactTerm(Term):
     @property
     def units(self) -> Float[AnyArray, " rows"]:
         return self.leaving
+
+    @property
+    def times(self) -> TimeWithLog:
+        return self.at
 
     def plainest(self) -> "ExactTerm":
         return ExactTerm(self.at, self.failed, self.leaving)
@@ -182,6 +201,10 @@ class IntervalTerm(Term):
     def units(self) -> Float[AnyArray, " rows"]:
         return self.failed + self.removed
 
+    @property
+    def times(self) -> TimeWithLog:
+        return self.upper
+
 
 class AdjacentIntervalTerm(IntervalTerm):
     """Intervals that each begin where the one before ends, which halves the work. They cannot be summed in chunks."""
@@ -216,3 +239,39 @@ class LeftTruncationTerm(Term):
     @property
     def units(self) -> Float[AnyArray, " rows"]:
         return self.entered
+
+    @property
+    def times(self) -> TimeWithLog:
+        return self.at
+
+
+class RightTruncationTerm(Term):
+    """Units that would not have been seen unless they failed in a window are conditioned on that.
+
+    The window starts at any late entry, so these units have no ``LeftTruncationTerm``.
+    """
+
+    window: IntervalTerm
+
+    kind = "right truncation"
+
+    def contributions(self, model: Model) -> Float[AnyArray, " rows"]:
+        log_chances = self.window.contributions(model)
+        return jnp.where(log_chances < -_MOST_HAZARD_AT_ENTRY * self.units, jnp.nan, -log_chances)
+
+    def within(self, origin: AnyArray | float, safe: TimeWithLog) -> Self:
+        return replace(self, window=self.window.within(origin, safe))
+
+    def breakpoints(self) -> Float[AnyArray, " rows"]:
+        return self.window.breakpoints()
+
+    def failed_by(self) -> Float[Array, " rows"]:
+        return jnp.full(len(self.units), jnp.inf)
+
+    @property
+    def units(self) -> Float[AnyArray, " rows"]:
+        return self.window.failed
+
+    @property
+    def times(self) -> TimeWithLog:
+        return self.window.upper

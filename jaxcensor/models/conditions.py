@@ -82,7 +82,8 @@ def _as_steps(values: Column, changes: AnyArray) -> Steps | Column:
     return unchecked(Steps, values=take(values, np.append(True, matters)), changes=np.asarray(changes)[matters])
 
 
-def _is_missing(entry: object) -> bool:
+def is_missing(entry: object) -> bool:
+    """Whether it is None, blank text, or how NumPy or pandas marks a gap."""
     is_blank = entry is None or (isinstance(entry, str) and not entry.strip())
     return is_blank or type(entry).__name__ in ("NAType", "NaTType") or (isinstance(entry, float) and np.isnan(entry))
 
@@ -95,13 +96,13 @@ def _column(name: str, given: Any) -> Column:
         return checks.times(label, given)
     entries = given.tolist() if hasattr(given, "tolist") else list(given)
     if str(getattr(given, "dtype", "")) == "category":  # its numbers are labels
-        entries = [entry if _is_missing(entry) else str(entry) for entry in entries]
+        entries = [entry if is_missing(entry) else str(entry) for entry in entries]
     kinds = set(map(type, entries))
-    if all(issubclass(each, str) for each in kinds) and not any(map(_is_missing, set(entries))):
+    if all(issubclass(each, str) for each in kinds) and not any(map(is_missing, set(entries))):
         return Factor.of(entries)
     if all(issubclass(each, _NUMBERS) for each in kinds):
         return checks.times(label, entries)
-    checks.refuse(list(map(_is_missing, entries)), lambda _: f"{label} is missing. Fill it in, or leave the row out.")
+    checks.refuse(list(map(is_missing, entries)), lambda _: f"{label} is missing. Fill it in, or leave the row out.")
     is_text = np.array([isinstance(entry, str) for entry in entries])
     if not is_text.any():
         return checks.times(label, entries)

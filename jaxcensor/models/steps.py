@@ -15,10 +15,13 @@ import numpy as np
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Float, Numbers
 from jaxcensor.errors import DataError
+from jaxcensor.families.causes import with_causes
+from jaxcensor.families.composite import parts_of
 from jaxcensor.families.conditional import Factor, Varying
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import Family, formulas_of
-from jaxcensor.families.model import build, spec_of, support_of, values_of
+from jaxcensor.families.model import build, causes_of, spec_of, support_of, values_of
+from jaxcensor.families.populations import least_of
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.runtime.precision import namespace, traced
 from jaxcensor.runtime.records import initialise
@@ -178,11 +181,22 @@ def _stepped_family(base: type[Family], count: int) -> type[Stepped]:
 
 def change_names(family: type[Family]) -> list[str]:
     """Those of a family's parameters that are the times of steps."""
+    if parts := parts_of(family):
+        return [part.names[name] for part in parts for name in change_names(part.family)]
     return [f"change_{j}" for j in range(1, family._count)] if issubclass(family, Stepped) else []
 
 
 def stepped(dists: Sequence[Family], changes: Sequence[AnyArray]) -> Family:
-    """The life of a unit that is under each of these distributions' conditions in turn."""
+    """The life of a unit that is under each of these distributions' conditions in turn.
+
+    Each cause of failure has an exposure of its own.
+    """
+    if causes := causes_of(dists[0]):
+        if not dists[0]._has_latent_lives:
+            raise DataError(f"steps cannot take {type(dists[0]).__name__}, whose causes have no lives of their own.")
+        return least_of(
+            {cause: stepped([with_causes(dist).component(cause) for dist in dists], changes) for cause in causes}
+        )
     values = {f"{name}_{j}": value for j, dist in enumerate(dists, 1) for name, value in values_of(dist).items()}
     values |= {f"change_{j}": change for j, change in enumerate(changes, 1)}
     return build(_stepped_family(type(dists[0]), len(dists)), values)  # type: ignore[arg-type]

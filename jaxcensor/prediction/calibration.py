@@ -19,6 +19,7 @@ from jaxcensor.estimation.result import Fit, solved_problem
 from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.families.family import Family
 from jaxcensor.families.model import support_of
+from jaxcensor.likelihood.observations import from_all_causes
 from jaxcensor.likelihood.terms import ExactTerm
 from jaxcensor.prediction.predictive.conditional import time_after
 from jaxcensor.prediction.predictive.hypoexponential import Hypoexponential
@@ -34,7 +35,7 @@ _FEWEST_IN_TAIL = 5
 
 def _failure_time(index: Index, experiment: Experiment, failure: Index) -> Scalar:
     """The time of one failure in the bootstrap sample with this index."""
-    likelihood, _ = experiment.simulate(index)
+    likelihood = from_all_causes(experiment.simulate(index)[0])
     return jnp.asarray(likelihood.taken_by("a calibrated interval", ExactTerm).only(ExactTerm).at.time)[failure]
 
 

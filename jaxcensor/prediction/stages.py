@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
+from jaxcensor.likelihood.terms import RightTruncationTerm
 from jaxcensor.runtime.precision import traced
 from jaxcensor.schemes.base import Censoring, Sample, Scheme
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, Records
@@ -54,7 +55,7 @@ def stages_of(sample: Sample) -> Stages:
         raise DataError("these order statistics are not the lives of units that are withdrawn. Use jc.Next.")
     if isinstance(sample, OrderedSample | InspectedSample):
         return Stages(sample.times, np.asarray(sample.removed))
-    lives = interval_data_of(sample)
+    lives = interval_data_of(sample, RightTruncationTerm)
     running = (lives.upper == np.inf) & (lives.units > 0)
     times, stage = np.unique(lives.lower[running], return_inverse=True)
     return Stages(times, np.bincount(stage, lives.units[running], len(times)))
@@ -81,7 +82,7 @@ def end_of_test(sample: Sample) -> tuple[AnyArray, RemainingFailures]:
         running = np.asarray(sample.removed)[-1]
         return sample.times[-1], remaining_failures(sample.scheme, len(sample.times), running)
     times, removed = stages_of(sample)
-    lives = interval_data_of(sample)
+    lives = interval_data_of(sample, RightTruncationTerm)
     failed_by = np.max(lives.upper[(lives.upper < np.inf) & (lives.units > 0)], initial=-np.inf)
     if not len(times) or times[-1] < failed_by:
         return failed_by, remaining_failures(None, int(sample.failures), running=0.0)

@@ -106,6 +106,10 @@ class Record:
     def __init__(self, /, *values: object, **named: object) -> None:
         initialise(self, **dict(zip(self._argument_names[: len(values)], values, strict=True)), **named)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """An older pickle lacks the fields that were added since."""
+        vars(self).update(self._defaults | state)
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one instead of setting {name!r}")
 

@@ -7,7 +7,7 @@ with an underscore are what a new kind supplies. Other packages reach those thro
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,8 @@ from jaxcensor.arrays import AnyArray, Float, Numbers
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, distribution_of
-from jaxcensor.families.model import Model, Observed, for_each, is_conditional, require_single, support_of
+from jaxcensor.families.model import Model, Observed, causes_of, for_each, is_conditional, require_single, support_of
+from jaxcensor.likelihood.causes import ByCause, CauseTerm, drawn_causes
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.observations import likelihood_for
 from jaxcensor.models.conditions import Conditions
@@ -27,15 +28,17 @@ from jaxcensor.models.rows import model_for
 from jaxcensor.runtime.compiling.kernels import entry_point
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.records import Record, note, replace
+from jaxcensor.schemes.causes import as_names, as_shares
 from jaxcensor.schemes.notation import write_removals
 from jaxcensor.schemes.replay import Replay
-from jaxcensor.schemes.support import RowTimes, Source, check_rows
+from jaxcensor.schemes.support import RowTimes, Source, check_causes, check_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Constructor = TypeVar("Constructor", bound=Callable[..., "Sample"])
 Covariates: TypeAlias = "Mapping[str, Any] | pd.DataFrame | None"
+Causes: TypeAlias = Any
 _CONSTRUCTORS: dict[str, Callable[..., "Sample"]] = {}
 
 
@@ -55,6 +58,12 @@ class IntervalData(NamedTuple):
     upper: Float[np.ndarray, " rows"]
     units: Float[np.ndarray, " rows"]
     entry: Float[np.ndarray, " rows"] | None = None
+    until: Float[np.ndarray, " rows"] | None = None
+    shares: ByCause | None = None  # of each row's failures that is of each cause
+
+    @property
+    def is_right_truncated(self) -> bool:
+        return self.until is not None and bool(((self.until < np.inf) & (self.units > 0)).any())
 
     @property
     def has_intervals(self) -> bool:
@@ -76,6 +85,15 @@ class Simulator(Protocol):
         One that has ``conditions`` takes any model, and its rows hold those conditions.
         """
         ...
+
+
+def simulated_lives(simulator: Simulator, key: Array, dist: Family) -> tuple[Likelihood, EmpiricalHazard]:
+    """``simulate``, with a cause for each failure if the distribution has any. The first term holds the failures."""
+    likelihood, empirical = simulator.simulate(key, dist)
+    if not causes_of(dist):
+        return likelihood, empirical
+    causes = drawn_causes(key, dist, likelihood.terms[0], getattr(simulator, "failures_are_first", False))
+    return likelihood._replace(terms=(*likelihood.terms, causes)), empirical
 
 
 def constructor(function: Constructor) -> Constructor:
@@ -122,6 +140,8 @@ class Sample(Record, Observed):
     _source: Source | None = note(default=None)
     _reading: str | None = note(default=None)
     _fields_are_final = True
+    _shares: ClassVar[Any] = None
+    """A field in each kind that can name its failures' causes. See ``causes``."""
 
     if TYPE_CHECKING:
 
@@ -136,64 +156,74 @@ class Sample(Record, Observed):
         super().__init__(*args, **kwargs)
 
     @staticmethod
-    def complete(times: Numbers, *, covariates: Covariates = None) -> "Sample":
+    def complete(times: Numbers, *, cause: Causes = None, covariates: Covariates = None) -> "Sample":
         """Every unit failed.
 
         Args:
             times: The failure times, in any order.
+            cause: The cause of each failure by its name, or None where it is unknown (masked).
             covariates: A dict or a data frame. A column has numbers or text, or one value or ``jc.Steps`` for all.
 
         >>> Sample.complete([3.1, 0.4, 2.2]).times
         array([0.4, 2.2, 3.1])
         """
-        checks.same_order(times=times, **_columns(covariates))
-        return _with_covariates(_CONSTRUCTORS["complete"](times), covariates, times)
+        checks.same_order(times=times, cause=cause, **_columns(covariates))
+        if cause is not None and traced(times):  # they cannot be sorted together
+            return Sample.right_censored(times, np.ones(len(cause)), cause=cause, covariates=covariates)
+        return _with_covariates(_CONSTRUCTORS["complete"](times)._with_causes(cause), covariates, times)
 
     @staticmethod
-    def progressive(times: Numbers, removed: Numbers, *, covariates: Covariates = None) -> "Sample":
+    def progressive(
+        times: Numbers, removed: Numbers, *, cause: Causes = None, covariates: Covariates = None
+    ) -> "Sample":
         """A progressively Type-II censored sample.
 
         Args:
             times: The failure times, in the order they happened.
             removed: How many survivors were withdrawn at each failure. "0*17,2" is read as in the papers.
+            cause: The cause of each failure by its name, or None where it is unknown (masked).
             covariates: The conditions that all the units shared: for each covariate, one value or ``jc.Steps``.
 
         >>> Sample.progressive([0.4, 2.2, 3.1], "0*2,5")
         <Sample of 8 units, 3 failed>
         """
-        checks.same_order(times=times, removed=removed)
-        return _with_covariates(_CONSTRUCTORS["progressive"](times, removed), covariates, times)
+        checks.same_order(times=times, removed=removed, cause=cause)
+        return _with_covariates(_CONSTRUCTORS["progressive"](times, removed)._with_causes(cause), covariates, times)
 
     @staticmethod
-    def ordered(times: Numbers, gamma: Numbers, *, covariates: Covariates = None) -> "Sample":
+    def ordered(times: Numbers, gamma: Numbers, *, cause: Causes = None, covariates: Covariates = None) -> "Sample":
         """The first generalized order statistics, such as records.
 
         Args:
             times: The values seen, in order.
             gamma: Their rates, which may run past the times. See ``GeneralizedOrder``.
+            cause: The cause of each failure by its name, or None where it is unknown (masked).
             covariates: The conditions that all the units shared: for each covariate, one value or ``jc.Steps``.
 
         >>> Sample.ordered([0.4, 2.2], gamma=[5, 4, 3, 2, 1])
         <Sample of 5 units, 2 failed>
         """
-        checks.same_order(times=times, gamma=gamma)
-        return _with_covariates(_CONSTRUCTORS["ordered"](times, gamma), covariates)
+        checks.same_order(times=times, gamma=gamma, cause=cause)
+        return _with_covariates(_CONSTRUCTORS["ordered"](times, gamma)._with_causes(cause), covariates)
 
     @staticmethod
-    def inspected(times: Numbers, failed: Numbers, removed: Numbers, *, covariates: Covariates = None) -> "Sample":
+    def inspected(
+        times: Numbers, failed: Numbers, removed: Numbers, *, cause: Causes = None, covariates: Covariates = None
+    ) -> "Sample":
         """Counts at inspections that all units shared: a progressively Type-I interval censored sample.
 
         Args:
             times: The inspection times, rising.
             failed: How many units had failed since the inspection before.
             removed: How many were withdrawn at each. Those still running at the last count as removed there.
+            cause: How many of those failures were of each cause, as in {"wear": [0, 2, 3]}. The rest are masked.
             covariates: The conditions that all the units shared: for each covariate, one value or ``jc.Steps``.
 
         >>> Sample.inspected([10, 20, 30], failed=[2, 5, 4], removed=[0, 3, 6])
         <Sample of 20 units, 11 failed>
         """
         checks.same_order(times=times, failed=failed, removed=removed)
-        return _with_covariates(_CONSTRUCTORS["inspected"](times, failed, removed), covariates)
+        return _with_covariates(_CONSTRUCTORS["inspected"](times, failed, removed)._with_causes(cause), covariates)
 
     @staticmethod
     def right_censored(
@@ -202,6 +232,8 @@ class Sample(Record, Observed):
         count: Numbers | None = None,
         entry: Numbers | None = None,
         *,
+        cause: Causes = None,
+        until: Numbers | None = None,
         covariates: Covariates = None,
     ) -> "Sample":
         """Field data in which each unit failed at a known age, or was last seen running.
@@ -211,13 +243,19 @@ class Sample(Record, Observed):
             event: 1 for a failure, and 0 for a unit that was still running.
             count: How many units each row stands for. By default, one.
             entry: The age from which each was watched, if not from new (left truncation).
+            cause: The cause of each row's failures by its name. None means unknown (masked), or still running.
+            until: The age by which each had to fail to be recorded at all (right truncation), or inf.
             covariates: A dict or a data frame. A column has numbers or text, or one value or ``jc.Steps`` for all.
 
         >>> Sample.right_censored([120, 340, 500], event=[1, 1, 0], count=[1, 2, 40])
         <Sample of 43 units, 3 failed>
         """
-        checks.same_order(times=times, event=event, count=count, entry=entry, **_columns(covariates))
-        return _with_covariates(_CONSTRUCTORS["right_censored"](times, event, count, entry), covariates)
+        checks.same_order(
+            times=times, event=event, count=count, entry=entry, cause=cause, until=until, **_columns(covariates)
+        )
+        return _with_covariates(
+            _CONSTRUCTORS["right_censored"](times, event, count, entry, until)._with_causes(cause), covariates
+        )
 
     @staticmethod
     def intervals(
@@ -226,6 +264,8 @@ class Sample(Record, Observed):
         count: Numbers | None = None,
         entry: Numbers | None = None,
         *,
+        cause: Causes = None,
+        until: Numbers | None = None,
         covariates: Covariates = None,
     ) -> "Sample":
         """Field data in which each unit's life lies in an interval (lower, upper].
@@ -236,13 +276,19 @@ class Sample(Record, Observed):
             upper: The age by which it had failed: equal to ``lower`` for an exact time, and inf if it has not.
             count: How many units each row stands for. By default, one.
             entry: The age from which each was watched, if not from new (left truncation).
+            cause: The cause of each row's failures by its name. None means unknown (masked), or still running.
+            until: The age by which each had to fail to be recorded at all (right truncation), or inf.
             covariates: A dict or a data frame. A column has numbers or text, or one value or ``jc.Steps`` for all.
 
         >>> Sample.intervals(lower=[0, 7, 9], upper=[5, 7, float("inf")])
         <Sample of 3 units, 2 failed>
         """
-        checks.same_order(lower=lower, upper=upper, count=count, entry=entry, **_columns(covariates))
-        return _with_covariates(_CONSTRUCTORS["intervals"](lower, upper, count, entry), covariates)
+        checks.same_order(
+            lower=lower, upper=upper, count=count, entry=entry, cause=cause, until=until, **_columns(covariates)
+        )
+        return _with_covariates(
+            _CONSTRUCTORS["intervals"](lower, upper, count, entry, until)._with_causes(cause), covariates
+        )
 
     @staticmethod
     def groups(samples: Sequence["Sample"], covariates: Covariates = None) -> "Sample":
@@ -263,6 +309,11 @@ class Sample(Record, Observed):
     def covariates(self) -> dict[str, Any]:
         """Each covariate's values: one for each row of field data, and one for each group that shares its own."""
         return {} if self._conditions is None else self._conditions.as_given()
+
+    @property
+    def cause(self) -> Any:
+        """The causes as the constructor takes them, in the order of the sample's rows. None if it names none."""
+        return None if self._shares is None else as_names(self._shares)
 
     @property
     def units(self) -> AnyArray | int:
@@ -312,6 +363,21 @@ class Sample(Record, Observed):
     def _censoring(self) -> Censoring:
         return self.scheme._censoring
 
+    def _with_causes(self, given: Causes) -> Self:
+        raise NotImplementedError
+
+    def _with_drawn_causes(self, key: Array, dist: Family) -> Self:
+        """A sample that this key has just drawn, with a cause for each failure if the distribution has any."""
+        if not causes_of(dist):
+            return self
+        term: Any = self._likelihood().terms[0]
+        return replace(self, _shares=as_shares(drawn_causes(key, dist, term).counts, term.failed))
+
+    def _failures_by_cause(self) -> dict[str, AnyArray]:
+        data = self._on_host()
+        terms = [term for term in data._likelihood().terms if isinstance(term, CauseTerm)] if self._shares else []
+        return {cause: sum(term.counts[cause].sum() for term in terms) for cause in data._shares or ()}
+
     def _simplest(self, origin: float) -> "Sample":
         return self
 
@@ -351,6 +417,8 @@ class Sample(Record, Observed):
         return replace(self, _source=source, _reading=reading)
 
     def _check_support(self, model: type[Model], threshold: AnyArray | None = None) -> None:
+        if self._shares is not None and causes_of(model):
+            check_causes(self._shares, self._source, model)
         support = support_of(model)
         if threshold is not None or support.least_time > -np.inf or support.last_time < np.inf:
             check_rows(self._row_times(), self._source, model, threshold)
@@ -361,8 +429,8 @@ class Sample(Record, Observed):
             sample._check_support(cls)
         if is_conditional(model):
             sample._model_for(cls)
-        likelihood = likelihood_for(cls, sample._observations()[0]) if is_conditional(model) else sample._likelihood()
-        likelihood = likelihood.plainest()
+        likelihood = sample._observations()[0] if is_conditional(model) else sample._likelihood()
+        likelihood = likelihood_for(cls, likelihood).plainest()
         return _loglik_of_each(model, likelihood if traced(sample, model) else likelihood.padded())
 
 
@@ -455,7 +523,8 @@ class Scheme(Record):
 
     def _draw_from(self, key: Array, model: Model) -> Sample:
         """A scheme that sets conditions overrides this instead."""
-        return self._draw(key, distribution_of(model))
+        dist = distribution_of(model)
+        return self._draw(key, dist)._with_drawn_causes(key, dist)
 
     def _censor(self, replay: Replay) -> Sample:
         raise NotImplementedError

@@ -12,22 +12,24 @@ from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, distribution_of
-from jaxcensor.families.model import Model, is_conditional, support_of
+from jaxcensor.families.model import Model, causes_of, is_conditional, support_of
 from jaxcensor.families.specification import Parameters
+from jaxcensor.likelihood.causes import masked
 from jaxcensor.likelihood.likelihood import Likelihood
-from jaxcensor.likelihood.observations import observations_for
-from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm
+from jaxcensor.likelihood.observations import observations_for, with_cause_terms, with_causes_for
+from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, RightTruncationTerm, Term
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.runtime.batching import take
-from jaxcensor.schemes.base import Censoring, Covariates, IntervalData, Sample, Scheme, Simulator
+from jaxcensor.schemes.base import Censoring, Covariates, IntervalData, Sample, Scheme, Simulator, simulated_lives
 from jaxcensor.schemes.kinds import groups
 from jaxcensor.schemes.kinds.grouped import GroupedSample
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
 from jaxcensor.schemes.nelson_aalen import thinned
+from jaxcensor.schemes.resampling import CaseResampling
 from jaxcensor.schemes.support import RowTimes
 
 OF_LIVES = (ExactTerm, IntervalTerm, LeftTruncationTerm)
-"""The terms that ``IntervalData`` can hold. Whatever is made from those would lose any other."""
+"""The terms of lives that are censored, or entered late."""
 
 
 def checked_sample(given: object, use: str) -> Sample:
@@ -45,21 +47,46 @@ def model_for(model: type[Model], subject: Sample | Scheme) -> type[Model]:
 def observations_of(sample: Sample, model: type[Model]) -> tuple[Likelihood, EmpiricalHazard]:
     """What a model is fitted to: the log-likelihood, unpadded, and the points to read start values from."""
     if not is_conditional(model):
-        return likelihood_of(sample), empirical_hazard_of(sample)
+        return likelihood_of(sample, model), empirical_hazard_of(sample)
     return observations_for(model, *sample._observations())
 
 
-def simulated(simulator: Simulator, key: Array, truth: Model, model: type[Model]) -> tuple[Likelihood, EmpiricalHazard]:
-    """The same for a sample that is drawn from the truth."""
-    if getattr(simulator, "conditions", None) is None:
-        return simulator.simulate(key, distribution_of(truth))
-    return observations_for(model, *simulator.simulate(key, truth))  # type: ignore[arg-type]
+def simulated(
+    simulator: Simulator, key: Array, truth: Model, model: type[Model], known: AnyArray | None = None
+) -> tuple[Likelihood, EmpiricalHazard]:
+    """The same for a sample that is drawn from the truth. A drawn cause may be ``known`` only by some chance."""
+    if getattr(simulator, "conditions", None) is not None:
+        likelihood, empirical = simulator.simulate(key, truth)  # type: ignore[arg-type]
+    elif causes_of(model) and not isinstance(simulator, CaseResampling):
+        likelihood, empirical = simulated_lives(simulator, key, distribution_of(truth))
+    else:
+        likelihood, empirical = simulator.simulate(key, distribution_of(truth))
+    if known is not None:
+        likelihood = with_cause_terms(likelihood, lambda term: masked(key, term, known))
+    return observations_for(model, likelihood, empirical)
+
+
+def failures_by_cause(sample: Sample) -> dict[str, AnyArray]:
+    """How many failures are known to be of each cause that the sample names."""
+    return sample._failures_by_cause()
+
+
+def known_share(sample: Sample, model: type[Model]) -> float:
+    """The share of the failures whose cause is not masked. To a model with no causes, none is."""
+    if not causes_of(model) or not sample.failures:
+        return 1.0
+    return float(sum(failures_by_cause(sample).values()) / sample.failures)
 
 
 def rows_of(sample: Sample) -> tuple[IntervalData, Conditions | None]:
-    """The interval that each unit's life lies in, with the conditions of each of those rows if there are any."""
+    """The interval that each unit's life lies in, with the conditions of each of those rows if there are any.
+
+    The caller must allow for any right truncation.
+    """
     sample = sample._on_host()
-    return sample._rows() if isinstance(sample, GroupedSample) else (interval_data_of(sample), None)
+    return (
+        sample._rows() if isinstance(sample, GroupedSample) else (interval_data_of(sample, RightTruncationTerm), None)
+    )
 
 
 def conditions_with_units(sample: Sample) -> Conditions:
@@ -93,9 +120,9 @@ def with_covariates(sample: Sample, covariates: Covariates) -> Sample:
     return sample if covariates is None else groups.with_covariates(sample, covariates)
 
 
-def likelihood_of(sample: Sample) -> Likelihood:
-    """The sample's log-likelihood, unpadded, with all its conditions pooled."""
-    return sample._likelihood()
+def likelihood_of(sample: Sample, model: type[Model] = Family) -> Likelihood:
+    """The sample's log-likelihood, unpadded. It pools the conditions, and the causes unless the model has any."""
+    return with_causes_for(model, sample._likelihood())
 
 
 def empirical_hazard_of(sample: Sample) -> EmpiricalHazard:
@@ -103,10 +130,15 @@ def empirical_hazard_of(sample: Sample) -> EmpiricalHazard:
     return thinned(sample._empirical_hazard())
 
 
-def interval_data_of(sample: Sample) -> IntervalData:
-    """The interval that each unit's life lies in. Records, which are not the lives of identical units, are refused."""
+def interval_data_of(
+    sample: Sample, *also: type[Term], use: str = "a method that needs each unit's life"
+) -> IntervalData:
+    """The interval that each unit's life lies in. Records, which are not the lives of identical units, are refused.
+
+    So is right truncation, unless the caller takes its term ``also``.
+    """
     sample = sample._on_host()
-    likelihood_of(sample).taken_by("a method that needs each unit's life", *OF_LIVES)
+    likelihood_of(sample).taken_by(use, *OF_LIVES, *also)
     return sample._interval_data()
 
 
@@ -125,7 +157,7 @@ def simplest_form(sample: Sample, model: type[Model]) -> Sample:
 
     An entry at the start of the model's support is not late.
     """
-    if not all(isinstance(term, OF_LIVES) for term in likelihood_of(sample).terms):
+    if not all(isinstance(term, OF_LIVES) for term in likelihood_of(sample, model).terms):
         return sample
     return sample._simplest(support_of(model).least_time)
 

@@ -7,7 +7,9 @@ import numpy as np
 from jaxcensor.arrays import AnyArray, Bool, Float
 from jaxcensor.checks import show
 from jaxcensor.errors import DataError
-from jaxcensor.families.model import Model, support_of
+from jaxcensor.families.model import Model, causes_of, support_of
+from jaxcensor.likelihood.causes import ByCause
+from jaxcensor.likelihood.observations import unknown_cause
 
 
 class RowTimes(NamedTuple):
@@ -24,6 +26,13 @@ class Source(NamedTuple):
 
     rows: np.ndarray  # counted from 1
     file: str | None
+
+
+def check_causes(shares: ByCause, source: Source | None, model: type[Model]) -> None:
+    """Refuse a failure of a cause that the model lacks."""
+    for cause in sorted(shares.keys() - set(causes_of(model))):
+        i = int(np.argmax(shares[cause] > 0))
+        raise DataError(unknown_cause(model, cause), int(source.rows[i]) if source else i + 1, source and source.file)
 
 
 def check_rows(times: RowTimes, source: Source | None, model: type[Model], threshold: AnyArray | None) -> None:

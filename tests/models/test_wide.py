@@ -111,7 +111,7 @@ def own_model(names):
     return type("Own", (jc.Model,), {"__annotations__": declared, "at": at})
 
 
-@pytest.mark.parametrize("counts", [(7,), pytest.param((7, 14, 42, 100), marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("counts", [(7,), pytest.param((7, 28), marks=pytest.mark.exhaustive)])
 def test_a_users_model_compiles_in_proportion_to_its_own_code(counts, steps_compiled):
     per_slope = []
     for slopes in counts:

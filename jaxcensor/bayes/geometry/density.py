@@ -24,7 +24,7 @@ from jaxcensor.estimation.search.local import Search, local_search
 from jaxcensor.estimation.status import Status
 from jaxcensor.estimation.whitening import coordinates_about
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.model import Centring, Model, build, centring_of, is_conditional, spec_of
+from jaxcensor.families.model import Centring, Model, build, centring_of, in_order, is_conditional, spec_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.likelihood import Likelihood
@@ -104,7 +104,7 @@ class Density(Record):
         allowed = (log_density < jnp.inf) & spec_of(model).contains(model.params)
         for each, low, high in zip(x, self.low, self.high, strict=True):
             allowed &= (each >= low) & (each <= high)
-        return DensityAt(jnp.where(allowed, log_density, -jnp.inf), model, lost_in_rounding)
+        return DensityAt(jnp.where(allowed, log_density, -jnp.inf), in_order(model, self.fixed), lost_in_rounding)
 
     def at_each(self, points: Float[AnyArray, "points size"]) -> DensityAt:
         """At many points, a cache's worth at a time."""

@@ -15,7 +15,7 @@ from jaxcensor.bayes.priors.numpyro_model import NumPyroPrior
 from jaxcensor.bayes.priors.prior import Prior
 from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.errors import DataError
-from jaxcensor.families.model import Model, spec_of
+from jaxcensor.families.model import Model, causes_of, spec_of
 from jaxcensor.families.structure import hazard_power
 from jaxcensor.runtime.precision import as_float64
 from jaxcensor.runtime.programs.eager import in_numpy
@@ -29,7 +29,7 @@ def _as_conjugate(model: type[Model], laws: Mapping[str, nd.Distribution]) -> So
     """The prior as a grid of one point, if it is conjugate."""
     (name, law), *others = laws.items()
     power = _CONJUGATE_POWERS.get(type(law))
-    if others or power is None or power != hazard_power(model, name) or is_improper(law):
+    if others or causes_of(model) or power is None or power != hazard_power(model, name) or is_improper(law):
         return None
     a, b = (as_float64(x).reshape(1) for x in (getattr(law, "concentration", 1.0), law.rate))
     return unchecked(SolandPrior, conjugate=name, a=a, b=b, grid={}, weights=np.ones(1))

@@ -19,6 +19,7 @@ from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.families.family import Family, distribution_of
 from jaxcensor.families.model import Model, is_conditional
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.observations import from_all_causes
 from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, OrderStatisticsTerm
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.batching import map_on_all_cores
@@ -83,6 +84,7 @@ def _over_time(dist: Family, term: ExactTerm, entries: LeftTruncationTerm | None
 @compiled
 def statistics(model: Model, likelihood: Likelihood) -> Statistics:
     """The three statistics, up to the last time that a unit was watched."""
+    likelihood = from_all_causes(likelihood)
     if likelihood.has(IntervalTerm):
         inspections = likelihood.taken_by("goodness_of_fit on inspections", IntervalTerm)
         return _at_inspections(distribution_of(model), inspections.only(IntervalTerm))

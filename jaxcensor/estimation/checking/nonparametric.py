@@ -5,16 +5,18 @@ Greenwood's variance. Turnbull's maximises the likelihood over all curves, whose
 intervals. ``npmle`` finds their sizes.
 """
 
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxcensor.arrays import Float, Numbers
 from jaxcensor.checks import show
-from jaxcensor.errors import DataError, FitWarning, announce
+from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.checking.npmle import Spans, hazard_steps
+from jaxcensor.estimation.checking.truncated import masses_under_truncation
 from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.likelihood.terms import RightTruncationTerm, Term
+from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import as_float64
 from jaxcensor.schemes.base import IntervalData, Sample
 from jaxcensor.schemes.queries import checked_sample, interval_data_of
@@ -22,6 +24,7 @@ from jaxcensor.schemes.queries import checked_sample, interval_data_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_UNCONVERGED = "Turnbull's estimate did not fully converge."
 _ROUNDING = 1e-9  # the relative difference within which two times are one
 
 
@@ -67,11 +70,13 @@ def _tied(times: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(times), tied[np.searchsorted(distinct[:-1], times)], times)
 
 
-def _rows_with_units(sample: Sample, use: str) -> IntervalData:
-    lower, upper, units, entry = interval_data_of(checked_sample(sample, use))
-    some = units > 0
-    lower, upper, *entries = _tied(np.array([column[some] for column in (lower, upper, entry) if column is not None]))
-    return IntervalData(lower, upper, units[some], *entries)
+def rows_with_units(sample: Sample, use: str, *also: type[Term]) -> IntervalData:
+    """With times that differ only by rounding made equal."""
+    data = interval_data_of(checked_sample(sample, use), *also, use=use)
+    data = take(data, data.units > 0)
+    columns = {name: getattr(data, name) for name in ("lower", "upper", "entry", "until")}
+    columns = {name: column for name, column in columns.items() if column is not None}
+    return data._replace(**dict(zip(columns, _tied(np.array(list(columns.values()))), strict=True)))
 
 
 def _at_risk_after(data: IntervalData) -> Float[np.ndarray, " rows"]:
@@ -125,10 +130,19 @@ def kaplan_meier(sample: Sample, level: float = 0.95) -> Curve:
     >>> kaplan_meier(jc.Sample.progressive([1, 2], removed=[2, 0])).survival
     array([0.75, 0.  ])
     """
-    data, z = _rows_with_units(sample, "kaplan_meier"), critical_value(level)
-    failed = data.upper < np.inf
+    data, z = rows_with_units(sample, "kaplan_meier", RightTruncationTerm), critical_value(level)
     if data.has_intervals:
         raise DataError("Kaplan and Meier's estimate needs exact failure times. For intervals, use jc.turnbull.")
+    if data.is_right_truncated:
+        raise DataError("kaplan_meier cannot take a sample with right truncation. Use jc.turnbull.")
+    curve, _, _, caveat = product_limit(data, z)
+    announce([caveat])
+    return curve
+
+
+def product_limit(data: IntervalData, z: float) -> tuple[Curve, np.ndarray, np.ndarray, str]:
+    """For exact times: the curve, the size of the risk set and the failures at each of its steps, and any caveat."""
+    failed = data.upper < np.inf
     times, step = np.unique(data.upper[failed], return_inverse=True)
     failures = np.bincount(step, data.units[failed])
 
@@ -142,15 +156,42 @@ def kaplan_meier(sample: Sample, level: float = 0.95) -> Curve:
         power = np.exp(-z * greenwood / np.log(survival))
         errors = {"se": survival * greenwood, "lower": survival**power, "upper": survival ** (1 / power)}
     curve = Curve(times, times, survival, at_risk=risk_set, failed=failures, **errors)
-    announce([_empty_risk_set(data, curve)])
-    return curve
+    return curve, risk_set, failures, _empty_risk_set(data, curve)
+
+
+def _right_truncated(data: IntervalData, lower: np.ndarray, entry: np.ndarray) -> tuple[Curve, bool, str]:
+    """Turnbull's curve, whether its search converged, and any caveat. The end of a window acts as a lower end."""
+    assert data.until is not None
+    lefts, rights = np.unique(np.r_[lower, data.until]), np.unique(np.r_[data.upper, entry, np.inf])
+    following = np.append(rights, np.inf)[np.searchsorted(rights, lefts, side="right")]
+    innermost = (following <= np.append(lefts[1:], np.inf)) & (lefts < np.inf)
+    starts, times = lefts[innermost], following[innermost]
+
+    def spans(times: np.ndarray, *ends: np.ndarray) -> Spans:
+        first, last = (np.searchsorted(times, each, side="right") for each in ends)
+        return Spans(first, last, len(times))
+
+    possible = spans(times, lower, data.upper).step_sums(data.units) > 0
+    starts, times = starts[possible], times[possible]
+    failed = spans(times, lower, data.upper)
+    masses, converged = masses_under_truncation(failed, spans(times, entry, data.until), data.units)
+    ignored, caveat = data.units[failed.row_sums(masses) < 1e-11].sum(), ""
+    if ignored:
+        caveat = (
+            f"the windows do not overlap enough to link all the failures, so the curve gives {show(ignored)} of them "
+            "no chance. Fit a family, or keep to a range of ages that the windows share."
+        )
+    starts, falls = np.where(np.nextafter(starts, np.inf) == times, times, starts), (masses > 0) & (times < np.inf)
+    survival = np.append(np.cumsum(masses[::-1])[::-1][1:], 0.0)
+    return Curve(starts[falls], times[falls], survival[falls]), converged, caveat
 
 
 def turnbull(sample: Sample) -> Curve:
     """Turnbull's nonparametric maximum likelihood estimate (NPMLE). On exact times it is Kaplan-Meier.
 
     Args:
-        sample: Data of any kind, which may have intervals and late entry.
+        sample: Data of any kind, which may have intervals, late entry and right truncation. If every row has an
+            ``until``, the curve is that of the units which fail by the latest of them.
 
     Returns:
         A step function as from ``kaplan_meier``. Each step lies somewhere between its ``starts`` and its ``times``.
@@ -162,9 +203,13 @@ def turnbull(sample: Sample) -> Curve:
     0    1.0   2.0    0.3333
     1    5.0   6.0    0.0000
     """
-    data = _rows_with_units(sample, "turnbull")
+    data = rows_with_units(sample, "turnbull", RightTruncationTerm)
     failed, exact = data.upper < np.inf, data.lower == data.upper
     lower, entry = np.where(exact, np.nextafter(data.lower, -np.inf), data.lower), _at_risk_after(data)
+    if data.is_right_truncated:
+        curve, converged, caveat = _right_truncated(data, lower, entry)
+        announce([_UNCONVERGED * (not converged), caveat])
+        return curve
 
     # Mass can lie only between a lower end and the very next end, if that is an upper end or an entry.
     lefts, rights = np.unique(lower), np.unique(np.r_[data.upper[failed], entry])
@@ -176,10 +221,8 @@ def turnbull(sample: Sample) -> Curve:
     steps, converged = hazard_steps(
         Spans(entered, lived, size), Spans(lived, np.where(failed, ended, lived), size), data.units
     )
-    if not converged:
-        warnings.warn("Turnbull's estimate did not fully converge.", FitWarning, stacklevel=2)
 
     starts, falls = np.where(np.nextafter(starts, np.inf) == times, times, starts), steps > 0
     curve = Curve(starts[falls], times[falls], np.cumprod(np.exp(-steps[falls])))
-    announce([_empty_risk_set(data, curve)])
+    announce([_UNCONVERGED * (not converged), _empty_risk_set(data, curve)])
     return curve

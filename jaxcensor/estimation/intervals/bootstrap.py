@@ -25,6 +25,7 @@ from jaxcensor.estimation.search.replications import Experiment
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.family import distribution_of, origin_of
 from jaxcensor.families.model import Model, is_conditional, spec_of, support_of
+from jaxcensor.likelihood.terms import RightTruncationTerm
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample, Simulator
@@ -55,9 +56,10 @@ def bootstrap_simulator(sample: Sample, from_model: bool) -> Simulator:
     """The parametric bootstrap under the sample's own scheme. Field data are resampled, unless ``from_model``."""
     if sample.scheme is not None:
         return simulator_of(sample.scheme)
-    data = interval_data_of(sample)
     if not from_model:
+        interval_data_of(sample, RightTruncationTerm, use="the bootstrap")
         return CaseResampling.of(sample)
+    data = interval_data_of(sample, use="a simulation from the fit")
     if data.has_intervals:
         raise DataError(
             "these intervals do not say when each unit would have been inspected, so they cannot be simulated. "

@@ -25,7 +25,7 @@ from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import interval_data_of, observations_of
+from jaxcensor.schemes.queries import known_share, observations_of, rows_of
 
 _FEW_FAILURES = 10
 
@@ -70,6 +70,8 @@ def refit(fit: SolvedProblem, reps: int, seed: int, from_model: bool = False) ->
         raise DataError("every parameter is fixed, so there is nothing to refit.")
     simulator = bootstrap.bootstrap_simulator(suited_sample(problem.estimator, problem.model, fit.sample), from_model)
     experiment = bootstrap.bootstrap_experiment(fit.estimate.model, problem, simulator, seed_key(seed))
+    if (from_model or fit.sample.scheme is not None) and (known := known_share(fit.sample, problem.model)) < 1:
+        experiment = experiment._replace(known=np.float64(known))
     refits = Refits.of(experiment, fit_on_all_cores(experiment, reps))
     fit.last_bootstrap.clear()
     fit.last_bootstrap[request] = refits
@@ -197,7 +199,7 @@ def by_bootstrap(fit: SolvedProblem, quantity: Function, level: float, reps: int
     if np.isnan(ends).any():
         caveats.append("No interval: the quantity is not finite, or the refits cannot show how it varies.")
     if fit.sample.scheme is None:
-        distinct_rows = np.count_nonzero(interval_data_of(fit.sample).units)
+        distinct_rows = np.count_nonzero(rows_of(fit.sample)[0].units)
         if fit.sample.failures < _FEW_FAILURES or distinct_rows < 3:
             caveats.append('Resampling so few distinct failures understates the error. Use method="profile".')
     return _shaped_like(estimate, ends, caveats)

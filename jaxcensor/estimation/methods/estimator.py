@@ -44,7 +44,7 @@ class Estimator(Record):
         """What to maximise."""
         if likelihood.withdrawal_rows is not None and has_cheap_density(transform.model):
             return Objective.by_density(likelihood)
-        return Objective.of(likelihood)
+        return Objective.cause_by_cause(transform.model, likelihood) or Objective.of(likelihood)
 
     def approach(self, transform: Reparameterization, likelihood: Likelihood, start: Vector, first: Flag) -> Vector:
         """Move toward the maximum before Newton's method takes over. ``first`` is false from a further start."""

@@ -53,7 +53,7 @@ def suited_sample(estimator: Estimator, model: type[Model], sample: Sample) -> S
     if traced(sample):
         subject += " as entered (under a transform, use Sample.progressive)"
     elif censoring_of(sample) not in estimator.censorings:
-        likelihood_of(sample).taken_by(f"the method {estimator.name}", *OF_LIVES)
+        likelihood_of(sample, model).taken_by(f"the method {estimator.name}", *OF_LIVES)
         sample = simplest_form(sample, model)
     require_applies(estimator, censoring_of(sample), subject)
     return sample

@@ -15,7 +15,7 @@ from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.reparameterization import FREE
 from jaxcensor.estimation.search import solvers
 from jaxcensor.estimation.search.local import ON_BOUND, Search, SearchResult
-from jaxcensor.estimation.search.starts import STARTS, USERS_START
+from jaxcensor.estimation.search.starts import STARTS, USERS_START, starts_for
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.model import spec_of, support_of
 from jaxcensor.runtime.batching import put, take
@@ -50,7 +50,7 @@ def _merit(result: SearchResult) -> Float[np.ndarray, " searches"]:
 
 def _planned_starts(problem: FitProblem) -> tuple[list[_Start], list[_Start]]:
     """The usual starts, and the further ones for a sample on which those do not converge."""
-    numbers = [USERS_START, *STARTS] if problem.start and not problem.warm_start else list(STARTS)
+    numbers = [USERS_START] * bool(problem.start and not problem.warm_start) + list(starts_for(problem.model))
     free = [_Start(number) for number in numbers]
     if problem.free_threshold is None:
         return free[:1], free[1:]

@@ -23,7 +23,7 @@ from jaxcensor.estimation.objective import Expansion
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.local import UNFINISHED, SearchResult, local_search
 from jaxcensor.estimation.search.multistart import Run, Searches, first_search, multistart
-from jaxcensor.estimation.search.starts import STARTS, USERS_START, from_empirical_hazard
+from jaxcensor.estimation.search.starts import STARTS, USERS_START, from_empirical_hazard, starts_for
 from jaxcensor.estimation.status import Status
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.model import Model
@@ -60,10 +60,12 @@ class Experiment(NamedTuple):
     simulator: Simulator
     problem: FitProblem
     key: Array
+    known: AnyArray | None = None  # the chance that a failure's cause is not masked, if it may be
 
     def simulate(self, index: AnyArray) -> tuple[Likelihood, EmpiricalHazard]:
         """One replication's sample, which depends on the key and the index alone."""
-        return simulated(self.simulator, jax.random.fold_in(unrolled(self.key), index), self.truth, self.problem.model)
+        key = jax.random.fold_in(unrolled(self.key), index)
+        return simulated(self.simulator, key, self.truth, self.problem.model, self.known)
 
     def with_withdrawal_rows(self) -> "Experiment":
         """With its withdrawals listed, if the search can save work by that. Other searches share code without it."""
@@ -137,7 +139,7 @@ def _run(experiment: Experiment, searches: Searches) -> SearchResult:
     experiment = experiment.with_withdrawal_rows()
     lanes = experiment.lanes
     stragglers = np.int64(lanes // 16 if len(searches.sample) > lanes else 0)
-    effort = 1 if experiment.problem.has_one_maximum() else 2 * len(STARTS)
+    effort = 1 if experiment.problem.has_one_maximum() else 2 * len(starts_for(experiment.problem.model))
     results = map_compiled(
         draw_and_fit, (), searches, experiment, stragglers, lanes=lanes, chunks=_CHUNKS, effort=effort
     )

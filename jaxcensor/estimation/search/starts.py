@@ -18,12 +18,16 @@ from jax import Array
 from jaxcensor.arrays import AnyArray, Float, Index, Scalar
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.reparameterization import Reparameterization, formulas_at_points
+from jaxcensor.estimation.search.dividing import among_causes, among_components
 from jaxcensor.estimation.search.magnitudes import scanned, with_effects
 from jaxcensor.estimation.whitening import centres_of, coordinates_about, family_fixed, from_centre, is_wide, slopes_in
+from jaxcensor.families.composite import Mixture, parts_of
 from jaxcensor.families.constraints import Constraint
+from jaxcensor.families.cure import Cured, among_the_susceptible
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import formulas_of, has_cheap_density, needs_quadrature
-from jaxcensor.families.model import Model, build, family_of, hints_of, is_conditional, spec_of, support_of
+from jaxcensor.families.model import Model, build, family_of, hints_of, is_conditional, rebuilt, spec_of, support_of
+from jaxcensor.families.populations import assembled, core_of, mixtures_in
 from jaxcensor.families.specification import Parameters, ParameterSpec
 from jaxcensor.models.regression import Structure, structure_of
 from jaxcensor.numerics.optimisation import newton
@@ -42,9 +46,16 @@ from jaxcensor.numerics.special.elementary import log
 _TILTS = np.array([0.0, 2.0, -2.0, 4.0, -4.0, 0.0, 1.0, -1.0])
 _SHIFTS = np.array([0.0, 0.3, 0.3, 0.5, 0.5, 1.0, 1.5, 2.0])
 STARTS = range(len(_TILTS))
+_STARTS_FOR_A_CUT = 16  # more, for each component of a mixture but its first
 USERS_START = -1
 """The number of the start at the caller's own values, which in a study are the truth."""
 _MOST_GUESSES = 1024
+
+
+def starts_for(model: type[Model]) -> range:
+    """The numbers of a model's starts. A mixture's likelihood has many maxima, so it has more."""
+    cuts = sum(len(parts_of(each)) - 1 for each in mixtures_in(family_of(model)))
+    return range(len(STARTS) + _STARTS_FOR_A_CUT * cuts)
 
 
 def start_values(problem: FitProblem, empirical: EmpiricalHazard, number: Index) -> Model:
@@ -61,7 +72,7 @@ def start_values(problem: FitProblem, empirical: EmpiricalHazard, number: Index)
 
 def shifted(u: Vector, number: Index) -> Vector:
     """Move a start in a direction that differs from one number to the next."""
-    size = jnp.asarray(_SHIFTS)[jnp.maximum(number, 0)]
+    size = jnp.asarray(_SHIFTS)[jnp.where(number < len(STARTS), jnp.maximum(number, 0), 0)]
     if is_dense(u):
         places = np.arange(len(u[0]))
         return (u[0] + size * jnp.sin(2.4 * number * (places + 1) + places) * np.sqrt(MOST_UNROLLED / len(places)),)
@@ -71,7 +82,8 @@ def shifted(u: Vector, number: Index) -> Vector:
 def toward_sample(transform: Reparameterization, u: Vector, empirical: EmpiricalHazard) -> Vector:
     """One Gauss-Newton step from the truth, if it is short. It costs less than the step of Newton's that it saves."""
     model = transform.model
-    if is_conditional(model) or spec_of(model).threshold or needs_quadrature(model) or has_cheap_density(model):
+    is_costly = needs_quadrature(model) or has_cheap_density(model)
+    if is_costly or is_conditional(model) or spec_of(model).threshold or parts_of(core_of(model)):
         return u
 
     def log_cumhazard(u: Vector) -> AnyArray:
@@ -93,7 +105,15 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
     if (structure := structure_of(model)) is not None and structure.slopes:
         return _with_no_effects(model, structure, fixed, empirical, number)
     number = jnp.maximum(number, 0)
-    tilt, own_start = jnp.asarray(_TILTS)[number], hints_of(model).start
+    tilt, own_start = jnp.asarray(_TILTS)[number % len(STARTS)], hints_of(model).start
+    if parts_of(model):
+        return _part_by_part(model, fixed, empirical, number)
+    if issubclass(model, Cured) and (fixed or own_start is None):
+        susceptible, fraction = among_the_susceptible(empirical, tilt)
+        base = from_empirical_hazard(
+            model._base, {k: x for k, x in fixed.items() if k != model._added}, susceptible, number
+        )
+        return rebuilt(model, base, {model._added: fraction} | fixed)
     if own_start is not None and not fixed:
         return own_start(empirical, tilt)
 
@@ -113,6 +133,26 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
         best, cumhazard = jax.tree.map(partial(jnp.where, number % 2 == 0), *pairs)
         empirical = empirical._replace(cumhazard=cumhazard)
     return _refined(best, fixed, empirical)
+
+
+def _part_by_part(model: Any, fixed: Parameters, empirical: EmpiricalHazard, number: Index) -> Model:
+    """A composite, with each part fitted to its own share of the points."""
+    parts, others = parts_of(model), {}
+    if issubclass(model, Mixture):
+        points, weights = among_components(empirical, len(parts), number)
+        others = {name: fixed.get(name, x) for name, x in model._weights_as_parameters(weights).items()}
+    else:
+        points = among_causes(empirical, len(parts), number)
+    dists: list[Any] = []
+    for part, own in zip(parts, points, strict=True):
+        held = part.own(fixed)
+        if len(held) == len(part.names):
+            dists.append(build(part.family, held))
+        else:
+            dists.append(
+                from_empirical_hazard(part.family, held, own, number if mixtures_in(part.family) else 0 * number)
+            )
+    return assembled(model, dists, others)
 
 
 def _is_crowded(model: type[Model], empirical: EmpiricalHazard) -> bool:

@@ -31,6 +31,8 @@ ENDED = 1e30
 """H past the end of the support. Unlike inf, it can be multiplied by a count of 0."""
 PAST_AN_END = 1e-5 * ENDED
 """Where a support ``may_end``, an H above this shows that it has. A formula may have scaled it."""
+UNREACHED = 1e75
+"""An H whose square, and the squares of its derivatives, float64 can still hold."""
 _LOG_RANGE = 708.0  # exp(-_LOG_RANGE) and exp(_LOG_RANGE) are the ends of float64
 OfTime = TypeVar("OfTime", bound=Callable[..., AnyArray])
 
@@ -50,6 +52,7 @@ class ClosedForms(NamedTuple):
     mean: Formula | None = None
     breaks: Callable[[Model], list[AnyArray]] | None = None  # of a generated family, from those of its base
     tested: bool = False  # jaxcensor's own tests hold these formulas to SciPy's, so they need no check at run time
+    sound: bool = False  # nor does what is made of those alone, though it may have several humps, or units that last
 
     @property
     def is_integrated(self) -> bool:
@@ -115,7 +118,7 @@ class Formulas(Record):
     @property
     def may_end(self) -> bool:
         """Whether the support may end, where it was declared to or at a time that the parameters set."""
-        if self.end < math.inf or self.written.tested:
+        if self.end < math.inf or self.written.tested or self.written.sound:
             return self.end < math.inf
         if self.written.is_integrated or _is_ours(self.written.cumhazard):
             return True
@@ -137,6 +140,11 @@ class Formulas(Record):
         if _is_ours(self.written.cumhazard):
             return self._evaluate(self.written.cumhazard, at).value
         return _spread(self._typed_cumhazard(at).value, at)
+
+    def bounded_cumhazard(self, at: TimeWithLog) -> AnyArray:
+        """H, cut off where S has long been 0, so that no derivative of S multiplies that 0 by an overflow."""
+        h = self.cumhazard(at)
+        return jnp.where((h > UNREACHED) | (jnp.isnan(h) & (at.time == math.inf)), UNREACHED, h)
 
     @_or_past_the_end(math.log(ENDED))
     def log_cumhazard(self, at: TimeWithLog, may_underflow: bool = False) -> AnyArray:

@@ -175,7 +175,8 @@ def check_formulas(
     parameters ``ran_away`` a valid formula may be noisy, so only a gross fault counts.
     """
     values, dist = jax.tree.leaves(formulas), formulas.dist
-    if formulas.written.tested or tracing() or any(map(np.ndim, values)) or not np.isfinite(values).all():
+    is_known = formulas.written.tested or formulas.written.sound
+    if is_known or tracing() or any(map(np.ndim, values)) or not np.isfinite(values).all():
         return ""
     name, found = _defining(formulas.written), _examine(dist)
     if found.quadrature_error > UNKNOWN and not ran_away:

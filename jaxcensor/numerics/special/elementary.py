@@ -147,6 +147,14 @@ def softplus(x: Array) -> Array:
     return jnp.maximum(x, 0.0) + log1p(exp(_minus_abs(x)))
 
 
+def log_add(a: ArrayLike, b: ArrayLike) -> Array:
+    """log(exp(a) + exp(b)). Either may be -inf, and its derivative is then not used."""
+    first = jnp.greater(a, b)
+    high, low = jnp.where(first, a, b), jnp.where(first, b, a)
+    matters = (low > high - 750) & (high < jnp.inf)
+    return high + jnp.where(matters, softplus(jnp.where(matters, low - high, 0.0)), jnp.where(low == low, 0.0, low))
+
+
 def _log_softplus_derivative(x: Array) -> Array:
     far = x < -_ASYMPTOTIC_FROM
     return computed_once(jnp.where(far, 1 - exp(_minus_abs(x)) / 2, _sigmoid(x) / jnp.where(far, 1.0, softplus(x))))

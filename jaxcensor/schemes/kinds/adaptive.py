@@ -44,7 +44,7 @@ _MOST_BY_WAITING = 10.0  # past this mean, JAX draws a binomial by rejection
 class AdaptedSample(OrderedSample):
     """Failure times, and the removals that were in fact made."""
 
-    _made: Float[AnyArray, " m"]
+    _made: Float[AnyArray, " m"]  # type: ignore[misc]
 
     @property
     def removed(self) -> Float[AnyArray, " m"]:
@@ -86,7 +86,7 @@ class AdaptiveProgressive(Scheme):
         z = exponentials(key, len(self.removed))
         made = jnp.where(jnp.cumsum(z / risk_sets(self.removed)) <= dist.cumhazard(self.time), self.removed, 0.0)
         made = made.at[-1].add(jnp.sum(self.removed - made))
-        return AdaptedSample(formulas_of(dist).failure_times(jnp.cumsum(z / risk_sets(made))).time, self, made)
+        return AdaptedSample(formulas_of(dist).failure_times(jnp.cumsum(z / risk_sets(made))).time, self, _made=made)
 
     def _censor(self, replay: Replay) -> AdaptedSample:
         replay.expect(self.units)
@@ -97,7 +97,7 @@ class AdaptiveProgressive(Scheme):
                 made.append(replay.withdraw(self.units))
             else:
                 made.append(replay.withdraw(planned if times[-1] <= self.time else 0))
-        return AdaptedSample(np.array(times), self, np.array(made, float))
+        return AdaptedSample(np.array(times), self, _made=np.array(made, float))
 
 
 class _Waiting(NamedTuple):
@@ -193,7 +193,7 @@ class BinomialRemovals(Scheme):
 
         keys = jax.random.split(key, self.m + 1)
         _, made = lax.scan(stage, jnp.float64(self.n - self.m), (keys[1:], lax.stop_gradient(self._chances)))
-        return AdaptedSample(order_statistics(keys[0], dist, 1 / risk_sets(made)).time, self, made)
+        return AdaptedSample(order_statistics(keys[0], dist, 1 / risk_sets(made)).time, self, _made=made)
 
     def _simulator(self) -> Simulator:
         few = 0 < self.p < 0.5 and (self.n - self.m) * self.p <= _MOST_BY_WAITING and self.n <= 4 * self.m
@@ -204,4 +204,4 @@ class BinomialRemovals(Scheme):
         for chance in self._chances:
             made.append(replay.random.binomial(self.n - self.m - int(sum(made)), chance))
         removed = np.array(made, float)
-        return AdaptedSample(Progressive(removed)._censor(replay).times, self, removed)
+        return AdaptedSample(Progressive(removed)._censor(replay).times, self, _made=removed)

@@ -1,6 +1,6 @@
 """Field data, which follow no scheme: each row says what is known of some units' lives.
 
-A row may be an exact failure, right-censored, left-censored or interval-censored, and may have entered late.
+A row may be an exact failure, right-censored, left-censored or interval-censored, and may be truncated on either side.
 """
 
 from collections.abc import Callable
@@ -14,12 +14,14 @@ from jaxcensor.checks import show
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.causes import ByCause, beside
 from jaxcensor.likelihood.likelihood import Likelihood
-from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, Term
+from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, RightTruncationTerm, Term
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace, traced
 from jaxcensor.runtime.records import replace
-from jaxcensor.schemes.base import Censoring, IntervalData, Sample, constructor
+from jaxcensor.schemes.base import Causes, Censoring, IntervalData, Sample, constructor
+from jaxcensor.schemes.causes import as_counts, shares_of_rows
 from jaxcensor.schemes.nelson_aalen import nelson_aalen
 from jaxcensor.schemes.support import RowTimes
 
@@ -35,7 +37,7 @@ def _used_rows(term: Term, used: Bool[AnyArray, " rows"]) -> Term | None:
 
 
 class FieldSample(Sample):
-    """A subclass has the columns ``lower``, ``upper``, ``count`` and ``entry``, which is None if no unit came late."""
+    """A subclass has the columns ``lower``, ``upper`` and ``count``, and ``entry`` and ``until`` or None for them."""
 
     scheme = None
     _may_have_intervals: ClassVar[bool]
@@ -67,7 +69,14 @@ class FieldSample(Sample):
         xp = namespace(self)
         lower, count, times = self.lower, self.count, self._exit_times()
         latest, constant = TimeWithLog.of(xp.max(times)), 0.0
-        intervals = entries = None
+        terms: list[Term | None] = []
+
+        def add(term: ExactTerm | IntervalTerm, used: Bool[AnyArray, " rows"]) -> None:
+            terms.insert(0, _used_rows(extend(term), used))
+            if self._shares is not None:
+                causes = beside(term, as_counts(self._shares, term.failed))
+                terms.append(_used_rows(extend(causes), causes.units > 0))
+
         in_interval = np.zeros(len(count), bool)
         if self._may_have_intervals:
             upper = self.upper
@@ -80,14 +89,23 @@ class FieldSample(Sample):
             begins = xp.where(in_interval, lower, times)
             ends = TimeWithLog.of(begins), TimeWithLog.of(times)
             term = IntervalTerm(*ends, failed=count * in_interval, removed=0 * count, begun=begins > -np.inf)
-            intervals = _used_rows(extend(term), in_interval)
+            add(term, in_interval)
         leaving = count * (~in_interval & (lower > -np.inf))
-        exact = _used_rows(extend(ExactTerm(TimeWithLog.of(times), leaving * self._failed, leaving)), leaving > 0)
+        add(ExactTerm(TimeWithLog.of(times), leaving * self._failed, leaving), leaving > 0)
+        if self.until is not None:
+            cut = (self.until < np.inf) & (count > 0)
+            begins = xp.where(cut, -np.inf if self.entry is None else self.entry, -np.inf)
+            ends = TimeWithLog.of(begins), TimeWithLog.of(xp.where(cut, self.until, times))
+            window = IntervalTerm(*ends, failed=count * cut, removed=0 * count, begun=begins > -np.inf)
+            terms.append(_used_rows(extend(RightTruncationTerm(window)), cut))
         if self.entry is not None:
-            late = (self.entry > -np.inf) & (count > 0)
+            late = (self.entry > -np.inf) & (count > 0) & (self.until is None or self.until == np.inf)
             entered = TimeWithLog.of(xp.where(late, self.entry, times))
-            entries = _used_rows(extend(LeftTruncationTerm(entered, count * late)), late)
-        return Likelihood(tuple(term for term in (exact, intervals, entries) if term is not None), latest, constant)
+            terms.append(_used_rows(extend(LeftTruncationTerm(entered, count * late)), late))
+        return Likelihood(tuple(term for term in terms if term is not None), latest, constant)
+
+    def _with_causes(self, given: Causes) -> Self:
+        return self if given is None else replace(self, _shares=shares_of_rows(given, self._failed))
 
     def _subsample(self) -> Self:
         """A few of the failed rows and of the others, each standing for those passed over, and the two extremes."""
@@ -116,16 +134,17 @@ class FieldSample(Sample):
         return nelson_aalen(TimeWithLog.of(times), failed, leaving, exact)
 
     def _interval_data(self) -> IntervalData:
-        return IntervalData(self.lower, self.upper, self.count, self.entry)
+        return IntervalData(self.lower, self.upper, self.count, self.entry, self.until, self._shares)
 
     @property
     def _censoring(self) -> Censoring:
-        return Censoring.OTHER if self._may_have_intervals or self.entry is not None else Censoring.RIGHT
+        is_truncated = self.entry is not None or self.until is not None
+        return Censoring.OTHER if self._may_have_intervals or is_truncated else Censoring.RIGHT
 
     def _simplest(self, origin: float) -> Sample:
         some = self.count > 0
         late = self.entry is not None and (self.entry[some] > origin).any()
-        if late or self._interval_data().has_intervals:
+        if late or self.until is not None or self._interval_data().has_intervals:
             return self
         times, count = self.lower[some], self.count[some]
         event = times == self.upper[some]
@@ -150,6 +169,8 @@ class RightCensoredSample(FieldSample):
     event: Bool[AnyArray, " rows"]
     count: Float[AnyArray, " rows"]
     entry: Float[AnyArray, " rows"] | None
+    until: Float[AnyArray, " rows"] | None = None
+    _shares: ByCause | None = None  # type: ignore[misc]
     _may_have_intervals = False
 
     @property
@@ -185,6 +206,8 @@ class IntervalSample(FieldSample):
     upper: Float[AnyArray, " rows"]
     count: Float[AnyArray, " rows"]
     entry: Float[AnyArray, " rows"] | None
+    until: Float[AnyArray, " rows"] | None = None
+    _shares: ByCause | None = None  # type: ignore[misc]
     _may_have_intervals = True
 
 
@@ -202,8 +225,34 @@ def _refuse_entry(too_late: Bool[AnyArray, " rows"], entry: AnyArray, name: str,
     )
 
 
+def _truncated(sample: FieldSample, given: Numbers | None) -> FieldSample:
+    """With its right truncation, if any row has one."""
+    if given is None:
+        return sample
+    if not traced(given) and checks.are_numbers(given) and not np.ndim(given):  # type: ignore[arg-type]
+        given = np.full(len(sample.count), given)
+    until, upper = checks.column("until", given, sample.count, "For a unit with no such limit, give inf."), sample.upper
+
+    def too_late(i: int) -> str:
+        if upper[i] < np.inf:
+            return f"until is {show(until[i])} but the failure is by {show(upper[i])}. None after until is recorded."
+        return (
+            f"this unit is still running, but until is {show(until[i])}, which says that only failures by then were "
+            "recorded. Give it until = inf, or if it is known to have failed by then, an interval that ends there."
+        )
+
+    checks.refuse(upper > until, too_late)
+    if sample.entry is not None:
+        checks.refuse(
+            sample.entry >= until, lambda i: f"entry and until are both {show(until[i])}, with no time between."
+        )
+    return replace(sample, until=until) if traced(until) or (until < np.inf).any() else sample
+
+
 @constructor
-def right_censored(times: Numbers, event: Numbers, count: Numbers | None, entry: Numbers | None) -> Sample:
+def right_censored(
+    times: Numbers, event: Numbers, count: Numbers | None, entry: Numbers | None, until: Numbers | None
+) -> Sample:
     times = checks.times("time", times)
     codes = checks.column("event", event, times)
     checks.refuse(
@@ -213,11 +262,13 @@ def right_censored(times: Numbers, event: Numbers, count: Numbers | None, entry:
     if entry is not None:
         entered = checks.column("entry", entry, times)
         _refuse_entry(entered > times, entered, "time", times)
-    return RightCensoredSample(times, codes == 1, units, entered)
+    return _truncated(RightCensoredSample(times, codes == 1, units, entered), until)
 
 
 @constructor
-def intervals(lower: Numbers, upper: Numbers, count: Numbers | None, entry: Numbers | None) -> Sample:
+def intervals(
+    lower: Numbers, upper: Numbers, count: Numbers | None, entry: Numbers | None, until: Numbers | None
+) -> Sample:
     low = checks.column("lower", lower)
     high = checks.column("upper", upper, low, if_missing="For a unit that is still running, give inf.")
     checks.refuse(low > high, lambda i: f"lower ({show(low[i])}) is above upper ({show(high[i])}).")
@@ -233,4 +284,4 @@ def intervals(lower: Numbers, upper: Numbers, count: Numbers | None, entry: Numb
         _refuse_entry(left_censored & (entered >= high), entered, "upper", high)
         low = namespace(low, high, entered).where(left_censored & (entered > low), entered, low)
         _refuse_entry(entered > low, entered, "lower", low)
-    return IntervalSample(low, high, units, entered)
+    return _truncated(IntervalSample(low, high, units, entered), until)

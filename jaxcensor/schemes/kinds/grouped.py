@@ -10,13 +10,14 @@ from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
 from jaxcensor.families.model import Model
 from jaxcensor.likelihood.likelihood import Likelihood
-from jaxcensor.likelihood.observations import likelihood_for
+from jaxcensor.likelihood.observations import with_conditions_for
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.models.rows import model_for
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import traced
 from jaxcensor.runtime.records import replace, static
 from jaxcensor.schemes.base import Censoring, IntervalData, Sample
+from jaxcensor.schemes.causes import alike
 from jaxcensor.schemes.kinds.field import FieldSample, IntervalSample, RightCensoredSample
 from jaxcensor.schemes.kinds.pooling import Observations, field_observations, joined, pooled_points, summed, under
 from jaxcensor.schemes.nelson_aalen import thinned
@@ -25,8 +26,8 @@ from jaxcensor.schemes.support import RowTimes
 
 def _field_sample(data: IntervalData) -> FieldSample:
     if data.has_intervals:
-        return IntervalSample(data.lower, data.upper, data.units, data.entry)
-    return RightCensoredSample(data.lower, data.lower == data.upper, data.units, data.entry)
+        return IntervalSample(*data)
+    return RightCensoredSample(data.lower, data.lower == data.upper, *data[2:])
 
 
 class GroupedSample(Sample):
@@ -86,7 +87,16 @@ class GroupedSample(Sample):
         return summed(likelihoods), thinned(points) if len(points.weight) > 256 else points
 
     def _likelihood(self) -> Likelihood:
-        return likelihood_for(Family, self._observations()[0])
+        return with_conditions_for(Family, self._observations()[0])
+
+    def _failures_by_cause(self) -> dict[str, AnyArray]:
+        each = [part._failures_by_cause() for part in self.parts]
+        return {cause: sum(own.get(cause, 0.0) for own in each) for cause in sorted(set().union(*each))}
+
+    @property
+    def cause(self) -> Any:
+        """Those of a single group."""
+        return self.__getattr__("cause")
 
     def _empirical_hazard(self) -> EmpiricalHazard:
         if len(self.parts) == 1:
@@ -99,9 +109,14 @@ class GroupedSample(Sample):
         """Every row of every group, and its conditions."""
         each = [(part._interval_data(), conditions, by_row) for part, conditions, by_row in self._each()]
         tables = [data for data, _, _ in each]
-        if any(data.entry is not None for data in tables):
-            never = [np.full(len(data.units), -np.inf) if data.entry is None else data.entry for data in tables]
-            tables = [data._replace(entry=entry) for data, entry in zip(tables, never, strict=True)]
+        sizes = [len(data.units) for data in tables]
+        for name, never in ("entry", -np.inf), ("until", np.inf):
+            if any(getattr(data, name) is not None for data in tables):
+                for i, data in enumerate(tables):
+                    if getattr(data, name) is None:
+                        tables[i] = data._replace(**{name: np.full(sizes[i], never)})  # type: ignore[arg-type]
+        shares = alike([data.shares for data in tables], sizes)
+        tables = [data._replace(shares=own) for data, own in zip(tables, shares, strict=True)]
         return joined(tables), joined([own if by_row else own.repeated(len(data.units)) for data, own, by_row in each])
 
     def _as_field_data(self) -> tuple[FieldSample, Conditions]:

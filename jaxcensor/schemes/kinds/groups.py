@@ -15,8 +15,8 @@ from jaxcensor.models.conditions import Conditions, conditions_of
 from jaxcensor.models.rows import coded, distribution_of_row, model_for
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import traced
-from jaxcensor.runtime.records import initialise, unchecked
-from jaxcensor.schemes.base import Censoring, Sample, Scheme, Simulator, constructor
+from jaxcensor.runtime.records import initialise, replace, unchecked
+from jaxcensor.schemes.base import Censoring, Sample, Scheme, Simulator, constructor, simulated_lives
 from jaxcensor.schemes.kinds.field import FieldSample
 from jaxcensor.schemes.kinds.grouped import GroupedSample
 from jaxcensor.schemes.kinds.ordered import OrderedSample
@@ -85,11 +85,11 @@ class _GroupsSimulator(NamedTuple):
     def simulate(self, key: Array, model: Model) -> Observations:
         likelihoods, empiricals, failures = [], [], []
         for g, dist in enumerate(distributions_of_groups(model, self.conditions)):
-            likelihood, empirical = self.simulators[g].simulate(jax.random.fold_in(key, g), dist)
+            likelihood, empirical = simulated_lives(self.simulators[g], jax.random.fold_in(key, g), dist)
             own = take(self.conditions, slice(g, g + 1))
             likelihoods.append(under(own, likelihood))
             empiricals.append(empirical._replace(conditions=own.repeated(len(empirical.weight))))
-            failures.append(sum(term.failed.sum() for term in likelihood.terms))  # type: ignore[attr-defined]
+            failures.append(likelihood.terms[0].failed.sum())  # type: ignore[attr-defined]
         return summed(likelihoods), pooled_points(empiricals, failures)
 
 
@@ -128,7 +128,7 @@ class Groups(ConditionedScheme):
 
     def _draw_from(self, key: Array, model: Model) -> GroupedSample:
         each = enumerate(zip(self.schemes, self._distributions(model), strict=True))
-        parts = tuple(scheme._draw(jax.random.fold_in(key, g), dist) for g, (scheme, dist) in each)
+        parts = tuple(scheme._draw_from(jax.random.fold_in(key, g), dist) for g, (scheme, dist) in each)
         return GroupedSample(parts, self.conditions, (False,) * len(parts), self)
 
     def _simulator(self) -> _GroupsSimulator:
@@ -149,7 +149,10 @@ def with_covariates(sample: Sample, covariates: object, times: Any = None) -> Sa
     conditions = conditions_of(covariates, len(sample.count if is_field else sample.times))
     if conditions.size > 1 and not is_field:
         if isinstance(sample, OrderedSample) and times is not None and sample._is_complete:
-            sample = Sample.right_censored(times, np.ones(conditions.size))
+            given_order = slice(None) if sample._source is None else np.argsort(sample._source.rows)
+            sample = replace(
+                Sample.right_censored(times, np.ones(conditions.size)), _shares=take(sample._shares, given_order)
+            )
         elif not traced(conditions) and all((leaf == leaf[0]).all() for leaf in jax.tree.leaves(conditions)):
             conditions = take(conditions, slice(1))
         else:

@@ -5,7 +5,7 @@ p_j of the survivors is withdrawn, rounded down.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -19,13 +19,15 @@ from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.causes import ByCause, beside
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import AdjacentIntervalTerm, IntervalTerm
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.padding import CHUNK, bucket
 from jaxcensor.runtime.precision import namespace, traced
-from jaxcensor.runtime.records import initialise, unchecked
-from jaxcensor.schemes.base import Censoring, IntervalData, Sample, Scheme, constructor
+from jaxcensor.runtime.records import initialise, replace, unchecked
+from jaxcensor.schemes.base import Causes, Censoring, IntervalData, Sample, Scheme, constructor
+from jaxcensor.schemes.causes import as_counts, shares_of_inspections
 from jaxcensor.schemes.nelson_aalen import nelson_aalen
 from jaxcensor.schemes.replay import Replay
 from jaxcensor.schemes.support import RowTimes
@@ -146,6 +148,15 @@ class InspectedSample(Sample):
     failed: Column
     removed: Column
     scheme: ProgressiveInterval
+    _shares: ByCause | None = None  # type: ignore[misc]
+
+    @property
+    def cause(self) -> ByCause | None:
+        """The failures of each cause, at each inspection."""
+        return self._shares and as_counts(self._shares, self.failed)
+
+    def _with_causes(self, given: Causes) -> Self:
+        return self if given is None else replace(self, _shares=shares_of_inspections(given, self.failed))
 
     @property
     def times(self) -> Column:
@@ -158,14 +169,17 @@ class InspectedSample(Sample):
         return self.failed.sum(axis=-1)
 
     def _likelihood(self) -> Likelihood:
-        return _likelihood(self.times, self.failed, self.removed, IntervalTerm)
+        likelihood = _likelihood(self.times, self.failed, self.removed, IntervalTerm)
+        [term], counts = likelihood.terms, self.cause
+        return likelihood if counts is None else likelihood._replace(terms=(term, beside(term, counts)))
 
     def _empirical_hazard(self) -> EmpiricalHazard:
         return _empirical_hazard(self.times, self.failed, self.removed)
 
     def _interval_data(self) -> IntervalData:
         lower, upper = np.r_[-np.inf, self.times[:-1], self.times], np.r_[self.times, np.full(len(self.times), np.inf)]
-        return IntervalData(lower, upper, np.r_[self.failed, self.removed])
+        shares = self._shares and {cause: np.r_[share, 0 * share] for cause, share in self._shares.items()}
+        return IntervalData(lower, upper, np.r_[self.failed, self.removed], shares=shares)
 
     def _row_times(self) -> RowTimes:
         previous = np.where(self.failed > 0, np.append(-np.inf, self.times[:-1]), -np.inf)

@@ -12,7 +12,7 @@ from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Bool, Float, Numbers
 from jaxcensor.errors import DataError
 from jaxcensor.families.family import formulas_of
-from jaxcensor.families.model import Model
+from jaxcensor.families.model import Model, causes_of
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.numerics.sums import running_sum
 from jaxcensor.runtime.batching import take
@@ -22,7 +22,7 @@ from jaxcensor.schemes.kinds.field import RightCensoredSample
 from jaxcensor.schemes.kinds.grouped import GroupedSample
 from jaxcensor.schemes.kinds.groups import ConditionedScheme, conditions_of_groups
 from jaxcensor.schemes.kinds.ordered import exponentials, progressive_units
-from jaxcensor.schemes.kinds.pooling import Observations
+from jaxcensor.schemes.kinds.pooling import Observations, joined
 from jaxcensor.schemes.notation import checked_removals, write_removals
 
 
@@ -95,12 +95,20 @@ class Joint(ConditionedScheme):
 
     def _draw_from(self, key: Array, model: Model) -> GroupedSample:
         for_lives, for_order = exponentials(key, 2 * self.units).reshape(2, -1)
-        each = zip(self._distributions(model), jnp.split(for_lives, np.cumsum(self.sizes)[:-1]), strict=True)
-        lives = jnp.concatenate([formulas_of(dist).failure_times(h).time for dist, h in each])
+        dists, cumhazards = self._distributions(model), jnp.split(for_lives, np.cumsum(self.sizes)[:-1])
+        each = [formulas_of(dist).failure_times(h).time for dist, h in zip(dists, cumhazards, strict=True)]
+        lives = jnp.concatenate(each)
         order = jnp.argsort(for_order)
         shuffled = _watched(lives[order], self.removed)
         units = jax.tree.map(lambda leaf: jnp.zeros_like(leaf).at[order].set(leaf, unique_indices=True), shuffled)
         rows = RightCensoredSample(units.left_at, units.failed, np.ones(self.units), entry=None)
+        if causes_of(model):
+            fates = [RightCensoredSample(own, own < np.inf, np.ones(len(own)), entry=None) for own in each]
+            keys = jax.random.split(key, len(dists))
+            drawn = joined(
+                [own._with_drawn_causes(*given)._shares for own, *given in zip(fates, keys, dists, strict=True)]
+            )
+            rows = replace(rows, _shares={cause: share * units.failed for cause, share in drawn.items()})
         groups = np.arange(len(self.sizes)).repeat(self.sizes)
         return GroupedSample((rows,), take(self.conditions, groups), (True,), self)
 

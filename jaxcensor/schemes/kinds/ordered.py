@@ -22,6 +22,7 @@ from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, formulas_of
 from jaxcensor.families.formulas.table import LEAST, MOST, InverseTable, inverse_table
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.likelihood.causes import ByCause, beside
 from jaxcensor.likelihood.likelihood import Likelihood
 from jaxcensor.likelihood.terms import OrderStatisticsTerm
 from jaxcensor.numerics.special.elementary import log
@@ -30,8 +31,9 @@ from jaxcensor.numerics.threefry import open_uniform
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.padding import CHUNK, bucket
 from jaxcensor.runtime.precision import namespace, traced
-from jaxcensor.runtime.records import initialise, static, unchecked
-from jaxcensor.schemes.base import Censoring, IntervalData, Sample, Scheme, constructor, whole_numbers
+from jaxcensor.runtime.records import initialise, replace, static, unchecked
+from jaxcensor.schemes.base import Causes, Censoring, IntervalData, Sample, Scheme, constructor, whole_numbers
+from jaxcensor.schemes.causes import shares_of_rows
 from jaxcensor.schemes.nelson_aalen import nelson_aalen
 from jaxcensor.schemes.notation import checked_removals
 from jaxcensor.schemes.replay import Replay
@@ -85,6 +87,8 @@ class OrderedSimulator(NamedTuple):
     used_rows: Int[AnyArray, ""] | None
     withdrawal_rows: Int[AnyArray, " few"] | None = None
     table: InverseTable | None = None
+
+    failures_are_first = True
 
     def only_for(self, dist: Family) -> "OrderedSimulator":
         """For draws from this distribution alone, whose quantiles it may keep in a table."""
@@ -246,6 +250,7 @@ class OrderedSample(Sample):
 
     times: Float[AnyArray, " m"]
     scheme: Scheme
+    _shares: ByCause | None = None  # type: ignore[misc]
 
     @property
     def removed(self) -> Float[AnyArray, " m"]:
@@ -280,7 +285,14 @@ class OrderedSample(Sample):
     def _likelihood(self) -> Likelihood:
         at, m = TimeWithLog.of(self.times), len(self.times)
         term = OrderStatisticsTerm(at, np.ones(m), self.removed + 1, _at_last_failure(self._unseen, m))
-        return Likelihood((term,), latest=take(at, -1))
+        causes = () if self._shares is None else (beside(term, self._shares),)
+        return Likelihood((term, *causes), latest=take(at, -1))
+
+    def _with_causes(self, given: Causes) -> Self:
+        if given is None:
+            return self
+        shares, source = shares_of_rows(given, np.ones(len(self.times), bool)), self._source
+        return replace(self, _shares=shares if source is None else take(shares, source.rows - 1), _source=source)
 
     def _empirical_hazard(self) -> EmpiricalHazard:
         return nelson_aalen(TimeWithLog.of(self.times), np.ones(len(self.times)), self.removed + 1, exact=True)
@@ -289,7 +301,9 @@ class OrderedSample(Sample):
         if self._censoring is Censoring.GENERALIZED_ORDER:
             raise DataError("these order statistics are not the lives of identical units, so they have no such curve.")
         ones = np.ones(len(self.times))
-        return IntervalData(np.r_[self.times, self.times], np.r_[self.times, np.inf * ones], np.r_[ones, self.removed])
+        ends = np.r_[self.times, self.times], np.r_[self.times, np.inf * ones]
+        shares = self._shares and {cause: np.r_[share, 0 * ones] for cause, share in self._shares.items()}
+        return IntervalData(*ends, np.r_[ones, self.removed], shares=shares)
 
     def _row_times(self) -> RowTimes:
         return RowTimes(self.times, self.times, exact=True, alive_at=self.times)

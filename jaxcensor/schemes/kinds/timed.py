@@ -51,7 +51,8 @@ class TimedSample(RightCensoredSample):
 
     def _tidied(self) -> Self:
         used = self.count > 0
-        return replace(self, times=self.times[used], event=self.event[used], count=self.count[used])
+        times, event, count, shares = take((self.times, self.event, self.count, self._shares), used)
+        return replace(self, times=times, event=event, count=count, _shares=shares)
 
 
 class _Stopped(NamedTuple):
@@ -59,6 +60,8 @@ class _Stopped(NamedTuple):
 
     ordered: OrderedSimulator
     time: Float[AnyArray, ""]
+
+    failures_are_first = True
 
     @property
     def size(self) -> int:

@@ -6,7 +6,7 @@ from jaxcensor.estimation.intervals.scales import WALD
 from jaxcensor.estimation.intervals.single import require_profile
 from jaxcensor.estimation.methods.names import estimator_named, require_applies, require_takes
 from jaxcensor.estimation.search.replications import Experiment, fit_replications, needs_every_start
-from jaxcensor.families.model import is_conditional, spec_of
+from jaxcensor.families.model import causes_of, is_conditional, spec_of
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.queries import censoring_of
 from jaxcensor.studies.cell import CellSpec
@@ -36,6 +36,7 @@ class EstimatorRunner(MethodRunner[bool]):
         # In float32, a time less a threshold would lose too many digits.
         float32 = self.cell.options.precision == "float32" and spec_of(self.cell.model).threshold is None
         float32 &= not is_conditional(self.cell.model)  # and so would a linear predictor far from x = 0
+        float32 &= not causes_of(self.cell.model)  # or a rare cause's share
         return experiment._replace(problem=replace(experiment.problem, float32=float32))
 
     @property

@@ -5,8 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcensor.estimation.estimate import Function, Parameter
+from jaxcensor.families.model import family_of, in_order
+from jaxcensor.families.populations import mixes_like_components
 from jaxcensor.runtime.compiling.levels import Workload, planned
 from jaxcensor.runtime.parallel import block_for, on_device
+from jaxcensor.runtime.precision import to_host
+from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.studies.cell import CellSpec, value_at
 from jaxcensor.studies.column import Column
 from jaxcensor.studies.methods.runner import MethodRunner
@@ -27,6 +31,9 @@ class CellRunner:
     def _true_value(self, quantity: Function) -> float:
         """The parameters of a wrong family have none."""
         truth = self.spec.truth
+        if mixes_like_components(family_of(truth)):  # as the estimates list them
+            with in_numpy():
+                truth = to_host(in_order(truth, self.spec.fixed if self.spec.model is type(truth) else {}))
         if not isinstance(quantity, Parameter):
             return float(np.asarray(value_at(quantity, truth)))
         return float(quantity(truth)) if self.spec.model is type(truth) else np.nan
