@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcensor.checks import show
-from jaxcensor.families.composite import Mixture, parts_of
+from jaxcensor.families.composite import VANISHED, Mixture, parts_of
 from jaxcensor.families.cure import Cured
 from jaxcensor.families.family import Family
 from jaxcensor.families.generators import base_of
@@ -48,22 +47,23 @@ def _of_cure(dist: Cured) -> str:
 
 def _of_mixture(dist: Mixture, sample: Sample) -> str:
     empirical = empirical_hazard_of(sample)
+    last, spread = empirical.at.time[-1], empirical.spread
     with in_numpy():
-        collapsed, quartiles = to_host((dist._collapsed(empirical.spread), dist._quartiles()))
+        found = dist._collapsed(spread), dist._clumped(spread, np.float64(sample.units)), dist._quartiles()
+        (collapsed, clumped, quartiles), coinciding = to_host((found, dist._coinciding()))
     for k, weight in enumerate(dist.weights):
-        if weight * sample.units < _NONE_LEFT:
+        if weight < VANISHED:
             return f"The weight of component {k + 1} shrinks to 0, so the data show no such population. {_FEWER}"
     for k, (_, median, _) in enumerate(quartiles):
-        if collapsed[k] and median <= empirical.at.time[-1] * (1 + 1e-3):
-            return (
-                f"Component {k + 1} collapses on the time {show(float(f'{median:.4g}'))}, where the likelihood grows "
-                f"without meaning, and no maximum was found elsewhere. Enter tied times as intervals. {_FEWER}"
-            )
-        if quartiles[k][0] > empirical.at.time[-1] and dist.component(k + 1).cdf(empirical.at.time[-1]) < _NONE_LEFT:
+        if dist.component(k + 1).cdf(last) < _NONE_LEFT:
             return f"No unit of component {k + 1} fails within the test, so its life has no estimate. Try jc.cured."
-        for j in range(k):
-            if np.allclose(quartiles[j], quartiles[k], rtol=1e-3, atol=0):
-                return f"Components {j + 1} and {k + 1} become the same, so any weights fit equally well. {_FEWER}"
+        if collapsed[k] or clumped[k]:
+            return (
+                f"Component {k + 1} collapses on the time {median:.4g}, where a high likelihood means nothing, and no "
+                f"maximum was found elsewhere. Enter any tied times as intervals. {_FEWER}"
+            )
+    for j, k in filter(coinciding.__getitem__, coinciding):
+        return f"Components {j + 1} and {k + 1} become the same, so any weights fit equally well. {_FEWER}"
     return ""
 
 

@@ -9,6 +9,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
+from itertools import combinations
 from operator import add, or_
 from typing import Any, ClassVar, NamedTuple
 
@@ -31,6 +32,9 @@ from jaxcensor.runtime.compiling.fingerprints import Digest
 from jaxcensor.runtime.compiling.keys import class_fingerprint
 from jaxcensor.runtime.precision import namespace, to_host, tracing
 
+VANISHED = 1e-7
+"""A weight below this is none."""
+_CLUMPED = 0.05  # a component's interquartile range, beside the range of the sample
 _COLLAPSED = 1e-3  # a component's interquartile range, beside its median life and the range of the sample
 
 
@@ -230,8 +234,20 @@ class Mixture(Composite):
             found.append(late - early <= _COLLAPSED * jnp.minimum(age, spread))
         return found
 
+    def _clumped(self, spread: AnyArray, units: AnyArray) -> list[AnyArray]:
+        """Whether each is narrow and holds no more units than it has parameters, so that it follows them alone."""
+        each = zip(self._parts, self._weights, self._quartiles(), strict=True)
+        return [(w * units < len(part.names) + 0.5) & (q[2] - q[0] < _CLUMPED * spread) for part, w, q in each]
+
+    def _coinciding(self) -> dict[tuple[int, int], AnyArray]:
+        """Whether each pair of components has become the same."""
+        pairs = combinations(enumerate(self._quartiles()), 2)
+        return {(j, k): (abs(one - other) < _COLLAPSED * (one[2] - one[0])).all() for (j, one), (k, other) in pairs}
+
     def _spiked(self, empirical: EmpiricalHazard) -> AnyArray | bool:
-        return reduce(or_, self._collapsed(empirical.spread))
+        """Or whether it has lost a component."""
+        lost = [*(weight < VANISHED for weight in self._weights), *self._coinciding().values()]
+        return reduce(or_, [*self._collapsed(empirical.spread), *lost])
 
     def _exchanged(self, values: Mapping[str, AnyArray], places: list[dict[int, AnyArray]]) -> Parameters | None:
         """The values that belong to like components, moved to these places. None if one of them has no partner.

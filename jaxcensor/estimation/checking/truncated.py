@@ -10,8 +10,8 @@ import numpy as np
 from jaxcensor.arrays import Float
 from jaxcensor.estimation.checking.npmle import Spans, hazard_steps
 
-_MOST_ITERATIONS, _MOST_WORK = 200_000, 2e8
-_TOLERANCE, _NEGLIGIBLE = 1e-9, 1e-12
+_MOST_ITERATIONS, _MOST_WORK = 20_000, 5e7
+_TOLERANCE, _NEGLIGIBLE = 1e-8, 1e-12
 
 
 def _reversed(spans: Spans) -> Spans:
@@ -32,9 +32,9 @@ def _by_iteration(failed: Spans, windows: Spans, units: np.ndarray) -> tuple[np.
             ratios = gains / losses
             if not np.isfinite(ratios).all():
                 break
-            if np.max(np.where(masses > _NEGLIGIBLE, abs(ratios - 1), ratios - 1)) < _TOLERANCE:
-                return np.where(masses > _NEGLIGIBLE, masses, 0.0), True
-            masses = np.maximum(masses * ratios / (masses @ ratios), 1e-3 * _NEGLIGIBLE)
+            if ratios.max() < 1 + _TOLERANCE:  # the Kuhn-Tucker conditions, since their weighted mean is 1
+                return np.where((ratios > 1 - 1e-4) | (masses > 1e-5), masses, 0.0), True
+            masses = np.maximum(masses * ratios / (masses @ ratios), _NEGLIGIBLE)
     return masses, False
 
 

@@ -23,18 +23,22 @@ from jaxcensor.estimation.reparameterization import FREE, Reparameterization
 from jaxcensor.estimation.search import solvers, starts
 from jaxcensor.estimation.status import Status
 from jaxcensor.estimation.whitening import coordinates_about
+from jaxcensor.families.composite import Mixture
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import origin_of
 from jaxcensor.families.model import (
     Model,
     build,
+    family_of,
     has_moving_threshold,
     is_conditional,
     is_spiked,
     spec_of,
     with_parameters,
 )
+from jaxcensor.families.populations import mixtures_in
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm
 from jaxcensor.numerics.optimisation import newton
 from jaxcensor.numerics.optimisation.derivatives import Triangle, Vector, flattened
 from jaxcensor.numerics.optimisation.ldl import dense_ldl, modified_ldl
@@ -247,6 +251,12 @@ def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazar
     representable = _is_representable(transform, values, factor) & ~out_of_range(empirical)
     status = jnp.where(found & ~representable, Status.NOT_CONVERGED, status).astype(jnp.int8)
     spurious |= (status != Status.CONVERGED) & (is_spiked(model, empirical) | has_moving_threshold(model))
+    if mixtures_in(family_of(model)):  # toward a limit the gain runs out, but never on the way up a spike
+        spurious |= ~found & ~newton.is_out_of_gain(end)
+    if isinstance(model, Mixture):  # two failures that lie close make a maximum which is a spike in all but name
+        units = sum(term.units.sum() for term in likelihood.terms if isinstance(term, ExactTerm | IntervalTerm))
+        is_clump = found & reduce(jnp.logical_or, model._clumped(empirical.spread, jnp.asarray(units)))
+        status, spurious = jnp.where(is_clump, Status.NO_MAXIMUM, status).astype(jnp.int8), spurious | is_clump
     loglik = value if estimator.by_likelihood else likelihood.loglik(model)
     drift = transform.drift(ascent.start, u)
     on_ridge = _on_ridge(transform, u, end.taylor.negative_hessian) if is_conditional(model) else ()

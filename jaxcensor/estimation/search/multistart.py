@@ -17,7 +17,8 @@ from jaxcensor.estimation.search import solvers
 from jaxcensor.estimation.search.local import ON_BOUND, Search, SearchResult
 from jaxcensor.estimation.search.starts import STARTS, USERS_START, starts_for
 from jaxcensor.estimation.status import Status
-from jaxcensor.families.model import spec_of, support_of
+from jaxcensor.families.model import family_of, spec_of, support_of
+from jaxcensor.families.populations import mixtures_in
 from jaxcensor.runtime.batching import put, take
 from jaxcensor.runtime.records import replace
 
@@ -42,8 +43,10 @@ class _Start(NamedTuple):
     held_at: float | Float[np.ndarray, " samples"] = FREE
 
 
-def _merit(result: SearchResult) -> Float[np.ndarray, " searches"]:
+def _merit(problem: FitProblem, result: SearchResult) -> Float[np.ndarray, " searches"]:
     spurious = np.where(result.on_bound, -2e300, -1e300)
+    if mixtures_in(family_of(problem.model)):  # the highest of its spikes shows best what happened
+        spurious = result.objective - 1e15
     merit = np.where(result.spurious, spurious, result.objective + _TIE_BREAK[result.status])
     return np.where(np.isfinite(result.objective), merit, -np.inf)
 
@@ -76,6 +79,7 @@ def multistart(
     every_start: bool,
     breakpoints: Sequence[float] = (),
     so_far: SearchResult | None = None,
+    most_starts: int | None = None,
 ) -> SearchResult:
     """The best search for each sample. Further starts go to those that do not converge, or with ``every_start`` to all.
 
@@ -99,13 +103,13 @@ def multistart(
         ends = run(problem, Searches(sample, Search(numbers, held_at, known)))
         for turn in range(len(starts)):
             new = take(ends, slice(turn * len(indices), (turn + 1) * len(indices)))
-            better = _merit(new) > _merit(take(best, indices)) + 1e-8
+            better = _merit(problem, new) > _merit(problem, take(best, indices)) + 1e-8
             put(best, indices[better], take(new, better))
 
     if not breakpoints and not unconverged().any():
         return best
     improve(problem, unconverged(), usual)
-    improve(problem, unconverged(), further)
+    improve(problem, unconverged(), [start for start in further if start.number < (most_starts or np.inf)])
 
     # Interval data put corners in the likelihood of a threshold, and Newton's method stalls at a maximum on one.
     improve(problem, np.full(samples, True), [_Start(0, time) for time in breakpoints])

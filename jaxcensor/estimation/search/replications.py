@@ -240,7 +240,8 @@ def needs_every_start(experiment: Experiment, reps: int | None, pilot: np.ndarra
             return _differ(quick, _multistart(experiment, part, every_start=True, so_far=quick))
         around_truth = _runner(experiment, part, float32=False, from_truth=True)
         quick = first_search(problem, around_truth, len(part))
-        if _differ(quick, multistart(problem, around_truth, len(part), True, so_far=quick), only_maxima=True):
+        all_around = multistart(problem, around_truth, len(part), True, so_far=quick, most_starts=len(STARTS))
+        if _differ(quick, all_around, only_maxima=True):
             return True
         # Where some samples have no maximum, the starts are likelier to matter.
         few = part[: _FEW // len(parts)] if (quick.status == Status.CONVERGED).all() else part

@@ -58,7 +58,7 @@ def log_density(formulas: Formulas, t: Array) -> Array:
         ended = t == jnp.inf if formulas.written.is_integrated else cumhazard(formulas, t) == jnp.inf
         return jnp.where(ended, -jnp.inf, _log_rate(formulas, t, of_density=True))
     h = cumhazard(formulas, t)
-    return jnp.where(h == jnp.inf, -jnp.inf, _log_rate(formulas, t, of_density=False) - h)
+    return jnp.where((h == jnp.inf) | (t == jnp.inf), -jnp.inf, _log_rate(formulas, t, of_density=False) - h)
 
 
 def hazard(formulas: Formulas, t: Array) -> Array:

@@ -260,10 +260,15 @@ def advance(
     )
 
 
+def is_out_of_gain(s: NewtonState) -> Flag:
+    """Whether it gave up because the function had levelled out."""
+    return s.stalled_steps >= _STALLED_STEPS
+
+
 def outcome(s: NewtonState, start: Vector) -> Int[Array, ""]:
     """The ``Outcome`` of a search that began at ``start`` and is in the state ``s``, as an integer."""
     diverged = _max_norm(x - x0 for x, x0 in zip(s.point, start, strict=True)) > _DIVERGED_DISTANCE
-    out_of_gain = s.stalled_steps >= _STALLED_STEPS
+    out_of_gain = is_out_of_gain(s)
     rising = diverged | (out_of_gain & (s.slow_steps >= _SLOW_STEPS))
     failure = jnp.where(rising, Outcome.RISING, jnp.where(out_of_gain, Outcome.FLAT, Outcome.STUCK))
     ended = jnp.where(s.converged_steps > 0, Outcome.MAXIMUM, failure)
