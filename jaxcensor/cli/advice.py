@@ -29,6 +29,8 @@ _FLAGS = {
     "Use log=True": "Use log-quantile",
     "jc.AbsoluteError()": "--loss absolute-error",
     "use jc.posterior with a proper prior": "give a proper --prior",
+    "Give the sample its cause=": "Name their column with --cause",
+    "Try jc.cured": "Try a family with the prefix cured-",
     "jc.Future": "--future",
     "jc.Next": "--next",
     ", or trimmed_mean()": "",

@@ -31,6 +31,7 @@ Put a heading with spaces between backticks."""
 _FIT_HELP = """Examples:
   jaxcensor fit test.csv
   jaxcensor fit test.csv --family weibull --report fit.html
+  jaxcensor fit test.csv --family "competing-risks(weibull)" --cause mode
   jaxcensor fit test.csv --family weibull --aft "arrhenius(celsius)" --at celsius=40
   jaxcensor fit test.csv --family weibull --loss "linex(0.5)" \\
       --prior "shape=gamma(2,1),scale=log-normal(3,1)\""""
@@ -165,6 +166,8 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("reading the file", "Common names and codes are understood without these.")
     for role in ROLES:
         group.add_argument(f"--{role}", metavar="COLUMN", help=f"take this column as {role}")
+    group.add_argument("--cause", metavar="COLUMN", help="take this column as the mode of each failure")
+    group.add_argument("--until", metavar="COLUMN", help="and this as the age by which it had to fail to be seen")
     group.add_argument("--ignore", nargs="+", action="extend", metavar="COLUMN", help="leave these columns out")
     group.add_argument(
         "--failure-codes", nargs="+", action="extend", metavar="CODE", help="any other code means still running"

@@ -11,11 +11,12 @@ from jaxcensor.cli.formulas import ModelFlags
 from jaxcensor.cli.output import printable
 from jaxcensor.errors import announce, unknown
 from jaxcensor.estimation.methods.names import ESTIMATORS
-from jaxcensor.families.catalogue.names import kebab_name
+from jaxcensor.families.model import causes_of
 from jaxcensor.files.samples.reading import read_described
-from jaxcensor.files.studies.families import parse_family
+from jaxcensor.files.studies.families import family_name, parse_family
 from jaxcensor.files.tables.headings import READ_OPTIONS
 from jaxcensor.models.regression import structure_of
+from jaxcensor.schemes.queries import failures_by_cause
 
 _POSTERIOR_METHODS = {"nuts": "NUTS", "gibbs": "Gibbs sampling", "quadrature": "quadrature"}
 _BAYES_FLAGS = ("prior", "loss", "chains", "draws", "warmup")
@@ -55,8 +56,16 @@ def read(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Sample", str]:
 
 def read_and_fit(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Fit | jc.Posterior", str]:
     """A ``Fit`` or a ``Posterior``, and how the data were read."""
-    model, method, fixed = flags.model(parse_family(arguments.family)), method_of(arguments), once(arguments.fixed)
+    family = parse_family(arguments.family, ("first", "second"))  # a misspelling is refused before a long file is read
+    method, fixed = method_of(arguments), once(arguments.fixed)
+    if not causes_of(family):
+        flags.model(family)
     sample, reading = read(arguments, flags)
+    causes = list(failures_by_cause(sample))
+    model = flags.model(parse_family(arguments.family, causes))
+    if len(causes) > 1 and not causes_of(family):
+        flag = f"--family 'competing-risks({family_name(family)})'"
+        reading += f" This is the life from all causes. To tell them apart, give {flag}."
     flags.check_conditions(model, sample)
     if method in ESTIMATORS:
         return jc.fit(model, sample, method, fixed=fixed, start=once(arguments.start)), reading
@@ -84,7 +93,7 @@ def _family(result: "jc.Fit | jc.Posterior") -> type[jc.Family]:
 
 def heading(result: "jc.Fit | jc.Posterior", flags: ModelFlags) -> str:
     """The line above a table that names the family, any formulas and the method."""
-    name = _family(result).__name__ + printable(flags.in_words())
+    name = printable(_family(result).__name__ + flags.in_words())
     if isinstance(result, jc.Fit):
         return f"{name} by {ESTIMATORS[result.method].title}"
     if result.method == "exact":
@@ -107,15 +116,17 @@ def json_header(
     else:
         status = "converged" if result.converged else "not_converged"
         prior = {"prior": prior_in_words(result, arguments)}
+    causes = failures_by_cause(result.sample)
     return {
         "reading": reading,
-        "family": kebab_name(_family(result)),
+        "family": family_name(_family(result)),
         **flags.json_keys(),
         "method": result.method,
         "status": status,
         "message": in_flags(result.message),
         "units": result.sample.units,
         "failures": result.sample.failures,
+        **({"causes": {name: int(n) for name, n in causes.items()}} if causes else {}),
         "params": params,
         **prior,
     }

@@ -49,7 +49,7 @@ def _of_mixture(dist: Mixture, sample: Sample) -> str:
     empirical = empirical_hazard_of(sample)
     last, spread = empirical.at.time[-1], empirical.spread
     with in_numpy():
-        found = dist._collapsed(spread), dist._clumped(spread, np.float64(sample.units)), dist._quartiles()
+        found = dist._collapsed(spread), dist._clumped(spread, np.asarray(sample.units)), dist._quartiles()
         (collapsed, clumped, quartiles), coinciding = to_host((found, dist._coinciding()))
     for k, weight in enumerate(dist.weights):
         if weight < VANISHED:

@@ -173,8 +173,8 @@ def _of_interval_causes(model: Model, names: Names, times: Stages, matters: AnyA
     """What it adds to know the causes of so many failures in each interval."""
     safe = jnp.asarray(times)[jnp.argmax(matters)]
     lower = jnp.where(matters, jnp.append(-jnp.inf, times[:-1]), -jnp.inf)
-    ends, begun = map(TimeWithLog.of, (lower, jnp.where(matters, times, safe))), lower > origin_of(model)
-    log_shares = partial(log_shares_between, **dict(zip(("lower", "upper"), ends, strict=True)), begun=begun)
+    upper, begun = TimeWithLog.of(jnp.where(matters, times, safe)), lower > origin_of(model)
+    log_shares = partial(log_shares_between, lower=TimeWithLog.of(lower), upper=upper, begun=begun)
     g = _weighted_by_shares(log_shares(model), gradient(lambda varied: jnp.stack(log_shares(varied), -1), model, names))
     return jnp.einsum("j,jka,jkb->ab", failures * matters, g, g)
 

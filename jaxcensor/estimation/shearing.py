@@ -4,7 +4,7 @@ Each real parameter moves along with those before it, in the direction that make
 theirs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -41,7 +41,7 @@ class ShearedCoordinates(Reparameterization):
     def around(cls, start: Model, fixed: Parameters, empirical: EmpiricalHazard, wide: bool) -> "ShearedCoordinates":
         plain = Reparameterization.about(start, fixed, empirical)
         real, positive = (_places(plain, kind) for kind in (Constraint.REAL, Constraint.POSITIVE))
-        axes, fields = jnp.eye(len(plain.free)), vars(plain) | {"is_wide": wide}
+        axes, fields = jnp.eye(len(plain.free)), vars(replace(plain, is_wide=wide))
         if not len(real):
             return cls(**fields, directions=axes[real], is_factor=np.zeros(0, bool))
 
@@ -150,7 +150,7 @@ def _gram_schmidt(
 def _are_factors(start: Model, names: list[str], empirical: EmpiricalHazard) -> Bool[Array, " real"]:
     """Whether each real parameter can be neither 0 nor of the other sign, and matters however small it is."""
 
-    def log_cumhazards(factors: Array) -> AnyArray:
+    def log_cumhazards(factors: AnyArray) -> AnyArray:
         scaled = {name: factor * start.params[name] for name, factor in zip(names, factors, strict=True)}
         return formulas_at_points(with_parameters(start, scaled), empirical).log_cumhazard(empirical.at)
 

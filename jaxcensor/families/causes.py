@@ -184,7 +184,7 @@ def _integrated(formulas: Formulas, edges: Array) -> list[AnyArray]:
     y, sizes = (x.reshape(*x.shape[:-2], -1) for x in (edges[..., :-1, None] + widths * _NODES, widths * _WEIGHTS))
     y, sizes = computed_once(y), computed_once(sizes)
     along_nodes = jax.tree.map(lambda leaf: leaf[..., None] if jnp.ndim(leaf) else leaf, formulas)
-    sums = []
+    sums: list[AnyArray] = []
     for logs in _log_densities(along_nodes, y):
         logs = jnp.where((logs > NOTHING) & (sizes > 0), logs, NOTHING)
         top = lax.stop_gradient(logs).max(axis=-1)

@@ -180,11 +180,12 @@ class Mixture(Composite):
 
     @property
     def _weights(self) -> list[AnyArray]:
-        weights, rest = [], 1.0
+        weights: list[AnyArray] = []
+        rest: Any = 1.0
         for name in self._weight_names:
             weights.append(rest * values_of(self)[name])
             rest = rest * (1 - values_of(self)[name])
-        return [*weights, rest]  # type: ignore[list-item]
+        return [*weights, rest]
 
     @classmethod
     def _weights_as_parameters(cls, weights: list[AnyArray]) -> Parameters:
@@ -242,7 +243,7 @@ class Mixture(Composite):
     def _coinciding(self) -> dict[tuple[int, int], AnyArray]:
         """Whether each pair of components has become the same."""
         pairs = combinations(enumerate(self._quartiles()), 2)
-        return {(j, k): (abs(one - other) < _COLLAPSED * (one[2] - one[0])).all() for (j, one), (k, other) in pairs}
+        return {(j, k): (jnp.abs(one - other) < _COLLAPSED * (one[2] - one[0])).all() for (j, one), (k, other) in pairs}
 
     def _spiked(self, empirical: EmpiricalHazard) -> AnyArray | bool:
         """Or whether it has lost a component."""
@@ -266,7 +267,8 @@ class Mixture(Composite):
 
     def _sources(self) -> list[dict[int, AnyArray]]:
         """For each place, whether each like component belongs there."""
-        medians, sources = [jnp.nan_to_num(each[1], nan=math.inf) for each in self._quartiles()], []
+        medians = [jnp.nan_to_num(each[1], nan=math.inf) for each in self._quartiles()]
+        sources: list[dict[int, AnyArray]] = []
         for k, part in enumerate(self._parts):
             alike = [j for j, other in enumerate(self._parts) if other.family is part.family]
             ranks = {

@@ -196,7 +196,7 @@ def shifted(family: type[Family], name: str | None = None) -> type[Family]:
 
 
 def cured(family: type[Family] | str, name: str | None = None) -> type[Family]:
-    """Only a fraction of the units can fail, so S becomes 1 - fraction F. The mean life is infinite.
+    """S becomes 1 - fraction F, as if only that fraction of the units could fail. The mean life is infinite.
 
     Args:
         family: The family of the lives of those that can.

@@ -100,7 +100,6 @@ class Model(Record):
     _is_distribution: ClassVar[bool] = False
     _causes: ClassVar[tuple[str, ...]] = ()
     _has_latent_lives: ClassVar[bool] = False
-    """Whether its life is the least of independent ones, each of a cause."""
 
     # The search works in the logarithms of positive parameters, which may be too large to exponentiate.
     _logs: Mapping[str, AnyArray] = note(default={})
@@ -297,6 +296,11 @@ def family_of(model: Model | type[Model]) -> type[Model]:
 def causes_of(model: Model | type[Model]) -> tuple[str, ...]:
     """The names of its causes of failure, if it tells any apart."""
     return family_of(model)._causes
+
+
+def has_latent_lives(model: Model | type[Model]) -> bool:
+    """Whether its life is the least of independent ones, each of a cause."""
+    return family_of(model)._has_latent_lives
 
 
 def in_order(model: AnyModel, fixed: Mapping[str, AnyArray]) -> AnyModel:

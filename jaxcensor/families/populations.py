@@ -12,8 +12,9 @@ from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import Family, is_sound
 from jaxcensor.families.generators import recipe_of, reduced_by_recipe
 from jaxcensor.families.model import Model, causes_of, remembering, spec_of, support_of, values_of
+from jaxcensor.families.specification import Parameters
 
-Families = tuple[type[Family], ...]
+Families = tuple[Any, ...]  # mypy doubts that a class hashes
 
 
 class _Recipe(NamedTuple):
@@ -53,7 +54,7 @@ def _made(name: str, kind: type[Composite], parts: list[Part], causes: tuple[str
 
 def assembled(cls: Any, dists: Sequence[Family], others: Mapping[str, AnyArray]) -> Family:
     """The composite with these parts, and these values of its other parameters."""
-    values, logs = dict(others), {}
+    values, logs = dict(others), Parameters()
     for part, dist in zip(parts_of(cls), dists, strict=True):
         values, logs = values | part.renamed(values_of(dist)), logs | part.renamed(dist._logs)
     return remembering(cls, values, logs)

@@ -8,6 +8,7 @@ nothing here, and a family that has no causes is fitted without these terms.
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Self
 
 import jax
@@ -117,7 +118,7 @@ def _binomials(key: Array, trials: AnyArray, chances: AnyArray) -> Array:
     """A row's draw does not depend on how many rows follow it."""
     keys = jax.vmap(jax.random.fold_in, (None, 0))(key, np.arange(len(trials)))
     chances = jnp.where(trials > 0, jnp.clip(chances, 0.0, 1.0), 0.0)
-    return jax.vmap(lambda *each: jax.random.binomial(*each, dtype=jnp.float64))(keys, trials, chances)
+    return jax.vmap(partial(jax.random.binomial, dtype=jnp.float64))(keys, trials, chances)
 
 
 def drawn_causes(key: Array, model: Model, term: Term, are_first: bool = False) -> CauseTerm:
@@ -129,7 +130,7 @@ def drawn_causes(key: Array, model: Model, term: Term, are_first: bool = False) 
     assert isinstance(term, ExactTerm | IntervalTerm)
     key, causes, dist = jax.random.fold_in(key, _DRAWING), causes_of(model), jax.lax.stop_gradient(model)
     rows = beside(jax.lax.stop_gradient(term), {causes[0]: term.failed})
-    chances, left, counts = list(map(exp, rows.log_shares(dist))), jnp.asarray(term.failed), {}
+    chances, left, counts = list(map(exp, rows.log_shares(dist))), jnp.asarray(term.failed), ByCause()
     if isinstance(term, ExactTerm):
         uniform = open_uniform(key, len(left))
         uniform = uniform if are_first else uniform[(running_sum(left) - left).astype(int)]
@@ -147,4 +148,5 @@ def masked(key: Array, term: CauseTerm, known: AnyArray) -> CauseTerm:
     """With the cause of each failure ``known`` only with this chance."""
     keys = jax.random.split(jax.random.fold_in(key, _MASKING), len(term.counts))
     each = zip(keys, term.counts.items(), strict=True)
-    return replace(term.plainest(), counts={cause: _binomials(own, n, known + 0 * n) for own, (cause, n) in each})
+    counts: ByCause = {cause: _binomials(own, n, known + 0 * n) for own, (cause, n) in each}
+    return ExactCauseTerm(counts, term.at) if isinstance(term, ExactCauseTerm) else replace(term, counts=counts)

@@ -20,7 +20,7 @@ from jaxcensor.families.composite import parts_of
 from jaxcensor.families.conditional import Factor, Varying
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import Family, formulas_of
-from jaxcensor.families.model import build, causes_of, spec_of, support_of, values_of
+from jaxcensor.families.model import build, causes_of, has_latent_lives, spec_of, support_of, values_of
 from jaxcensor.families.populations import least_of
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.runtime.precision import namespace, traced
@@ -192,7 +192,7 @@ def stepped(dists: Sequence[Family], changes: Sequence[AnyArray]) -> Family:
     Each cause of failure has an exposure of its own.
     """
     if causes := causes_of(dists[0]):
-        if not dists[0]._has_latent_lives:
+        if not has_latent_lives(dists[0]):
             raise DataError(f"steps cannot take {type(dists[0]).__name__}, whose causes have no lives of their own.")
         return least_of(
             {cause: stepped([with_causes(dist).component(cause) for dist in dists], changes) for cause in causes}

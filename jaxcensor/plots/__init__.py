@@ -5,6 +5,7 @@ Each function draws on ``ax``, or on a new figure if that is None, and returns t
 - ``curves``: ``survival``, ``density``, ``hazard`` and ``ks_gap``.
 - ``paper``: ``probability``, on probability paper.
 - ``stress``: ``life_stress`` and ``residuals``.
+- ``causes``: ``incidence``.
 - ``likelihood``: ``profile``.
 - ``marginals``: ``posterior`` and ``trace``.
 - ``timelines``: ``predictions`` and ``plan``.
@@ -15,6 +16,7 @@ Each function draws on ``ax``, or on a new figure if that is None, and returns t
 - ``reports``: the command's HTML report, which is made of these plots.
 """
 
+from jaxcensor.plots.causes import incidence
 from jaxcensor.plots.curves import density, hazard, ks_gap, survival
 from jaxcensor.plots.likelihood import profile
 from jaxcensor.plots.marginals import posterior, trace
@@ -26,6 +28,7 @@ from jaxcensor.plots.timelines import plan, predictions
 __all__ = [
     "density",
     "hazard",
+    "incidence",
     "ks_gap",
     "life_stress",
     "plan",

@@ -11,6 +11,7 @@ from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.result import Fit, converged_fit
 from jaxcensor.families.model import Model, is_conditional
+from jaxcensor.likelihood.terms import RightTruncationTerm
 from jaxcensor.models.levels import in_words
 from jaxcensor.plots.canvas import DATA_GREY, MOST_VECTOR_MARKS, axes_or_new, legend_label, literal, with_labels
 from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
@@ -18,7 +19,7 @@ from jaxcensor.plots.fitted import Band, FittedCurves
 from jaxcensor.plots.levels import curves_of, levels_of
 from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.kinds.inspection import InspectedSample
-from jaxcensor.schemes.queries import censoring_of, interval_data_of
+from jaxcensor.schemes.queries import censoring_of, interval_data_of, likelihood_of
 
 _MOST_BINS = 60
 _HEADROOM = 1.08  # the top of the y axis, over the highest value shown
@@ -36,7 +37,7 @@ def _draw_empirical(
     (line,) = ax.plot(corners, heights, label=legend_label(literal(label or steps.name), shown=not colour), **style)
     if censoring_of(sample) is Censoring.GENERALIZED_ORDER:
         return
-    lives = interval_data_of(sample)
+    lives = interval_data_of(sample, RightTruncationTerm)
     censored = np.unique(lives.lower[(lives.upper == np.inf) & (lives.units > 0)])
     if len(censored):
         ax.plot(
@@ -272,6 +273,8 @@ def ks_gap(fit: Fit, *, label: str | None = None, ax: Axes | None = None) -> Axe
         raise DataError(f"ks_gap cannot take {type(fit.dist).__name__}, which has covariates. Use jc.plots.residuals.")
     assert fitted.sample is not None
     steps = empirical_survival(fitted.sample)
+    if likelihood_of(fitted.sample).has(RightTruncationTerm):
+        raise DataError("ks_gap cannot take a sample with right truncation.")
     candidates, empirical_sf = _ks_candidates(fitted.sample, steps)
     empirical_cdf = 1 - empirical_sf
     fitted_cdf = fit.dist.cdf(candidates)

@@ -1,6 +1,6 @@
 """The nonparametric estimate of the survival function, in the form that the plots draw.
 
-It is Kaplan and Meier's for exact failure times, and Turnbull's if any failure is interval-censored. For generalized
+It is Kaplan and Meier's for exact failure times, and Turnbull's with intervals or right truncation. For generalized
 order statistics with rates gamma_j it is the product of 1 - 1/gamma_j over j <= i. Where the rates do not count units
 at risk, as with records, it is the expected survival E S(X_i), the product of gamma_j / (gamma_j + 1).
 """
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcensor.estimation.checking.nonparametric import Curve, kaplan_meier, turnbull
+from jaxcensor.likelihood.terms import RightTruncationTerm
 from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
 from jaxcensor.schemes.queries import censoring_of, checked_sample, interval_data_of, rates_of
@@ -26,6 +27,7 @@ class EmpiricalSurvival(NamedTuple):
     left: float  # where the plot begins: at 0, unless some time is negative
     end: float  # the last time that a unit was observed
     entry: float  # the earliest left-truncation time, or -inf; the curve is conditional on surviving to it
+    until: float  # the latest right-truncation time, or inf; and on failing by that
 
     @property
     def exact(self) -> np.ndarray:
@@ -38,21 +40,21 @@ class EmpiricalSurvival(NamedTuple):
         corners = np.column_stack([self.starts, self.times]).ravel()
         return np.r_[max(self.left, self.entry), corners, self.end], survival.repeat(2)
 
-    def unconditional(self, survival_at_entry: float) -> "EmpiricalSurvival":
-        """The curve of all units, if this share of them lives to the earliest entry."""
-        if survival_at_entry == 1:
+    def unconditional(self, at_entry: float, at_until: float = 0.0) -> "EmpiricalSurvival":
+        """The curve of all units, if these shares of them live to the earliest entry and to the latest limit."""
+        if at_entry == 1 and at_until == 0:
             return self
         return self._replace(
-            name=f"{self.name}, from the model at first entry",
-            before=survival_at_entry * self.before,
-            after=survival_at_entry * self.after,
+            name=f"{self.name}, {'scaled to the model' if at_until else 'from the model at first entry'}",
+            before=at_until + (at_entry - at_until) * self.before,
+            after=at_until + (at_entry - at_until) * self.after,
         )
 
 
 def empirical_survival(sample: Sample) -> EmpiricalSurvival:
     """The estimate that suits this sample's kind of censoring."""
     sample = checked_sample(sample, "a plot")
-    entry = -np.inf
+    entry, until = -np.inf, np.inf
     if isinstance(sample, OrderedSample) and censoring_of(sample) is Censoring.GENERALIZED_ORDER:
         assert isinstance(sample.scheme, OrderedScheme)
         rates = rates_of(sample.scheme)
@@ -62,13 +64,15 @@ def empirical_survival(sample: Sample) -> EmpiricalSurvival:
         observed = np.asarray(sample.times)
         name, curve = "Order statistics", Curve(observed, observed, np.cumprod(1 - 1 / rates))
     else:
-        lives = interval_data_of(sample)
-        lower, upper, units, entries = lives
+        lives = interval_data_of(sample, RightTruncationTerm)
+        lower, upper, units, entries, *_ = lives
         observed = np.r_[lower[units > 0], upper[units > 0]]
         observed = observed[np.isfinite(observed)]
         if entries is not None:
             entry = entries[units > 0].min()
-        if lives.has_intervals:
+        if lives.until is not None:
+            until = lives.until[units > 0].max()
+        if lives.has_intervals or lives.is_right_truncated:
             name, curve = "Turnbull", turnbull(sample)
         else:
             name, curve = "Kaplan-Meier", kaplan_meier(sample)
@@ -83,4 +87,5 @@ def empirical_survival(sample: Sample) -> EmpiricalSurvival:
         left=left,
         end=end,
         entry=entry,
+        until=until,
     )

@@ -18,7 +18,7 @@ from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.result import Fit, converged_fit
 from jaxcensor.families.family import origin_of
-from jaxcensor.families.model import Model, is_conditional
+from jaxcensor.families.model import Model, causes_of, is_conditional
 from jaxcensor.models.rows import distributions_at
 from jaxcensor.numerics.weighted import quantile_function
 from jaxcensor.plots.canvas import legend_label, literal, percent, wrapped
@@ -60,12 +60,15 @@ class FittedCurves:
             name = type(self.dists).__name__
         else:
             raise DataError(f"{use} takes the result of jc.fit or jc.posterior, not {type(result).__name__}.")
+        if causes_of(self.dists) and not is_conditional(self.dists):
+            name = name.replace(type(self.dists).__name__, "all causes")
         self.result, self.use, self.level = result, use, level
         self.label = literal(name if label is None else label)
         self.conditions: Mapping[str, Any] | None = None
         groups = groups_of(result.sample)
         self.sample: Sample | None = groups[0][0] if len(groups) == 1 else result.sample  # the data beside the curve
         self.is_moved = False
+        self.cause: str | None = None
         self._steps: EmpiricalSurvival | None = None
 
     def under(
@@ -75,6 +78,12 @@ class FittedCurves:
         other = copy.copy(self)
         other.conditions, other.sample, other.is_moved = conditions, sample, moved
         other.label, other.level, other._steps = wrapped(label), level, None
+        return other
+
+    def of_cause(self, cause: str, sample: Sample | None) -> "FittedCurves":
+        """The curves of the life that one cause alone would give, beside any sample of that life."""
+        other = copy.copy(self)
+        other.cause, other.sample, other.label, other._steps = cause, sample, wrapped(cause), None
         return other
 
     @property
@@ -95,14 +104,14 @@ class FittedCurves:
         return self._steps
 
     def empirical(self) -> EmpiricalSurvival:
-        """The sample's nonparametric survival. With left truncation it is scaled by the fitted survival at entry."""
+        """The sample's nonparametric survival. With truncation it is scaled by the fitted survival at the ends."""
         steps = self._unscaled()
         if self.is_moved:
             steps = steps._replace(name=f"{steps.name} of all units, moved there")
-        if steps.entry <= self.origin:
+        if steps.entry <= self.origin and steps.until == np.inf:
             return steps
-        at_entry = self.band(lambda dist: dist.sf(np.array([steps.entry])), level=None)
-        return steps.unconditional(float(at_entry.estimate[0]))
+        at_entry, at_until = self.band(lambda dist: dist.sf(np.array([steps.entry, steps.until])), level=None).estimate
+        return steps.unconditional(float(at_entry), float(at_until) * (steps.until < np.inf))
 
     def quantiles(self, *probabilities: float) -> np.ndarray:
         """The estimated times by which these fractions have failed."""
@@ -128,7 +137,8 @@ class FittedCurves:
         """The estimate of a vector-valued function of the distribution, and its limits unless ``level`` is None."""
 
         def quantity(model: Model) -> AnyArray:
-            return curve(model if self.conditions is None else model.at(**self.conditions))
+            dist: Any = model if self.conditions is None else model.at(**self.conditions)
+            return curve(dist if self.cause is None else dist.component(self.cause))
 
         if isinstance(self.result, Fit):
             estimate = self.result.estimate(quantity)

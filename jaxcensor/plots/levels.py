@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcensor.families.model import Model, is_conditional
+from jaxcensor.families.model import Model, causes_of, has_latent_lives, is_conditional
 from jaxcensor.models.levels import checked_conditions, distinct, entries, in_words, taken_by, value_in_words
 from jaxcensor.plots.fitted import FittedCurves
 from jaxcensor.plots.units import Units, sample_of
 from jaxcensor.runtime.batching import take
-from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import conditions_with_units, groups_of, rows_of
+from jaxcensor.schemes.base import Censoring, Sample
+from jaxcensor.schemes.queries import censoring_of, conditions_with_units, groups_of, known_share, rows_of
 
 MOST_LEVELS = 10  # the length of Matplotlib's cycle of colours
 _MOST_BANDS = 3
@@ -58,6 +58,26 @@ class Curves(NamedTuple):
     @property
     def every(self) -> list[FittedCurves]:
         return self.tested + self.elsewhere
+
+
+def modes_of(fitted: FittedCurves) -> list[FittedCurves]:
+    """A curve for each cause of a family that has latent lives. Its data treat the other causes as censoring.
+
+    That needs every cause known, and the times exact and not right-truncated.
+    """
+    if is_conditional(fitted.model) or not has_latent_lives(fitted.model):
+        return []
+    sample, lives = fitted.result.sample, None
+    if censoring_of(sample) is not Censoring.GENERALIZED_ORDER and known_share(sample, type(fitted.model)) == 1:
+        lives = rows_of(sample)[0]
+    modes = []
+    for cause in causes_of(fitted.model):
+        own = None
+        if lives and lives.shares and cause in lives.shares and not (lives.has_intervals or lives.is_right_truncated):
+            upper = np.where(lives.shares[cause] > 0, lives.upper, np.inf)
+            own = sample_of(lives._replace(upper=upper, shares=None))
+        modes.append(fitted.of_cause(cause, own))
+    return modes
 
 
 def curves_of(fitted: FittedCurves, at: object, label: str | None, *, data: bool, beside: bool = False) -> Curves:

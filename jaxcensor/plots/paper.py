@@ -5,6 +5,8 @@ time, or against log time for a log-location-scale family, every member of the f
 """
 
 from collections.abc import Callable, Mapping
+from itertools import cycle
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +30,7 @@ from jaxcensor.plots.canvas import (
 )
 from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
 from jaxcensor.plots.fitted import Band, FittedCurves
-from jaxcensor.plots.levels import curves_of
+from jaxcensor.plots.levels import curves_of, modes_of
 from jaxcensor.schemes.base import Sample
 
 _LEAST_TAIL = 1e-15
@@ -169,6 +171,8 @@ def probability(
     The axes hold times and probabilities. The plotting position of an exact failure is the middle of its step of the
     nonparametric curve, and that of an interval is its upper end.
 
+    Competing risks also have a line for each cause alone, with points if the causes are known and the times exact.
+
     A model has points and a line for each tested level. With more than 10 levels it has one line, and each time is
     moved to the one with the same fitted probability under that line's conditions.
 
@@ -218,6 +222,11 @@ def probability(
             _draw_points(ax, *points[i], name, _MARKERS[i], DATA_GREY if is_alone else colour)
     for fitted in curves.elsewhere:
         fitted.draw(ax, *lines[-1], color=DATA_GREY, linestyle="--")
+    for fitted, marker in zip(modes_of(whole), cycle(_MARKERS[1:]), strict=False):
+        times = fitted.grid(low, high, np.geomspace if scales.log_time else np.linspace)
+        colour = fitted.draw(ax, times, fitted.band(methodcaller("cdf", times), None), linestyle="--")
+        if data and fitted.sample is not None:
+            _draw_points(ax, *_positions(fitted.empirical()), legend_label("mode", shown=False), marker, colour)
     if scales.log_time:
         ratio = max(times[-1] for times, _ in lines) / min(times[0] for times, _ in lines)
         set_log_axis(ax, "x", ratio if is_alone else ratio**1.4)  # a legend at the side leaves room for fewer ticks

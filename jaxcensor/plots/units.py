@@ -93,7 +93,9 @@ class Units(NamedTuple):
         return cls(fitted.result, fitted.model, lives, conditions if unused else used)
 
     def _mapped(self, function: Callable[..., AnyArray], *conditions: Conditions | None) -> np.ndarray:
-        lower, upper, _, entry = self.lives
+        lower, upper, _, entry, *_ = self.lives
+        if self.lives.is_right_truncated and function is not _medians:
+            raise DataError("a plot of residuals, or of times moved to other conditions, cannot take right truncation.")
         entry = np.full(len(lower), -np.inf) if entry is None else entry
         times = np.column_stack([np.maximum(lower, entry), upper, entry])
         arguments = times, *(each and coded(type(self.model), each) for each in conditions)

@@ -376,7 +376,7 @@ class Sample(Record, Observed):
     def _failures_by_cause(self) -> dict[str, AnyArray]:
         data = self._on_host()
         terms = [term for term in data._likelihood().terms if isinstance(term, CauseTerm)] if self._shares else []
-        return {cause: sum(term.counts[cause].sum() for term in terms) for cause in data._shares or ()}
+        return {cause: np.sum([term.counts[cause].sum() for term in terms]) for cause in data._shares or ()}
 
     def _simplest(self, origin: float) -> "Sample":
         return self

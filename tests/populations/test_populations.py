@@ -157,6 +157,5 @@ def test_a_cured_mixture():
 )
 def test_profile_intervals_cover(truth, scheme):
     table = jc.simulate(truth, scheme, interval="profile", reps=1000).summary()
-    print(table[["quantity", "coverage", "coverage_se", "failed"]])
     assert_allclose(table["coverage"], 0.95, atol=0.025)
     assert table["failed"].max() <= 10

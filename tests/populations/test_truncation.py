@@ -110,5 +110,4 @@ def test_profile_intervals_cover():
         fit = jc.fit(jc.Weibull, jc.Sample.intervals(times, times, entry=entry, until=until))
         ends = np.array([fit.interval(name, method="profile") for name in ("shape", "scale")])
         covered.append((ends[:, 0] < [2, 10]) & (ends[:, 1] > [2, 10]))
-    print(np.mean(covered, axis=0))
     assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.033)

@@ -4,11 +4,12 @@ from argparse import Namespace
 from typing import TypedDict
 
 from jaxcensor.cli.output import print_json, print_table
-from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
+from jaxcensor.families.catalogue.names import CATALOGUE
+from jaxcensor.families.composite import Mixture, parts_of
 from jaxcensor.families.family import Family
 from jaxcensor.families.generators import base_of
 from jaxcensor.families.model import spec_of
-from jaxcensor.files.studies.families import GENERATORS, parse_family
+from jaxcensor.files.studies.families import GENERATORS, family_name, parse_family, prefix_of
 
 
 class _Entry(TypedDict):
@@ -28,15 +29,17 @@ def _first_sentence(documented: object) -> str:
 def _definition(family: type[Family]) -> str:
     """A family's formula. That of a generated family is its base's, and then what the generator does."""
     base = base_of(family)
+    if parts := parts_of(family):
+        each = "; ".join(_definition(part.family) for part in parts)
+        return f"{'S is the weighted sum' if issubclass(family, Mixture) else 'H is the sum'} over: {each}"
     if base is None:
         return _first_sentence(family)
-    generator = next(each for name, each in GENERATORS.items() if kebab_name(family).startswith(name))
-    return f"{_definition(base)}; then {_first_sentence(generator)}"
+    return f"{_definition(base)}; then {_first_sentence(GENERATORS[prefix_of(family)])}"
 
 
 def _entry(family: type[Family]) -> _Entry:
     constraints = {name: kind.name.lower().replace("_", "-") for name, kind in spec_of(family).constraints.items()}
-    return {"family": kebab_name(family), "parameters": constraints, "definition": _definition(family)}
+    return {"family": family_name(family), "parameters": constraints, "definition": _definition(family)}
 
 
 def run(arguments: Namespace) -> int:
@@ -62,4 +65,6 @@ def run(arguments: Namespace) -> int:
         print("\nH is the cumulative hazard, S the survival function, and F = 1 - S.")
         print("A prefix makes a new family from another, as in exponentiated-weibull:\n")
         print_table([[f"{name}-", meaning] for name, meaning in generators.items()], left=2)
+        print("\nSeveral make one, as in mixture(weibull, log-normal) or competing-risks(wear=weibull, shock=gamma).")
+        print("competing-risks(weibull) gives that family to each cause in the file.")
     return 0

@@ -6,9 +6,8 @@ from argparse import Namespace
 import jaxcensor as jc
 from jaxcensor.cli.arguments import given, once
 from jaxcensor.cli.output import listed, number, print_json, print_records
-from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.families.model import spec_of
-from jaxcensor.files.studies.families import parse_family
+from jaxcensor.files.studies.families import family_name, parse_family
 from jaxcensor.files.studies.priors import parse_prior
 from jaxcensor.files.studies.quantities import parse_quantity
 from jaxcensor.files.studies.terms import Builders, parse_term
@@ -90,7 +89,7 @@ def run(arguments: Namespace) -> int:
         return 0
     print_json(
         {
-            "family": kebab_name(family),
+            "family": family_name(family),
             "params": params,
             "prior": prior or None,
             "fixed": list(dict(arguments.fixed)),

@@ -71,7 +71,7 @@ def refit(fit: SolvedProblem, reps: int, seed: int, from_model: bool = False) ->
     simulator = bootstrap.bootstrap_simulator(suited_sample(problem.estimator, problem.model, fit.sample), from_model)
     experiment = bootstrap.bootstrap_experiment(fit.estimate.model, problem, simulator, seed_key(seed))
     if (from_model or fit.sample.scheme is not None) and (known := known_share(fit.sample, problem.model)) < 1:
-        experiment = experiment._replace(known=np.float64(known))
+        experiment = experiment._replace(known=np.array(known))
     refits = Refits.of(experiment, fit_on_all_cores(experiment, reps))
     fit.last_bootstrap.clear()
     fit.last_bootstrap[request] = refits

@@ -53,6 +53,7 @@ _LARGEST_TIME = 1e80
 EXTREME_TIMES = -_LARGEST_TIME, -1 / _LARGEST_TIME, 1 / _LARGEST_TIME, _LARGEST_TIME
 """A sample must lie between the first two of these, or between the last two."""
 _MANY_ROWS, _EVERY = 2**16, 29
+_MOST_MIXTURE_STEPS = 70
 _FLAT = 1e-6  # a pivot of the Hessian
 _LEAST_START_GAP, _LEAST_GAP = -12.0, -14.0  # of a threshold below its bound, as logarithms
 
@@ -117,6 +118,12 @@ class Ascent(NamedTuple):
         return tuple(jnp.where(found, x + dx, x) for x, dx in zip(self.end.point, self.end.step, strict=True))
 
 
+def limits_for(model: type[Model], float32: bool = False) -> newton.Tolerances:
+    """Many of a mixture's starts climb a spike for as long as they may, and its maxima are reached far sooner."""
+    limits = newton.FLOAT32 if float32 else newton.FLOAT64
+    return limits._replace(steps=min(limits.steps, _MOST_MIXTURE_STEPS)) if mixtures_in(family_of(model)) else limits
+
+
 def begin(
     problem: FitProblem, empirical: EmpiricalHazard, number: Index, held_at: AnyArray
 ) -> tuple[Reparameterization, Vector]:
@@ -145,10 +152,13 @@ def ascend(
     likelihood: Likelihood,
     empirical: EmpiricalHazard,
     search: Search,
-    maximise: Maximiser = newton.maximise,
+    maximise: Maximiser | None = None,
 ) -> Ascent:
     """Whatever solver runs first, Newton's method ends the search, because only the Hessian can tell a maximum."""
-    number = jnp.asarray(search.number)
+    number, maximise = (
+        jnp.asarray(search.number),
+        maximise or partial(newton.maximise, limits=limits_for(problem.model)),
+    )
     transform, start = begin(problem, empirical, number, search.held_at)
     objective = problem.estimator.objective(transform, likelihood)
     expansion, known = objective.expansion(transform, problem.float32), None
@@ -268,7 +278,7 @@ def local_search(
     likelihood: Likelihood,
     empirical: EmpiricalHazard,
     search: Search,
-    maximise: Maximiser = newton.maximise,
+    maximise: Maximiser | None = None,
 ) -> SearchResult:
     """Climb, and judge the end."""
     if problem.has_one_maximum() and likelihood.concave:  # further starts are rare, so nothing is spent on them

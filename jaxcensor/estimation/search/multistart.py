@@ -46,7 +46,7 @@ class _Start(NamedTuple):
 def _merit(problem: FitProblem, result: SearchResult) -> Float[np.ndarray, " searches"]:
     spurious = np.where(result.on_bound, -2e300, -1e300)
     if mixtures_in(family_of(problem.model)):  # the highest of its spikes shows best what happened
-        spurious = result.objective - 1e15
+        spurious = np.asarray(result.objective) - 1e15
     merit = np.where(result.spurious, spurious, result.objective + _TIE_BREAK[result.status])
     return np.where(np.isfinite(result.objective), merit, -np.inf)
 

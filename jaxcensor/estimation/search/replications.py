@@ -21,7 +21,7 @@ from jaxcensor.estimation.estimate import norm
 from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.objective import Expansion
 from jaxcensor.estimation.problem import FitProblem
-from jaxcensor.estimation.search.local import UNFINISHED, SearchResult, local_search
+from jaxcensor.estimation.search.local import UNFINISHED, SearchResult, limits_for, local_search
 from jaxcensor.estimation.search.multistart import Run, Searches, first_search, multistart
 from jaxcensor.estimation.search.starts import STARTS, USERS_START, from_empirical_hazard, starts_for
 from jaxcensor.estimation.status import Status
@@ -126,7 +126,7 @@ def draw_and_fit(search: Searches, experiment: Experiment, stragglers: Index) ->
     empirical = thinned(empirical) if is_long else empirical
     if search.start is not None:
         problem = replace(problem, start=dict(zip(problem.free, search.start, strict=True)))
-    maximise = partial(_maximise_together, stragglers, newton.FLOAT32 if problem.float32 else newton.FLOAT64)
+    maximise = partial(_maximise_together, stragglers, limits_for(problem.model, problem.float32))
     result = local_search(problem, likelihood, empirical, search.each, maximise).by_parameter()
     return result._replace(lengths=tuple(map(norm, result.factor)), drift=(), on_ridge=(), loglik=None)
 

@@ -91,8 +91,8 @@ def toward_sample(transform: Reparameterization, u: Vector, empirical: Empirical
 
     residuals = empirical.log_cumhazard - log_cumhazard(u)
     slopes = [partial_derivative(log_cumhazard, i)(u)[1] for i in range(len(u))]
-    products = tuple(tuple(empirical.mean(a * b) for b in slopes[: i + 1]) for i, a in enumerate(slopes))
-    gradient, step = tuple(empirical.mean(residuals * slope) for slope in slopes), [jnp.zeros(())] * len(u)
+    products: Any = tuple(tuple(empirical.mean(a * b) for b in slopes[: i + 1]) for i, a in enumerate(slopes))
+    gradient, step = tuple(jnp.asarray(empirical.mean(residuals * slope)) for slope in slopes), [jnp.zeros(())] * len(u)
     for direction, pivot in zip(*modified_ldl(products), strict=True):
         for k, entry in enumerate(direction):
             step[k] = step[k] + entry * dot(direction, gradient) / pivot

@@ -12,6 +12,7 @@ events        what each code, such as 1, S or Left, says of a unit
 numbers       the table's decimal mark, and its numeric columns
 ends          the interval in which each life ended, from one or two times and a code
 covariates    the columns named as covariates: numbers or levels, and the groups that they make
+extras        the causes of the failures, and right truncation
 suspects      finds the unused columns that could change the answer
 unused        refuses them or warns of them, with advice
 """

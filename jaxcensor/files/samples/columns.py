@@ -66,7 +66,7 @@ def collect_columns(
     table: Table,
     positions: Mapping[str, int],
     preview: Sequence[Contents],
-    reserve: Sequence[int],
+    reserve: Collection[int],
     covariates: Collection[int],
 ) -> Columns:
     """Read the table's body. ``positions`` gives the column of each role. ``covariates`` are positions too."""

@@ -79,6 +79,17 @@ def _may_be_no_mode(code: str) -> bool:
     return code in _NO_FAILURE or (code not in WORD_CODES and bool(_REASON_TO_CENSOR.search(code)))
 
 
+def marks_a_survivor(code: str) -> bool:
+    """Whether a code among failure modes is likelier to mean that the unit did not fail."""
+    is_word = WORD_CODES.get(code) == Outcome.RUNNING and code not in _ALSO_MODES
+    return is_word or code in MISSING_CODES or _may_be_no_mode(code)
+
+
+def may_be_either(code: str) -> bool:
+    """Whether a code among failure modes could be a failure's as well as a survivor's."""
+    return code in _ALSO_MODES or code in MISSING_CODES
+
+
 def _digit_legend(text: str) -> list[tuple[str, str]]:
     """Each digit that a text such as "0=dead 1=alive" explains, with its word."""
     entries = re.findall(_DIGIT_LEGEND_ENTRY, normalise(text))

@@ -50,15 +50,21 @@ class Layout(NamedTuple):
         return ",".join(self.required) + "".join(f"[,{role}]" for role in self.optional)
 
 
-def _all_failed(times: np.ndarray, count: np.ndarray | None, entry: np.ndarray | None) -> Sample:
+def _all_failed(
+    times: np.ndarray,
+    count: np.ndarray | None,
+    entry: np.ndarray | None,
+    cause: np.ndarray | None = None,
+    until: np.ndarray | None = None,
+) -> Sample:
     """A complete sample, in which a row may stand for several units."""
-    if count is None and entry is None:
-        return Sample.complete(times)
-    field_data = Sample.right_censored(times, np.ones(len(times)), count, entry)
-    if entry is not None or field_data.units > _MAX_LISTED_UNITS:
+    if count is None and entry is None and until is None:
+        return Sample.complete(times, cause=cause)
+    field_data = Sample.right_censored(times, np.ones(len(times)), count, entry, cause=cause, until=until)
+    if entry is not None or until is not None or field_data.units > _MAX_LISTED_UNITS:
         return field_data
     rows = np.arange(len(times)).repeat(counts("count", field_data.count).astype(int))
-    return located(Sample.complete(times[rows]), rows + 1, None)
+    return located(Sample.complete(times[rows], cause=None if cause is None else cause[rows]), rows + 1, None)
 
 
 def _life_table(lower: np.ndarray, upper: np.ndarray, failed: np.ndarray, removed: np.ndarray) -> Sample:

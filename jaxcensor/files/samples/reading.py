@@ -15,6 +15,7 @@ from jaxcensor.files.samples.covariates import (
     find_covariates,
     split_entries,
 )
+from jaxcensor.files.samples.extras import find_extras, with_extras
 from jaxcensor.files.samples.layouts import Layout, check_annotations, find_layout, no_layout
 from jaxcensor.files.samples.roles import Assignment, assign_roles
 from jaxcensor.files.samples.unused import check_unused
@@ -22,14 +23,17 @@ from jaxcensor.files.samples.values import Parsed, in_rows, parse_values
 from jaxcensor.files.tables.cells import Cell, as_cell
 from jaxcensor.files.tables.contents import Contents
 from jaxcensor.files.tables.header import absent_column, no_time_column
-from jaxcensor.files.tables.headings import READ_OPTIONS, ROLES, TIME_ROLES, ExplicitRoles, Heading
+from jaxcensor.files.tables.headings import EXTRA_ROLES, READ_OPTIONS, ROLES, TIME_ROLES, ExplicitRoles, Heading
 from jaxcensor.files.tables.sources import open_table, source_name
 from jaxcensor.files.tables.table import Table
 from jaxcensor.files.tables.text import normalise, plural
 from jaxcensor.models.conditions import conditions_of
 from jaxcensor.models.steps import Steps
+from jaxcensor.runtime.batching import take
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import located, with_covariates
+
+_TRUNCATIONS = {"entry": "late entry", "until": "right truncation"}
 
 
 class Reading(NamedTuple):
@@ -103,9 +107,9 @@ def _checked_roles(
     return roles, convention
 
 
-def _collected(table: Table, roles: Assignment, covariates: Collection[int]) -> Columns:
+def _collected(table: Table, roles: Assignment, covariates: Collection[int], extras: Collection[int]) -> Columns:
     """The columns. One that proves further down to hold the event codes is given that role."""
-    columns = collect_columns(table, roles.positions, roles.contents, roles.possible_codes(), covariates)
+    columns = collect_columns(table, roles.positions, roles.contents, {*roles.possible_codes(), *extras}, covariates)
     if roles.possible_codes() and (i := roles.take_late_codes(columns.unused)) is not None:
         columns.used["event"] = columns.reserved[i]
         del columns.unused[i]
@@ -122,7 +126,9 @@ def _build_sample(layout: Layout, parsed: Parsed, used: Mapping[str, Heading]) -
     """The sample. A fault in the entries may mean that their column is something else, such as a calendar year."""
     try:
         with in_rows(parsed.rows):
-            return layout.build(*(parsed.values.get(role) for role in layout.required + layout.optional))
+            return layout.build(
+                *(parsed.values.get(role) for role in layout.required + layout.optional), **parsed.extras
+            )
     except DataError as error:
         if "entry" not in used or not error.cause.startswith("entry"):
             raise
@@ -145,7 +151,7 @@ def _build_groups(
     parts, sources = [], []
     for entries in groups:
         values = {role: column[entries] for role, column in parsed.values.items()}
-        own = parsed._replace(values=values, rows=rows[entries].tolist())
+        own = parsed._replace(values=values, extras=take(parsed.extras, entries), rows=rows[entries].tolist())
         parts.append(_build_sample(layout, own, used))
         sources.append(_source_rows(parts[-1], layout, own.rows))
     doubts += doubtful_split(groups, parsed.values["time" if "time" in parsed.values else "upper"])
@@ -173,7 +179,8 @@ def _sentence(sample: Sample, layout: Layout, file: str | None, notes: list[str]
     units, failures = int(sample.units), int(sample.failures)
     rest = "removed" if layout.is_scheme else "censored"
     counts = f"{units:,} {plural('unit', units)}, {failures:,} failed, {units - failures:,} {rest}"
-    truncation = "" if getattr(sample, "entry", None) is None else " with late entry"
+    kinds = [words for name, words in _TRUNCATIONS.items() if getattr(sample, name, None) is not None]
+    truncation = f" with {' and '.join(kinds)}" if kinds else ""
     groups = len(getattr(sample, "parts", ()))
     title = f"{groups:,} groups, each with {layout.title}" if groups > 1 else layout.title
     return "; ".join([f"Read {file or 'the table'} as {title}{truncation}: {counts}", *notes]) + "."
@@ -198,7 +205,10 @@ def read_described(
     """
     names, steps = _covariate_names(covariates), steps or {}
     file = source_name(source)
-    explicit = _explicit_roles(headings, ignore, names)
+    named = {role: name for role in EXTRA_ROLES if (name := headings.pop(role, None)) is not None}
+    if "cause" in named and failure_codes is not None and not (headings.get("event") or headings.get("censored")):
+        headings["event"] = named["cause"]
+    explicit = dict.fromkeys(map(normalise, named.values())) | dict(_explicit_roles(headings, ignore, names))
     if decimal not in (None, ".", ","):
         raise DataError(f'decimal must be "." or ",", not {decimal!r}.')
     codes = None if failure_codes is None else _as_cells(failure_codes)
@@ -209,11 +219,15 @@ def read_described(
         positions = find_covariates(table, names)
         table, preview = preview_columns(table)
         roles, convention = _checked_roles(table, preview, codes is not None)
-        columns = _collected(table, roles, positions.values())
+        extras = find_extras(table, roles, named)
+        columns = _collected(table, roles, positions.values(), [extra.position for extra in extras.values()])
         parsed = parse_values(table, roles.used, columns, convention, codes, decimal, positions)
         table.doubts.extend(doubtful_covariates(parsed.covariates, parsed.rows))
         table.doubts.extend(check_one_sample(roles.headings, columns.unused, roles.used))
-        unused_notes = check_unused(table, roles, columns, parsed)
+        parsed = with_extras(table, roles, extras, columns, parsed)
+        unused_notes = check_unused(
+            table, roles, columns, parsed, {role: extras[role].position for role in parsed.extras}
+        )
         layout = find_layout(parsed.values)
         assert layout is not None
         sample, rows = _build_with_covariates(layout, parsed, roles.used, steps, table.doubts)
@@ -263,7 +277,7 @@ def read(
         decimal: The decimal mark, "." or ",". By default it is inferred from the numbers.
         encoding: The encoding of a text file, such as "cp850". By default it is detected.
         **columns: The heading of the column for a role, as in ``time="Hours"``. The roles are time, event, censored,
-            failed, removed, count, entry, lower and upper.
+            failed, removed, count, entry, lower, upper, cause (the mode of each failure) and until (right truncation).
 
     Returns:
         The sample. Its ``reading`` says how it was read, and which columns were left out. It remembers its rows, so

@@ -4,7 +4,7 @@ A column that almost surely has a role which the table lacks is an error. Any ot
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -40,7 +40,7 @@ _MEANINGS = {
     "until": "the ages beyond which a failure would not have been recorded",
     "weight": "case weights",
 }
-_UNSUPPORTED = {"until": "Right truncation is not supported.", "weight": "Only whole counts are supported."}
+_UNSUPPORTED = {"weight": "Only whole counts are supported."}
 
 
 def _fits(column: Unused, role: str, lives: FirstLives) -> bool:
@@ -63,6 +63,9 @@ def _options(column: Unused, role: str, lives: FirstLives) -> str:
     if role == "event":
         has_spans = (lives.earliest < lives.latest).any()  # no code could make a survivor of these
         return event_options(heading, contents) if makes_layout and not has_spans else ""
+    if role == "until":
+        may_limit = not (contents.numbers < np.where(lives.running, np.inf, lives.latest)).any()
+        return heading.option(role) if contents.is_numeric and may_limit and "removed" not in used else ""
     if role == "time" and set(used) == {"time"} and not contents.has_gaps and all(map(holds_time, contents.codes)):
         return heading.option(role)  # a lone time may bear marks
     if not _fits(column, role, lives):
@@ -130,8 +133,13 @@ def _first_lives(parsed: Parsed, rows: Sequence[int]) -> FirstLives:
 
 
 @np.errstate(all="ignore")  # the columns that are compared may hold infinities
-def check_unused(table: Table, roles: Assignment, columns: Columns, parsed: Parsed) -> list[str]:
-    """Refuse an unused column, or add it to the table's doubts, if it could matter. Return a note that lists them."""
+def check_unused(
+    table: Table, roles: Assignment, columns: Columns, parsed: Parsed, extras: Mapping[str, int]
+) -> list[str]:
+    """Refuse an unused column, or add it to the table's doubts, if it could matter. Return a note that lists them.
+
+    ``extras`` has the positions of those that were used after all. A column of causes may still mark survivors too.
+    """
     if not columns.unused:
         return []
     lives = _first_lives(parsed, columns.rows[: len(roles.contents[0].first)])
@@ -144,7 +152,9 @@ def check_unused(table: Table, roles: Assignment, columns: Columns, parsed: Pars
     for i, contents in columns.unused.items():
         column = Unused(roles.headings[i], contents, used, len(columns.rows))
         is_blank = not any(contents.code_of.values())
-        if column.heading.text or not is_blank:
+        if i == extras.get("until"):
+            continue
+        if (column.heading.text or not is_blank) and i != extras.get("cause"):
             ignored.append(table.column_name(i))
         if is_blank or column.heading.match == Match.EXPLICIT:
             continue
@@ -159,7 +169,8 @@ def check_unused(table: Table, roles: Assignment, columns: Columns, parsed: Pars
     if any(role == "time" for _, _, role in suspects):  # beside a column named as a time, the rest would be noise
         suspects = [each for each in suspects if each[-1] != "rival"]
     for i, column, role in suspects[:_MAX_LISTED]:
-        table.doubts.append(_doubt(table.column_name(i), column, "time" if role == "rival" else role, lives))
+        doubt = _doubt(table.column_name(i), column, "time" if role == "rival" else role, lives)
+        table.doubts.append(doubt.replace("left out", "took every row as a failure, despite", i == extras.get("cause")))
     if len(suspects) > _MAX_LISTED:
         others = ", ".join(table.column_name(i) for i, _, _ in suspects[_MAX_LISTED : 10 * _MAX_LISTED])
         table.doubts.append(f"left out {others} as well, which may matter too. To leave them out, list them in ignore.")

@@ -28,6 +28,8 @@ class Parsed(NamedTuple):
     rows: Sequence[int]
     notes: list[str]
     covariates: Covariates
+    mark: str  # the decimal one
+    extras: Mapping[str, np.ndarray] = {}  # "cause" and "until", which any layout's constructor takes by name
 
 
 @contextmanager
@@ -141,4 +143,4 @@ def parse_values(
             values = _two_ends(table, used, values, outcomes, notes)
         elif outcomes is not None and ("failures" not in used or (outcomes != Outcome.FAILED).any()):
             values = ends.from_one_time(values, outcomes)
-    return Parsed(values, rows, notes + mark_notes, parse_covariates(covariate_cells, numeric, rows, mark))
+    return Parsed(values, rows, notes + mark_notes, parse_covariates(covariate_cells, numeric, rows, mark), mark)

@@ -87,7 +87,9 @@ _IDENTIFIER = re.compile(
 )
 ROLES = tuple(_SYNONYMS)
 """What a column can hold. Each is also an option of ``read``."""
-READ_OPTIONS = (*ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding")
+EXTRA_ROLES = ("cause", "until")
+"""What a column can add to any layout. These are options too."""
+READ_OPTIONS = (*ROLES, *EXTRA_ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding")
 """All the options of ``read``, which the command has as flags."""
 TIME_ROLES = ("time", "lower", "upper")
 """Every table has a column with one of these roles."""

@@ -276,11 +276,15 @@ def outcome(s: NewtonState, start: Vector) -> Int[Array, ""]:
 
 
 def maximise(
-    expand: Callable[[Vector], Taylor], start: Vector, known: Known | None = None, most_steps: Array | int = MOST_STEPS
+    expand: Callable[[Vector], Taylor],
+    start: Vector,
+    known: Known | None = None,
+    most_steps: Array | int = MOST_STEPS,
+    limits: Tolerances = FLOAT64,
 ) -> NewtonState:
     """The last state of a search from ``start``. If ``most_steps`` cuts it short, that state is still running."""
     return lax.while_loop(
         lambda state: state.running & (state.steps < most_steps),
-        lambda state: advance(expand, state, confirmations=2, known=known),
+        lambda state: advance(expand, state, confirmations=2, limits=limits, known=known),
         begin(start),
     )

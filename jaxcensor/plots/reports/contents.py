@@ -10,7 +10,6 @@ import numpy as np
 
 from jaxcensor.arrays import AnyArray
 from jaxcensor.bayes.result import Posterior, fixed_of, is_sampled
-from jaxcensor.errors import DataError
 from jaxcensor.estimation.effects import (
     MOST_CONDITIONS,
     acceleration_note,
@@ -20,9 +19,10 @@ from jaxcensor.estimation.effects import (
 )
 from jaxcensor.estimation.methods.names import estimator_named
 from jaxcensor.estimation.result import Fit, fixed_parameters
-from jaxcensor.families.model import is_conditional
+from jaxcensor.families.model import causes_of, is_conditional
 from jaxcensor.models.levels import checked_conditions, entries, in_words, value_in_words
 from jaxcensor.plots.canvas import figure_height, percent
+from jaxcensor.plots.causes import incidence
 from jaxcensor.plots.curves import density, hazard, survival, survival_by_level
 from jaxcensor.plots.fitted import FittedCurves
 from jaxcensor.plots.levels import levels_of
@@ -62,7 +62,7 @@ def _lead(reading: str, fixed: dict[str, AnyArray]) -> list[str]:
 
 
 def _curves(result: Fit | Posterior, level: float) -> list[Picture]:
-    """The four plots that show how well the family fits the data."""
+    """The plots that show how well the family fits the data."""
     return [
         picture(
             "Probability plot. Points near the curve support the family.", partial(probability, result, level=level)
@@ -73,7 +73,15 @@ def _curves(result: Fit | Posterior, level: float) -> list[Picture]:
         ),
         picture("Density, over a histogram of the lives.", partial(density, result)),
         picture("Hazard.", partial(hazard, result, level=level)),
+        *_incidences(result, level, None),
     ]
+
+
+def _incidences(result: Fit | Posterior, level: float, at: Mapping[str, Any] | None) -> list[Picture]:
+    if not causes_of(result.dist if isinstance(result, Fit) else result.dists):
+        return []
+    caption = "Cumulative incidence: the share of the units that each cause has ended, while all act."
+    return [picture(caption, partial(incidence, result, at=at, level=level))]
 
 
 def _intervals_in_words(fitted: FittedCurves, level: float) -> str:
@@ -118,6 +126,7 @@ def _life_at(fitted: FittedCurves, use: Mapping[str, Any], level: float) -> Sect
         *_life_stress(fitted, use, level),
         picture("Survival at these conditions.", partial(survival, fitted.result, **options)),
         picture("Hazard at these conditions.", partial(hazard, fitted.result, **options)),
+        *_incidences(fitted.result, level, use),
     ]
     return Section(f"Life at {in_words(use)}", rows, note=_intervals_in_words(fitted, level), pictures=pictures)
 
@@ -131,6 +140,7 @@ def _model_sections(result: Fit | Posterior, level: float, at: list[dict[str, An
             "Probability plot. Points near their lines support the model.", partial(probability, result, level=level)
         ),
         picture("Survival, fitted and nonparametric.", partial(survival, result, level=level)),
+        *_incidences(result, level, None),
         *([] if uses else _life_stress(fitted, None, level)),
         picture("Residuals. Points near the line support the family.", partial(residuals, result)),
     ]
@@ -149,8 +159,8 @@ def _result_sections(result: Fit | Posterior, level: float, at: list[dict[str, A
     model = result.dist if isinstance(result, Fit) else result.dists
     if is_conditional(model):
         return _model_sections(result, level, at or [])
-    if at:
-        raise DataError(f"at is for a model with covariates, and {type(model).__name__} has none.")
+    for use in at or ():
+        checked_conditions(model, use, "at")  # which refuses it
     note = "The bands are log-wald intervals." if isinstance(result, Fit) else ""
     return [Section("Fit to the data", note=note, pictures=_curves(result, level))]
 

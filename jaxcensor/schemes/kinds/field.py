@@ -229,7 +229,7 @@ def _truncated(sample: FieldSample, given: Numbers | None) -> FieldSample:
     """With its right truncation, if any row has one."""
     if given is None:
         return sample
-    if not traced(given) and checks.are_numbers(given) and not np.ndim(given):  # type: ignore[arg-type]
+    if not traced(given) and checks.are_numbers(given) and not np.ndim(given):
         given = np.full(len(sample.count), given)
     until, upper = checks.column("until", given, sample.count, "For a unit with no such limit, give inf."), sample.upper
 

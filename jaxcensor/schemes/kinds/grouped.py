@@ -91,7 +91,7 @@ class GroupedSample(Sample):
 
     def _failures_by_cause(self) -> dict[str, AnyArray]:
         each = [part._failures_by_cause() for part in self.parts]
-        return {cause: sum(own.get(cause, 0.0) for own in each) for cause in sorted(set().union(*each))}
+        return {cause: np.sum([own[cause] for own in each if cause in own]) for cause in sorted(set().union(*each))}
 
     @property
     def cause(self) -> Any:

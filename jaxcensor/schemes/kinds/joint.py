@@ -106,7 +106,7 @@ class Joint(ConditionedScheme):
             fates = [RightCensoredSample(own, own < np.inf, np.ones(len(own)), entry=None) for own in each]
             keys = jax.random.split(key, len(dists))
             drawn = joined(
-                [own._with_drawn_causes(*given)._shares for own, *given in zip(fates, keys, dists, strict=True)]
+                [own._with_drawn_causes(k, dist)._shares for own, k, dist in zip(fates, keys, dists, strict=True)]
             )
             rows = replace(rows, _shares={cause: share * units.failed for cause, share in drawn.items()})
         groups = np.arange(len(self.sizes)).repeat(self.sizes)

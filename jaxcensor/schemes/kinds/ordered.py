@@ -88,7 +88,9 @@ class OrderedSimulator(NamedTuple):
     withdrawal_rows: Int[AnyArray, " few"] | None = None
     table: InverseTable | None = None
 
-    failures_are_first = True
+    @property
+    def failures_are_first(self) -> bool:
+        return True
 
     def only_for(self, dist: Family) -> "OrderedSimulator":
         """For draws from this distribution alone, whose quantiles it may keep in a table."""

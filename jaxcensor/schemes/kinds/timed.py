@@ -44,7 +44,7 @@ Row = tuple[AnyArray | float, bool, int]
 class TimedSample(RightCensoredSample):
     """Right-censored rows in time order. Under a transform their number is fixed, and the unused have a count of 0."""
 
-    scheme: Scheme  # type: ignore[assignment]
+    scheme: Scheme  # type: ignore[assignment, misc]
 
     def _empirical_hazard(self) -> EmpiricalHazard:
         return nelson_aalen(TimeWithLog.of(self._exit_times()), self.count * self.event, self.count, exact=True)
@@ -61,7 +61,9 @@ class _Stopped(NamedTuple):
     ordered: OrderedSimulator
     time: Float[AnyArray, ""]
 
-    failures_are_first = True
+    @property
+    def failures_are_first(self) -> bool:
+        return True
 
     @property
     def size(self) -> int:
