@@ -187,10 +187,6 @@ class Mixture(Composite):
             rest = rest * (1 - values_of(self)[name])
         return [*weights, rest]
 
-    @classmethod
-    def _weights_as_parameters(cls, weights: list[AnyArray]) -> Parameters:
-        return {name: weights[k] / reduce(add, weights[k:]) for k, name in enumerate(cls._weight_names)}
-
     def _log_survivors(self, at: TimeWithLog) -> list[AnyArray]:
         """log w_k S_k."""
         return [
@@ -286,9 +282,19 @@ class Mixture(Composite):
 
     def _moved_weights(self, places: list[dict[int, AnyArray]]) -> Parameters:
         weights = self._weights
-        moved = self._weights_as_parameters([_chosen(each, [weights[j] for j in each]) for each in places])
+        moved = weights_as_parameters(type(self), [_chosen(each, [weights[j] for j in each]) for each in places])
         stays = reduce(jnp.logical_and, (each[k] for k, each in enumerate(places)))
         return {name: jnp.where(stays, values_of(self)[name], weight) for name, weight in moved.items()}
+
+
+def has_a_clump(dist: Mixture, spread: AnyArray, units: AnyArray) -> AnyArray:
+    """Whether some component follows a few close failures alone, in a sample of this range and size."""
+    return reduce(or_, dist._clumped(spread, units))
+
+
+def weights_as_parameters(family: type[Mixture], weights: list[AnyArray]) -> Parameters:
+    """The parameters that give its components these shares."""
+    return {name: weights[k] / reduce(add, weights[k:]) for k, name in enumerate(family._weight_names)}
 
 
 def exchanged_coefficients(at_zero: Mixture, coefficients: Mapping[str, AnyArray]) -> Parameters:

@@ -59,7 +59,7 @@ class _KeepingCauses(WithCauses):
 
     def _restricted(self: Any, causes: tuple[str, ...]) -> Family:
         base = self._baseline.dist._restricted(causes)
-        family = _extend(self._recipe.generator, type(base), self._added, None)
+        family = _extend(recipe_of(type(self)).generator, type(base), self._added, None)
         return rebuilt(family, base, {family._spec.names[-1]: getattr(self, self._added)})
 
 

@@ -95,7 +95,11 @@ def test_a_cyrillic_code_page():
         ("time,Ausfall\n3,1\n4,0\n5,1\n", {"ignore": "Ausfall"}, Sample.complete([3, 4, 5])),
         ("time,status\n3,2\n4,1\n", {"failure_codes": 2}, Sample.right_censored([3, 4], [1, 0])),
         ("time,cens\n3,1\n4,0\n", {"censored": "cens"}, Sample.right_censored([3, 4], [0, 1])),
-        ("time,mode\n3,A\n4,B\n", {"event": "mode", "failure_codes": ["b"]}, Sample.right_censored([3, 4], [0, 1])),
+        (
+            "time,mode\n3,A\n4,B\n",
+            {"event": "mode", "failure_codes": ["b"]},
+            Sample.right_censored([3, 4], [0, 1], cause=[None, "B"]),
+        ),
         ("left,right\n0,1\n2,NA\n", {}, RUNNING),
         ("start,end\n0,1\n2,\n", {"lower": "start", "upper": "end"}, RUNNING),
         ("start,end,failed,removed\n0,1,2,0\n1,3,4,5\n", {}, Sample.inspected([1, 3], [2, 4], [0, 5])),

@@ -28,7 +28,7 @@ def read(text, **options):
     [
         ("km,Failure Mode/3,Seal/4,Censored/5,seal/6,Spring", {}, ["Seal", None, "Seal", "Spring"]),
         ("km,mode/3,Seal/4,/5,Spring", {"failure_codes": ["Seal", "Spring"]}, ["Seal", None, "Spring"]),
-        ("km,why/3,Seal/4,/5,Spring", {"cause": "why", "failure_codes": "Seal"}, ["Seal", None, None]),
+        ("km,why/3,Seal/4,none/5,Spring", {"cause": "why", "failure_codes": "Seal"}, ["Seal", None, None]),
         ("time,event,cause/3,1,1/4,0,0/5,1,2/6,1,unknown/7,1,", {}, ["1", None, "2", None, None]),
         ("time,why/3,1/4,0/5,2", {"cause": "why"}, ["1", None, "2"]),
         ("time,count,why/5,2,a/3,1,b", {"cause": "why"}, ["b", "a", "a"]),
@@ -100,9 +100,7 @@ def test_aalen_johansen_with_censoring_and_late_entry():
         [1, 2, 2, 3, 4, 5, 6, 7], [1, 1, 0, 1, 1, 0, 1, 0], entry=[0, 0, 0, 0, 1.5, 0, 3.5, 0],
         cause=["a", "b", None, "a", "b", None, "a", None],
     )  # fmt: skip
-    assert_allclose(
-        jc.aalen_johansen(sample).incidence("a", [1, 3, 6]), [0.16666667, 0.34027778, 0.53559028], rtol=1e-6
-    )
+    assert_allclose(jc.aalen_johansen(sample).incidence("a", [1, 3, 6]), [0.1666667, 0.3402778, 0.5355903], rtol=1e-6)
 
 
 def test_aalen_johansen_at_inspections_and_its_limits():

@@ -23,7 +23,7 @@ from jaxcensor.estimation.reparameterization import FREE, Reparameterization
 from jaxcensor.estimation.search import solvers, starts
 from jaxcensor.estimation.status import Status
 from jaxcensor.estimation.whitening import coordinates_about
-from jaxcensor.families.composite import Mixture
+from jaxcensor.families.composite import Mixture, has_a_clump
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import origin_of
 from jaxcensor.families.model import (
@@ -265,7 +265,7 @@ def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazar
         spurious |= ~found & ~newton.is_out_of_gain(end)
     if isinstance(model, Mixture):  # two failures that lie close make a maximum which is a spike in all but name
         units = sum(term.units.sum() for term in likelihood.terms if isinstance(term, ExactTerm | IntervalTerm))
-        is_clump = found & reduce(jnp.logical_or, model._clumped(empirical.spread, jnp.asarray(units)))
+        is_clump = found & has_a_clump(model, empirical.spread, jnp.asarray(units))
         status, spurious = jnp.where(is_clump, Status.NO_MAXIMUM, status).astype(jnp.int8), spurious | is_clump
     loglik = value if estimator.by_likelihood else likelihood.loglik(model)
     drift = transform.drift(ascent.start, u)

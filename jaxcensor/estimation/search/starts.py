@@ -21,11 +21,12 @@ from jaxcensor.estimation.reparameterization import Reparameterization, formulas
 from jaxcensor.estimation.search.dividing import among_causes, among_components
 from jaxcensor.estimation.search.magnitudes import scanned, with_effects
 from jaxcensor.estimation.whitening import centres_of, coordinates_about, family_fixed, from_centre, is_wide, slopes_in
-from jaxcensor.families.composite import Mixture, parts_of
+from jaxcensor.families.composite import Mixture, parts_of, weights_as_parameters
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.cure import Cured, among_the_susceptible
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import formulas_of, has_cheap_density, needs_quadrature
+from jaxcensor.families.generators import base_of
 from jaxcensor.families.model import Model, build, family_of, hints_of, is_conditional, rebuilt, spec_of, support_of
 from jaxcensor.families.populations import assembled, core_of, mixtures_in
 from jaxcensor.families.specification import Parameters, ParameterSpec
@@ -109,11 +110,7 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
     if parts_of(model):
         return _part_by_part(model, fixed, empirical, number)
     if issubclass(model, Cured) and (fixed or own_start is None):
-        susceptible, fraction = among_the_susceptible(empirical, tilt)
-        base = from_empirical_hazard(
-            model._base, {k: x for k, x in fixed.items() if k != model._added}, susceptible, number
-        )
-        return rebuilt(model, base, {model._added: fraction} | fixed)
+        return _with_a_fraction(model, fixed, empirical, number, tilt)
     if own_start is not None and not fixed:
         return own_start(empirical, tilt)
 
@@ -135,23 +132,33 @@ def from_empirical_hazard(model: type[Model], fixed: Parameters, empirical: Empi
     return _refined(best, fixed, empirical)
 
 
+def _with_a_fraction(model: Any, fixed: Parameters, empirical: EmpiricalHazard, number: Index, tilt: Scalar) -> Model:
+    """A cured family, with its base fitted to the units that can fail."""
+    base, (*own, name) = base_of(model), spec_of(model).names
+    assert base is not None
+    susceptible, fraction = among_the_susceptible(empirical, tilt)
+    held = {each: fixed[each] for each in own if each in fixed}
+    return rebuilt(model, _of_part(base, held, susceptible, number), {name: fraction} | fixed)
+
+
+def _of_part(family: type[Model], held: Parameters, points: EmpiricalHazard, number: Index) -> Any:
+    if not spec_of(family).free(held):
+        return build(family, held)
+    return from_empirical_hazard(family, held, points, number)
+
+
 def _part_by_part(model: Any, fixed: Parameters, empirical: EmpiricalHazard, number: Index) -> Model:
     """A composite, with each part fitted to its own share of the points."""
     parts, others = parts_of(model), {}
     if issubclass(model, Mixture):
         points, weights = among_components(empirical, len(parts), number)
-        others = {name: fixed.get(name, x) for name, x in model._weights_as_parameters(weights).items()}
+        others = {name: fixed.get(name, x) for name, x in weights_as_parameters(model, weights).items()}
     else:
         points = among_causes(empirical, len(parts), number)
-    dists: list[Any] = []
-    for part, own in zip(parts, points, strict=True):
-        held = part.own(fixed)
-        if len(held) == len(part.names):
-            dists.append(build(part.family, held))
-        else:
-            dists.append(
-                from_empirical_hazard(part.family, held, own, number if mixtures_in(part.family) else 0 * number)
-            )
+    dists = [
+        _of_part(part.family, part.own(fixed), own, number if mixtures_in(part.family) else 0 * number)
+        for part, own in zip(parts, points, strict=True)
+    ]
     return assembled(model, dists, others)
 
 

@@ -111,7 +111,9 @@ def with_extras(
             if not is_named and (column < np.where(_failed(parsed), -np.inf, np.inf)).any():
                 continue
         else:
-            if is_named and parsed.values.keys() <= {"time", "count", "entry"}:
+            if parsed.values.keys() <= {"time", "count", "entry"}:
+                if not is_named:  # any mode may be the writer's word for a survivor
+                    continue
                 parsed = _with_survivors(parsed, heading, cells, table.doubts)
             try:
                 column = _causes(heading, cells, parsed, _MOST_CAUSES if is_named else _MOST_GUESSED)

@@ -225,9 +225,7 @@ def read_described(
         table.doubts.extend(doubtful_covariates(parsed.covariates, parsed.rows))
         table.doubts.extend(check_one_sample(roles.headings, columns.unused, roles.used))
         parsed = with_extras(table, roles, extras, columns, parsed)
-        unused_notes = check_unused(
-            table, roles, columns, parsed, {role: extras[role].position for role in parsed.extras}
-        )
+        unused_notes = check_unused(table, roles, columns, parsed, [extras[role].position for role in parsed.extras])
         layout = find_layout(parsed.values)
         assert layout is not None
         sample, rows = _build_with_covariates(layout, parsed, roles.used, steps, table.doubts)

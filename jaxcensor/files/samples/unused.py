@@ -4,7 +4,7 @@ A column that almost surely has a role which the table lacks is an error. Any ot
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -90,6 +90,8 @@ def _advice(column: Unused, role: str, lives: FirstLives) -> str:
         remedy = "If it counts units, give failures and survivors rows of their own, with the columns event and count."
     elif options := _options(column, role, lives):
         remedy = f"If so, give {options}."
+        if role == "event" and column.heading.names_causes:
+            remedy += f" If it names the mode of every failure, give {column.heading.option('cause')}."
     elif np.isnan(column.contents.numbers).any() and role in ("time", "count", "entry", "removed", "failed"):
         remedy = "If so, give every row a number there."
     else:
@@ -134,11 +136,11 @@ def _first_lives(parsed: Parsed, rows: Sequence[int]) -> FirstLives:
 
 @np.errstate(all="ignore")  # the columns that are compared may hold infinities
 def check_unused(
-    table: Table, roles: Assignment, columns: Columns, parsed: Parsed, extras: Mapping[str, int]
+    table: Table, roles: Assignment, columns: Columns, parsed: Parsed, extras: Collection[int]
 ) -> list[str]:
     """Refuse an unused column, or add it to the table's doubts, if it could matter. Return a note that lists them.
 
-    ``extras`` has the positions of those that were used after all. A column of causes may still mark survivors too.
+    ``extras`` has the positions of those that were used after all.
     """
     if not columns.unused:
         return []
@@ -152,9 +154,9 @@ def check_unused(
     for i, contents in columns.unused.items():
         column = Unused(roles.headings[i], contents, used, len(columns.rows))
         is_blank = not any(contents.code_of.values())
-        if i == extras.get("until"):
+        if i in extras:
             continue
-        if (column.heading.text or not is_blank) and i != extras.get("cause"):
+        if column.heading.text or not is_blank:
             ignored.append(table.column_name(i))
         if is_blank or column.heading.match == Match.EXPLICIT:
             continue
@@ -169,8 +171,7 @@ def check_unused(
     if any(role == "time" for _, _, role in suspects):  # beside a column named as a time, the rest would be noise
         suspects = [each for each in suspects if each[-1] != "rival"]
     for i, column, role in suspects[:_MAX_LISTED]:
-        doubt = _doubt(table.column_name(i), column, "time" if role == "rival" else role, lives)
-        table.doubts.append(doubt.replace("left out", "took every row as a failure, despite", i == extras.get("cause")))
+        table.doubts.append(_doubt(table.column_name(i), column, "time" if role == "rival" else role, lives))
     if len(suspects) > _MAX_LISTED:
         others = ", ".join(table.column_name(i) for i, _, _ in suspects[_MAX_LISTED : 10 * _MAX_LISTED])
         table.doubts.append(f"left out {others} as well, which may matter too. To leave them out, list them in ignore.")

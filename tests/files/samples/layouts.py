@@ -87,7 +87,9 @@ def meeker_two_times(rng):
 def failure_modes(rng):
     data = lives(rng, "FR")
     modes = [pick(rng, "Wear", "Surge", "B") if kind == "F" else "Censored" for kind in data.kind]
-    return {"Kilocycles": data.time, "Failure Mode": modes}, data.sample(counted=False)
+    return {"Kilocycles": data.time, "Failure Mode": modes}, Sample.right_censored(
+        data.time, data.upper < INF, cause=[None if x == "Censored" else x for x in modes]
+    )
 
 
 def reliasoft_grouped(rng):

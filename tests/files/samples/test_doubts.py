@@ -62,7 +62,7 @@ def test_a_column_that_could_matter_is_named_with_its_options(name, column, mean
     ("name", "column", "message"),
     [
         ("weight", np.divide(COUNTS, 7), "case weights"),
-        ("until", np.add(TIMES, 5), "Right truncation"),
+        ("until", np.add(TIMES, 5), "cannot be used as it stands"),
         ("t_enter", ["about 9", *ENTRY[1:]], "give every row a number"),
         ("left_censored", [1, 0, 0, 0, 0, 0, 0, 0], "write Left"),
         ("remarks", ["suspended", *[""] * 7], "codes"),
@@ -81,7 +81,7 @@ def test_a_column_that_matters_and_cannot_be_used_is_named(name, column, message
     "spare",
     [
         {"age": AGES, "sex": [1, 2] * 4, "treated": [0, 1] * 4, "weight (kg)": np.add(AGES, 0.5)},
-        {"Failure Mode": modes("Censored"), "status": ["failed" if each else "running" for each in EVENT]},
+        {"Failure Mode": ["wear"] * 8, "status": ["failed" if each else "running" for each in EVENT]},
         {"year": range(2011, 2019), "side": ["left", "right"] * 4, "c": AGES, "x": ENTRY[::-1]},
         {"start": ["2024-01-02"] * 8, "end": ["2024-03-04"] * 8, "serial": COUNTS},
     ],
@@ -119,7 +119,7 @@ def test_failure_modes_with_no_sure_word_for_a_survivor(running):
     table = {"km": TIMES, "Failure Mode": modes(running)}
     with pytest.warns(jc.FitWarning, match="left out 'Failure Mode'") as caught:
         assert read(table) == Sample.complete(TIMES)
-    assert read(table, **advice(caught[0].message)[0]) == FIELD
+    assert read(table, **advice(caught[0].message)[0]) == Sample.right_censored(TIMES, EVENT, cause=modes(None))
 
 
 def test_a_start_and_an_end_beside_codes_are_ages_in_service_with_a_warning():
@@ -283,7 +283,7 @@ def test_a_reason_for_censoring_is_no_failure_mode(reason):
     table = {"Hours": TIMES, "Failure Mode": [*modes("Censored")[:-1], reason]}
     with pytest.raises(jc.DataError, match="or a kind of censoring") as caught:
         read(table)
-    assert read(table, **advice(caught.value)[0]) == FIELD
+    assert read(table, **advice(caught.value)[0]) == Sample.right_censored(TIMES, EVENT, cause=modes(None))
 
 
 @pytest.mark.parametrize("legend", ["Status: 0 = failed and 1 = suspended", "# censored=1", "Run 2/0 for failure"])
