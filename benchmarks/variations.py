@@ -23,7 +23,7 @@ def contest(share: float) -> Contest:
             """Its answers are compared with single fits of the same samples."""
             found, family = study(*cell), type(cell[0])  # type: ignore[arg-type]
             single = [list(jc.fit(family, found.sample(0, i)).params.values()) for i in range(_CHECKED)]  # type: ignore[arg-type]
-            estimates = found.replications()["estimate"].to_numpy()[: 2 * _CHECKED]
+            estimates = found.replications()["estimate"].to_numpy()[: np.size(single)]
             rate = timed(reps, lambda: study(*cell).summary())  # type: ignore[arg-type]
             return Entry(rate, peers.gap(estimates, np.ravel(single)), tolerance=1e-6)
 
@@ -36,6 +36,8 @@ def contest(share: float) -> Contest:
         variation("ProgressiveHybrid", 3, weibull, jc.ProgressiveHybrid(REMOVED, 25.0)),
         variation("TypeI", 3, weibull, jc.TypeI(100, 20.0)),
         variation("BinomialRemovals", 5, weibull, jc.BinomialRemovals(100, 60, 0.1)),
+        variation("CompetingRisks", 10, jc.competing_risks(wear=jc.Weibull, shock=jc.Weibull)(3.0, 25.0, 0.9, 60.0)),
+        variation("Cured", 10, jc.cured(jc.Weibull)(SHAPE, SCALE, 0.6), jc.TypeI(100, 80.0)),
         variation("EM", 100, weibull, progressive, "em"),
     ]
     return Contest(timed(reps, lambda: study().summary()), variations)

@@ -12,6 +12,7 @@ from jaxcensor.files.studies.conditions import Condition, parse_condition, parse
 from jaxcensor.files.tables.headings import Heading
 from jaxcensor.models.formula import Variable, parsed
 from jaxcensor.models.regression import structure_of
+from jaxcensor.models.steps import values_of_steps
 from jaxcensor.schemes.queries import model_for
 
 _NOT_CELSIUS = re.compile(r".*\b(kelvins?|fahrenheit)\b.*|.+ (°|deg ?)?[kf]")
@@ -64,7 +65,7 @@ class ModelFlags(NamedTuple):
 def plain_values(covariates: Mapping[str, Any]) -> dict[str, Any]:
     """For JSON, with steps as a study file writes them."""
     return {
-        name: {"values": getattr(x.values, "text", x.values), "changes": x.changes} if isinstance(x, jc.Steps) else x
+        name: {"values": values_of_steps(x), "changes": x.changes} if isinstance(x, jc.Steps) else x
         for name, x in covariates.items()
     }
 

@@ -12,7 +12,7 @@ from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
 from jaxcensor.families.conditional import Factor
-from jaxcensor.models.steps import Steps, common_steps
+from jaxcensor.models.steps import Steps, common_steps, values_of_steps
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import as_float64, namespace, traced
 from jaxcensor.runtime.records import unchecked
@@ -119,7 +119,7 @@ def _stepping(name: str, entries: Sequence[Any]) -> tuple[Column, AnyArray]:
     for entry in entries:
         own, times = [entry], []
         if isinstance(entry, Steps):
-            own, times = list(getattr(entry.values, "text", entry.values)), list(entry.changes)  # type: ignore[arg-type]
+            own, times = values_of_steps(entry), list(entry.changes)
         values += own + own[-1:] * (count - len(times))
         changes.append(times + [np.inf] * (count - len(times)))
     try:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcensor.errors import DataError
 from jaxcensor.families.model import Model, covariates_of, is_conditional
 from jaxcensor.models.conditions import Conditions
-from jaxcensor.models.steps import Steps
+from jaxcensor.models.steps import Steps, values_of_steps
 from jaxcensor.runtime.batching import take
 
 
@@ -62,7 +62,7 @@ def checked_conditions(model: Model, given: object, argument: str) -> dict[str, 
 def value_in_words(value: Any) -> str:
     """A number, text, or steps such as "150 then 170 from 100"."""
     if isinstance(value, Steps):
-        first, *later = map(value_in_words, getattr(value.values, "text", value.values))  # type: ignore[arg-type]
+        first, *later = map(value_in_words, values_of_steps(value))
         return " then ".join([first, *(f"{x} from {t:.8g}" for x, t in zip(later, value.changes, strict=True))])
     return value if isinstance(value, str) else f"{float(value):.8g}"
 

@@ -62,10 +62,9 @@ class Steps(Varying):
         initialise(self, values=checked, changes=changes)
 
     def __repr__(self) -> str:
-        values = self.values.text if isinstance(self.values, Factor) else self.values
         if traced(self):
             return "<Steps>"
-        return f"Steps(values={np.asarray(values).tolist()}, changes={np.asarray(self.changes).tolist()})"
+        return f"Steps(values={values_of_steps(self)}, changes={np.asarray(self.changes).tolist()})"
 
     def _distribution(self, at: Callable[..., Any], conditions: Mapping[str, object]) -> Family:
         profiles = {name: each for name, each in conditions.items() if isinstance(each, Steps)}
@@ -79,6 +78,11 @@ class Steps(Varying):
             for j in range(changes.shape[1] + 1)
         ]
         return stepped([at(**{**conditions, **step}) for step in each_step], list(changes[0]))
+
+
+def values_of_steps(steps: Steps) -> list[Any]:
+    """On the host, in Python's own numbers or text."""
+    return np.asarray(steps.values.text if isinstance(steps.values, Factor) else steps.values).tolist()
 
 
 def common_steps(changes: Sequence[Float[AnyArray, "rows changes"]]) -> tuple[AnyArray, list[AnyArray]]:

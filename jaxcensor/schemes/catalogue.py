@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcensor.families.conditional import Factor
-from jaxcensor.models.steps import Steps
+from jaxcensor.models.steps import Steps, values_of_steps
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.adaptive import AdaptiveProgressive, BinomialRemovals
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
@@ -40,8 +39,7 @@ def _covariates(scheme: ConditionedScheme) -> dict[str, list[object]]:
     def plain(entry: Any) -> object:
         if not isinstance(entry, Steps):
             return np.asarray(entry).tolist()
-        values = entry.values.text if isinstance(entry.values, Factor) else entry.values
-        return {"values": np.asarray(values).tolist(), "changes": np.asarray(entry.changes).tolist()}
+        return {"values": values_of_steps(entry), "changes": np.asarray(entry.changes).tolist()}
 
     return {name: list(map(plain, column)) for name, column in sorted(scheme.covariates.items())}
 

@@ -105,9 +105,9 @@ def test_the_bootstrap_and_a_callers_jit_keep_the_truncation(x64):
 @pytest.mark.exhaustive
 def test_profile_intervals_cover():
     covered = []
-    for seed in range(400):
+    for seed in range(600):
         times, entry, until = reported(seed)
         fit = jc.fit(jc.Weibull, jc.Sample.intervals(times, times, entry=entry, until=until))
         ends = np.array([fit.interval(name, method="profile") for name in ("shape", "scale")])
         covered.append((ends[:, 0] < [2, 10]) & (ends[:, 1] > [2, 10]))
-    assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.033)
+    assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.027)

@@ -88,7 +88,7 @@ def failure_modes(rng):
     data = lives(rng, "FR")
     modes = [pick(rng, "Wear", "Surge", "B") if kind == "F" else "Censored" for kind in data.kind]
     return {"Kilocycles": data.time, "Failure Mode": modes}, Sample.right_censored(
-        data.time, data.upper < INF, cause=[None if x == "Censored" else x for x in modes]
+        data.time, data.upper < INF, cause=[None if x == "Censored" else x.lower() for x in modes]
     )
 
 

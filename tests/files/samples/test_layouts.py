@@ -75,7 +75,10 @@ def saved(layout, seed):
 def test_a_sample_is_read_back(layout):
     for seed in range(40):
         source, sample = saved(layout, seed)
-        assert jc.read(source) == sample, seed
+        found = jc.read(source)
+        if sample.cause is not None:  # the file has them in a random case
+            found = jc.Sample.right_censored(found.times, found.event, cause=[x and x.lower() for x in found.cause])
+        assert found == sample, seed
 
 
 @pytest.mark.filterwarnings("ignore::jaxcensor.FitWarning")
