@@ -32,7 +32,7 @@ from jaxcensor.likelihood.terms import IntervalTerm
 from jaxcensor.runtime.batching import Packed, stack_packed, take
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import CHUNK
-from jaxcensor.runtime.precision import as_float64, float64, namespace, tracing
+from jaxcensor.runtime.precision import as_float64, float64, namespace, traced, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.runtime.records import replace, unchecked
 from jaxcensor.schemes.base import Sample
@@ -166,10 +166,13 @@ def _with_expected_information(result: Fit, problem: FitProblem) -> Fit:
         raise DataError(f'the expected information describes a fit by "mle" or "em", not {result.method!r}.')
     if result.sample.scheme is None:
         raise DataError("these data follow no scheme, so they have no expected information. Use the observed.")
-    if not tracing() and known_share(result.sample, problem.model) < 1:
-        raise DataError("the expected information is for causes that are all known, and some here are masked.")
     with float64():
+        is_masked = known_share(result.sample, problem.model) < 1
+        if not traced(is_masked) and is_masked:
+            raise DataError("the expected information is for causes that are all known, and some here are masked.")
         factor = covariance_factor(result.dist, result.sample.scheme, problem.fixed)
+        if traced(is_masked):
+            factor = namespace(is_masked).where(is_masked, np.nan, factor)
         if (name := problem.free_threshold) is not None:
             if not tracing() and result.converged and not result._on_bound:
                 raise DataError(f"the expected information leaves out {name}, whose error matters here. Fix {name}.")

@@ -23,7 +23,6 @@ from jaxcensor.families.model import (
     Model,
     build,
     centring_of,
-    in_order,
     is_conditional,
     log_parameter,
     spec_of,
@@ -32,6 +31,7 @@ from jaxcensor.families.model import (
 )
 from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
+from jaxcensor.models.labels import with_ordered_labels
 from jaxcensor.models.rows import distribution_of_row, distribution_of_rows
 from jaxcensor.numerics.optimisation.derivatives import Vector, flattened, partial_derivatives
 from jaxcensor.numerics.special.elementary import log
@@ -141,9 +141,13 @@ class Reparameterization:
             logs[centring.name] = centring.uncentred(logs[centring.name])
         return build(self.model, values, logs)
 
+    def mean_rows(self) -> dict[str, AnyArray]:
+        """Of a regression's design matrices."""
+        return {}
+
     def values_at(self, u: Vector) -> Vector:
         """The values of all its parameters as an estimate gives them, which are held dense if u is."""
-        model = in_order(self.model_at(u), self.fixed)
+        model = with_ordered_labels(self.model_at(u), self.fixed, self.mean_rows)
         return tuple(jnp.asarray(value, dtype=jnp.float64) for value in model.params.values())
 
     def drift(self, start: Vector, end: Vector) -> Vector:

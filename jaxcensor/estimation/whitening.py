@@ -111,6 +111,7 @@ class RegressionCoordinates(Reparameterization):
     structure: Structure
     of_family: Reparameterization
     centres: dict[str, AnyArray]
+    means: dict[str, AnyArray]  # the same for every key, centred or not
     axes: dict[str, Axes]  # of the keys with a free slope
 
     @classmethod
@@ -141,6 +142,7 @@ class RegressionCoordinates(Reparameterization):
             structure=structure,
             of_family=plain,
             centres=centres,
+            means={key: empirical.moments[key].mean for key in structure.slopes},
             axes=axes,
         )
 
@@ -196,6 +198,9 @@ class RegressionCoordinates(Reparameterization):
         free = self.free
         names = {key: [free[i] for i in self.slope_places(key)] for key in vectors}
         return self._in_order(free, list(own), {key: (names[key], vector) for key, vector in vectors.items()})
+
+    def mean_rows(self) -> dict[str, AnyArray]:
+        return self.means
 
     def values_at(self, u: Vector) -> Vector:
         if not self.is_wide:

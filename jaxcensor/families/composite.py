@@ -91,8 +91,8 @@ class Composite(Family):
     def _simple_lives(self) -> list[Family]:
         return [life for dist in self._dists for life in dist._simple_lives()]
 
-    def _in_order(self) -> Parameters:
-        return {name: x for part in self._parts for name, x in part.renamed(part.of(self)._in_order()).items()}
+    def _relabelling(self) -> Parameters:
+        return {name: x for part in self._parts for name, x in part.renamed(part.of(self)._relabelling()).items()}
 
     @classmethod
     def _fingerprint(cls) -> tuple[Digest, ...] | None:
@@ -242,7 +242,7 @@ class Mixture(Composite):
         return {(j, k): (jnp.abs(one - other) < _COLLAPSED * (one[2] - one[0])).all() for (j, one), (k, other) in pairs}
 
     def _spiked(self, empirical: EmpiricalHazard) -> AnyArray | bool:
-        """Or whether it has lost a component."""
+        """Whether a component has collapsed, vanished or become another. None of these is an estimate."""
         lost = [*(weight < VANISHED for weight in self._weights), *self._coinciding().values()]
         return reduce(or_, [*self._collapsed(empirical.spread), *lost])
 
@@ -273,8 +273,8 @@ class Mixture(Composite):
             sources.append({j: jnp.asarray(rank == alike.index(k)) for j, rank in ranks.items()})
         return sources
 
-    def _in_order(self) -> Parameters:
-        within = super()._in_order()
+    def _relabelling(self) -> Parameters:
+        within = super()._relabelling()
         if len({part.family for part in self._parts}) == len(self._parts):
             return within
         places = self._sources()
@@ -297,16 +297,16 @@ def weights_as_parameters(family: type[Mixture], weights: list[AnyArray]) -> Par
     return {name: weights[k] / reduce(add, weights[k:]) for k, name in enumerate(family._weight_names)}
 
 
-def exchanged_coefficients(at_zero: Mixture, coefficients: Mapping[str, AnyArray]) -> Parameters:
+def exchanged_coefficients(central: Mixture, coefficients: Mapping[str, AnyArray]) -> Parameters:
     """A regression's, with its like components in order. It has none to move unless the formulas treat them alike."""
-    places = at_zero._sources()
-    moved = at_zero._exchanged(coefficients, places)
+    places = central._sources()
+    moved = central._exchanged(coefficients, places)
     logits = {name: x for name, x in coefficients.items() if name.startswith("weight_") and "." in name}
     if moved is None or (logits and len(places) > 2):
         return {}
     if logits:
         return moved | {name: jnp.where(places[0][0], x, -x) for name, x in logits.items()}
-    return moved | at_zero._moved_weights(places)
+    return moved | central._moved_weights(places)
 
 
 def _unbounded(h: AnyArray) -> AnyArray:

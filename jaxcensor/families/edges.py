@@ -39,8 +39,9 @@ def _of_mixture(dist: Mixture, empirical: EmpiricalHazard, units: int) -> str:
                 f"Component {k + 1} collapses on the time {median:.4g}, where a high likelihood means nothing, and no "
                 f"maximum was found elsewhere. Enter any tied times as intervals. {_FEWER}"
             )
-    for j, k in filter(coinciding.__getitem__, coinciding):
-        return f"Components {j + 1} and {k + 1} become the same, so any weights fit equally well. {_FEWER}"
+    for (j, k), is_same in coinciding.items():
+        if is_same:
+            return f"Components {j + 1} and {k + 1} become the same, so any weights fit equally well. {_FEWER}"
     return ""
 
 

@@ -61,8 +61,8 @@ class Generated(Family):
         """The time as the base family sees it."""
         return TimeWithLog(t, jnp.log(t))
 
-    def _in_order(self) -> Parameters:
-        return self._baseline.dist._in_order()
+    def _relabelling(self) -> Parameters:
+        return self._baseline.dist._relabelling()
 
     @classmethod
     def _from_base(cls, baseline: Model, **logs: AnyArray) -> Self:

@@ -232,8 +232,8 @@ class Model(Record):
         """The distributions that this one is made of, each of which is taken to have one hump."""
         return [self]
 
-    def _in_order(self) -> Parameters:
-        """The values that change, or may, when the like components of any mixture in it are put in their order."""
+    def _relabelling(self) -> Parameters:
+        """See ``relabelling_of``."""
         return {}
 
 
@@ -303,9 +303,14 @@ def has_latent_lives(model: Model | type[Model]) -> bool:
     return family_of(model)._has_latent_lives
 
 
-def in_order(model: AnyModel, fixed: Mapping[str, AnyArray]) -> AnyModel:
-    """The same model with its like components in their order, unless that would change a ``fixed`` parameter."""
-    values, changes = values_of(model), model._in_order()
+def relabelling_of(model: Model) -> Parameters:
+    """The values that change, or may, when the like components of any mixture in it are put in their order."""
+    return model._relabelling()
+
+
+def relabelled(model: AnyModel, fixed: Mapping[str, AnyArray], changes: Parameters | None = None) -> AnyModel:
+    """The same model after its relabelling, or after these ``changes``, unless that would move a ``fixed`` value."""
+    values, changes = values_of(model), relabelling_of(model) if changes is None else changes
     if held := [jnp.isclose(changes[name], values[name], rtol=1e-12, atol=0) for name in fixed if name in changes]:
         may_move = reduce(jnp.logical_and, held)
         changes = {name: jnp.where(may_move, x, values[name]) for name, x in changes.items() if name not in fixed}

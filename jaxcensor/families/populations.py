@@ -9,6 +9,7 @@ from jaxcensor.errors import DataError
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.composite import CompetingRisks, Composite, Mixture, MixtureWithCauses, Part, parts_of
 from jaxcensor.families.constraints import Constraint
+from jaxcensor.families.cure import Cured
 from jaxcensor.families.family import Family, is_sound
 from jaxcensor.families.generators import recipe_of, reduced_by_recipe
 from jaxcensor.families.model import Model, causes_of, remembering, spec_of, support_of, values_of
@@ -105,6 +106,13 @@ def mixtures_in(family: type[Model]) -> list[type[Mixture]]:
     core = core_of(family)
     within = [each for part in parts_of(core) for each in mixtures_in(part.family)]
     return [core, *within] if issubclass(core, Mixture) else within
+
+
+def has_a_cure(family: type[Model]) -> bool:
+    """Whether it is cured, or made of any family that is."""
+    base = vars(family).get("_base")
+    within = [part.family for part in parts_of(family)] if base is None else [base]
+    return issubclass(family, Cured) or any(map(has_a_cure, within))
 
 
 def mixes_like_components(family: type[Model]) -> bool:

@@ -63,8 +63,8 @@ def from_all_causes(likelihood: Likelihood) -> Likelihood:
 
 def _for_causes(model: type[Model], term: CauseTerm) -> CauseTerm | None:
     causes = causes_of(model)
-    for cause in sorted(term.counts.keys() - set(causes)) if causes else ():
-        raise DataError(unknown_cause(model, cause))
+    if causes and (lacking := term.counts.keys() - set(causes)):
+        raise DataError(unknown_cause(model, min(lacking)))
     return term.listing(causes) if causes else None
 
 
@@ -96,6 +96,12 @@ def with_conditions_for(model: type[Model], likelihood: Likelihood) -> Likelihoo
     return likelihood._replace(terms=tuple(replace(term, conditions=coded(model, term.conditions)) for term in terms))
 
 
+def moments_of(model: type[Model], likelihood: Likelihood) -> dict[str, Moments]:
+    """Of each design matrix of a regression, in a likelihood that has been coded for it."""
+    terms, structure = [term for term in likelihood.terms if isinstance(term, ConditionedTerm)], structure_of(model)
+    return {key: Moments.of(terms, key) for key in (structure.slopes if structure else ())}
+
+
 def observations_for(
     model: type[Model], likelihood: Likelihood, empirical: EmpiricalHazard
 ) -> tuple[Likelihood, EmpiricalHazard]:
@@ -103,6 +109,5 @@ def observations_for(
     likelihood, structure = likelihood_for(model, likelihood), structure_of(model)
     if not is_conditional(model):
         return likelihood, empirical._replace(conditions=None)
-    terms = [term for term in likelihood.terms if isinstance(term, ConditionedTerm)]
-    moments = None if structure is None else {key: Moments.of(terms, key) for key in structure.slopes}
+    moments = None if structure is None else moments_of(model, likelihood)
     return likelihood, empirical._replace(conditions=coded(model, empirical.conditions), moments=moments)

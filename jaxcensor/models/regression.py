@@ -22,7 +22,6 @@ from jaxcensor.arrays import AnyArray, Float, Numbers
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.closure import Rule, moved, rule_for
-from jaxcensor.families.composite import Mixture, exchanged_coefficients
 from jaxcensor.families.conditional import Covariates
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import Family
@@ -39,7 +38,6 @@ from jaxcensor.families.model import (
     values_of,
     with_logs,
 )
-from jaxcensor.families.populations import mixes_like_components
 from jaxcensor.families.specification import Parameters
 from jaxcensor.models.design import Design, Formulas, Slope, variables_in
 from jaxcensor.models.formula import parsed
@@ -177,18 +175,6 @@ class Regression(Model):
     @classmethod
     def _fingerprint(cls) -> tuple[Digest, ...] | None:
         return class_fingerprint(cls._base)
-
-    def _in_order(self) -> Parameters:
-        """By the components at x = 0. Formulas that differ between like components already tell them apart."""
-        structure, values = self._structure, values_of(self)
-        if not mixes_like_components(structure.family):
-            return {}
-        links = {key: values[structure.own_name(key)] for key in structure.predicted}
-        at_zero = structure.adjusted(baseline_of(self), links)
-        changes = at_zero._in_order()
-        if changes.keys().isdisjoint(links):
-            return changes
-        return exchanged_coefficients(at_zero, values) if isinstance(at_zero, Mixture) else {}
 
     def __repr__(self) -> str:
         shown = {name: x.item() if isinstance(x, np.floating) else x for name, x in self.params.items()}

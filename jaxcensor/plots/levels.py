@@ -11,9 +11,10 @@ import numpy as np
 from jaxcensor.families.model import Model, causes_of, has_latent_lives, is_conditional
 from jaxcensor.models.levels import checked_conditions, distinct, entries, in_words, taken_by, value_in_words
 from jaxcensor.plots.fitted import FittedCurves
-from jaxcensor.plots.units import Units, sample_of
+from jaxcensor.plots.units import Units
 from jaxcensor.runtime.batching import take
 from jaxcensor.schemes.base import Censoring, Sample
+from jaxcensor.schemes.kinds.field import sample_of
 from jaxcensor.schemes.queries import censoring_of, conditions_with_units, groups_of, known_share, rows_of
 
 MOST_LEVELS = 10  # the length of Matplotlib's cycle of colours

@@ -37,10 +37,11 @@ from jaxcensor.plots.canvas import (
 )
 from jaxcensor.plots.fitted import Band, FittedCurves
 from jaxcensor.plots.paper import draw_residuals
-from jaxcensor.plots.units import Units, sample_of
+from jaxcensor.plots.units import Units
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import float64
 from jaxcensor.schemes.base import IntervalData
+from jaxcensor.schemes.kinds.field import sample_of
 
 _GRID_POINTS = 60
 _MOST_CATEGORIES = 30

@@ -25,17 +25,11 @@ from jaxcensor.models.rows import coded, distribution_of_rows
 from jaxcensor.plots.fitted import FittedCurves
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.kernels import entry_point
-from jaxcensor.schemes.base import IntervalData, Sample
-from jaxcensor.schemes.kinds.field import IntervalSample
+from jaxcensor.schemes.base import IntervalData
 from jaxcensor.schemes.queries import rows_of
 
 _FEWEST_DRAWS, _MOST_DRAWS = 51, 2001
 _MOST_VALUES = 2**20  # rows times draws, in one call
-
-
-def sample_of(lives: IntervalData) -> Sample:
-    """These rows as a sample, unchecked."""
-    return IntervalSample(*lives)
 
 
 def _distribution(model: Model, rows: Conditions | None) -> Family:

@@ -27,7 +27,7 @@ from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.kinds.ordered import OrderedSample, risk_sets
-from jaxcensor.schemes.queries import checked_sample, simplest_form
+from jaxcensor.schemes.queries import OF_LIVES, checked_sample, likelihood_of, simplest_form
 
 _best_time = compiled(best_time)
 
@@ -98,7 +98,9 @@ def predict_point(
         raise DataError("predict_point cannot take a model with covariates. Use jc.predict with at=.")
     if joint not in (True, False):
         raise DataError(f"joint is True or False, not {joint!r}. With False, the family is fitted first.")
-    sample = simplest_form(checked_sample(sample, "predict_point"), model)
+    sample = checked_sample(sample, "predict_point")
+    likelihood_of(sample, model).taken_by("predict_point", *OF_LIVES)
+    sample = simplest_form(sample, model)
     if not isinstance(sample, OrderedSample):
         raise DataError("a point predictor needs failure times in order, ending at a failure. Use jc.predict instead.")
     problem = FitProblem(model, estimator, spec_of(model).checked_scalars("fixed", fixed))

@@ -7,6 +7,8 @@ with an underscore are what a new kind supplies. Other packages reach those thro
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
+from functools import reduce
+from operator import add
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import jax
@@ -376,7 +378,10 @@ class Sample(Record, Observed):
     def _failures_by_cause(self) -> dict[str, AnyArray]:
         data = self._on_host()
         terms = [term for term in data._likelihood().terms if isinstance(term, CauseTerm)] if self._shares else []
-        return {cause: np.sum([term.counts[cause].sum() for term in terms]) for cause in data._shares or ()}
+        return {
+            cause: reduce(add, (term.counts[cause].sum() for term in terms), np.zeros(()))
+            for cause in data._shares or ()
+        }
 
     def _simplest(self, origin: float) -> "Sample":
         return self

@@ -12,7 +12,8 @@ from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, distribution_of
-from jaxcensor.families.model import Model, causes_of, is_conditional, support_of
+from jaxcensor.families.model import Model, causes_of, family_of, is_conditional, support_of
+from jaxcensor.families.populations import has_a_cure
 from jaxcensor.families.specification import Parameters
 from jaxcensor.likelihood.causes import masked
 from jaxcensor.likelihood.likelihood import Likelihood
@@ -20,6 +21,7 @@ from jaxcensor.likelihood.observations import observations_for, with_cause_terms
 from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTerm, RightTruncationTerm, Term
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.precision import namespace
 from jaxcensor.schemes.base import Censoring, Covariates, IntervalData, Sample, Scheme, Simulator, simulated_lives
 from jaxcensor.schemes.kinds import groups
 from jaxcensor.schemes.kinds.grouped import GroupedSample
@@ -71,11 +73,32 @@ def failures_by_cause(sample: Sample) -> dict[str, AnyArray]:
     return sample._failures_by_cause()
 
 
-def known_share(sample: Sample, model: type[Model]) -> float:
+def known_share(sample: Sample, model: type[Model]) -> Any:
     """The share of the failures whose cause is not masked. To a model with no causes, none is."""
-    if not causes_of(model) or not sample.failures:
+    if not causes_of(model):
         return 1.0
-    return float(sum(failures_by_cause(sample).values()) / sample.failures)
+    failures, known = sample.failures, sum(failures_by_cause(sample).values())
+    return (known + (failures == 0)) / namespace(failures).maximum(failures, 1)
+
+
+def may_never_end(scheme: Scheme | None, truth: Model) -> str:
+    """A caveat if a test waits for more failures than a population with a cured fraction may have."""
+    if scheme is None or is_conditional(truth) or not has_a_cure(family_of(truth)):
+        return ""
+    if isinstance(scheme, OrderedScheme):
+        rates = np.asarray(rates_of(scheme))
+    elif censoring_of(scheme) is Censoring.PROGRESSIVE:  # whatever it removes, it waits at least this long
+        rates = int(scheme.units) - np.arange(getattr(scheme, "m", None) or len(getattr(scheme, "removed", ())))
+    else:
+        return ""
+    from scipy.special import gammaincc
+
+    mean, variance = (1 / rates).sum(), (1 / rates**2).sum()  # of H at the last failure, which is nearly a gamma
+    chance = gammaincc(mean**2 / variance, distribution_of(truth).cumhazard(np.inf) * mean / variance)
+    return bool(chance > 1e-3) * (
+        f"About {chance:.1%} of the tests under {scheme!r} never end, since too few of their units can fail. Those "
+        "count as not_converged, so what is reported holds only for the others. Use a scheme that stops by the clock."
+    )
 
 
 def rows_of(sample: Sample) -> tuple[IntervalData, Conditions | None]:

@@ -30,7 +30,8 @@ class Source(NamedTuple):
 
 def check_causes(shares: ByCause, source: Source | None, model: type[Model]) -> None:
     """Refuse a failure of a cause that the model lacks."""
-    for cause in sorted(shares.keys() - set(causes_of(model))):
+    if lacking := shares.keys() - set(causes_of(model)):
+        cause = min(lacking)
         i = int(np.argmax(shares[cause] > 0))
         raise DataError(unknown_cause(model, cause), int(source.rows[i]) if source else i + 1, source and source.file)
 

@@ -27,7 +27,7 @@ from jaxcensor.runtime.padding import tile
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.ordered import OrderedScheme, padded_failures
-from jaxcensor.schemes.queries import check_scheme_support, model_for, rates_of
+from jaxcensor.schemes.queries import check_scheme_support, may_never_end, model_for, rates_of
 from jaxcensor.studies.cell import CellSpec, Options
 from jaxcensor.studies.methods.custom import OwnEstimator, OwnEstimatorRunner
 from jaxcensor.studies.methods.fitted import EstimatorRunner
@@ -280,4 +280,5 @@ def cells_of(request: Request) -> tuple[list[CellRunner], list[str]]:
         raise DataError(cause)
     lacking = "{!r} is left out of {} of the {} cells. In the first of them, {}"
     caveats = [lacking.format(wanted[k][1], len(causes), len(cells), causes[0]) for k, causes in refusals.items()]
+    caveats += [may_never_end(cell.spec.scheme, cell.spec.truth) for cell in cells]
     return cells, caveats + _extreme_truths(request)

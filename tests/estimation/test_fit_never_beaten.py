@@ -85,7 +85,7 @@ def check(case, seed):
     with warnings.catch_warnings(action="ignore", category=jc.FitWarning):
         fit = jc.fit(case.family, sample)
     assert fit.status != jc.Status.NOT_CONVERGED, (seed, fit)
-    lower, upper, count, _ = interval_data_of(sample)
+    lower, upper, count, *_ = interval_data_of(sample)
     ours = fit.loglik + count @ (lower == upper) * np.log(unit)
     # A search that ends in a spike has no height worth comparing, and any peak would have been the estimate.
     spiked = not fit.converged and in_a_spike(case, list(fit.params.values()), unit * lives)

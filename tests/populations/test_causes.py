@@ -63,6 +63,21 @@ def test_known_causes_are_separate_fits_and_a_plain_family_pools_them():
     assert fit.dist.loglik(SAMPLE) == pytest.approx(fit.loglik, rel=1e-12)
 
 
+def test_a_ranking_scores_every_family_on_the_causes_too():
+    """Exponential risks are an exponential life with constant shares."""
+    table = jc.rank(SAMPLE, [jc.Exponential, TWO_EXPONENTIALS])
+    assert_allclose(*table[["parameters", "loglik", "aic", "bic"]].to_numpy(float), rtol=1e-10)
+    assert jc.rank(SAMPLE, [jc.Exponential])["parameters"].item() == 1
+
+
+@pytest.mark.exhaustive
+def test_the_expected_information_is_not_given_for_masked_causes(x64):
+    sample = jc.Sample.complete(TIMES[EVENT], cause=MASKED[EVENT])
+    with pytest.raises(jc.DataError, match="some here are masked"):
+        jc.fit(TWO_EXPONENTIALS, sample, information="expected")
+    assert np.isnan(jax.jit(lambda s: jc.fit(TWO_EXPONENTIALS, s, information="expected").se["wear_scale"])(sample))
+
+
 def test_masked_causes():
     def loglik(*values):
         wear, shock = weibull(*values[:2]), weibull(*values[2:])
@@ -127,6 +142,7 @@ def test_a_sample_from_an_older_pickle_has_no_causes():
         (lambda: jc.exponentiated(TWO_WEIBULLS), "Apply it to each"),
         (lambda: TRUTH.incidence("rust", 1.0), "unknown cause 'rust'"),
         (lambda: TRUTH.without("wear", "shock"), "no unit would fail"),
+        (lambda: jc.predict_point(TWO_WEIBULLS, SAMPLE, 99), "predict_point cannot take a sample with causes"),
         (lambda: jc.fit(TWO_WEIBULLS, SAMPLE, "em"), "em cannot take a sample with causes"),
         (lambda: jc.fit(TWO_WEIBULLS, SAMPLE, "mps"), "mps cannot take a sample with causes"),
         (lambda: jc.fit(TWO_WEIBULLS, jc.Sample.complete([1, 2], cause=["wear"] * 2), "ls"), "ls cannot take.*causes"),

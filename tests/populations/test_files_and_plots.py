@@ -30,7 +30,9 @@ def read(text, **options):
         ("km,mode/3,Seal/4,/5,Spring", {"failure_codes": ["Seal", "Spring"]}, ["Seal", None, "Spring"]),
         ("km,why/3,Seal/4,none/5,Spring", {"cause": "why", "failure_codes": "Seal"}, ["Seal", None, None]),
         ("time,event,cause/3,1,1/4,0,0/5,1,2/6,1,unknown/7,1,", {}, ["1", None, "2", None, None]),
-        ("time,why/3,1/4,0/5,2", {"cause": "why"}, ["1", None, "2"]),
+        ("time,why/3,1/4,censored/5,2", {"cause": "why"}, ["1", None, "2"]),
+        ("time,event,cause/3,1,death/4,1,relapse/5,0,alive", {}, ["death", "relapse", None]),
+        ("time,event,cause/3,1,0/4,1,1/5,0,", {}, ["0", "1", None]),
         ("time,count,why/5,2,a/3,1,b", {"cause": "why"}, ["b", "a", "a"]),
         ("time,removed,cause/3,1,a/4,0,b", {}, ["a", "b"]),
         ("lower,upper,cause/0,2,a/2,4,b/4,,", {}, ["a", "b", None]),
@@ -47,8 +49,10 @@ def test_a_column_of_modes_becomes_the_cause(text, options, causes):
 def test_causes_in_groups_and_in_doubt():
     sample = read("time,removed,volts,cause/3,1,10,a/4,0,10,b/1,2,20,b", covariates="volts")
     assert [list(part.cause) for part in sample.parts] == [["a", "b"], ["b"]]
-    with pytest.warns(jc.FitWarning, match="with 'nothing' in 'why' as still running"):
+    with pytest.warns(jc.FitWarning, match="with nothing in 'why' as still running"):
         assert read("time,why/3,a/4,/5,b", cause="why").failures == 2
+    with pytest.warns(jc.FitWarning, match="with 'loss to ground' in 'why' as still running"):
+        read("time,why/3,wear/4,loss to ground", cause="why")
     with pytest.raises(jc.DataError, match="row 3: this unit did not fail, but has the cause 'a'"):
         read("time,event,why/3,1,a/4,0,a", cause="why")
     with pytest.raises(jc.DataError, match="cause needs a table with a row for each unit"):

@@ -2,6 +2,7 @@
 
 import pickle
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -132,6 +133,23 @@ def test_a_regression_keeps_the_order_too(formulas):
     assert fit.dist.at(x=0).scale_1 < fit.dist.at(x=0).scale_2
     assert fit.dist.loglik(sample) == pytest.approx(fit.loglik, rel=1e-10)
     assert fit.dist.at(x=1).scale_2 / fit.dist.at(x=0).scale_2 == pytest.approx(2, rel=0.2)
+
+
+@pytest.mark.exhaustive
+def test_a_regression_takes_the_order_from_the_data_and_not_from_zero():
+    model = jc.regression(jc.mixture(jc.LogNormal, jc.LogNormal), mu_1="arrhenius(c)", mu_2="arrhenius(c)")
+    values = {"mu_1.Intercept": -10.0, "mu_1.arrhenius(c)": 0.5, "mu_2.Intercept": -9.0, "mu_2.arrhenius(c)": 0.5}
+    truth = model(**values, sigma_1=0.2, sigma_2=0.2, weight_1=0.25)
+    plan = jc.Groups([jc.Complete(100)] * 2, {"c": [100, 120]})
+    weights = [jc.fit(model, plan.draw(jax.random.key(seed), truth)).params["weight_1"] for seed in range(6)]
+    assert_allclose(weights, 0.25, atol=0.1)
+
+
+@pytest.mark.exhaustive
+def test_a_study_warns_of_tests_that_never_end():
+    """Fewer than 10 of 20 units can fail with the chance 0.41."""
+    with pytest.warns(jc.FitWarning, match=r"About 4[01]\.\d% of the tests under TypeII"):
+        jc.simulate(jc.cured(jc.Exponential)(2.0, 0.5), jc.TypeII(20, 10), reps=4)
 
 
 @pytest.mark.exhaustive

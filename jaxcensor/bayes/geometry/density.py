@@ -24,10 +24,12 @@ from jaxcensor.estimation.search.local import Search, local_search
 from jaxcensor.estimation.status import Status
 from jaxcensor.estimation.whitening import coordinates_about
 from jaxcensor.families.empirical import EmpiricalHazard
-from jaxcensor.families.model import Centring, Model, build, centring_of, in_order, is_conditional, spec_of
+from jaxcensor.families.model import Centring, Model, build, centring_of, is_conditional, spec_of
 from jaxcensor.families.specification import Parameters
 from jaxcensor.families.times import TimeWithLog
 from jaxcensor.likelihood.likelihood import Likelihood
+from jaxcensor.likelihood.observations import moments_of
+from jaxcensor.models.labels import with_ordered_labels
 from jaxcensor.numerics.optimisation.derivatives import flattened
 from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.batching import vmap_in_batches
@@ -104,7 +106,11 @@ class Density(Record):
         allowed = (log_density < jnp.inf) & spec_of(model).contains(model.params)
         for each, low, high in zip(x, self.low, self.high, strict=True):
             allowed &= (each >= low) & (each <= high)
-        return DensityAt(jnp.where(allowed, log_density, -jnp.inf), in_order(model, self.fixed), lost_in_rounding)
+        reported = with_ordered_labels(model, self.fixed, self._mean_rows)
+        return DensityAt(jnp.where(allowed, log_density, -jnp.inf), reported, lost_in_rounding)
+
+    def _mean_rows(self) -> Parameters:
+        return {key: each.mean for key, each in moments_of(self.prior.model, self.likelihood).items()}
 
     def at_each(self, points: Float[AnyArray, "points size"]) -> DensityAt:
         """At many points, a cache's worth at a time."""

@@ -112,6 +112,8 @@ def _ties_caveat(fit: Fit, likelihood: Likelihood) -> str:
 def goodness_of_fit(fit: Fit, *, reps: int = 2000, seed: int = 0) -> "pd.DataFrame":
     """Test a fit by the Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling statistics.
 
+    For competing risks, this tests the life from all causes.
+
     Args:
         fit: The result of ``jc.fit``.
         reps: How many samples to draw from the fit, under the sample's own scheme, and refit for the p-values.

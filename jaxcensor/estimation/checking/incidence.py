@@ -66,7 +66,7 @@ def _incidence(
         variance = incidence**2 * np.cumsum(greenwood) - 2 * incidence * np.cumsum(incidence * greenwood + shared)
         variance += np.cumsum(incidence * (incidence * greenwood + 2 * shared) + before * shared * (1 - own / risk_set))
         se = np.sqrt(np.maximum(variance, 0.0))
-        power = np.exp(-z * se / (incidence * np.log(incidence)))
+        power = np.where(se > 1e-12, np.exp(-z * se / (incidence * np.log(incidence))), 1.0)
     return {
         "failed": own,
         "incidence": incidence,

@@ -4,17 +4,19 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.result import Fit
 from jaxcensor.families.catalogue.names import CATALOGUE, checked_family
-from jaxcensor.families.model import Model, spec_of
+from jaxcensor.families.model import Model, causes_of, spec_of
 from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.parallel import on_all_cores
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import checked_sample, model_for
+from jaxcensor.schemes.queries import checked_sample, failures_by_cause, model_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +49,21 @@ def _row(model: type[Model], sample: Sample) -> _Row:
     return row._replace(loglik=float(fit.loglik), aic=float(fit.aic), bic=float(fit.bic)) if fit.converged else row
 
 
+def _with_constant_shares(row: _Row, sample: Sample) -> _Row:
+    """A family with no causes, as the model in which each cause has the same share of the failures at every age."""
+    counts = np.array([n for n in failures_by_cause(sample).values() if n > 0])
+    if len(counts) < 2 or row.fit is None or causes_of(row.fit.dist):
+        return row
+    loglik, added = float(counts @ np.log(counts / counts.sum())), len(counts) - 1
+    return row._replace(
+        parameters=row.parameters + added,
+        loglik=row.loglik + loglik,
+        aic=row.aic + 2 * added - 2 * loglik,
+        bic=row.bic + math.log(sample.units) * added - 2 * loglik,
+        message=f"{row.message} It is scored with each cause at a constant share of the failures.",
+    )
+
+
 def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by: str = "aic") -> "pd.DataFrame":
     """Fit families by maximum likelihood, and rank them by an information criterion.
 
@@ -58,7 +75,8 @@ def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by
 
     Returns:
         A row for each family, the best first. ``delta`` is the distance from the best, and ``fit`` holds each ``Fit``.
-        A family with no estimate comes last, with its status and message.
+        A family with no estimate comes last, with its status and message. Beside competing risks, whose
+        likelihood covers the causes too, a plain family is scored with each cause at a constant share of the failures.
 
     >>> import jaxcensor as jc
     >>> rank(jc.datasets.load("mice"), [jc.Exponential, jc.Weibull]).index.tolist()
@@ -84,6 +102,8 @@ def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by
         for model, row in on_all_cores(lambda model: _row(model, sample), chosen):
             rows[model] = row
             advance(1)
+    if any(row.fit is not None and causes_of(row.fit.dist) for row in rows.values()):
+        rows = {model: _with_constant_shares(row, sample) for model, row in rows.items()}
     names = pd.Index([model.__name__ for model in chosen], name="family")
     table = pd.DataFrame([rows[model]._asdict() for model in chosen], index=names).sort_values(by, kind="stable")
     return table.assign(delta=table[by] - table[by].min())

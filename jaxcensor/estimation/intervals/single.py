@@ -25,7 +25,7 @@ from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import known_share, observations_of, rows_of
+from jaxcensor.schemes.queries import known_share, may_never_end, observations_of, rows_of
 
 _FEW_FAILURES = 10
 
@@ -73,6 +73,8 @@ def refit(fit: SolvedProblem, reps: int, seed: int, from_model: bool = False) ->
     if (from_model or fit.sample.scheme is not None) and (known := known_share(fit.sample, problem.model)) < 1:
         experiment = experiment._replace(known=np.array(known))
     refits = Refits.of(experiment, fit_on_all_cores(experiment, reps))
+    if refits.shortfall and (endless := may_never_end(fit.sample.scheme, fit.estimate.model)):
+        refits = refits._replace(shortfall=f"{refits.shortfall} {endless} Or use a profile interval.")
     fit.last_bootstrap.clear()
     fit.last_bootstrap[request] = refits
     return refits

@@ -87,7 +87,7 @@ def marks_a_survivor(code: str) -> bool:
 
 def may_be_either(code: str) -> bool:
     """Whether a code among failure modes could be a failure's as well as a survivor's."""
-    return code in _ALSO_MODES or code in MISSING_CODES
+    return code in _ALSO_MODES or code in MISSING_CODES or _may_be_no_mode(code)
 
 
 def _digit_legend(text: str) -> list[tuple[str, str]]:

@@ -22,7 +22,7 @@ from jaxcensor.files.tables.table import Table
 from jaxcensor.files.tables.text import as_level
 
 _UNTIL = re.compile(r"until|(right|upper) ?trunc\w*( (time|age|limit|point))?")
-_MASKED = ("unknown", "masked", "undetermined", "unidentified", "unspecified", "not known", "unk")
+_MASKED = ("unknown", "masked", "undetermined", "unidentified", "unspecified", "not known", "unk", "none", "-")
 _MOST_GUESSED, _MOST_CAUSES, _MAX_LISTED = 30, 200, 8
 
 
@@ -45,8 +45,10 @@ def find_extras(table: Table, roles: Assignment, named: Mapping[str, str]) -> di
     found = {role: Extra(find_covariates(table, [name])[name], True) for role, name in named.items()}
     refused = {"cause": {"failed", "failures"}, "until": {"removed", "failures"}}
     usable = [role for role, others in refused.items() if not others & roles.positions.keys()]
-    for role in found.keys() - set(usable):
-        raise DataError(f"{role} needs a table with a row for each unit or set of like units.", table.header_row)
+    if unusable := found.keys() - set(usable):
+        raise DataError(
+            f"{min(unusable)} needs a table with a row for each unit or set of like units.", table.header_row
+        )
     event = roles.positions.get("event")
     free = [
         i for i, each in enumerate(roles.headings) if each.match < Match.EXPLICIT and i not in roles.positions.values()
@@ -66,10 +68,12 @@ def _failed(parsed: Parsed) -> np.ndarray:
 def _with_survivors(parsed: Parsed, heading: Heading, cells: Sequence[Cell], doubts: list[str]) -> Parsed:
     """Where nothing else says which units failed, those with no cause have not."""
     codes = {cell: as_code(cell) for cell in set(cells)}
-    for code in sorted(filter(may_be_either, set(codes.values()))):
+    for code in sorted(filter(may_be_either, set(codes.values())))[:_MAX_LISTED]:
         meaning = "still running" if marks_a_survivor(code) else "failures"
         remedy = "If that is wrong, add a column event that holds 1 for a failure and 0 for a survivor."
-        doubts.append(f"took the rows with {code or 'nothing'!r} in {heading} as {meaning}. {remedy}")
+        doubts.append(
+            f"took the rows with {repr(code[:MAX_QUOTED]) if code else 'nothing'} in {heading} as {meaning}. {remedy}"
+        )
     event = np.array([not marks_a_survivor(codes[cell]) for cell in cells])
     return parsed if event.all() else parsed._replace(values={**parsed.values, "event": event})
 
@@ -79,13 +83,14 @@ def _causes(heading: Heading, cells: Sequence[Cell], parsed: Parsed, most: int) 
     failed, code_of = _failed(parsed), {cell: as_code(cell) for cell in dict.fromkeys(cells)}
     names: dict[str, str | None] = {}
     for cell, code in code_of.items():
-        is_unknown = code in _MASKED or marks_a_survivor(code) or (code in WORD_CODES and not may_be_either(code))
+        is_unknown = code in _MASKED or code in MISSING_CODES
         names.setdefault(code, None if is_unknown else as_level(cell) if isinstance(cell, str) else code)
     causes = np.array([names[code_of[cell]] for cell in cells], object)
     listed = set(causes[failed]) - {None}
     if len(listed) > most:
         raise DataError(f"{heading} holds {len(listed)} different causes, which is too many. Group them.")
-    for i in np.flatnonzero(~failed & np.isin(causes.astype(str), list(listed)))[:1]:
+    if (contradicted := ~failed & np.isin(causes.astype(str), list(listed))).any():
+        i = int(np.argmax(contradicted))
         raise DataError(f"this unit did not fail, but has the cause {causes[i]!r} under {heading}.", parsed.rows[i])
     causes[~failed] = None
     return causes
@@ -94,7 +99,7 @@ def _causes(heading: Heading, cells: Sequence[Cell], parsed: Parsed, most: int) 
 def _note(heading: Heading, causes: np.ndarray, failed: np.ndarray) -> str:
     names = sorted(set(causes) - {None})
     listed = [*(repr(name[:MAX_QUOTED]) for name in names[:_MAX_LISTED]), "..."][: len(names)]
-    masked = ", with some unknown" if None in set(causes[failed]) else ""
+    masked = ", and some unknown" if None in set(causes[failed]) else ""
     return f"took {heading} as the cause of each failure ({', '.join(listed)}{masked})"
 
 

@@ -60,7 +60,7 @@ def _innermost(baseline: str, inside: str | None, causes: Sequence[str]) -> type
     """The family that is left when no prefix remains, if this is one."""
     if inside is None:
         if baseline in ("mixture", "competingrisks"):
-            raise DataError(f"{baseline.replace('gr', 'g-r')} needs its families in brackets. {_FORMS}")
+            raise DataError(f"a mixture or competing risks need their families in brackets. {_FORMS}")
         return family_named(baseline) if baseline in map(normalise_name, CATALOGUE) else None
     if baseline == "competingrisks":
         return _competing(_listed(inside), causes)

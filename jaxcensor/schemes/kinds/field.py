@@ -211,6 +211,11 @@ class IntervalSample(FieldSample):
     _may_have_intervals = True
 
 
+def sample_of(data: IntervalData) -> IntervalSample:
+    """These rows as a sample, unchecked."""
+    return IntervalSample(data.lower, data.upper, data.units, data.entry, data.until, data.shares)
+
+
 def _checked_count(given: Numbers | None, like: AnyArray) -> AnyArray:
     count = np.ones(len(like)) if given is None else checks.counts("count", given, like)
     if not traced(count) and not count.any():

@@ -1,5 +1,7 @@
 """``GroupedSample``: any sample with covariates. It is one or more independent groups, whose log-likelihoods add."""
 
+from functools import reduce
+from operator import add
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +20,7 @@ from jaxcensor.runtime.precision import traced
 from jaxcensor.runtime.records import replace, static
 from jaxcensor.schemes.base import Censoring, IntervalData, Sample
 from jaxcensor.schemes.causes import alike
-from jaxcensor.schemes.kinds.field import FieldSample, IntervalSample, RightCensoredSample
+from jaxcensor.schemes.kinds.field import FieldSample, RightCensoredSample, sample_of
 from jaxcensor.schemes.kinds.pooling import Observations, field_observations, joined, pooled_points, summed, under
 from jaxcensor.schemes.nelson_aalen import thinned
 from jaxcensor.schemes.support import RowTimes
@@ -26,8 +28,8 @@ from jaxcensor.schemes.support import RowTimes
 
 def _field_sample(data: IntervalData) -> FieldSample:
     if data.has_intervals:
-        return IntervalSample(*data)
-    return RightCensoredSample(data.lower, data.lower == data.upper, *data[2:])
+        return sample_of(data)
+    return RightCensoredSample(data.lower, data.lower == data.upper, data.units, data.entry, data.until, data.shares)
 
 
 class GroupedSample(Sample):
@@ -91,7 +93,9 @@ class GroupedSample(Sample):
 
     def _failures_by_cause(self) -> dict[str, AnyArray]:
         each = [part._failures_by_cause() for part in self.parts]
-        return {cause: np.sum([own[cause] for own in each if cause in own]) for cause in sorted(set().union(*each))}
+        return {
+            cause: reduce(add, (own[cause] for own in each if cause in own)) for cause in sorted(set().union(*each))
+        }
 
     @property
     def cause(self) -> Any:

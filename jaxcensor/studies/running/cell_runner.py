@@ -1,16 +1,21 @@
 """``CellRunner``: the work of one cell, which any thread or process can do a block of."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from jaxcensor.arrays import AnyArray
 from jaxcensor.estimation.estimate import Function, Parameter
-from jaxcensor.families.model import family_of, in_order
+from jaxcensor.families.model import family_of
 from jaxcensor.families.populations import mixes_like_components
+from jaxcensor.models.labels import with_ordered_labels
+from jaxcensor.models.rows import coded
 from jaxcensor.runtime.compiling.levels import Workload, planned
 from jaxcensor.runtime.parallel import block_for, on_device
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.runtime.programs.eager import in_numpy
+from jaxcensor.schemes.kinds.groups import ConditionedScheme
 from jaxcensor.studies.cell import CellSpec, value_at
 from jaxcensor.studies.column import Column
 from jaxcensor.studies.methods.runner import MethodRunner
@@ -33,10 +38,17 @@ class CellRunner:
         truth = self.spec.truth
         if mixes_like_components(family_of(truth)):  # as the estimates list them
             with in_numpy():
-                truth = to_host(in_order(truth, self.spec.fixed if self.spec.model is type(truth) else {}))
+                fixed = self.spec.fixed if self.spec.model is type(truth) else {}
+                truth = to_host(with_ordered_labels(truth, fixed, self._mean_rows))
         if not isinstance(quantity, Parameter):
             return float(np.asarray(value_at(quantity, truth)))
         return float(quantity(truth)) if self.spec.model is type(truth) else np.nan
+
+    def _mean_rows(self) -> dict[str, AnyArray]:
+        scheme = self.spec.scheme
+        assert isinstance(scheme, ConditionedScheme)
+        matrices: dict[str, Any] = coded(type(self.spec.truth), scheme.conditions).columns
+        return {key: x.reshape(-1, x.shape[-1]).mean(axis=0) for key, x in matrices.items()}
 
     def pilot(self, turn: int, runner: int, reps: int) -> object:
         """The findings of one runner's pilot."""
