@@ -1,7 +1,7 @@
 """Point estimates, their verdicts and their confidence intervals. Each part imports only those listed before it.
 
 - ``status``, ``estimate``: the verdict of a search, and an estimate with its covariance.
-- ``reparameterization``, ``whitening``: the coordinates of a search, for a family and for a model with covariates.
+- ``reparameterization``, ``shearing``, ``whitening``: a search's coordinates for a family, a model and a regression.
 - ``contraction``, ``objective``: the derivatives of a regression with many coefficients, and what a search maximises.
 - ``methods``: maximum likelihood, EM, maximum product of spacings and least squares.
 - ``problem``: what to fit, and how.
@@ -9,6 +9,6 @@
 - ``intervals``: the delta method, the profile likelihood and the bootstrap.
 - ``information``: the expected Fisher information.
 - ``effects``: tests of a model's coefficients, and acceleration factors.
-- ``messages``, ``result``, ``fit``: the host's layer, which checks input, explains and warns.
+- ``boundaries``, ``messages``, ``result``, ``fit``: the host's layer, which checks input, explains and warns.
 - ``checking``: nonparametric estimates, goodness of fit, and ranking families.
 """

@@ -79,23 +79,13 @@ class ShearedCoordinates(Reparameterization):
         return tuple(plain)
 
     def model_at(self, u: Vector) -> Model:
-        plain = self._plain(u)
-        model, factors = super().model_at(plain), {}
-        if self.is_wide:  # the same as below, in one step
-            centres, moves = (
-                jnp.where(self.is_factor, self._centres, 1.0),
-                self._units * (u[0][self._real] @ self.directions)[self._real],
-            )
-            values = jnp.where(
-                self.is_factor, centres * jnp.exp(self.is_factor * moves / centres), self._centres + moves
-            )
-            return with_parameters(model, dict(zip(self.real_centres, values, strict=True)))
-        for i, is_factor in zip(self._real, self.is_factor, strict=True):
-            name = self.free[i]
-            centre = jnp.where(is_factor, self.real_centres[name], 1.0)
-            log_ratio = jnp.where(is_factor, self.real_units[name] / centre * plain[i], 0.0)
-            factors[name] = jnp.where(is_factor, centre * jnp.exp(log_ratio), model.params[name])
-        return with_parameters(model, factors)
+        plain, real = self._plain(u), self._real
+        if self.is_wide:
+            values = list(_moved(self._centres, self._units * (u[0][real] @ self.directions)[real], self.is_factor))
+        else:
+            each = zip(self.real_centres.values(), self.real_units.values(), real, self.is_factor, strict=True)
+            values = [_moved(centre, unit * plain[i], is_factor) for centre, unit, i, is_factor in each]
+        return with_parameters(super().model_at(plain), dict(zip(self.real_centres, values, strict=True)))
 
     def values_at(self, u: Vector) -> Vector:
         return self.point(jnp.stack(super().values_at(u))) if self.is_wide else super().values_at(u)
@@ -117,6 +107,12 @@ class ShearedCoordinates(Reparameterization):
             return jnp.where(jnp.arange(len(u)) == i, length, jnp.where(direction == 0, u, u - direction * length))
 
         return self.point(lax.fori_loop(0, len(real), substitute_back, u))
+
+
+def _moved(centre: AnyArray, move: AnyArray, is_factor: AnyArray) -> Array:
+    """A real parameter after a move from its centre, which for a factor is on the log scale."""
+    factor = jnp.where(is_factor, centre, 1.0)
+    return jnp.where(is_factor, factor * jnp.exp(jnp.where(is_factor, move / factor, 0.0)), centre + move)
 
 
 def _places(transform: Reparameterization, kind: Constraint) -> np.ndarray:

@@ -6,6 +6,8 @@
 - ``forms``, ``formulas``: what a family wrote, how that is evaluated, and how what it left out is derived.
 - ``rewriting``: a formula as a paper prints it, in a form that keeps its digits.
 - ``catalogue``, ``generators``, ``generated``: the built-in families, and ways to make one family from another.
+- ``populations``, ``composite``, ``cure``: competing risks and mixtures, their formulas, and those of a cure fraction.
+- ``causes``, ``edges``: each cause's share of the failures, and the words for a population that has run to a limit.
 - ``times``, ``empirical``, ``structure``: a time with its logarithm, the empirical cumulative hazard that start values
   are read from, and what a formula reveals of its parameters.
 - ``closure``: how the parameters move when the time scale or the hazard is multiplied.

@@ -75,7 +75,9 @@ def set_log_axis(ax: Axes, which: str, ratio: float) -> None:
     axis, set_scale = (ax.xaxis, ax.set_xscale) if which == "x" else (ax.yaxis, ax.set_yscale)
     set_scale("log")
     if ratio < 1e4:
-        multiples = (1.0,) if ratio > 300 else (1.0, 2.0, 5.0) if ratio > 8 else range(1, 10)
+        multiples = (
+            (1.0,) if ratio > 300 else (1.0, 2.0, 5.0) if ratio > 8 else (1, 2, 3, 5, 7) if ratio > 3 else range(1, 10)
+        )
         axis.set(major_locator=LogLocator(subs=multiples), minor_formatter=NullFormatter())
         axis.set_major_formatter(lambda t, _: f"{t:g}")
 

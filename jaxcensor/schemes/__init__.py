@@ -2,6 +2,7 @@
 
 - ``base``: ``Sample`` and ``Scheme``, and what each kind must supply.
 - ``kinds``: the schemes, each with the kind of sample that it gives, and field data.
+- ``causes``: how a sample holds the causes of its failures.
 - ``queries``: what other packages ask of a sample or a scheme, such as its likelihood.
 - ``support``, ``nelson_aalen``, ``replay``, ``resampling``, ``notation``, ``catalogue``: the check against a family's
   support, the empirical hazard, censoring known lives, bootstraps of field data, "0*17,2", and the schemes' names.

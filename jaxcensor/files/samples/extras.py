@@ -112,7 +112,8 @@ def with_extras(
         cells, entries = columns.reserved[i], np.searchsorted(columns.rows, parsed.rows)
         cells = cells if len(entries) == len(cells) else [cells[k] for k in entries]
         if role == "until":
-            column, note = parse_column("until", cells, parsed.rows, parsed.mark), f"took {heading} as until"
+            column = parse_column("until", cells, parsed.rows, parsed.mark)
+            note = f"took {heading} as the age by which each unit had to fail to be recorded"
             if not is_named and (column < np.where(_failed(parsed), -np.inf, np.inf)).any():
                 continue
         else:
