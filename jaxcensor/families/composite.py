@@ -134,7 +134,10 @@ class CompetingRisks(Composite, WithCauses):
         return jnp.exp(reduce(log_add, self._log_cause_rates(_at(t))))
 
     def _log_cause_rates(self, at: TimeWithLog) -> list[AnyArray]:
-        return list(self._of_each(Formulas.log_hazard, at, -math.inf))
+        # Each is made to depend on the time. With constant hazards, XLA would move a broadcast down the long chain of
+        # steps that follows, one at a time, and print that its simplifier is stuck.
+        rates = self._of_each(Formulas.log_hazard, at, -math.inf)
+        return [jnp.where(jnp.isnan(at.time), math.nan, rate) for rate in rates]
 
     def _log_cause_densities(self, at: TimeWithLog) -> list[AnyArray]:
         h = reduce(add, self._of_each(Formulas.cumhazard, at, 0.0))

@@ -10,7 +10,8 @@ import numpy as np
 from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.information import Names, expected_information, free_names
-from jaxcensor.families.model import AnyModel, Model, is_conditional, require_single, spec_of
+from jaxcensor.families.model import AnyModel, Model, family_of, is_conditional, require_single, spec_of
+from jaxcensor.families.populations import has_a_cure
 from jaxcensor.runtime.precision import float64, to_host, traced, tracing
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.queries import check_scheme_support
@@ -62,7 +63,9 @@ def information(dist: Model, scheme: Scheme, *, fixed: Collection[str] | None = 
         matrix = expected_information(dist, scheme, names)
         if not traced(matrix) and not np.isfinite(matrix).all():
             cause = "its hazard fails where units do"
-            if is_conditional(dist):
+            if has_a_cure(family_of(dist)):
+                cause = "some units never fail, so the test may never end. Use a scheme that stops by the clock"
+            elif is_conditional(dist):
                 cause += ", or a parameter is too far from 1 for float64. If so, centre the covariates"
             raise DataError(f"{dist!r} has no finite information under {scheme!r}: {cause}.")
         return matrix if tracing() else to_host(matrix)

@@ -7,6 +7,7 @@ import numpy as np
 from jaxcensor import checks
 from jaxcensor.arrays import Numbers
 from jaxcensor.errors import DataError
+from jaxcensor.families.model import causes_of
 from jaxcensor.planning.criteria import Criterion, design_criterion
 from jaxcensor.planning.inspection_search import InspectionProblem, InspectionSearch, Solution
 from jaxcensor.planning.plan import Plan, check_spacing, checked_limit, checked_plan, no_finite_plan
@@ -114,8 +115,9 @@ def optimal_inspections(
     limit = checked_limit("expected_duration", expected_duration)
     with float64():
         values = planning_values(dist, prior, fixed, seed)
-        if len(fractions) < len(values.names):
-            cause = f"{', '.join(values.names)} need at least {len(values.names)} inspections, not {len(fractions)}"
+        needed = -(-len(values.names) // max(len(causes_of(values.dists)), 1))  # each gives a count for every cause
+        if len(fractions) < needed:
+            cause = f"{', '.join(values.names)} need at least {needed} inspections, not {len(fractions)}"
             raise DataError(f"{cause}. Add inspections, or fix a parameter.")
         problem = InspectionProblem(
             values=values,

@@ -16,6 +16,8 @@ from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.estimate import function_of
 from jaxcensor.estimation.information import expected_information, gradient
 from jaxcensor.estimation.result import Quantity
+from jaxcensor.families.model import family_of
+from jaxcensor.families.populations import has_a_cure
 from jaxcensor.models.steps import Steps
 from jaxcensor.planning.criteria import DesignCriterion
 from jaxcensor.planning.progress import ExpectedProgress, expected_progress, progress_of_groups
@@ -277,6 +279,8 @@ def no_finite_plan(values: PlanningValues) -> DataError:
     return DataError(
         "the criterion is not finite for any plan that was tried. Either it diverges, or no such test can tell "
         f"{', '.join(values.names)} apart{for_every_draw}. Fix a parameter, loosen a limit or narrow the guess."
+        + " Some units never fail, so a test that waits for failures may never end."
+        * has_a_cure(family_of(values.dists))
     )
 
 

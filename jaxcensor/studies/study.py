@@ -207,7 +207,7 @@ class Study(Tabled):
         elif layout["family"] is not None:
             family = family_named(layout["family"])
         elif family is None:
-            raise DataError(f"a store holds no code, so give the class of {layout['truth']} with family=.")
+            raise DataError(f"a store holds no code, so give the class of {layout['truth']} to sample, with family=.")
         with float64(), with_generator(STANDARD_GENERATOR):
             truth = family(**layout["params"])
             return scheme_from(layout["design"]).draw(seed_key(self._seed, cell, replication), truth)

@@ -205,6 +205,15 @@ def test_the_information_of_exponential_risks(scheme):
 
 
 @pytest.mark.exhaustive
+def test_plans_for_exponential_risks(capfd):
+    """One inspection counts both causes, and the information of a progressive test is the same for all removals."""
+    life = TWO_EXPONENTIALS(10.0, 30.0)
+    assert jc.optimal_removals(life, n=20, m=8).se["wear_scale"] == pytest.approx(10 / np.sqrt(6), rel=1e-6)
+    assert len(jc.optimal_inspections(life, n=100, inspections=1).scheme.times) == 1
+    assert "simplifier" not in capfd.readouterr().err
+
+
+@pytest.mark.exhaustive
 def test_a_bootstrap_masks_as_many_causes_as_the_sample():
     times, _, cause = two_causes(200, np.inf)
     widths = []

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import jaxcensor as jc
 from jaxcensor.cli.main import main
 from jaxcensor.files.studies.families import family_name, parse_family
+from jaxcensor.files.studies.quantities import parse_quantity
 from tests.populations.references import TWO_WEIBULLS, two_causes
 
 pytestmark = pytest.mark.xdist_group("causes")
@@ -77,6 +78,13 @@ def test_the_names_of_families():
     for wrong in "mixture", "mixture(weibull)", "weibull(2)", "competing-risks(weibull)", "__import__('os')":
         with pytest.raises(jc.DataError):
             parse_family(wrong)
+
+
+def test_the_incidence_as_a_term():
+    life = TWO_WEIBULLS(1.0, 2.0, 1.0, 3.0)
+    assert parse_quantity("incidence(wear, 1.2)", [])(life) == pytest.approx(0.6 * -np.expm1(-1), rel=1e-10)
+    with pytest.raises(jc.DataError, match="needs a family with causes"):
+        parse_quantity("incidence(wear, 1)", [])(jc.Weibull(1.0, 2.0))
 
 
 def test_the_command_fits_the_modes_of_a_file(tmp_path, capsys, monkeypatch):

@@ -40,6 +40,14 @@ def test_a_cured_fit():
     assert_is_the_maximum(jc.fit(CURED, stopped(LIVES, 35)), loglik)
 
 
+@pytest.mark.exhaustive
+def test_a_quantile_has_no_upper_limit_if_the_fraction_may_lie_below_it():
+    fit = jc.fit(CURED, jc.Sample.right_censored([2, 5, 9, 14, 20, 31, 200], [1] * 6 + [0], [1, 2, 2, 1, 1, 1, 400]))
+    assert fit.interval("fraction", method="profile")[0] < 0.01
+    for p in 0.01, 0.015:
+        assert fit.interval(lambda d, p=p: d.ppf(p), method="profile")[1] == np.inf
+
+
 def test_a_fraction_that_runs_to_one():
     with pytest.warns(jc.FitWarning, match="fraction nears 1.*no plateau.*Fit Weibull instead"):
         fit = jc.fit(CURED, jc.Sample.complete(LIVES))

@@ -128,6 +128,20 @@ def profile_point(profile: Profile, offset: Offset, target: Scalar, u: Float[Arr
     return ProfilePoint(flattened(end.point), offset.of_model(model), objective.value(model), stuck, end.gain > 1e-6)
 
 
+@compiled
+def _is_infinite_nearby(profile: Profile, offset: Offset, u: AnyArray, direction: AnyArray, cut_off: AnyArray) -> Flag:
+    """Whether the quantity is infinite at a likely point a short step from u, as a quantile is past a cure fraction."""
+    transform = coordinates_about(profile.model, profile.fixed, profile.empirical).holding(
+        profile.fixed, profile.held_at
+    )
+
+    def is_such(step: Array) -> Flag:
+        model = transform.model_at(transform.point(u + step))
+        return (direction * offset.of_model(model) == jnp.inf) & (profile.likelihood.loglik(model) > cut_off)
+
+    return lax.map(is_such, np.concatenate([size * np.eye(len(u)) for size in (-1e-2, -1e-4, 1e-4, 1e-2)])).any()
+
+
 class _Secant(NamedTuple):
     steps: Index
     target: Scalar
@@ -199,14 +213,17 @@ def profile_end(profile: Profile, offset: Offset, z: float) -> tuple[float, bool
         if point.loglik < cut_off:
             root = brentq(lambda x, u=inner.u: point_at(x, u).loglik - cut_off, inner_target, target, xtol=1e-10)
             point = point_at(root, inner.u)
-            return float(offset.value_at(point.offset)), bool(point.stuck or np.abs(point.loglik - cut_off) > 1e-5)
+            in_doubt = bool(point.stuck or np.abs(point.loglik - cut_off) > 1e-5)
+            if in_doubt and _is_infinite_nearby(profile, offset, inner.u, direction, cut_off):
+                return edge, False
+            return float(offset.value_at(point.offset)), in_doubt
         is_flat = np.abs(point.loglik - inner.loglik) < 1e-3 * (point.loglik - cut_off)
         if np.abs(point.offset) > far and (is_flat or np.abs(point.offset) > farthest):
             return edge, False
         if np.abs(point.offset - inner.offset) < 1e-9:
             break
         inner, inner_target = point, target
-    if np.abs(inner.offset) > far:
+    if np.abs(inner.offset) > far or _is_infinite_nearby(profile, offset, inner.u, direction, cut_off):
         return edge, False
     return float(offset.value_at(inner.offset)), True
 

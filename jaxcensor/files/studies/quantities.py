@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Collection
 from functools import partial
 from operator import methodcaller
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.families.family import Family
-from jaxcensor.families.model import Model, covariates_of
+from jaxcensor.families.model import Model, causes_of, covariates_of
 from jaxcensor.files.studies.conditions import Condition, parse_condition
 from jaxcensor.files.studies.terms import Builders, parse_term
 
@@ -31,6 +31,24 @@ _FUNCTIONALS: Builders[_Functional] = {
 }
 
 
+_INCIDENCE = re.compile(r"\s*incidence\s*\(([^()]+),([^(),]+)\)\s*", re.IGNORECASE)
+
+
+def _incidence(cause: str, t: float, dist: Any) -> AnyArray:
+    if not causes_of(dist):
+        raise DataError(f"incidence needs a family with causes, and {type(dist).__name__} has none.")
+    return dist.incidence(cause, t)
+
+
+def _term(text: object, builders: Builders[Any]) -> Any:
+    """A term takes numbers alone, but for ``incidence(cause, t)``."""
+    if isinstance(text, str) and (found := _INCIDENCE.fullmatch(text)):
+        return parse_term(
+            "quantity", f"incidence({found[2]})", {"incidence": lambda t: partial(_incidence, found[1].strip(), t)}
+        )
+    return parse_term("quantity", text, builders)
+
+
 def _parameter(name: str) -> Callable[[], str]:
     """The builder of a term that is a parameter's name, and takes no numbers."""
     return lambda: name
@@ -39,7 +57,7 @@ def _parameter(name: str) -> Callable[[], str]:
 def parse_quantity(text: object, parameters: Collection[str]) -> str | _Functional:
     """The name of one of the parameters, or a function of the distribution such as ``reliability(10)``."""
     builders: Builders[str | _Functional] = {**{name: _parameter(name) for name in parameters}, **_FUNCTIONALS}
-    return text if isinstance(text, str) and text in parameters else parse_term("quantity", text, builders)
+    return text if isinstance(text, str) and text in parameters else _term(text, builders)
 
 
 def _under(functional: _Functional, condition: Condition, model: Model) -> AnyArray:
@@ -50,7 +68,7 @@ def _under(functional: _Functional, condition: Condition, model: Model) -> AnyAr
 
 def quantity_at(text: str, condition: Condition) -> Callable[[Model], AnyArray]:
     """A term such as ``quantile(0.1)``, as a function of a model whose distribution is taken under this condition."""
-    return partial(_under, parse_term("quantity", text, _FUNCTIONALS), condition)
+    return partial(_under, _term(text, _FUNCTIONALS), condition)
 
 
 def parse_model_quantity(
