@@ -54,6 +54,8 @@ EXTREME_TIMES = -_LARGEST_TIME, -1 / _LARGEST_TIME, 1 / _LARGEST_TIME, _LARGEST_
 """A sample must lie between the first two of these, or between the last two."""
 _MANY_ROWS, _EVERY = 2**16, 29
 _MOST_MIXTURE_STEPS = 70
+# Units. Another path to a maximum moves a standard error by about 1e-6, which is worth it only where a fit is costly.
+_ENOUGH_TO_PLOT = 64
 _FLAT = 1e-6  # a pivot of the Hessian
 _LEAST_START_GAP, _LEAST_GAP = -12.0, -14.0  # of a threshold below its bound, as logarithms
 
@@ -134,10 +136,12 @@ def begin(
     if k is not None:
         transform = transform.holding(problem.fixed, jnp.minimum(held_at, empirical.first_failure))
         start = transform.point(flattened(start).at[k].set(jnp.fmax(flattened(start)[k], _LEAST_START_GAP)))
-    if problem.warm_start:
-        nearer = starts.toward_sample(transform, start, empirical)
-        start = jax.tree.map(partial(jnp.where, number == starts.USERS_START), nearer, start)
     return transform, starts.shifted(start, number)
+
+
+def _units(likelihood: Likelihood) -> Scalar:
+    """Of a sample with no covariates."""
+    return jnp.asarray(sum(term.units.sum() for term in likelihood.terms if isinstance(term, ExactTerm | IntervalTerm)))
 
 
 def _on_some_rows(transform: Reparameterization, likelihood: Likelihood, start: Vector) -> Vector:
@@ -160,6 +164,9 @@ def ascend(
         maximise or partial(newton.maximise, limits=limits_for(problem.model)),
     )
     transform, start = begin(problem, empirical, number, search.held_at)
+    if problem.warm_start:
+        may_step = (number == starts.USERS_START) & (_units(likelihood) >= _ENOUGH_TO_PLOT)
+        start = jax.tree.map(partial(jnp.where, may_step), starts.toward_sample(transform, start, empirical), start)
     objective = problem.estimator.objective(transform, likelihood)
     expansion, known = objective.expansion(transform, problem.float32), None
     point = problem.estimator.approach(transform, likelihood, start, first=number <= 0)
@@ -264,8 +271,7 @@ def judge(problem: FitProblem, likelihood: Likelihood, empirical: EmpiricalHazar
     if mixtures_in(family_of(model)):  # toward a limit the gain runs out, but never on the way up a spike
         spurious |= ~found & ~newton.is_out_of_gain(end)
     if isinstance(model, Mixture):  # two failures that lie close make a maximum which is a spike in all but name
-        units = sum(term.units.sum() for term in likelihood.terms if isinstance(term, ExactTerm | IntervalTerm))
-        is_clump = found & has_a_clump(model, empirical.spread, jnp.asarray(units))
+        is_clump = found & has_a_clump(model, empirical.spread, _units(likelihood))
         status, spurious = jnp.where(is_clump, Status.NO_MAXIMUM, status).astype(jnp.int8), spurious | is_clump
     loglik = value if estimator.by_likelihood else likelihood.loglik(model)
     drift = transform.drift(ascent.start, u)
