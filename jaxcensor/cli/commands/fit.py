@@ -95,7 +95,7 @@ def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
             estimate, *errors = (number(row[key], 3 if key in ("z", "p_value") else 6) for key in columns)
             if row["name"] in fixed:
                 errors = ["fixed", *["-"] * (len(errors) - 1)]
-            rows.append([printable(row["name"]), estimate, *errors])
+            rows.append([row["name"], estimate, *errors])
         print_table(rows)
         print(f"\n{100 * arguments.level:.10g}% {interval} intervals. ", end="")
         print(f"Log-likelihood {number(float(fit.loglik))}, AIC {number(float(fit.aic))}.")
