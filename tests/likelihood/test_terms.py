@@ -96,7 +96,7 @@ def test_what_is_made_from_each_units_life_refuses_it():
         jc.kaplan_meier(field)
     with pytest.raises(jc.DataError, match="cannot take a sample with units found dead"):
         jc.fit(jc.Exponential, field).interval("scale", method="bootstrap")
-    with pytest.raises(jc.DataError, match="needs failure times in order"):
+    with pytest.raises(jc.DataError, match="predict_point cannot take a sample with units found dead"):
         jc.predict_point(jc.Exponential, field, order=5)
 
 

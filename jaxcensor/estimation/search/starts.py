@@ -40,7 +40,7 @@ from jaxcensor.numerics.optimisation.derivatives import (
     is_dense,
     partial_derivative,
 )
-from jaxcensor.numerics.optimisation.ldl import dot, modified_ldl
+from jaxcensor.numerics.optimisation.ldl import solve
 from jaxcensor.numerics.special.elementary import log
 
 # Each start tilts the model's own, and then shifts every coordinate by up to so much.
@@ -93,10 +93,7 @@ def toward_sample(transform: Reparameterization, u: Vector, empirical: Empirical
     residuals = empirical.log_cumhazard - log_cumhazard(u)
     slopes = [partial_derivative(log_cumhazard, i)(u)[1] for i in range(len(u))]
     products: Any = tuple(tuple(empirical.mean(a * b) for b in slopes[: i + 1]) for i, a in enumerate(slopes))
-    gradient, step = tuple(jnp.asarray(empirical.mean(residuals * slope)) for slope in slopes), [jnp.zeros(())] * len(u)
-    for direction, pivot in zip(*modified_ldl(products), strict=True):
-        for k, entry in enumerate(direction):
-            step[k] = step[k] + entry * dot(direction, gradient) / pivot
+    step = solve(products, tuple(jnp.asarray(empirical.mean(residuals * slope)) for slope in slopes))
     is_short = reduce(jnp.maximum, map(abs, step)) < 1
     return tuple(jnp.where(is_short, x + dx, x) for x, dx in zip(u, step, strict=True))
 
