@@ -3,6 +3,7 @@
 import textwrap
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -13,6 +14,7 @@ from jaxcensor.estimation.result import Quantity
 DATA_GREY = "0.2"
 GUIDE_GREY = "0.5"
 
+MARKERS = "os^Dv<>PXh"
 MOST_VECTOR_MARKS = 2000  # beyond this many, a vector file holds them as an image
 LOG_AXIS_RATIO = 30  # values that span a greater ratio get a logarithmic axis
 _LEGEND_WIDTH = 36
@@ -68,6 +70,19 @@ def quantity_name(quantity: Quantity, label: str | None) -> str:
     """The axis label for a quantity: the user's ``label``, or else the name of the parameter or the function."""
     name = quantity if isinstance(quantity, str) else getattr(quantity, "__name__", "<lambda>")
     return literal(name.replace("<lambda>", "quantity") if label is None else label)
+
+
+def draw_points(ax: Axes, x: np.ndarray, y: np.ndarray, label: str, marker: str, colour: Any = None) -> Any:
+    """Mark some points, the smaller if they are many, and return their colour. By default it is the cycle's next."""
+    size, rasterized = 4 if len(x) < 200 else 2, len(x) > MOST_VECTOR_MARKS
+    (line,) = ax.plot(x, y, marker, color=colour, markersize=size, label=label, rasterized=rasterized)
+    return line.get_color()
+
+
+def draw_diagonal(ax: Axes, label: str, through: float = 0.0) -> None:
+    """The line y = x, unless these Axes have it already. They make room for its point at ``through``."""
+    if not any(line.get_label() == label for line in ax.lines):
+        ax.axline((through, through), slope=1, color=GUIDE_GREY, linestyle="--", linewidth=1.0, label=label, zorder=1)
 
 
 def set_log_axis(ax: Axes, which: str, ratio: float) -> None:

@@ -269,8 +269,7 @@ def ks_gap(fit: Fit, *, label: str | None = None, ax: Axes | None = None) -> Axe
     ['Exponential', 'Kaplan-Meier', 'widest gap, 0.2835']
     """
     fitted = FittedCurves(converged_fit(fit, "ks_gap", "plot"), "ks_gap", level=None, label=label)
-    if is_conditional(fit.dist):
-        raise DataError(f"ks_gap cannot take {type(fit.dist).__name__}, which has covariates. Use jc.plots.residuals.")
+    fitted.require_no_covariates()
     assert fitted.sample is not None
     steps = empirical_survival(fitted.sample)
     if likelihood_of(fitted.sample).has(RightTruncationTerm):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcensor.errors import DataError
 from jaxcensor.estimation.checking.nonparametric import Curve, kaplan_meier, turnbull
 from jaxcensor.likelihood.terms import RightTruncationTerm
 from jaxcensor.schemes.base import Censoring, Sample
@@ -40,6 +41,11 @@ class EmpiricalSurvival(NamedTuple):
         corners = np.column_stack([self.starts, self.times]).ravel()
         return np.r_[max(self.left, self.entry), corners, self.end], survival.repeat(2)
 
+    def plotting_positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Times and fractions failed: the middle of an exact step, and the end of an interval's if that is below 1."""
+        positions = 1 - np.where(self.exact, (self.before + self.after) / 2, self.after)
+        return self.times[positions < 1], positions[positions < 1]
+
     def unconditional(self, at_entry: float, at_until: float = 0.0) -> "EmpiricalSurvival":
         """The curve of all units, if these shares of them live to the earliest entry and to the latest limit."""
         if at_entry == 1 and at_until == 0:
@@ -49,6 +55,12 @@ class EmpiricalSurvival(NamedTuple):
             before=at_until + (at_entry - at_until) * self.before,
             after=at_until + (at_entry - at_until) * self.after,
         )
+
+
+def require_points(count: int, plot: str) -> None:
+    """Refuse a sample that has no plotting positions."""
+    if not count:
+        raise DataError(f"{plot} needs a failure that some unit is known to have outlived, or an exact one.")
 
 
 def empirical_survival(sample: Sample) -> EmpiricalSurvival:

@@ -97,6 +97,12 @@ class FittedCurves:
         dists = self.dists if self.conditions is None else distributions_at(self.dists, self.conditions)
         return float(np.min(origin_of(dists)))
 
+    def require_no_covariates(self) -> None:
+        """Refuse a model, for a plot that compares the whole sample with one distribution."""
+        if is_conditional(self.dists):
+            name = type(self.dists).__name__
+            raise DataError(f"{self.use} cannot take {name}, which has covariates. Use jc.plots.residuals.")
+
     def _unscaled(self) -> EmpiricalSurvival:
         if self._steps is None:
             assert self.sample is not None

@@ -21,14 +21,15 @@ from jaxcensor.families.catalogue.names import kebab_name
 from jaxcensor.families.model import family_of
 from jaxcensor.plots.canvas import (
     DATA_GREY,
-    MOST_VECTOR_MARKS,
+    MARKERS,
     axes_or_new,
     clear_of_the_data,
+    draw_points,
     legend_label,
     set_log_axis,
     with_labels,
 )
-from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
+from jaxcensor.plots.empirical import empirical_survival, require_points
 from jaxcensor.plots.fitted import Band, FittedCurves
 from jaxcensor.plots.levels import curves_of, modes_of
 from jaxcensor.schemes.base import Sample
@@ -36,7 +37,6 @@ from jaxcensor.schemes.base import Sample
 _LEAST_TAIL = 1e-15
 _LARGEST_EXPONENT = 700  # exp overflows a little beyond
 _MOST_TICKS = 16
-_MARKERS = "os^Dv<>PXh"
 # In the order that they get a place on the axis.
 _TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, *10.0 ** -np.arange(3, 13), 0.999, 0.9999, 0.99999, 0.05, 0.02, 0.2, 0.7, 0.3)
 _TICKS += (0.95, 0.005, 0.002, 0.0005, 0.0002, 0.8, 0.4, 0.6)
@@ -94,22 +94,6 @@ def _set_probability_axis(ax: Axes, paper: _Paper, probabilities: np.ndarray) ->
     ax.set_axisbelow(True)
 
 
-def _positions(steps: EmpiricalSurvival) -> tuple[np.ndarray, np.ndarray]:
-    """The times of the points, and their plotting positions."""
-    positions = 1 - np.where(steps.exact, (steps.before + steps.after) / 2, steps.after)
-    return steps.times[positions < 1], positions[positions < 1]
-
-
-def _require_points(count: int) -> None:
-    if not count:
-        raise DataError("a probability plot needs a failure that some unit is known to have outlived, or an exact one.")
-
-
-def _draw_points(ax: Axes, times: np.ndarray, positions: np.ndarray, label: str, marker: str, colour: Any) -> None:
-    size, rasterized = 4 if len(times) < 200 else 2, len(times) > MOST_VECTOR_MARKS
-    ax.plot(times, positions, marker, color=colour, markersize=size, label=label, rasterized=rasterized)
-
-
 def _with_margins(scales: _Paper, first: float, last: float, left: float) -> tuple[float, float]:
     if scales.log_time:
         margin = max(last / first, 1.5) ** 0.05
@@ -138,13 +122,13 @@ def _visible(fitted: FittedCurves, low: float, high: float, least: float) -> tup
 def draw_residuals(residuals: Sample, ax: Axes | None) -> Axes:
     """Cox-Snell residuals on Weibull paper, with the line of the standard exponential."""
     steps, scales = empirical_survival(residuals), _PAPERS["weibull"]
-    values, positions = _positions(steps)
+    values, positions = steps.plotting_positions()
     values, positions = values[values > 0], positions[values > 0]  # a failure on a threshold has the residual 0
-    _require_points(len(values))
+    require_points(len(values), "a probability plot")
     line = np.geomspace(*_with_margins(scales, values[0], values[-1], 0.0))
     ax = axes_or_new(ax)
     ax.plot(line, -np.expm1(-line), label="standard exponential")
-    _draw_points(ax, values, positions, steps.name, "o", DATA_GREY)
+    draw_points(ax, values, positions, steps.name, "o", DATA_GREY)
     set_log_axis(ax, "x", line[-1] / line[0])
     _set_probability_axis(ax, scales, positions)
     return with_labels(ax, "Cox-Snell residual", "fraction below, on weibull paper", loc="upper left")
@@ -195,9 +179,9 @@ def probability(
     whole = FittedCurves(result, "probability", level, label)
     curves = curves_of(whole, at, label, data=True, beside=True)
     each_steps = [fitted.empirical() for fitted in curves.tested]
-    points = list(map(_positions, each_steps))
+    points = [steps.plotting_positions() for steps in each_steps]
     failures, positions = np.concatenate(points, axis=1)
-    _require_points(len(failures))
+    require_points(len(failures), "a probability plot")
     first, last = failures.min(), max(steps.end for steps in each_steps)
     if paper is None:
         paper = _default_paper(kebab_name(family_of(whole.model)), first)
@@ -219,14 +203,14 @@ def probability(
         colour = fitted.draw(ax, *lines[i])
         if data and len(points[i][0]):
             name = legend_label(steps.name, shown=is_alone)
-            _draw_points(ax, *points[i], name, _MARKERS[i], DATA_GREY if is_alone else colour)
+            draw_points(ax, *points[i], name, MARKERS[i], DATA_GREY if is_alone else colour)
     for fitted in curves.elsewhere:
         fitted.draw(ax, *lines[-1], color=DATA_GREY, linestyle="--")
-    for fitted, marker in zip(modes_of(whole), cycle(_MARKERS[1:]), strict=False):
+    for fitted, marker in zip(modes_of(whole), cycle(MARKERS[1:]), strict=False):
         times = fitted.grid(low, high, np.geomspace if scales.log_time else np.linspace)
         colour = fitted.draw(ax, times, fitted.band(methodcaller("cdf", times), None), linestyle="--")
         if data and fitted.sample is not None:
-            _draw_points(ax, *_positions(fitted.empirical()), legend_label("mode", shown=False), marker, colour)
+            draw_points(ax, *fitted.empirical().plotting_positions(), legend_label("mode", shown=False), marker, colour)
     if scales.log_time:
         ratio = max(times[-1] for times, _ in lines) / min(times[0] for times, _ in lines)
         set_log_axis(ax, "x", ratio if is_alone else ratio**1.4)  # a legend at the side leaves room for fewer ticks
