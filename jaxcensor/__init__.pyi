@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import plots as plots
+from .bayes.e_bayes import e_bayes as e_bayes
 from .bayes.losses import AbsoluteError as AbsoluteError
 from .bayes.losses import Balanced as Balanced
 from .bayes.losses import Entropy as Entropy
@@ -9,10 +10,12 @@ from .bayes.method import Bayes as Bayes
 from .bayes.posterior import posterior as posterior
 from .bayes.priors.soland import SolandPrior as SolandPrior
 from .bayes.result import Posterior as Posterior
+from .bayes.side_by_side import estimates as estimates
 from .errors import DataError as DataError
 from .errors import FitWarning as FitWarning
 from .estimation.checking.goodness import goodness_of_fit as goodness_of_fit
 from .estimation.checking.incidence import aalen_johansen as aalen_johansen
+from .estimation.checking.nested import likelihood_ratio as likelihood_ratio
 from .estimation.checking.nonparametric import kaplan_meier as kaplan_meier
 from .estimation.checking.nonparametric import turnbull as turnbull
 from .estimation.checking.ranking import rank as rank
@@ -74,6 +77,7 @@ from .files.samples.reading import read as read
 from .models.regression import regression as regression
 from .models.steps import Steps as Steps
 from .models.strength import stress_strength as stress_strength
+from .planning.comparison import compare_plans as compare_plans
 from .planning.criteria import QuantileVariance as QuantileVariance
 from .planning.information import information as information
 from .planning.inspections import optimal_inspections as optimal_inspections
@@ -97,6 +101,7 @@ from .schemes.kinds.generalized import PfeiferRecords as PfeiferRecords
 from .schemes.kinds.generalized import Records as Records
 from .schemes.kinds.generalized import SequentialOrder as SequentialOrder
 from .schemes.kinds.groups import Groups as Groups
+from .schemes.kinds.hybrid import Hybrid as Hybrid
 from .schemes.kinds.inspection import ProgressiveInterval as ProgressiveInterval
 from .schemes.kinds.joint import Joint as Joint
 from .schemes.kinds.ordered import Complete as Complete
@@ -108,3 +113,5 @@ from .schemes.kinds.timed import TypeI as TypeI
 from .studies.predictor import Predictor as Predictor
 from .studies.simulate import simulate as simulate
 from .studies.study import Study as Study
+from .typesetting.frames import table as table
+from .typesetting.labels import Math as Math

@@ -14,13 +14,15 @@ import numpy as np
 
 from jaxcensor.arrays import AnyArray, Bool, Float, Int
 from jaxcensor.bayes.exact_quantiles import exact_quantile_function
-from jaxcensor.bayes.losses import NEGLIGIBLE_LOG_WEIGHT, AbsoluteError, Loss
+from jaxcensor.bayes.losses import NEGLIGIBLE_LOG_WEIGHT, AbsoluteError, Balanced, Loss
 from jaxcensor.bayes.tails import Paths, growth_ratios
 from jaxcensor.bayes.weighted_sample import Layout, Values, WeightedSample
 from jaxcensor.numerics import weighted
 from jaxcensor.numerics.weighted import QuantileFunction, logsumexp
 from jaxcensor.runtime.precision import namespace, traced
 
+HEAVIEST_TAIL = 0.7
+"""An average of draws with a tail of a greater shape than this settles too slowly to be of use."""
 _MOST_HIDDEN = np.log(0.03)
 _MOST_LOST = 1e-9  # the probability with which a quantity may be NaN and still have quantiles
 _CHAIN_SLACK, _LATTICE_SLACK = 0.2, 0.02  # how far the halves may be from their mean, in posterior standard deviations
@@ -92,22 +94,41 @@ class Marginal:
                 below = weighted.exact_probability_below_hpd(self._exact_quantile, level, below)
         return self.quantile(below + np.array([0.0, level]))
 
-    def estimate(self, loss: Loss) -> NodeEstimate:
-        """The Bayes estimate, with the checks that the nodes alone can make."""
+    def _balanced(self, loss: Balanced, mle: AnyArray) -> NodeEstimate:
+        """The MLE is one more node, whose weight is omega."""
+        xp, omega, found = namespace(self.values, mle), loss.omega, self.estimate(loss.loss)
+        if isinstance(loss.loss, AbsoluteError):  # the median stays at that node, unless the rest pull it away
+            reach = self.quantile(np.clip(np.array([0.5 - omega, 0.5]) / (1 - omega), 0, 1))
+            value = xp.clip(mle, reach[0], reach[1]) if omega < 0.5 else mle
+        else:
+            log_weights = xp.append(self.log_weights + np.log1p(-omega), np.log(omega))
+            value = loss.loss._estimate(xp.append(self.values, mle), log_weights)
+        return found._replace(value=xp.where(xp.isnan(mle), np.nan, value))
+
+    def estimate(self, loss: Loss, mle: AnyArray | None = None) -> NodeEstimate:
+        """The Bayes estimate, with the checks that the nodes alone can make. A balanced loss needs the ``mle``."""
         xp, yes = self._xp, np.array(True)
+        if isinstance(loss, Balanced):
+            assert mle is not None
+            return self._balanced(loss, mle)
         if isinstance(loss, AbsoluteError):
             median = self.quantile(0.5)
             return NodeEstimate(median, yes, ~xp.isnan(median), halves_agree=yes, log_total=np.array(np.inf))
-        value, sizes = loss._estimate(self.values, self.log_weights), loss._log_integrand(self.values)
+        value = loss._estimate(self.values, self.log_weights)
+        sizes = loss._log_integrand(self.values, value)
         admitted = xp.all(loss._admits(self.values) | (self.log_weights == -np.inf))
         finite = xp.isfinite(value) & ~xp.any((sizes == np.inf) & (self.log_weights > NEGLIGIBLE_LOG_WEIGHT))
         log_total = logsumexp(self.log_weights + xp.where(xp.isfinite(sizes), sizes, -np.inf))
-        return NodeEstimate(value, admitted, finite, self._halves_agree(loss), log_total)
+        steady = self._halves_agree(loss)
+        if self.layout is Layout.DRAWS:
+            with np.errstate(all="ignore"):
+                steady &= ~(weighted.tail_shape(xp.exp(self.log_weights + sizes - log_total)) > HEAVIEST_TAIL)
+        return NodeEstimate(value, admitted, finite, steady, log_total)
 
     def _halves_agree(self, loss: Loss) -> AnyArray:
         """The halves are the earlier and the later draws, or the even and the odd nodes."""
         xp, in_turn = self._xp, self.layout is Layout.CHAINS
-        slack = _CHAIN_SLACK if in_turn else _LATTICE_SLACK
+        slack = _CHAIN_SLACK if self.layout in (Layout.CHAINS, Layout.DRAWS) else _LATTICE_SLACK
 
         def of_half(values: AnyArray, log_weights: AnyArray) -> AnyArray:
             return loss._estimate(values, log_weights - logsumexp(log_weights))
@@ -130,7 +151,8 @@ def tail_report(loss: Loss, values: Values, log_weights: AnyArray, paths: Paths,
     The ``log_weights`` are those of the nodes. The values and the paths may have leading axes, which broadcast.
     """
     xp = namespace(values, log_weights)
-    near, far = loss._log_integrand(values.near), loss._log_integrand(values.far)
+    central = values.near[..., xp.argmax(log_weights), None]
+    near, far = loss._log_integrand(values.near, central), loss._log_integrand(values.far, central[..., None])
     usual = xp.where((log_weights > log_weights.max() - 1) & xp.isfinite(near), near, -np.inf).max(axis=-1)
     with np.errstate(all="ignore"):
         parts = (paths.log_mass + far)[..., :ridges, :]
@@ -168,10 +190,10 @@ class JudgedEstimate(NamedTuple):
     verdict: AnyArray
 
     @classmethod
-    def of(cls, loss: Loss, values: Values, sample: WeightedSample) -> "JudgedEstimate":
+    def of(cls, loss: Loss, values: Values, sample: WeightedSample, mle: AnyArray | None = None) -> "JudgedEstimate":
         assert sample.unreached is not None
         assert sample.paths is not None
-        estimate = Marginal(values.near, sample).estimate(loss)
+        estimate = Marginal(values.near, sample).estimate(loss, mle)
         tails = tail_report(loss, values, sample.log_weights, sample.paths, len(sample.unreached))
         return cls(estimate, tails, verdict(estimate, tails, sample.unreached))
 

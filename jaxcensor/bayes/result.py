@@ -1,16 +1,28 @@
 """``Posterior``: estimates under any loss, credible intervals, and the checks of its own computation."""
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxcensor import checks
-from jaxcensor.arrays import AnyArray, Bool, Float
+from jaxcensor.arrays import AnyArray, Bool, Float, Numbers
 from jaxcensor.bayes.estimates import JudgedEstimate, Marginal, Verdict, log_hidden_share
-from jaxcensor.bayes.losses import AbsoluteError, Loss, SquaredError, blend, checked_loss, mle_weight, posterior_part
+from jaxcensor.bayes.losses import (
+    AbsoluteError,
+    GivenLoss,
+    Loss,
+    OwnLoss,
+    SquaredError,
+    blend,
+    checked_loss,
+    mle_weight,
+    posterior_part,
+    unbalanced,
+)
 from jaxcensor.bayes.method import INTERVALS
+from jaxcensor.bayes.own_draws import checked_draws, nodes_of_draws
+from jaxcensor.bayes.to_arviz import inference_data, log_likelihoods, resampled
 from jaxcensor.bayes.weighted_sample import Layout, Values, WeightedSample
 from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
@@ -18,15 +30,18 @@ from jaxcensor.estimation.estimate import Quantity, function_of
 from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.problem import FitProblem
+from jaxcensor.families.catalogue.names import checked_family
+from jaxcensor.families.model import Model, spec_of
 from jaxcensor.families.specification import Parameters
-from jaxcensor.runtime.precision import float64, namespace, traced, tracing
-from jaxcensor.runtime.records import Record, note, static
-from jaxcensor.schemes.base import Sample
+from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.precision import float64, namespace, to_host, traced, tracing
+from jaxcensor.runtime.records import Record, note, replace, static
+from jaxcensor.schemes.base import Censoring, Sample
+from jaxcensor.schemes.queries import censoring_of, check_sample_support, checked_sample, model_for
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_RESAMPLED = (4, 1000)  # chains and draws, for ArviZ
 _MOST_HIDDEN_VARIANCE = np.log(0.1)
 _MEDIAN_EXISTS = "The median, from jc.AbsoluteError(), always exists."
 
@@ -40,6 +55,9 @@ class Computation(NamedTuple):
     seed: int = 0
     diagnostics: Mapping[str, tuple[float, float]] = {}  # each parameter's R-hat and effective sample size
     diverging: Bool[np.ndarray, "chains draws"] | None = None
+    own_chains: tuple[int, ...] | None = None  # the chains and the draws of a user's own sampler
+    effective_size: float | None = None  # of an importance sample
+    is_of_spacings: bool = False
 
 
 class Posterior(Record, Tabled):
@@ -47,7 +65,7 @@ class Posterior(Record, Tabled):
 
     Attributes:
         sample: The data.
-        method: "nuts", "gibbs", "quadrature" or "exact".
+        method: The one that was asked for, or "exact", or "draws" for those of your own sampler.
 
     >>> import jaxcensor as jc
     >>> post = jc.posterior(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]), jc.SolandPrior("scale", 2.0, 1.0, {}))
@@ -99,20 +117,23 @@ class Posterior(Record, Tabled):
     def log_marginal_likelihood(self) -> AnyArray | float:
         """The log evidence: of the likelihood's mean under the prior. Chains and improper priors give none."""
         if not traced(self._log_evidence) and np.isnan(self._log_evidence).any():
-            cause = (
-                'it needs method="quadrature"' if is_sampled(self) else "the prior's total mass is infinite or unknown"
-            )
+            cause = "the prior's total mass is infinite or unknown"
+            if self._computation.is_of_spacings:
+                cause = "a product of spacings is not the probability of the data"
+            elif self.method not in ("quadrature", "importance", "exact"):
+                cause = 'it needs method="quadrature"'
             announce([f"No marginal likelihood: {cause}."])
         return self._log_evidence
 
-    def estimate(self, quantity: Quantity, loss: Loss | None = None) -> AnyArray:
+    def estimate(self, quantity: Quantity, loss: GivenLoss = None) -> AnyArray:
         """The Bayes estimate of a quantity.
 
         Where the expectation behind a loss does not exist, the estimate is NaN and a ``FitWarning`` says why.
 
         Args:
             quantity: A parameter's name, or a jax.numpy function of the distribution.
-            loss: The loss function. By default squared error, which gives the posterior mean.
+            loss: A loss, or a jax.numpy function of ``estimate`` and ``true``. By default squared error, which gives
+                the posterior mean.
 
         >>> import jaxcensor as jc
         >>> prior = jc.SolandPrior("shape", a=2.0, b=1.0, grid={"scale": [0.5, 1.0]})
@@ -152,7 +173,8 @@ class Posterior(Record, Tabled):
     def summary(self, level: float = 0.95, method: str = "equal-tailed") -> "pd.DataFrame":
         """A table with a row for each parameter: mean, sd, median, lower and upper, and the checks of the computation.
 
-        For chains those are r_hat, ess and divergences. Otherwise it is error, in posterior standard deviations.
+        For chains those are r_hat, ess and divergences, and for importance sampling ess. For quadrature it is error, in
+        posterior standard deviations. An approximation has only the mean.
         The sd is NaN where a tail makes it infinite, or lies too far out for the draws or nodes to measure it.
 
         Args:
@@ -189,6 +211,8 @@ class Posterior(Record, Tabled):
     def to_arviz(self) -> Any:
         """The draws, for ArviZ, which the ``arviz`` extra installs. Weighted nodes are resampled to 4 chains of 1,000.
 
+        It carries the log-likelihood of each unit, for ``arviz.loo`` and ``arviz.waic``.
+
         Returns:
             An ``InferenceData``, or from ArviZ 1.0 on a ``DataTree``.
 
@@ -199,26 +223,68 @@ class Posterior(Record, Tabled):
         (4, 1000)
         """
         require_single_posterior(self, "to_arviz")
-        try:
-            with warnings.catch_warnings():
-                # ArviZ 0.23 announces its next version, which serves here as well.
-                warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-                import arviz
-        except ImportError as error:
-            raise ImportError("to_arviz needs ArviZ. Install it with: pip install 'jaxcensor[arviz]'") from error
+        computation, groups = self._computation, {}
+        shape = computation.own_chains if computation.diverging is None else computation.diverging.shape
+        picks = (
+            resampled(np.asarray(self.weights), computation.seed)
+            if shape is None
+            else np.arange(np.prod(shape)).reshape(shape)
+        )
+        if computation.diverging is not None:
+            groups["sample_stats"] = {"diverging": computation.diverging}
+        draws = take(to_host(self.dists), picks.ravel())
+        groups["posterior"] = {k: x.reshape(picks.shape) for k, x in draws.params.items() if k not in self._fixed}
+        if not computation.is_of_spacings and censoring_of(self.sample) is not Censoring.GENERALIZED_ORDER:
+            try:
+                lives = log_likelihoods(draws, picks.size, self.sample)
+                groups["log_likelihood"] = {"lives": lives.reshape(*picks.shape, -1)}
+            except DataError as error:
+                announce([f"The log-likelihood of each unit is left out: {error}"])
+        return inference_data(groups)
 
-        groups, diverging = {}, self._computation.diverging
-        if diverging is None:  # systematic resampling
-            random, count = np.random.default_rng(self._computation.seed), np.prod(_RESAMPLED)
-            picks = np.searchsorted(np.cumsum(self.weights), (np.arange(count) + random.random()) / count)
-            picks = random.permutation(np.minimum(picks, len(self.weights) - 1)).reshape(_RESAMPLED)
-        else:
-            picks = np.arange(diverging.size).reshape(diverging.shape)
-            groups["sample_stats"] = {"diverging": diverging}
-        groups["posterior"] = {k: np.asarray(x)[picks] for k, x in self.dists.params.items() if k not in self._fixed}
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(groups["posterior"], sample_stats=groups.get("sample_stats"))
-        return arviz.from_dict(groups)
+    @staticmethod
+    def from_draws(
+        family: type[Model] | str,
+        sample: Sample,
+        draws: Mapping[str, Numbers],
+        *,
+        fixed: Mapping[str, Numbers] | None = None,
+    ) -> "Posterior":
+        """A posterior from the draws of a sampler of your own, such as ``mcmc.get_samples(group_by_chain=True)``.
+
+        Its prior is unknown, so whether an expectation exists is judged from the draws' own tails alone.
+
+        Args:
+            family: A class such as ``jc.Weibull``, the name of a built-in one, or a ``Model``.
+            sample: The data.
+            draws: For each free parameter, its draws. With a row for each chain, their mixing is checked.
+            fixed: Parameters that were held at known values.
+
+        >>> import jaxcensor as jc
+        >>> post = Posterior.from_draws(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]), {"scale": [2.0, 4.0] * 50})
+        >>> print(round(post.estimate("scale", jc.AbsoluteError()), 6))
+        3.0
+        """
+        from jaxcensor.bayes.integration import diagnostics  # which loads NumPyro
+
+        sample = checked_sample(sample, "from_draws")
+        model = model_for(checked_family(family), sample)
+        with float64():
+            held = spec_of(model).checked_scalars("fixed", fixed)
+            check_sample_support(sample, model, held)
+            chains = checked_draws(model, draws, held)
+        shape = next(iter(chains.values())).shape
+        each = {name: diagnostics.diagnose(x) for name, x in chains.items()} if len(shape) == 2 else {}
+        complaint = diagnostics.complaint(each, divergences=0, remedy="Run them for longer.")
+        announce([complaint])
+        computation = Computation(
+            prior="that of your own model",
+            caveats=(complaint,) if complaint else (),
+            diagnostics={name: (float(r_hat), float(ess)) for name, (r_hat, ess) in each.items()},
+            own_chains=(1, *shape)[-2:],
+        )
+        post = Posterior(sample, "draws", nodes_of_draws(model, chains, held), np.nan, np.nan, not complaint, held)
+        return replace(post, _computation=computation)
 
     def __repr__(self) -> str:
         name = type(self.dists).__name__
@@ -235,7 +301,23 @@ class Posterior(Record, Tabled):
     def _values(self, quantity: Quantity) -> tuple[tuple[int, ...], list[Values]]:
         if np.ndim(self._nodes.log_weights) > 1:
             raise DataError("this is an array of posteriors. Ask for estimates and intervals inside jax.vmap.")
-        return self._nodes.values(function_of(self.dists, quantity))
+        return self._nodes.values(function_of(self._nodes.models, quantity))
+
+    def _estimates(self, quantity: Quantity, loss: Loss, mle: AnyArray | None) -> tuple[AnyArray, list[str]]:
+        """Under the ``posterior_part`` of a loss, with any caveats."""
+        if tracing() and isinstance(unbalanced(loss), OwnLoss):
+            raise DataError("a loss of your own is searched for outside jit, vmap and grad. In a study, use jc.Bayes.")
+        shape, numbers = self._values(quantity)
+        targets = [None] * len(numbers) if mle is None else namespace(mle).ravel(mle)
+        each = [JudgedEstimate.of(loss, x, self._nodes, target) for x, target in zip(numbers, targets, strict=True)]
+        xp, name = namespace(each), quantity if isinstance(quantity, str) else "the quantity"
+        estimates = xp.array([xp.where(one.exists, one.estimate.value, np.nan) for one in each]).reshape(shape)[()]
+        return estimates, [] if tracing() else list(filter(None, (_caveat(self, one, loss, name) for one in each)))
+
+
+def model_of(post: Posterior) -> Model:
+    """The models at the nodes, for their class and their parameters' names. An approximation has these too."""
+    return post._nodes.models
 
 
 def nodes_of(post: Posterior) -> WeightedSample:
@@ -271,19 +353,24 @@ def require_single_posterior(post: Posterior, use: str) -> None:
 def computation_checks(post: Posterior, name: str) -> dict[str, float]:
     """For one parameter, the chains' diagnostics or the quadrature's error."""
     diagnostics, diverging = post._computation.diagnostics, post._computation.diverging
-    if diverging is None:
-        return {"error": float(post._error)}
     r_hat, ess = diagnostics.get(name, (np.nan, np.nan))
-    return {"r_hat": r_hat, "ess": ess, "divergences": int(diverging.sum())}
+    if post._computation.effective_size is not None:
+        return {"ess": post._computation.effective_size}
+    if diverging is not None:
+        return {"r_hat": r_hat, "ess": ess, "divergences": int(diverging.sum())}
+    if post.method == "draws":
+        return {"r_hat": r_hat, "ess": ess} if diagnostics else {}
+    return {"error": float(post._error)}
 
 
-def standard_deviation(post: Posterior, name: str, mean: float) -> float:
-    """Of a parameter. A heavy tail often spoils this and nothing else, which deserves a NaN but no warning."""
+def standard_deviation(post: Posterior, quantity: Quantity, mean: float) -> float:
+    """Of one number. A heavy tail often spoils this and nothing else, which deserves a NaN but no warning."""
     if not np.isfinite(mean):
         return np.nan
     nodes, unit = post._nodes, abs(mean) or 1.0
-    with np.errstate(over="ignore"):
-        _, [squares] = nodes.mapped_values(lambda models: ((models.params[name] - mean) / unit) ** 2)
+    with float64(), np.errstate(over="ignore"):
+        _, [values] = post._values(quantity)
+        squares = Values(*(((each - mean) / unit) ** 2 for each in values))
     variance, tails, verdict = JudgedEstimate.of(SquaredError(), squares, nodes)
     assert nodes.unreached is not None
     if verdict == Verdict.DIVERGES or log_hidden_share(variance, tails, nodes.unreached) > _MOST_HIDDEN_VARIANCE:
@@ -299,37 +386,38 @@ def where_it_diverges(post: Posterior, judged: JudgedEstimate) -> str:
 
 def _caveat(post: Posterior, judged: JudgedEstimate, loss: Loss, name: str) -> str:
     """A verdict in words."""
-    lead, expectation = f"No estimate under {loss!r}", loss._expectation.format(name)
+    lead, expectation = f"No estimate under {loss!r}", unbalanced(loss)._expectation.format(name)
     match Verdict(int(judged.verdict)):
         case Verdict.NOT_ADMITTED:
             return f"{lead}: {name} can be negative, and entropy loss is for a positive quantity."
         case Verdict.DIVERGES:
             where = where_it_diverges(post, judged)
             return f"{lead}: {expectation} does not exist, or not in float64. It diverges{where}. {_MEDIAN_EXISTS}"
+        case Verdict.NOT_FINITE if isinstance(unbalanced(loss), OwnLoss):
+            return f"{lead}: {expectation} is not finite, or is least outside the range of the posterior."
         case Verdict.NOT_FINITE:
             return f"{lead}: {expectation} does not exist, since it is not finite on part of the posterior."
         case Verdict.UNSTEADY:
-            doubt = f"{expectation} rests on a tail that the {'draws' if is_sampled(post) else 'nodes'} hardly reach"
+            are_draws = post._nodes.layout in (Layout.CHAINS, Layout.DRAWS)
+            doubt = f"{expectation} rests on a tail that the {'draws' if are_draws else 'nodes'} hardly reach"
             return f"The estimate under {loss!r} cannot be trusted: {doubt}. {_MEDIAN_EXISTS}"
     return ""
 
 
 def estimate_with_caveats(post: Posterior, quantity: Quantity, loss: Loss) -> tuple[AnyArray, list[str]]:
     """``Posterior.estimate``, with what it would warn of."""
-    name = quantity if isinstance(quantity, str) else "the quantity"
-    caveats: list[str] = []
     with float64():
-        shape, numbers = post._values(quantity)
-        each = [JudgedEstimate.of(posterior_part(loss), values, post._nodes) for values in numbers]
-        xp = namespace(each)
-        estimates = xp.array([xp.where(one.exists, one.estimate.value, np.nan) for one in each]).reshape(shape)[()]
-        if not tracing() and mle_weight(loss) < 1:
-            caveats += filter(None, (_caveat(post, judged, loss, name) for judged in each))
-        if mle_weight(loss) > 0:
-            fit = quiet_fit(FitProblem(type(post.dists), MLE, post._fixed), post.sample)
-            estimates = blend(loss, fit.estimate(quantity), estimates)
-            if not tracing() and not fit.converged:
-                caveats.append(f"No estimate under {loss!r}: it has no MLE to lean on. {fit.message}")
-            elif not tracing() and np.isinf(estimates).any():
-                caveats.append(f"The estimate under {loss!r} is infinite, as the MLE of the quantity is.")
+        if not mle_weight(loss):
+            return post._estimates(quantity, posterior_part(loss), None)
+        fit = quiet_fit(FitProblem(type(model_of(post)), MLE, post._fixed), post.sample)
+        mle = fit.estimate(quantity)
+        estimates, caveats = (
+            (mle, []) if mle_weight(loss) == 1 else post._estimates(quantity, posterior_part(loss), mle)
+        )
+        caveats = [caveat.replace(repr(posterior_part(loss)), repr(loss), 1) for caveat in caveats]
+        estimates = blend(loss, mle, estimates)
+        if not tracing() and not fit.converged:
+            caveats.append(f"No estimate under {loss!r}: it has no MLE to lean on. {fit.message}")
+        elif not tracing() and np.isinf(estimates).any():
+            caveats.append(f"The estimate under {loss!r} is infinite, as the MLE of the quantity is.")
         return estimates, caveats

@@ -29,6 +29,7 @@ class Layout(Enum):
     LATTICE = auto()
     COARSE_LATTICE = auto()  # a study's, with so few nodes that their spacing would show in a quantile
     LINES = auto()  # a conjugate update's: evenly spaced in one variable, at each point of a grid
+    DRAWS = auto()  # random, in no order that matters: importance sampling's, or a user's own
 
 
 class Values(NamedTuple):

@@ -79,6 +79,8 @@ _OVERALL_HELP = """Example:
 
 The exit status is 0, 2 for bad input, or 3 for no trustworthy estimate.
 Compiled code is kept in a private cache. Set JAXCENSOR_CACHE to a folder, or to off."""
+_SCHEME_HELP = """the scheme that made the data, as in 'kind="hybrid", removed="0*3,6", stop_by=3.5'"""
+_SOLAND_HELP = """Soland's prior, as in 'conjugate="shape", a=2, b=1, grid={scale=[0.5, 1]}'"""
 _FAMILY_HELP = "such as weibull or log-normal; see jaxcensor families"
 
 
@@ -126,6 +128,12 @@ def _parse_formula(text: str) -> tuple[str, str]:
     with _if_malformed(text, "write a parameter and its formula, as in shape=lot"):
         name, formula = text.split("=", 1)
         return name.strip(), formula
+
+
+def _parse_math(text: str) -> tuple[str, str]:
+    with _if_malformed(text, r"write a label and its formula, as in 'shape=\beta'"):
+        label, formula = text.split("=", 1)
+        return label.strip(), formula
 
 
 def _parse_numbers(text: str) -> list[float]:
@@ -192,27 +200,58 @@ def _add_covariates(command: argparse.ArgumentParser, conditions: str) -> argpar
 def _add_fitting(command: argparse.ArgumentParser, intervals: str) -> argparse._ArgumentGroup:
     """Add the flags that fit and predict share, with this help for ``--interval``. Return the group for Bayes."""
     methods = "mle (default), em, mps, ls, wls, ls-hazard, wls-hazard; or bayes, nuts, gibbs, quadrature"
+    methods += ", importance; for estimates alone, lindley, tierney-kadane or e-bayes"
     command.add_argument("--method", help=methods)
     _add_assignments(command, "--fixed", "hold parameters at known values")
     _add_assignments(command, "--start", "also search from here")
     command.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     command.add_argument("--interval", help=intervals)
     command.add_argument("--seed", type=int, default=0, help="of the chains, or of fit's bootstrap (default: 0)")
+    command.add_argument("--scheme", type=_non_empty, metavar="KEYS", help=_SCHEME_HELP)
     _add_report(command, "fit")
     _add_reading(command)
     purpose = "Any of these makes bayes the default method: exact if it can be, or nuts."
     bayes = command.add_argument_group("Bayes", purpose)
     _add_prior(bayes, "for each free parameter; by default a weak one, which is printed")
+    bayes.add_argument("--soland", type=_non_empty, metavar="KEYS", help=_SOLAND_HELP)
+    bayes.add_argument("--likelihood", choices=("usual", "spacings"), help="spacings takes the product of spacings")
     bayes.add_argument("--chains", type=int, help="default: 4")
     bayes.add_argument("--draws", type=int, help="kept from each chain")
     bayes.add_argument("--warmup", type=int, help="steps before those")
     return bayes
 
 
+def _add_typesetting(command: argparse.ArgumentParser, purpose: str) -> argparse._ArgumentGroup:
+    group = command.add_argument_group("tables for a manuscript", purpose)
+    group.add_argument("--decimals", type=int, metavar="N", help="show every figure to so many")
+    group.add_argument(
+        "--math", type=_parse_math, action="append", default=[], metavar="LABEL=FORMULA", help=r"as in 'shape=\beta'"
+    )
+    return group
+
+
 def _add_fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--family", help=f"{_FAMILY_HELP}. Without it, all are ranked")
-    bayes = _add_fitting(command, "log-wald (default), wald, profile or bootstrap; for Bayes, equal-tailed or hpd")
-    bayes.add_argument("--loss", help="squared-error (default), absolute-error, linex(c), entropy(q), balanced(omega)")
+    bayes = _add_fitting(
+        command, "log-wald (default), wald, profile, bootstrap, percentile; for Bayes, equal-tailed or hpd"
+    )
+    losses = "squared-error (default), absolute-error, linex(c), entropy(q), balanced(omega), balanced-linex(omega,c)"
+    bayes.add_argument("--loss", help=f"{losses} and the like")
+    bayes.add_argument(
+        "--hyperprior",
+        type=_parse_priors,
+        action="extend",
+        default=[],
+        metavar="NAME=PRIOR,...",
+        help="for E-Bayes, of each name that stands for a number in --prior",
+    )
+    command.add_argument("--against", metavar="FAMILY", help="a smaller family, to test by the likelihood ratio")
+    command.add_argument("--goodness", action="store_true", help="add K-S, CvM and A-D tests to the ranking")
+    _add_typesetting(
+        command, "With --table, --method, --interval and --loss take lists, as in mle,mps,bayes."
+    ).add_argument(
+        "--table", choices=("markdown", "latex", "csv"), help="print the ranking or the estimates in this format"
+    )
     _add_covariates(command, "a condition of use, for lives and acceleration factors; repeat it for more").add_argument(
         "--quantity",
         action="append",
@@ -230,7 +269,7 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
     command.add_argument("--order", type=_parse_order, help='only this failure; with --next, it may be "last"')
     _add_fitting(command, "equal-tailed (default), shortest or calibrated")
     _add_covariates(command, "the conditions of the new test, or the group of this one; repeat it for more")
-    command.set_defaults(interval="equal-tailed", loss=None)
+    command.set_defaults(interval="equal-tailed", loss=None, hyperprior=[])
 
 
 def _add_plan(command: argparse.ArgumentParser) -> None:
@@ -265,6 +304,9 @@ def _add_simulate(command: argparse.ArgumentParser) -> None:
     command.add_argument("--seed", type=int, help="in place of the file's")
     command.add_argument(
         "--out", type=_non_empty, metavar="FOLDER", help="keep results and tables here; a rerun resumes"
+    )
+    _add_typesetting(command, "These shape the tables that --out writes.").add_argument(
+        "--measures", metavar="NAME,...", help="of mean, bias, rab, mse, rmse, coverage, width, failures and duration"
     )
     _add_report(command, "study")
     command.add_argument("--scheduler", type=_non_empty, metavar="ADDRESS", help="run on this Dask cluster")

@@ -3,38 +3,49 @@
 import math
 import os
 from argparse import Namespace
+from typing import Any
 
 import jaxcensor as jc
+from jaxcensor.bayes.settings import METHODS as POSTERIOR_METHODS
 from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.arguments import given, once
 from jaxcensor.cli.formulas import ModelFlags
 from jaxcensor.cli.output import printable
 from jaxcensor.errors import announce, unknown
 from jaxcensor.estimation.methods.names import ESTIMATORS
-from jaxcensor.families.model import causes_of
+from jaxcensor.families.model import Model, causes_of
 from jaxcensor.files.samples.reading import read_described
 from jaxcensor.files.studies.families import family_name, parse_family
 from jaxcensor.files.tables.headings import READ_OPTIONS
 from jaxcensor.models.regression import structure_of
 from jaxcensor.schemes.queries import failures_by_cause
 
-_POSTERIOR_METHODS = {"nuts": "NUTS", "gibbs": "Gibbs sampling", "quadrature": "quadrature"}
-_BAYES_FLAGS = ("prior", "loss", "chains", "draws", "warmup")
+_BAYES_FLAGS = ("prior", "soland", "hyperprior", "loss", "likelihood", "chains", "draws", "warmup")
+
+
+def check_method_flags(arguments: Namespace, methods: list[str]) -> None:
+    """Refuse a flag that none of these methods takes."""
+    known = [*ESTIMATORS, "bayes", *POSTERIOR_METHODS, "e-bayes"]
+    for method in methods:
+        if method not in known:
+            raise unknown("method", method, known)
+    bayes_flags = list(given(arguments, *_BAYES_FLAGS))
+    if bayes_flags and all(method in ESTIMATORS for method in methods):
+        raise jc.DataError(f"--{bayes_flags[0]} is for a posterior, and does not go with --method {methods[0]}.")
+    if arguments.start and not any(method in ESTIMATORS for method in methods):
+        raise jc.DataError("--start is for a search, and a posterior takes none.")
+    if arguments.prior and arguments.soland:
+        raise jc.DataError("--prior and --soland each give the whole prior, so use one of them.")
+    if ("e-bayes" in methods) != bool(arguments.hyperprior):
+        raise jc.DataError("--hyperprior and --method e-bayes go together, in jaxcensor fit.")
 
 
 def method_of(arguments: Namespace) -> str:
     """The method of estimation, checked against the other flags. Any flag for Bayes makes "bayes" the default."""
-    bayes_flags = list(given(arguments, *_BAYES_FLAGS))
     method = arguments.method
     if method is None:
-        method = "bayes" if bayes_flags else "mle"
-    known = [*ESTIMATORS, "bayes", *_POSTERIOR_METHODS]
-    if method not in known:
-        raise unknown("method", method, known)
-    if method in ESTIMATORS and bayes_flags:
-        raise jc.DataError(f"--{bayes_flags[0]} is for a posterior, and does not go with --method {method}.")
-    if method not in ESTIMATORS and arguments.start:
-        raise jc.DataError("--start is for a search, and a posterior takes none.")
+        method = "e-bayes" if arguments.hyperprior else "bayes" if given(arguments, *_BAYES_FLAGS) else "mle"
+    check_method_flags(arguments, [method])
     return method
 
 
@@ -51,13 +62,18 @@ def read(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Sample", str]:
     )
     flags.check_units(headings)
     announce(doubts)
+    if arguments.scheme:
+        from jaxcensor.files.studies.study_file import parse_scheme
+
+        sample = sample.under(parse_scheme(arguments.scheme))
+        sentence += f" Its scheme is {sample.scheme!r}."
     return sample, sentence.replace(f"Read {arguments.file}", f"Read {os.path.basename(arguments.file)}", 1)
 
 
-def read_and_fit(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Fit | jc.Posterior", str]:
-    """A ``Fit`` or a ``Posterior``, and how the data were read."""
+def read_for_family(arguments: Namespace, flags: ModelFlags) -> tuple[type[Model], "jc.Sample", str]:
+    """The model to fit, the sample, and how that was read."""
     family = parse_family(arguments.family, ("first", "second"))  # a misspelling is refused before a long file is read
-    method, fixed = method_of(arguments), once(arguments.fixed)
+    once(arguments.fixed)
     if not causes_of(family):
         flags.model(family)
     sample, reading = read(arguments, flags)
@@ -67,14 +83,39 @@ def read_and_fit(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Fit | jc.
         flag = f"--family 'competing-risks({family_name(family)})'"
         reading += f" This is the life from all causes. To tell them apart, give {flag}."
     flags.check_conditions(model, sample)
+    return model, sample, reading
+
+
+def fitted(arguments: Namespace, model: type[Model], sample: "jc.Sample", method: str) -> Any:
+    """A ``Fit``, a ``Posterior``, or the result of E-Bayes."""
+    fixed = once(arguments.fixed)
     if method in ESTIMATORS:
-        return jc.fit(model, sample, method, fixed=fixed, start=once(arguments.start)), reading
+        return jc.fit(model, sample, method, fixed=fixed, start=once(arguments.start))
 
-    from jaxcensor.files.studies.priors import parse_prior
+    from jaxcensor.files.studies.priors import parse_e_bayes, parse_prior
+    from jaxcensor.files.studies.study_file import parse_soland
 
-    prior = parse_prior(once(arguments.prior)) if arguments.prior else None
-    options = given(arguments, "seed", "chains", "draws", "warmup")
-    return jc.posterior(model, sample, prior, None if method == "bayes" else method, fixed=fixed, **options), reading
+    if method == "e-bayes":
+        for flag in given(arguments, "soland", "likelihood", "chains", "draws", "warmup"):
+            raise jc.DataError(f"--{flag} does not go with E-Bayes.")
+        return jc.e_bayes(model, sample, *parse_e_bayes(once(arguments.prior), once(arguments.hyperprior)), fixed=fixed)
+    prior: object = parse_prior(once(arguments.prior)) if arguments.prior else None
+    if arguments.soland:
+        prior = parse_soland(arguments.soland, model, fixed)
+    options = given(arguments, "seed", "chains", "draws", "warmup", "likelihood")
+    return jc.posterior(model, sample, prior, None if method == "bayes" else method, fixed=fixed, **options)
+
+
+def read_and_fit(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Fit | jc.Posterior", str]:
+    """A ``Fit`` or a ``Posterior``, and how the data were read."""
+    method = method_of(arguments)
+    model, sample, reading = read_for_family(arguments, flags)
+    return fitted(arguments, model, sample, method), reading
+
+
+def math_of(arguments: Namespace) -> dict[str, str]:
+    """The labels that ``--math`` gives."""
+    return {label: jc.Math(formula) for label, formula in once(arguments.math).items()}
 
 
 def point_estimates(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
@@ -86,7 +127,12 @@ def point_estimates(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
 
 
 def _family(result: "jc.Fit | jc.Posterior") -> type[jc.Family]:
-    model = result.dist if isinstance(result, jc.Fit) else result.dists
+    if isinstance(result, jc.Fit):
+        model = result.dist
+    else:
+        from jaxcensor.bayes.result import model_of  # which a fit need not wait for
+
+        model = model_of(result)
     structure = structure_of(model)
     return type(model) if structure is None else structure.family
 
@@ -98,7 +144,7 @@ def heading(result: "jc.Fit | jc.Posterior", flags: ModelFlags) -> str:
         return f"{name} by {ESTIMATORS[result.method].title}"
     if result.method == "exact":
         return f"Exact posterior of {name}"
-    return f"Posterior of {name} by {_POSTERIOR_METHODS[result.method]}"
+    return f"Posterior of {name} by {POSTERIOR_METHODS[result.method]}"
 
 
 def prior_in_words(post: "jc.Posterior", arguments: Namespace) -> str:

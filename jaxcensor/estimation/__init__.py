@@ -7,8 +7,8 @@
 - ``problem``: what to fit, and how.
 - ``search``: start values, one local search, the multistart, and blocks of replications.
 - ``intervals``: the delta method, the profile likelihood and the bootstrap.
-- ``information``: the expected Fisher information.
+- ``expectations``, ``information``: what a test is expected to give, by simulation, and its Fisher information.
 - ``effects``: tests of a model's coefficients, and acceleration factors.
 - ``boundaries``, ``messages``, ``result``, ``fit``: the host's layer, which checks input, explains and warns.
-- ``checking``: nonparametric estimates, goodness of fit, and ranking families.
+- ``checking``: nonparametric estimates, goodness of fit, the likelihood ratio test, and ranking families.
 """

@@ -6,7 +6,7 @@ N_j d_j d_j^T/(q_j (1 - q_j)), where q_j is the chance of failing in one, d_j it
 its risk set. With competing risks each cause has its own g, and the mix of the causes in an interval adds to the sum.
 
 The information of independent groups adds. Each group's is taken in the few parameters of its own distribution, and
-carried to the model's by their Jacobian J, as J' I J.
+carried to the model's by their Jacobian J, as J' I J. A scheme with no formula is simulated: see ``expectations``.
 """
 
 from collections.abc import Callable, Collection, Hashable
@@ -21,6 +21,7 @@ from jax import Array, lax
 from jaxcensor.arrays import AnyArray, Float, Numbers, Scalar
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.estimate import of_parameters
+from jaxcensor.estimation.expectations import REPS, observed_informations
 from jaxcensor.families.causes import log_shares_at, log_shares_between
 from jaxcensor.families.family import distribution_of, formulas_of, is_tested, origin_of
 from jaxcensor.families.model import AnyModel, Model, build, causes_of, is_conditional, spec_of, values_of
@@ -30,6 +31,7 @@ from jaxcensor.models.rows import coded, distribution_of_rows
 from jaxcensor.models.steps import change_names
 from jaxcensor.numerics.quadrature.adaptive import PANELS, Heights, adapted_mesh
 from jaxcensor.numerics.quadrature.partial_sums import partial_sum_rule, projected, rule_between
+from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.padding import bucket
@@ -224,10 +226,16 @@ def formula_for(scheme: Scheme, least_failures: int = 0) -> tuple[Formula, tuple
         size = bucket(max(len(rates), least_failures), least=64)
         return _in_order, (xp.pad(1 / rates, (0, size - len(rates))),)
     raise DataError(
-        f"there is no expected information for {type(scheme).__name__}. It is known for ProgressiveInterval, TypeI, "
-        "ProgressiveTypeI, the ordered schemes, such as Progressive, and Groups of those. "
-        "For the others, use jc.simulate."
+        f"there is no formula for the information of {type(scheme).__name__}. It is known for ProgressiveInterval, "
+        "TypeI, ProgressiveTypeI and the ordered schemes, such as Progressive. For the others, use jc.compare_plans."
     )
+
+
+def has_formula(scheme: Scheme) -> bool:
+    """Whether its information needs no simulation."""
+    if isinstance(scheme, Groups):
+        return all(map(has_formula, scheme.schemes))
+    return isinstance(scheme, ProgressiveInterval | TypeI | ProgressiveTypeI | OrderedScheme)
 
 
 def _in_order(names: Names, model: Model, inverse_rates: Float[AnyArray, " m"]) -> Information:
@@ -304,8 +312,12 @@ def _group_informations(model: Model, scheme: Groups, names: Names) -> GroupInfo
     return jax.tree.map(lambda *leaves: namespace(leaves).concatenate(leaves), *parts).checked(model)
 
 
-def expected_information(model: Model, scheme: Scheme, names: Names) -> Float[AnyArray, "names names"]:
-    """The information of a whole test. Call it in float64."""
+def expected_information(
+    model: Model, scheme: Scheme, names: Names, reps: int = REPS, seed: int = 0
+) -> Float[AnyArray, "names names"]:
+    """The information of a whole test, from so many replications if it has no formula. Call it in float64."""
+    if not has_formula(scheme):
+        return observed_informations(model, scheme, names, seed_key(seed), reps).mean(axis=0)
     if isinstance(scheme, Groups):
         return _group_informations(model, scheme, names).carried().sum(axis=0)
     formula, arrays = formula_for(scheme)
@@ -343,6 +355,6 @@ def covariance_factor(model: Model, scheme: Scheme, fixed: Collection[str]) -> F
     shape, rows = (len(spec.names), max(len(spec.free(fixed)), 1)), tuple(map(spec.names.index, names))
     if not names:
         return np.zeros(shape)
-    if isinstance(scheme, Groups):
+    if isinstance(scheme, Groups) and has_formula(scheme):
         return _factor(shape, rows, _group_informations(model, scheme, names))
     return _factor(shape, rows, expected_information(model, scheme, names))

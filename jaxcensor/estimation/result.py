@@ -139,7 +139,7 @@ class Fit(Record, Tabled):
             level: The confidence level.
             method: "wald" is the estimate plus or minus z standard errors. "log-wald" is the same on the log scale for
                 a positive quantity, and on the logit scale for a probability. "profile" inverts the likelihood ratio
-                test. "bootstrap" is the bootstrap-t.
+                test. "bootstrap" is the bootstrap-t, and "percentile" the percentile bootstrap (boot-p).
             reps: How many new samples the bootstrap refits.
             seed: The seed of those samples.
 
@@ -280,6 +280,12 @@ def solved_problem(fit: Fit) -> SolvedProblem:
     return SolvedProblem(*to_host(solved[:-1]), solved.last_bootstrap)
 
 
+def standard_error(fit: Fit, quantity: Quantity) -> AnyArray:
+    """Of any quantity, by the delta method."""
+    with float64():
+        return single.delta_error(fit._solved(fit._factor), function_of(fit.dist, quantity))
+
+
 def interval_with_caveat(fit: Fit, quantity: Quantity, level: float, method: str, reps: int, seed: int) -> Interval:
     """``Fit.interval``, with what it would warn of."""
     z, function = critical_value(level, method), function_of(fit.dist, quantity)
@@ -289,4 +295,4 @@ def interval_with_caveat(fit: Fit, quantity: Quantity, level: float, method: str
         require_single_fit(fit, f"a {method} interval")
         if method == "profile":
             return single.by_profile(solved_problem(fit), function, z)
-        return single.by_bootstrap(solved_problem(fit), function, level, reps, seed)
+        return single.by_bootstrap(solved_problem(fit), function, level, reps, seed, method == "percentile")

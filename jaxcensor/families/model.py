@@ -57,6 +57,9 @@ class Observed:
     def _loglik(self, model: "Model") -> AnyArray:
         raise NotImplementedError
 
+    def _loglik_by_unit(self, model: "Model") -> AnyArray:
+        raise NotImplementedError
+
 
 class Model(Record):
     """A model with covariates. A subclass declares its parameters, and the distribution of life under any conditions.
@@ -153,11 +156,13 @@ class Model(Record):
         """
         raise NotImplementedError
 
-    def loglik(self, sample: Observed) -> AnyArray:
+    def loglik(self, sample: Observed, *, by_unit: bool = False) -> AnyArray:
         """The log-likelihood of a sample, on the time scale and with no combinatorial constant.
 
         Args:
             sample: A ``Sample`` of any kind.
+            by_unit: Whether to give each unit's part, along a last axis. Field data keep the order of their rows, and
+                other samples list their failures and then their withdrawals.
 
         >>> import jaxcensor as jc
         >>> print(jc.Exponential(scale=1.0).loglik(jc.Sample.complete([1.0, 2.0, 6.0])))
@@ -165,7 +170,7 @@ class Model(Record):
         """
         if not isinstance(sample, Observed):
             raise DataError(f"loglik takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
-        return sample._loglik(self)
+        return sample._loglik_by_unit(self) if by_unit else sample._loglik(self)
 
     def _distribution(self) -> "Model":
         """The distribution of life at these parameters, where that needs no conditions."""

@@ -121,21 +121,21 @@ def _binomials(key: Array, trials: AnyArray, chances: AnyArray) -> Array:
     return jax.vmap(partial(jax.random.binomial, dtype=jnp.float64))(keys, trials, chances)
 
 
-def drawn_causes(key: Array, model: Model, term: Term, are_first: bool = False) -> CauseTerm:
-    """Random causes for the failures of the sample that this key gave. An exact row has one failure at most.
+def drawn_causes(key: Array, model: Model, term: Term, are_first: bool = False, may_tie: bool = False) -> CauseTerm:
+    """Random causes for the failures of the sample that this key gave.
 
-    The j-th failure has the j-th random number, however the rows are laid out. That is quicker to find if the rows of
-    the failures ``are_first``.
+    Unless exact failures ``may_tie`` in one row, the j-th has the j-th random number, however the rows are laid out.
+    That is quicker to find if the rows of the failures ``are_first``.
     """
     assert isinstance(term, ExactTerm | IntervalTerm)
     key, causes, dist = jax.random.fold_in(key, _DRAWING), causes_of(model), jax.lax.stop_gradient(model)
     rows = beside(jax.lax.stop_gradient(term), {causes[0]: term.failed})
     chances, left, counts = list(map(exp, rows.log_shares(dist))), jnp.asarray(term.failed), ByCause()
-    if isinstance(term, ExactTerm):
+    if one_by_one := isinstance(term, ExactTerm) and not may_tie:
         uniform = open_uniform(key, len(left))
         uniform = uniform if are_first else uniform[(running_sum(left) - left).astype(int)]
     for k, cause in enumerate(causes[:-1]):
-        if isinstance(term, ExactTerm):
+        if one_by_one:
             counts[cause] = jnp.where(uniform < sum(chances[: k + 1]), left, 0.0)
         else:
             counts[cause] = _binomials(jax.random.fold_in(key, k), left, jnp.nan_to_num(chances[k] / sum(chances[k:])))

@@ -184,3 +184,14 @@ def exact_probability_below_hpd(quantile: Callable[[np.ndarray], AnyArray], leve
     guess = logit(near / (1 - level))
     best = minimize_scalar(width, bounds=(guess - 0.5, guess + 0.5), method="bounded", options={"xatol": 1e-7})
     return (1 - level) * expit(best.x) if best.fun <= width(guess) else float(near)
+
+
+def tail_shape(values: Float[AnyArray, " n"]) -> AnyArray:
+    """Hill's estimate of k, where the largest of these positive draws fall off like x^(-1/k).
+
+    Their variance is infinite from k = 1/2 on, and their mean from 1. It takes the largest 3 sqrt(n), or a fifth.
+    """
+    xp, count = namespace(values), max(int(min(len(values) / 5, 3 * len(values) ** 0.5)), 1)
+    largest = xp.sort(values)[-count - 1 :]
+    with np.errstate(all="ignore"):
+        return xp.log(largest[1:] / largest[0]).mean()

@@ -4,6 +4,7 @@
 - ``values``: the planning values, which are the distributions that a plan assumes.
 - ``criteria``: the D-optimal, A-optimal and quantile-variance design criteria.
 - ``progress``: the expected times and counts at each stage of a test.
+- ``comparison``: ``jc.compare_plans``, the table of those for any schemes.
 - ``plan``: ``jc.Plan``, the result of a search.
 - ``inspections``: ``jc.optimal_inspections``. It runs the augmented Lagrangian method of ``inspection_search``.
 - ``removals``: ``jc.optimal_removals``. It runs the exhaustive or the local search of ``removal_search``.

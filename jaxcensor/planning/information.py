@@ -7,8 +7,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Float
 from jaxcensor.errors import DataError
+from jaxcensor.estimation.expectations import REPS
 from jaxcensor.estimation.information import Names, expected_information, free_names
 from jaxcensor.families.model import AnyModel, Model, family_of, is_conditional, require_single, spec_of
 from jaxcensor.families.populations import has_a_cure
@@ -34,16 +36,21 @@ def with_fixed(dist: AnyModel, fixed: Collection[str] | None) -> tuple[AnyModel,
     return (family(**{**dist.params, **fixed}) if isinstance(fixed, Mapping) else dist), names
 
 
-def information(dist: Model, scheme: Scheme, *, fixed: Collection[str] | None = None) -> Float[AnyArray, "k k"]:
+def information(
+    dist: Model, scheme: Scheme, *, fixed: Collection[str] | None = None, reps: int = REPS, seed: int = 0
+) -> Float[AnyArray, "k k"]:
     """The expected Fisher information of a test.
 
-    It is differentiable in the parameters and in the scheme's times. Withdrawals by the clock are taken at their
-    expected numbers, with no rounding.
+    Where a scheme has a formula, it is differentiable in the parameters and in the scheme's times, and withdrawals by
+    the clock are taken at their expected numbers, with no rounding. Hybrid, adaptive, joint and users' schemes, and
+    binomial removals, have none. For them it is the mean observed information of simulated samples.
 
     Args:
         dist: The distribution of the lives, or a model with values.
         scheme: The censoring scheme. A model with covariates needs ``jc.Groups``, whose information adds.
         fixed: The names of the parameters that are known, or a dict of their values.
+        reps: How many samples to simulate, if there is no formula.
+        seed: Their seed.
 
     Returns:
         A matrix with a row for each parameter in the order declared, but for a threshold and those that are fixed.
@@ -56,11 +63,12 @@ def information(dist: Model, scheme: Scheme, *, fixed: Collection[str] | None = 
         raise DataError(f"information takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")
     if not isinstance(scheme, Scheme):
         raise DataError(f"information takes a scheme, such as jc.TypeII(20, 8), not {scheme!r}.")
+    reps, seed = checks.whole("reps", reps, least=100, most=10**7), checks.seed(seed)
     with float64():
         dist, names = with_fixed(dist, fixed)
         require_single(dist, "information")
         check_scheme_support(scheme, type(dist))
-        matrix = expected_information(dist, scheme, names)
+        matrix = expected_information(dist, scheme, names, reps, seed)
         if not traced(matrix) and not np.isfinite(matrix).all():
             cause = "its hazard fails where units do"
             if has_a_cure(family_of(dist)):

@@ -145,7 +145,8 @@ def expected_progress(values: PlanningValues, scheme: ProgressiveInterval | Prog
     return _under_removals(values, scheme) if isinstance(scheme, Progressive) else _under_inspections(values, scheme)
 
 
-def _failures_and_duration(values: PlanningValues, scheme: object) -> tuple[float, float]:
+def failures_and_duration(values: PlanningValues, scheme: object) -> tuple[float, float]:
+    """Their expected values. A test that stops by the clock counts as running to its end."""
     if isinstance(scheme, OrderedScheme):
         scheme = Progressive(-np.diff(rates_of(scheme), append=0.0) - 1)
     if isinstance(scheme, ProgressiveInterval | Progressive):
@@ -168,7 +169,7 @@ def progress_of_groups(values: PlanningValues, scheme: Groups) -> ExpectedProgre
         with float64():
             dists = distributions_at(values.dists, scheme.conditions.entry(g))
             draws = {name: np.broadcast_to(x, len(values.weights)) for name, x in values_of(dists).items()}
-            rows.append(_failures_and_duration(PlanningValues(build(type(dists), draws), values.weights, ()), each))
+            rows.append(failures_and_duration(PlanningValues(build(type(dists), draws), values.weights, ()), each))
     failed, time = np.transpose(rows)
     units = np.array([int(each.units) for each in scheme.schemes])
     return ExpectedProgress(time, units, failed, units - failed, duration=float(time.max()))

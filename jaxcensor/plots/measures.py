@@ -6,13 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxcensor.arrays import Numbers
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.plots.canvas import GUIDE_GREY, axes_or_new, literal, percent, with_labels
 from jaxcensor.studies.study import Study, summary_rows
-from jaxcensor.studies.summary.measures import SummaryRow
+from jaxcensor.studies.summary.measures import OF_INTERVALS, SummaryRow
 
-_MEASURES = {"bias": "bias", "mse": "MSE", "rmse": "RMSE", "coverage": "coverage", "width": "interval width"}
+_MEASURES = {
+    "bias": "bias",
+    "rab": "relative absolute bias",
+    "mse": "MSE",
+    "rmse": "RMSE",
+    "coverage": "coverage",
+    "width": "interval width",
+}
+_FEW = "fewer than half used"
 _MARKERS = "osD^vP*X"
 _BAR_HALF_WIDTH = critical_value(0.95)  # in Monte Carlo standard errors
 
@@ -36,6 +45,14 @@ def _error_bars(points: list[SummaryRow], measure: str) -> tuple[np.ndarray, np.
     return values, errors
 
 
+def _mark_few(ax: Axes, points: list[SummaryRow], measure: str, x: Numbers, y: Numbers) -> None:
+    """Cross out the points that rest on few replications."""
+    few = np.array([point.rests_on_few(measure) for point in points])
+    if few.any():
+        label = "_again" if _FEW in ax.get_legend_handles_labels()[1] else _FEW
+        ax.scatter(np.asarray(x)[few], np.asarray(y)[few], s=90, marker="x", color="black", zorder=3, label=label)
+
+
 def _draw_by_scheme(ax: Axes, points: list[SummaryRow], measure: str) -> None:
     """A row for each cell, in which the methods stand one below another."""
     cells = {point.cell: point for point in points}
@@ -47,6 +64,7 @@ def _draw_by_scheme(ax: Axes, points: list[SummaryRow], measure: str) -> None:
         values, errors = _error_bars(own, measure)
         marker = _MARKERS[k % len(_MARKERS)]
         ax.errorbar(values, places, xerr=errors, fmt=marker, markersize=4, capsize=2, label=_legend_entry(method, own))
+        _mark_few(ax, own, measure, values, places)
     several_truths = len({point.truth for point in points}) > 1
     names = []
     for point in cells.values():
@@ -92,6 +110,7 @@ def _draw_by_units(ax: Axes, series: dict[str, list[SummaryRow]], measure: str) 
         style = _MARKERS[k % len(_MARKERS)] + "-"
         values, errors = _error_bars(line, measure)
         ax.errorbar(units, values, errors, fmt=style, markersize=4, capsize=2, label=_legend_entry(name, line))
+        _mark_few(ax, line, measure, units, values)
     ax.locator_params(axis="x", integer=True)
 
 
@@ -108,7 +127,7 @@ def study(
 
     Args:
         study: The result of ``jc.simulate``.
-        measure: "bias", "mse", "rmse", "coverage" or "width".
+        measure: "bias", "rab", "mse", "rmse", "coverage" or "width".
         quantity: The name of one of the study's quantities. It may be left out if there is only one.
         by: "scheme" gives each cell a row, and "units" draws lines against n.
         level: The coverage that the intervals aimed at, to mark on a plot of coverage.
@@ -133,6 +152,10 @@ def study(
     if level is not None:
         critical_value(level)  # refuses a level outside (0, 1)
     points = [row for row in summary_rows(study) if row.quantity == quantity]
+    if measure in OF_INTERVALS:
+        points = [row._replace(method=row.title) for row in points]
+    else:  # a method's intervals share their estimates
+        points = list({(row.cell, row.method): row for row in points}.values())
     if not any(np.isfinite(point.measures[measure].value) for point in points):
         raise DataError(f"no method has a finite {measure} for {quantity}.")
 

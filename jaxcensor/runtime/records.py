@@ -145,6 +145,19 @@ def _register_pytree(cls: type[Record]) -> None:
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
 
 
+def argument_names(cls: type[Record]) -> tuple[str, ...]:
+    """Every field but the notes, in the order declared."""
+    return cls._argument_names
+
+
+def leaf_names(cls: type[Record]) -> tuple[str, ...]:
+    return cls._leaf_names
+
+
+def defaults_of(cls: type[Record]) -> dict[str, object]:
+    return cls._defaults
+
+
 def initialise(record: Record, /, **values: object) -> None:
     """Set a new record's fields. A constructor that checks its arguments ends with this."""
     fields, values = record._record_fields, record._defaults | values

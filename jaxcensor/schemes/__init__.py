@@ -3,12 +3,16 @@
 - ``base``: ``Sample`` and ``Scheme``, and what each kind must supply.
 - ``kinds``: the schemes, each with the kind of sample that it gives, and field data.
 - ``causes``: how a sample holds the causes of its failures.
+- ``declared``, ``adoption``: the fields of a user's own scheme, and the check that a scheme could have made some data.
+- ``by_unit``: each unit's part of the log-likelihood.
 - ``queries``: what other packages ask of a sample or a scheme, such as its likelihood.
 - ``support``, ``nelson_aalen``, ``replay``, ``resampling``, ``notation``, ``catalogue``: the check against a family's
   support, the empirical hazard, censoring known lives, bootstraps of field data, "0*17,2", and the schemes' names.
 """
 
 # These supply the constructors of ``Sample``.
+import jaxcensor.schemes.adoption
+import jaxcensor.schemes.by_unit
 import jaxcensor.schemes.kinds.field
 import jaxcensor.schemes.kinds.generalized
 import jaxcensor.schemes.kinds.groups

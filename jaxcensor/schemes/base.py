@@ -7,7 +7,7 @@ with an underscore are what a new kind supplies. Other packages reach those thro
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
-from functools import reduce
+from functools import reduce, wraps
 from operator import add
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
@@ -31,6 +31,7 @@ from jaxcensor.runtime.compiling.kernels import entry_point
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.records import Record, note, replace
 from jaxcensor.schemes.causes import as_names, as_shares
+from jaxcensor.schemes.declared import declare_fields, field_values, plain_fields
 from jaxcensor.schemes.notation import write_removals
 from jaxcensor.schemes.replay import Replay
 from jaxcensor.schemes.support import RowTimes, Source, check_causes, check_rows
@@ -38,10 +39,10 @@ from jaxcensor.schemes.support import RowTimes, Source, check_causes, check_rows
 if TYPE_CHECKING:
     import pandas as pd
 
-Constructor = TypeVar("Constructor", bound=Callable[..., "Sample"])
+Constructor = TypeVar("Constructor", bound=Callable[..., Any])
 Covariates: TypeAlias = "Mapping[str, Any] | pd.DataFrame | None"
 Causes: TypeAlias = Any
-_CONSTRUCTORS: dict[str, Callable[..., "Sample"]] = {}
+_CONSTRUCTORS: dict[str, Callable[..., Any]] = {}
 
 
 class Censoring(Enum):
@@ -94,12 +95,13 @@ def simulated_lives(simulator: Simulator, key: Array, dist: Family) -> tuple[Lik
     likelihood, empirical = simulator.simulate(key, dist)
     if not causes_of(dist):
         return likelihood, empirical
-    causes = drawn_causes(key, dist, likelihood.terms[0], getattr(simulator, "failures_are_first", False))
+    are_first, may_tie = getattr(simulator, "failures_are_first", False), getattr(simulator, "may_tie", False)
+    causes = drawn_causes(key, dist, likelihood.terms[0], are_first, may_tie)
     return likelihood._replace(terms=(*likelihood.terms, causes)), empirical
 
 
 def constructor(function: Constructor) -> Constructor:
-    """Supply the constructor of ``Sample`` that has this function's name.
+    """Supply the constructor of ``Sample``, or the other part of this module, that has this function's name.
 
     The kinds of sample are subclasses, which this module cannot import.
     """
@@ -307,6 +309,22 @@ class Sample(Record, Observed):
         """
         return _CONSTRUCTORS["groups"](samples, covariates)
 
+    def under(self, scheme: "Scheme") -> "Sample":
+        """The same data, with the scheme that made them. A bootstrap then draws its samples under that scheme.
+
+        Data that the scheme could not have produced are refused. Of a scheme of your own, only the number of units and
+        the type of censoring can be checked.
+
+        Args:
+            scheme: The plan of the test.
+
+        >>> import jaxcensor as jc
+        >>> typed = Sample.right_censored([1.0, 2.0, 3.5], event=[1, 1, 0], count=[1, 1, 8])
+        >>> typed.under(jc.Hybrid("0*3,6", stop_by=3.5)).scheme
+        Hybrid('0*3,6', stop_by=3.5)
+        """
+        return _CONSTRUCTORS["under"](self, scheme)
+
     @property
     def covariates(self) -> dict[str, Any]:
         """Each covariate's values: one for each row of field data, and one for each group that shares its own."""
@@ -368,12 +386,12 @@ class Sample(Record, Observed):
     def _with_causes(self, given: Causes) -> Self:
         raise NotImplementedError
 
-    def _with_drawn_causes(self, key: Array, dist: Family) -> Self:
+    def _with_drawn_causes(self, key: Array, dist: Family, may_tie: bool = False) -> Self:
         """A sample that this key has just drawn, with a cause for each failure if the distribution has any."""
         if not causes_of(dist):
             return self
         term: Any = self._likelihood().terms[0]
-        return replace(self, _shares=as_shares(drawn_causes(key, dist, term).counts, term.failed))
+        return replace(self, _shares=as_shares(drawn_causes(key, dist, term, may_tie=may_tie).counts, term.failed))
 
     def _failures_by_cause(self) -> dict[str, AnyArray]:
         data = self._on_host()
@@ -428,6 +446,9 @@ class Sample(Record, Observed):
         if threshold is not None or support.least_time > -np.inf or support.last_time < np.inf:
             check_rows(self._row_times(), self._source, model, threshold)
 
+    def _loglik_by_unit(self, model: Model) -> AnyArray:
+        return _CONSTRUCTORS["loglik_by_unit"](self._single("loglik"), model)
+
     def _loglik(self, model: Model) -> AnyArray:
         sample, cls = self._single("loglik"), type(model)
         if not traced(sample):
@@ -449,17 +470,48 @@ class Censored(NamedTuple):
 class Scheme(Record):
     """The base class of the censoring schemes. A scheme is a way of watching units fail, and an immutable pytree.
 
+    For one of your own, annotate its fields and write ``draw`` with jax.numpy, for any distribution. It gives a sample
+    whose number of rows does not depend on the key. A field annotated ``float`` or ``jax.Array`` is traced.
+
+    Args:
+        *args: The fields, in the order declared.
+        **kwargs: The same, by name.
+
+    >>> import jax
+    >>> import jax.numpy as jnp
     >>> import jaxcensor as jc
-    >>> scheme = jc.TypeII(20, 15)
-    >>> isinstance(scheme, jc.Scheme), scheme.units
-    (True, 20)
+    >>> class RandomCensoring(jc.Scheme):
+    ...     n: int
+    ...     horizon: float
+    ...
+    ...     def draw(self, key, dist):
+    ...         for_lives, for_exits = jax.random.split(key)
+    ...         lives, exits = dist.rvs(for_lives, self.n), self.horizon * jax.random.uniform(for_exits, (self.n,))
+    ...         return jc.Sample.right_censored(jnp.minimum(lives, exits), lives <= exits)
+    >>> RandomCensoring(20, horizon=5.0).draw(jax.random.key(0), jc.Exponential(2.0)).scheme
+    RandomCensoring(n=20, horizon=5.0)
     """
 
     _fields_are_final = True
+    _is_own: ClassVar[bool] = False
+    """Whether it is a user's, which its ``draw`` alone defines."""
+
+    def __init_subclass__(cls) -> None:
+        if not any(each.__module__.startswith("jaxcensor.") for each in cls.__mro__[: cls.__mro__.index(Scheme)]):
+            cls._is_own, cls._fields_are_final = True, False
+            declare_fields(cls)
+            if "draw" in vars(cls):
+                cls.draw = _published(cls.draw)  # type: ignore[method-assign]
+        super().__init_subclass__()
 
     def __init__(self, *args: object, **kwargs: object) -> None:
-        if type(self) is Scheme:
+        cls = type(self)
+        if cls is Scheme:
             raise TypeError("Scheme is a base class. Make one of its kinds, such as jc.TypeII(20, 15).")
+        if cls._is_own and cls.draw is Scheme.draw:
+            raise TypeError(f"{cls.__name__} must say how it draws a sample, by a method draw(self, key, dist).")
+        if cls._is_own:
+            args, kwargs = (), field_values(cls, args, kwargs)
         super().__init__(*args, **kwargs)
 
     def draw(self, key: Array, dist: Model) -> Sample:
@@ -503,9 +555,14 @@ class Scheme(Record):
     @property
     def units(self) -> AnyArray | int:
         """How many units go on test."""
-        raise NotImplementedError
+        if "units" in vars(self):  # a user's field
+            return vars(self)["units"]
+        return _CONSTRUCTORS["example_of"](self).units
 
     def __repr__(self) -> str:
+        if self._is_own:
+            return f"{type(self).__name__}({', '.join(f'{name}={x!r}' for name, x in plain_fields(self).items())})"
+
         def shown(name: str) -> str:
             value = getattr(self, name)
             if not isinstance(value, np.ndarray | np.generic):
@@ -516,23 +573,28 @@ class Scheme(Record):
         arguments = [shown(first), *(f"{name}={shown(name)}" for name in others)]
         return f"{type(self).__name__}({', '.join(arguments)})"
 
-    # What each kind of scheme supplies.
+    # What each kind of scheme supplies. As they stand here, they serve a user's own.
 
     @property
     def _censoring(self) -> Censoring:
-        raise NotImplementedError
+        return _CONSTRUCTORS["example_of"](self)._censoring
 
     def _draw(self, key: Array, dist: Family) -> Sample:
         """A pure function, whose arrays have a shape that does not depend on the key."""
-        raise NotImplementedError
+        return _CONSTRUCTORS["drawn_by"](self, key, dist)
 
     def _draw_from(self, key: Array, model: Model) -> Sample:
         """A scheme that sets conditions overrides this instead."""
         dist = distribution_of(model)
-        return self._draw(key, dist)._with_drawn_causes(key, dist)
+        return self._draw(key, dist)._with_drawn_causes(key, dist, may_tie=self._is_own)
 
     def _censor(self, replay: Replay) -> Sample:
-        raise NotImplementedError
+        raise DataError(f"{type(self).__name__} only draws lives of its own, so it cannot be applied to recorded ones.")
+
+    @property
+    def _awaited_failures(self) -> int:
+        """If it stops by the clock or at a failure: how many it waits for however long they take."""
+        return 0
 
     def _simulator(self) -> Simulator:
         """Worth overriding to pad the scheme, or to skip making a ``Sample``."""
@@ -568,10 +630,25 @@ class Scheme(Record):
             )
 
 
+def _published(draw: Callable[..., Sample]) -> Callable[..., Sample]:
+    """A user's ``draw``, with the checks and the compiling of ``Scheme.draw``."""
+
+    @wraps(draw)
+    def checked(self: Scheme, key: Array, dist: Model) -> Sample:
+        is_from_a_subclass = inspect.unwrap(type(self).draw) is not inspect.unwrap(draw)
+        return draw(self, key, dist) if is_from_a_subclass else Scheme.draw(self, key, dist)
+
+    return checked
+
+
 class Drawing(NamedTuple):
     """The simulator of any scheme, unpadded. Its rows are those of the sample that is drawn."""
 
     scheme: Scheme
+
+    @property
+    def may_tie(self) -> bool:
+        return self.scheme._is_own
 
     @property
     def size(self) -> int:

@@ -7,9 +7,11 @@ import numpy as np
 
 from jaxcensor.models.steps import Steps, values_of_steps
 from jaxcensor.schemes.base import Scheme
+from jaxcensor.schemes.declared import plain_fields
 from jaxcensor.schemes.kinds.adaptive import AdaptiveProgressive, BinomialRemovals
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
 from jaxcensor.schemes.kinds.groups import ConditionedScheme, Groups
+from jaxcensor.schemes.kinds.hybrid import Hybrid, rule_of
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.kinds.joint import Joint
 from jaxcensor.schemes.kinds.ordered import Complete, Progressive, TypeII
@@ -31,6 +33,7 @@ _DESCRIPTIONS: dict[type[Scheme], tuple[str, list[str]]] = {
     ProgressiveHybrid: ("progressive-hybrid", ["removed", "time"]),
     AdaptiveProgressive: ("adaptive-progressive", ["removed", "time"]),
     BinomialRemovals: ("binomial-removals", ["n", "m", "p"]),
+    Hybrid: ("hybrid", ["removed"]),
 }
 SCHEMES: dict[str, type[Scheme]] = {kind: cls for cls, (kind, _) in _DESCRIPTIONS.items()}
 
@@ -52,8 +55,21 @@ def described(scheme: Scheme) -> dict[str, object]:
     if isinstance(scheme, Joint):
         removed = np.asarray(scheme.removed).tolist()
         return {"kind": "joint", "sizes": list(scheme.sizes), "removed": removed, "covariates": _covariates(scheme)}
+    if scheme._is_own:
+        fields = {name: repr(value) for name, value in plain_fields(scheme).items()}
+        return {"kind": "own", "name": cls.__name__, "fields": fields}
+    if isinstance(scheme, Hybrid):
+        kind = "hybrid" if cls is Hybrid else cls.__name__
+        return {"kind": kind, "removed": np.asarray(scheme.removed).tolist(), **rule_of(scheme)}
     kind, arguments = _DESCRIPTIONS.get(cls) or (cls.__name__, list(inspect.signature(cls).parameters))
     return {"kind": kind, **{name: np.asarray(getattr(scheme, name)).tolist() for name in arguments}}
+
+
+def is_built_in(description: dict[str, Any]) -> bool:
+    """Whether ``scheme_from`` can make it again."""
+    if description["kind"] == "groups":
+        return all(map(is_built_in, description["schemes"]))
+    return description["kind"] in (*SCHEMES, "joint")
 
 
 def scheme_from(description: dict[str, object]) -> Scheme:

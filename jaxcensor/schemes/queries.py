@@ -87,8 +87,8 @@ def may_never_end(scheme: Scheme | None, truth: Model) -> str:
         return ""
     if isinstance(scheme, OrderedScheme):
         rates = np.asarray(rates_of(scheme))
-    elif censoring_of(scheme) is Censoring.PROGRESSIVE:  # whatever it removes, it waits at least this long
-        rates = int(scheme.units) - np.arange(getattr(scheme, "m", None) or len(getattr(scheme, "removed", ())))
+    elif scheme._awaited_failures:  # whatever it removes, it waits at least this long
+        rates = int(scheme.units) - np.arange(scheme._awaited_failures)
     else:
         return ""
     from scipy.special import gammaincc
@@ -168,6 +168,18 @@ def interval_data_of(
 def row_times_of(sample: Sample) -> RowTimes:
     """The earliest time that each row names, and the time by which its units had failed."""
     return sample._on_host()._row_times()
+
+
+def is_own(scheme: Scheme) -> bool:
+    """Whether it is a user's, or is made of groups of which one has a user's."""
+    return any(map(is_own, scheme.schemes)) if isinstance(scheme, groups.Groups) else scheme._is_own
+
+
+def ignored_draw(scheme: Scheme) -> str:
+    """A caveat if a subclass of a built-in scheme has a ``draw`` of its own, which no simulator calls."""
+    if scheme._is_own or type(scheme).draw is Scheme.draw:
+        return ""
+    return f"The draw of {type(scheme).__name__} is not used. For a scheme of your own, subclass jc.Scheme itself."
 
 
 def censoring_of(subject: Sample | Scheme) -> Censoring:

@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxcensor.arrays import Float, Numbers
 from jaxcensor.estimation.estimate import Function
+from jaxcensor.estimation.intervals.scales import BOOTSTRAPS, WALD
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.search.replications import Experiment
@@ -49,9 +50,19 @@ class Options(NamedTuple):
 
     seed: int
     level: float
-    interval: str
+    intervals: tuple[str, ...]
     resamples: int
     precision: str
+    side_by_side: bool = False  # whether intervals were asked for in a list, so that each row names its own
+
+    @property
+    def has_bootstrap(self) -> bool:
+        return any(each in BOOTSTRAPS for each in self.intervals)
+
+    @property
+    def is_wald(self) -> bool:
+        """Whether no interval takes a search."""
+        return all(each in WALD for each in self.intervals)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,6 @@ from jaxcensor import checks
 from jaxcensor.bayes.method import Bayes, settings_of, split_by_loss
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.estimate import Function, Parameter, function_of
-from jaxcensor.estimation.intervals.scales import WALD
 from jaxcensor.estimation.search.local import EXTREME_TIMES, too_extreme
 from jaxcensor.estimation.search.replications import workload_of
 from jaxcensor.families.family import distribution_of, origin_of
@@ -27,7 +26,7 @@ from jaxcensor.runtime.padding import tile
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.ordered import OrderedScheme, padded_failures
-from jaxcensor.schemes.queries import check_scheme_support, may_never_end, model_for, rates_of
+from jaxcensor.schemes.queries import check_scheme_support, ignored_draw, may_never_end, model_for, rates_of
 from jaxcensor.studies.cell import CellSpec, Options
 from jaxcensor.studies.methods.custom import OwnEstimator, OwnEstimatorRunner
 from jaxcensor.studies.methods.fitted import EstimatorRunner
@@ -36,6 +35,7 @@ from jaxcensor.studies.methods.runner import MethodRunner
 from jaxcensor.studies.predictor import Predictor
 from jaxcensor.studies.running.cell_runner import CellRunner
 from jaxcensor.studies.targets import single_targets
+from jaxcensor.typesetting.labels import math_among
 
 Item = TypeVar("Item")
 Method = str | Predictor | Bayes | OwnEstimator
@@ -73,6 +73,11 @@ def _labelled(given: object) -> Labelled:
     if isinstance(given, Mapping):
         return [(str(label), item) for label, item in given.items()]
     return [(None, item) for item in (given if isinstance(given, list | tuple) else [given])]
+
+
+def math_labels(*arguments: object) -> list[str]:
+    """Those of a user's labels that are marked as mathematics."""
+    return math_among(label for given in arguments if isinstance(given, Mapping) for label in given)
 
 
 def _unused_label(stem: str, taken: Iterable[str]) -> str:
@@ -181,27 +186,27 @@ def _runners(cell: CellSpec, methods: dict[str, Method], checked_priors: dict) -
         elif not isinstance(method, Bayes):
             runners.append(OwnEstimatorRunner(cell, label, method))
     if bayes := {label: method for label, method in methods.items() if isinstance(method, Bayes)}:
-        from jaxcensor.studies.methods.bayesian import bayes_runners  # which loads NumPyro
+        from jaxcensor.studies.methods.sharing import bayes_runners  # which loads NumPyro
 
         runners += bayes_runners(cell, bayes, checked_priors)
     return [runner for runner in runners if runner.rows]
 
 
 def _has_chains(request: Request) -> bool:
-    """A chain turns other rounding into other draws, so its code must not depend on the rest of the study."""
-    return any(isinstance(method, Bayes) and settings_of(method).chains for method in request.methods.values())
+    """A sampler turns other rounding into other draws, so its code must not depend on the rest of the study."""
+    return any(isinstance(method, Bayes) and settings_of(method).draws for method in request.methods.values())
 
 
 def _workload(request: Request, cell: CellSpec) -> Workload:
     if _has_chains(request):
         return Workload()
-    refits = request.options.resamples if request.options.interval == "bootstrap" else 1
+    refits = request.options.resamples if request.options.has_bootstrap else 1
     return workload_of(request.reps * refits, len(request.truths) * len(request.schemes), cell.simulator)
 
 
 def _shared_sizes(request: Request) -> list[int | None]:
     """Pad short samples to the size of longer ones in the study, wherever that costs less than compiling again."""
-    if request.options.interval not in WALD or _has_chains(request):
+    if not request.options.is_wald or _has_chains(request):
         return [None] * len(request.schemes)
     lengths = [len(rates_of(scheme)) if isinstance(scheme, OrderedScheme) else 0 for scheme in request.schemes]
     own = [padded_failures(length) if length else 0 for length in lengths]
@@ -281,4 +286,4 @@ def cells_of(request: Request) -> tuple[list[CellRunner], list[str]]:
     lacking = "{!r} is left out of {} of the {} cells. In the first of them, {}"
     caveats = [lacking.format(wanted[k][1], len(causes), len(cells), causes[0]) for k, causes in refusals.items()]
     caveats += [may_never_end(cell.spec.scheme, cell.spec.truth) for cell in cells]
-    return cells, caveats + _extreme_truths(request)
+    return cells, caveats + list(map(ignored_draw, request.schemes)) + _extreme_truths(request)

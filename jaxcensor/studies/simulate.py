@@ -1,11 +1,15 @@
 """``simulate``: check the request, cut it into blocks, and run those that are not yet done."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
 
 from jaxcensor import checks
+from jaxcensor.bayes.method import Bayes
 from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.estimation.intervals.bootstrap import enough_refits
 from jaxcensor.estimation.intervals.scales import METHODS
@@ -16,13 +20,13 @@ from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.studies.cell import Options
-from jaxcensor.studies.request import Request, cells_of, listed, methods_of
+from jaxcensor.studies.request import Method, Request, cells_of, listed, math_labels, methods_of
 from jaxcensor.studies.running.cell_runner import CellRunner
 from jaxcensor.studies.running.executors import DaskClient, Dispatcher, Job, check_executor, dispatcher_for
 from jaxcensor.studies.storage import manifest
 from jaxcensor.studies.storage.memory import Memory
 from jaxcensor.studies.storage.store import Store, claimed
-from jaxcensor.studies.study import Study
+from jaxcensor.studies.study import Study, first_word_of_few
 
 PRECISIONS = ("float64", "float32")
 
@@ -40,8 +44,9 @@ def _in_compiling_order(cells: list[CellRunner], pilots: dict[int, list[Job]]) -
     return [jobs[0] for jobs in kinds[::-1]] + [job for jobs in kinds for job in jobs[1:]]
 
 
-def _run_missing_blocks(results: Memory | Store, cells: list[CellRunner], reps: int, dispatcher: Dispatcher) -> None:
-    """The pilots run first, since every block needs their findings."""
+def _run_missing_blocks(results: Memory | Store, cells: list[CellRunner], reps: int, dispatcher: Dispatcher) -> bool:
+    """The pilots run first, since every block needs their findings. Gives whether some block mostly failed."""
+    mostly_failed = False
     sizes = {i: cell["block_size"] for i, cell in enumerate(results.cells) if cell["rows"]}
     missing = {}
     for i, size in sizes.items():
@@ -57,17 +62,26 @@ def _run_missing_blocks(results: Memory | Store, cells: list[CellRunner], reps: 
             for (i, (block, _)), columns in finished:
                 assert isinstance(block, range)
                 results.write(i, block.start, columns)
+                mostly_failed |= any(2 * np.count_nonzero(column.status) > len(block) for column in columns)
                 advance(len(block))
+    return mostly_failed
 
 
-def _checked_options(seed: int, level: float, interval: str, resamples: int, precision: str) -> Options:
-    checks.interval(level, interval, METHODS)
+def _checked_options(
+    seed: int, level: float, interval: Any, resamples: int, precision: str, methods: Iterable[Method]
+) -> Options:
+    is_listed = isinstance(interval, list | tuple)
+    for each in interval if is_listed and interval else [interval]:
+        checks.interval(level, each, METHODS)
     seed, resamples = checks.seed(seed), checks.whole("resamples", resamples, most=10**7)
-    if interval == "bootstrap" and not enough_refits(resamples, level):
+    side_by_side = is_listed or any(isinstance(each, Bayes) and not isinstance(each.interval, str) for each in methods)
+    intervals = tuple(dict.fromkeys(interval)) if is_listed else (interval,)
+    options = Options(seed, float(level), intervals, resamples, precision, side_by_side)
+    if options.has_bootstrap and not enough_refits(resamples, level):
         raise DataError(f"{resamples} resamples are too few for an interval of level {level}.")
     if precision not in PRECISIONS:
         raise unknown("precision", precision, PRECISIONS)
-    return Options(seed, float(level), interval, resamples, precision)
+    return options
 
 
 def simulate(
@@ -78,7 +92,7 @@ def simulate(
     reps: int = 10_000,
     seed: int = 0,
     level: float = 0.95,
-    interval: str = "log-wald",
+    interval: str | Sequence[str] = "log-wald",
     fixed: Mapping[str, float] | None = None,
     quantities: object = None,
     targets: object = None,
@@ -102,7 +116,7 @@ def simulate(
         reps: The replications in each cell.
         seed: The seed of the samples.
         level: The level of the intervals whose coverage is measured.
-        interval: Their method, as for ``Fit.interval``.
+        interval: Their method, as for ``Fit.interval``. Those in a list are set side by side, on the same samples.
         fixed: Parameters to hold at known values in every fit.
         quantities: What to estimate: parameters' names, or functions of the distribution. By default, the free
             parameters.
@@ -120,16 +134,17 @@ def simulate(
     """
     if tracing():
         raise RuntimeError("simulate runs its own compiled blocks. Under jit or vmap, use scheme.draw and fit.")
+    labelled = methods_of(methods)
     request = Request(
         truths=listed(truth, Model, "a distribution such as jc.Weibull(shape=1.5, scale=20.0)"),
         schemes=listed(scheme, Scheme, "a scheme such as jc.TypeII(20, 15)"),
-        methods=methods_of(methods),
+        methods=labelled,
         model=None if family is None else checked_family(family),
         fixed=fixed,
         quantities=quantities,
         targets=targets,
         reps=checked_reps(reps),
-        options=_checked_options(seed, level, interval, resamples, precision),
+        options=_checked_options(seed, level, interval, resamples, precision, labelled.values()),
     )
     if not isinstance(store, str | os.PathLike | None) or store == "":
         raise DataError(f"store takes the path of a folder, not {store!r}.")
@@ -138,12 +153,17 @@ def simulate(
     with float64(), ExitStack() as stack:
         cells, caveats = cells_of(request)
         announce(caveats)
-        layouts = list(map(manifest.layout, cells))
+        layouts = [manifest.layout(cell, math_labels(methods, quantities, targets)) for cell in cells]
         results: Memory | Store
         if store is None:
             results = Memory(layouts, request.reps)
         else:
             definition = manifest.definition(cells, request.methods)
             results = stack.enter_context(claimed(store, definition, layouts, request.reps))
-        _run_missing_blocks(results, cells, request.reps, stack.enter_context(dispatcher_for(cells, executor)))
-    return Study(results, request.reps, request.options.seed, [type(cell.spec.truth) for cell in cells])
+        dispatcher = stack.enter_context(dispatcher_for(cells, executor))
+        mostly_failed = _run_missing_blocks(results, cells, request.reps, dispatcher)
+    families, schemes = [type(cell.spec.truth) for cell in cells], [cell.spec.scheme for cell in cells]
+    study = Study(results, request.reps, request.options.seed, families, schemes)
+    if mostly_failed:
+        announce([first_word_of_few(study)])
+    return study

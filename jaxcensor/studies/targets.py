@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcensor.arrays import AnyArray, Float, Index, Int, Scalar
 from jaxcensor.errors import DataError
@@ -110,6 +110,12 @@ def find_stage(by_clock: bool, index: Index, truth: Model, simulator: Simulator,
         exact = likelihood.taken_by("a study's target", ExactTerm).only(ExactTerm)
         times, failed, removed = exact.at.time, exact.failed, exact.leaving - exact.failed
         is_stage = removed > 0 if by_clock else failed > 0
+    if by_clock and getattr(simulator, "may_tie", False):  # a user's rows are in any order, and may share a time
+        times, failed, removed = lax.sort(list(map(jnp.asarray, (times, failed, removed))), num_keys=1)
+        so_far = jnp.append(0.0, jnp.cumsum(removed))
+        first, last = (jnp.searchsorted(times, times, side=side) for side in ("left", "right"))
+        removed = jnp.where(first == np.arange(len(times)), so_far[last] - so_far[first], 0.0)
+        is_stage = removed > 0
     chosen = is_stage & (jnp.cumsum(is_stage) == jnp.where(stage > 0, stage, is_stage.sum()))
     time = jnp.where(chosen, times, 0.0).sum()
     none_left = (stage == 0) & jnp.any((failed > 0) & (times > time))  # the last unit failed after the last withdrawal

@@ -47,6 +47,7 @@ class Exploration(NamedTuple):
     gaussians: list[Gaussian]  # the Laplace approximation at each mode, the heaviest first
     doubt: str  # why nothing computed from this posterior can be trusted, if so
     notes: list[str]
+    mode: Mode  # the heaviest
 
 
 def _modes(density: Density, starts: list[Vector]) -> list[Mode]:
@@ -121,4 +122,4 @@ def explore(
             f"The posterior may be improper: far from its peak, its mass rises again as {where}. "
             "It was cut off in the empty valley between. A proper prior that is narrower needs no such cut."
         )
-    return Exploration(tails, [to_host(_laplace(mode)) for mode in modes], doubt, notes)
+    return Exploration(tails, [to_host(_laplace(mode)) for mode in modes], doubt, notes, modes[0])

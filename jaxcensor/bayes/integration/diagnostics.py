@@ -13,6 +13,7 @@ from scipy import special
 
 from jaxcensor.arrays import Bool, Float
 
+_REMEDY = 'Raise draws=, tighten the prior, or use the method "quadrature".'
 _TAIL = special.ndtri(0.95)
 
 
@@ -62,7 +63,7 @@ def diagnose(draws: Float[np.ndarray, "chains draws ..."]) -> Diagnostics:
     )
 
 
-def complaint(found: dict[str, Diagnostics], divergences: int) -> str:
+def complaint(found: dict[str, Diagnostics], divergences: int, remedy: str = _REMEDY) -> str:
     """Why a single posterior's chains cannot be trusted, if they cannot."""
     faults = [f"R-hat is {each.r_hat:.3f} for {name}" for name, each in found.items() if not each.has_mixed(SINGLE)]
     for name, each in found.items():
@@ -70,5 +71,4 @@ def complaint(found: dict[str, Diagnostics], divergences: int) -> str:
             faults.append(f"the effective sample size is {each.ess:.0f} for {name}")
     if divergences:
         faults.append(f"{divergences:,} transitions diverged")
-    remedy = 'Raise draws=, tighten the prior, or use the method "quadrature".'
     return f"The chains cannot be trusted: {', '.join(faults)}. {remedy}" if faults else ""

@@ -108,13 +108,13 @@ def _log_cell_volumes(mixture: Gaussian, u: AnyArray, size: int) -> AnyArray:
         return -xp.log(size * densities.mean(axis=-2))
 
 
-def integrate(evaluate: Evaluate, mixture: Gaussian, size: int) -> Grid:
-    """One round, with ``size`` nodes shared among the mixture's members."""
+def integrate(evaluate: Evaluate, mixture: Gaussian, size: int, drawn: Points | None = None) -> Grid:
+    """One round, with ``size`` nodes shared among the mixture's members: a lattice, unless points were ``drawn``."""
     members, dimensions = mixture.centre.shape
-    z = lattice.points(dimensions, size // members)
+    z = lattice.points(dimensions, size // members) if drawn is None else drawn.reshape(dimensions, members, 1, -1)
     u = mixture.from_standard(z).swapaxes(0, 1).reshape(dimensions, size)
     log_density, models = evaluate(u)
-    if members == 1:
+    if members == 1 and drawn is None:
         log_cells = mixture.log_volume - np.log(size * lattice.density(z))
     else:
         log_cells = _log_cell_volumes(mixture, u, size)
@@ -153,7 +153,8 @@ def _at_node(u: Vector, density: Density) -> tuple[AnyArray, Model]:
     return density.at(u)[:2]
 
 
-def _evaluate_on_host(density: Density, u: Points) -> tuple[AnyArray, Model]:
+def evaluate_on_host(density: Density, u: Points) -> tuple[AnyArray, Model]:
+    """An ``Evaluate`` that spreads the points over the cores."""
     return map_on_all_cores(_at_node, u.T, density, size=min(_BATCH, max(1, 2**19 // density.likelihood.rows)))
 
 
@@ -169,7 +170,7 @@ def refine(
 
     Also gives the points of the ridges that the nodes do not reach, whose mass counts as error.
     """
-    evaluate, most = partial(_evaluate_on_host, density), _most_nodes(density)
+    evaluate, most = partial(evaluate_on_host, density), _most_nodes(density)
     size = min(SIZES[density.size], most)
     ridge_density = evaluate(ridges.u.reshape(-1, density.size).T)[0].reshape(ridges.log_mass.shape)
 

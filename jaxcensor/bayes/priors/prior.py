@@ -94,6 +94,18 @@ class Prior(Record):
         total = sum(log_densities.values()) + sum(jnp.sum(each.log_jacobian) for each in chosen)
         return PriorPoint(values, jnp.asarray(total), reduce(or_, (jnp.any(each.lost_in_rounding) for each in chosen)))
 
+    def log_density_at(self, values: Mapping[str, Array]) -> Scalar:
+        """The log density of the random variables themselves, with no Jacobian. It is -inf outside their ranges."""
+        inside = []
+
+        def choose(name: str, law: nd.Distribution) -> Array:
+            low, high = self.range(name, law, np.inf)
+            inside.append((values[name] > low) & (values[name] < high))
+            return values[name]
+
+        total = sum(self.trace(choose).log_densities.values())
+        return jnp.where(jnp.all(jnp.array(inside)), total, -jnp.inf)
+
     def unconstrain(self, guess: Mapping[str, AnyArray], first_failure: AnyArray) -> Coordinates:
         """The coordinates of a guess. Where it is missing or ruled out, they are those of the law's own mean."""
         found = {}

@@ -1,6 +1,7 @@
 """The subcommands. Each module is named for its own, and has ``run(arguments)``, which returns the exit status.
 
-- ``fit``: estimates for one family, or the catalogue ranked. It hands a Bayesian fit to ``posterior``.
+- ``fit``: estimates for one family, or the catalogue ranked. It hands a Bayesian fit to ``posterior``, one with no
+  interval to ``expectations``, and a table for a manuscript to ``tables``.
 - ``predict``: the failures that a test did not see.
 - ``plan``: optimal inspection times or removals.
 - ``simulate``: a simulation study, from a TOML file.

@@ -5,8 +5,20 @@ from argparse import Namespace
 from typing import Any
 
 import jaxcensor as jc
+from jaxcensor.bayes.settings import APPROXIMATIONS
 from jaxcensor.cli.advice import in_flags
-from jaxcensor.cli.fitting import heading, is_bayesian, json_header, method_of, point_estimates, read, read_and_fit
+from jaxcensor.cli.arguments import given
+from jaxcensor.cli.commands import tables
+from jaxcensor.cli.fitting import (
+    heading,
+    is_bayesian,
+    json_header,
+    math_of,
+    method_of,
+    point_estimates,
+    read,
+    read_and_fit,
+)
 from jaxcensor.cli.formulas import ModelFlags, model_flags
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import check_report, write_report
@@ -15,9 +27,12 @@ from jaxcensor.estimation.effects import coefficient_rows
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.families.catalogue.names import CATALOGUE
 from jaxcensor.families.model import Model, spec_of
+from jaxcensor.files.studies.families import parse_family
 from jaxcensor.models.regression import EFFECTS
+from jaxcensor.schemes.queries import failures_by_cause
 
 _RANKED = ("parameters", "loglik", "aic", "bic", "delta")
+_GOODNESS = ("ks", "ks_p", "cvm", "cvm_p", "ad", "ad_p")
 _TESTED = ("estimate", "se", "z", "p_value", "lower", "upper")
 
 
@@ -43,7 +58,12 @@ def _rank(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
     models, refused = _models(flags)
     sample, reading = read(arguments, flags)
     flags.check_conditions(next(iter(models.values())), sample)
-    table = jc.rank(sample, models.values()).reset_index()
+    table = jc.rank(sample, models.values(), goodness=arguments.goodness, seed=arguments.seed)
+    if arguments.table:
+        warn(reading)
+        tables.print_set(table, arguments)
+        return 0 if (table["status"] == "converged").any() else NO_ESTIMATE
+    table, shown = table.reset_index(), (*_RANKED, *(_GOODNESS if arguments.goodness else ()))
     names = {model.__name__: name for name, model in models.items()}
     rows = table.drop(columns="fit").assign(family=table["family"].map(names)).to_dict("records") + refused
     ranked = [row for row in rows if row["status"] == "converged"]
@@ -56,7 +76,7 @@ def _rank(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
         )
     else:
         print(f"{printable(reading)}\nFamilies{printable(flags.in_words())} by AIC\n")
-        print_table([["family", *_RANKED], *([row["family"], *(number(row[c]) for c in _RANKED)] for row in ranked)])
+        print_table([["family", *shown], *([row["family"], *(number(row[c]) for c in shown)] for row in ranked)])
         for row in rows[len(ranked) : len(rows) - len(refused)]:
             print(f"\n{row['family']}: {printable(in_flags(row['message']))}")
         if refused:
@@ -70,6 +90,24 @@ def _rank(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
     return 0 if ranked else NO_ESTIMATE
 
 
+def _against(fit: jc.Fit, arguments: Namespace, flags: ModelFlags) -> dict[str, Any]:
+    """The likelihood ratio test of a smaller family, under the same formulas."""
+    family = parse_family(arguments.against, list(failures_by_cause(fit.sample)))
+    return jc.likelihood_ratio(jc.fit(flags.model(family), fit.sample), fit)._asdict()
+
+
+def _check_table_flags(arguments: Namespace) -> None:
+    for flag in given(arguments, "report", "against") if arguments.table else given(arguments, "decimals", "math"):
+        raise jc.DataError(f"--{flag} {'does not go with' if arguments.table else 'needs'} --table.")
+    if arguments.table and arguments.json:
+        raise jc.DataError("--table and --json each give the whole output, so use one of them.")
+    if arguments.goodness and arguments.family is not None:
+        raise jc.DataError("--goodness is for the ranking, so it takes no --family.")
+    if arguments.against and (arguments.family is None or is_bayesian(arguments)):
+        raise jc.DataError("--against needs a --family, fitted by maximum likelihood.")
+    math_of(arguments)
+
+
 def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
     """Fit one family, and print its estimates, standard errors and confidence intervals. A model's have tests too."""
     fit, reading = read_and_fit(arguments, flags)
@@ -79,12 +117,14 @@ def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
     coefficients = coefficient_rows(fit, arguments.level, interval, BOOTSTRAP_REPS, arguments.seed)
     se = {row["name"]: row["se"] for row in coefficients}
     uses = uses_of_fit(fit, arguments, flags, interval)
+    test = _against(fit, arguments, flags) if arguments.against and fit.converged else None
 
     if arguments.json:
         asked = {"fixed": list(fixed), "level": arguments.level, "interval": interval}
         intervals = {row["name"]: [row["lower"], row["upper"]] for row in coefficients}
         scores = {"loglik": fit.loglik if fit.converged else None, "aic": fit.aic, "bic": fit.bic}
-        of_model = {"coefficients": coefficients, "use": json_uses(uses)} if flags.formulas else {}
+        of_model: dict[str, Any] = {"coefficients": coefficients, "use": json_uses(uses)} if flags.formulas else {}
+        of_model |= {} if test is None else {"likelihood_ratio": test}
         header = json_header(fit, arguments, flags, reading, point_estimates(fit))
         print_json({**header, "se": se, **asked, "intervals": intervals, **scores, **of_model})
     elif fit.converged:
@@ -99,6 +139,11 @@ def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
         print_table(rows)
         print(f"\n{100 * arguments.level:.10g}% {interval} intervals. ", end="")
         print(f"Log-likelihood {number(float(fit.loglik))}, AIC {number(float(fit.aic))}.")
+        if test is not None:
+            statistic, p_value = number(test["statistic"]), number(test["p_value"], 3)
+            print(
+                f"Against {printable(arguments.against)}: likelihood ratio {statistic}, df {test['df']}, p {p_value}."
+            )
         if any(map(math.isnan, se.values())):
             print(printable(in_flags(fit.message)))
         print_uses(uses, fit)
@@ -111,10 +156,17 @@ def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
 def run(arguments: Namespace) -> int:
     """Rank the families if none is named. Otherwise fit the one, or find its posterior."""
     check_report(arguments)
+    _check_table_flags(arguments)
     if arguments.family is None and (arguments.fixed or arguments.start or method_of(arguments) != "mle"):
         raise jc.DataError("--fixed, --start, --method and the flags for Bayes need a --family.")
     flags = model_flags(arguments)
+    if arguments.table and arguments.family is not None:
+        return tables.run(arguments, flags)
     check_quantities(arguments)
+    if method_of(arguments) in (*APPROXIMATIONS, "e-bayes"):
+        from jaxcensor.cli.commands import expectations
+
+        return expectations.run(arguments, flags)
     if is_bayesian(arguments):
         from jaxcensor.cli.commands import posterior
 

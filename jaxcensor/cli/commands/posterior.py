@@ -49,8 +49,8 @@ def _summary(post: jc.Posterior, name: str, estimate: float, level: float, inter
 
 
 def _print(post: jc.Posterior, rows: dict[str, _Summary], checks: dict[str, dict[str, float]]) -> None:
-    """``checks`` holds the convergence diagnostics of each free parameter. Only those of chains get columns."""
-    shown = list(next(iter(checks.values()))) if is_sampled(post) else []
+    """``checks`` holds the convergence diagnostics of each free parameter. Only those of a sampler get columns."""
+    shown = list(next(iter(checks.values()))) if is_sampled(post) or post.method == "importance" else []
     table = [["parameter", *_Summary._fields, *shown]]
     for name, row in rows.items():
         if name in checks:

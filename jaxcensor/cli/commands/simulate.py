@@ -5,19 +5,23 @@ import io
 import math
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
+from typing import Any
 
 import jaxcensor as jc
 from jaxcensor.cli.arguments import given
 from jaxcensor.cli.cluster import connected
+from jaxcensor.cli.fitting import math_of
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
 from jaxcensor.cli.reports import check_report
 from jaxcensor.files.studies.study_file import read_study
 from jaxcensor.studies.storage.store import write_whole
 from jaxcensor.studies.study import summary_rows
 from jaxcensor.studies.summary.measures import SummaryRow
-from jaxcensor.studies.summary.tables import spreadsheet_text
+from jaxcensor.studies.summary.tables import checked_measures
+from jaxcensor.typesetting.labels import spreadsheet_text
+from jaxcensor.typesetting.numbers import checked_decimals
 
 _MEASURES = ("bias", "mse", "coverage", "width")
 _TABLES = {"table.csv": "csv", "table.md": "markdown", "table.tex": "latex"}
@@ -27,7 +31,8 @@ def _counts(row: SummaryRow) -> str:
     """How many replications in a row of the summary were used, and how many failed for each cause."""
     causes = [f"{count:,} {cause}" for cause, count in row.failures.items() if count]
     counts = f"{row.used:,} used, {row.failed:,} failed"
-    return f"{counts} ({', '.join(causes)})" if causes else counts
+    counts = f"{counts} ({', '.join(causes)})" if causes else counts
+    return f"{counts}. TOO FEW to compare with the others" if row.few else counts
 
 
 def _with_error(value: float, se: float) -> str:
@@ -38,7 +43,10 @@ def _print_summary(summary: Sequence[SummaryRow]) -> None:
     """A table for each cell and method, with a row for each quantity."""
     for (cell, truth, scheme), rows in groupby(summary, lambda row: (row.cell, row.truth, row.scheme)):
         print(f"Cell {cell}: {truth} under {scheme}")
-        for (method, counts), group in groupby(rows, lambda row: (row.method, _counts(row))):
+        by_title: dict[str, list[SummaryRow]] = {}
+        for row in rows:
+            by_title.setdefault(row.title, []).append(row)
+        for (method, counts), group in groupby(chain(*by_title.values()), lambda row: (row.title, _counts(row))):
             print(f"{printable(method)}: {counts}")
             table = [["quantity", "true", *_MEASURES]]
             for row in group:
@@ -62,24 +70,33 @@ def _unrounded_csv(rows: Sequence[Mapping[str, str | float]]) -> str:
     return out.getvalue()
 
 
-def _write_tables(study: jc.Study, folder: Path) -> None:
+def _table_options(arguments: Namespace) -> dict[str, Any]:
+    """Checked before the work, and not after it."""
+    for flag in () if arguments.out else given(arguments, "measures", "decimals", "math"):
+        raise jc.DataError(f"--{flag} shapes the tables that --out writes, so it needs --out.")
+    measures = checked_measures(arguments.measures.replace(" ", "").split(",") if arguments.measures else _MEASURES)
+    return {"measures": measures, "decimals": checked_decimals(arguments.decimals), "labels": math_of(arguments)}
+
+
+def _write_tables(study: jc.Study, folder: Path, options: dict[str, Any]) -> None:
     def write(name: str, text: str) -> None:
         write_whole(folder / name, lambda file: file.write(text.encode()))
 
     write("summary.csv", _unrounded_csv([row.columns() for row in summary_rows(study)]))
     for name, format in _TABLES.items():
-        write(name, study.table(format))
+        write(name, study.table(format, **options))
 
 
 def run(arguments: Namespace) -> int:
     """Run the study and print its summary. There is no estimate if some cell gave none in any replication."""
     check_report(arguments)
+    table_options = _table_options(arguments)
     options = read_study(arguments.file) | given(arguments, "reps", "seed")
     with connected(arguments.scheduler) as client:
         study = jc.simulate(**options, store=arguments.out, executor=client)
     rows = summary_rows(study)
     if arguments.out:  # first, so that a reader who leaves early, as head does, costs no file
-        _write_tables(study, Path(arguments.out))
+        _write_tables(study, Path(arguments.out), table_options)
     if arguments.json:
         print_json({"summary": [row.columns() for row in rows]})
     else:

@@ -5,7 +5,7 @@ with the weight 1/(u (1 - u)). Tabled p-values are wrong once parameters are est
 from the parametric bootstrap, with a refit for each sample.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,7 +25,7 @@ from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import float64
-from jaxcensor.schemes.queries import OF_LIVES, likelihood_of
+from jaxcensor.schemes.queries import OF_LIVES, is_own, likelihood_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,6 +129,13 @@ def goodness_of_fit(fit: Fit, *, reps: int = 2000, seed: int = 0) -> "pd.DataFra
     """
     import pandas as pd
 
+    columns, caveats = tests_of(fit, reps, seed)
+    announce(caveats)
+    return pd.DataFrame(columns, index=pd.Index(TESTS, name="test"))
+
+
+def tests_of(fit: Fit, reps: int, seed: int) -> tuple[dict[str, Any], list[str]]:
+    """The columns of ``goodness_of_fit``, with what it would warn of."""
     solved = solved_problem(converged_fit(fit, "goodness_of_fit", "test"))
     if is_conditional(fit.dist):
         raise DataError("goodness_of_fit cannot take a model with covariates. Look at jc.plots.residuals instead.")
@@ -136,16 +143,15 @@ def goodness_of_fit(fit: Fit, *, reps: int = 2000, seed: int = 0) -> "pd.DataFra
         likelihood = likelihood_of(solved.sample)
         ties = _ties_caveat(fit, likelihood)
         refits = refit(solved, reps, seed, from_model=True)
-        if fit.sample.scheme is None and likelihood.has(IntervalTerm):
+        if likelihood.has(IntervalTerm) and (fit.sample.scheme is None or is_own(fit.sample.scheme)):
             raise DataError("goodness_of_fit needs exact failure times, or inspections that all units shared.")
         observed = np.asarray(statistics(solved.estimate.model, likelihood.padded()))
         each = refits.indices, refits.estimates.model
         drawn = map_on_all_cores(refit_statistics, each, refits.experiment, size=refits.experiment.lanes)
-    announce([ties, refits.shortfall])
 
     used, p_values = len(refits.indices), np.full(len(TESTS), np.nan)
     if used:
         as_extreme = drawn >= observed * (1 - 1e-9) - 1e-12  # counts repeat, and a tie is as extreme
         p_values = (1 + as_extreme.sum(axis=0)) / (1 + used)
     columns = {"statistic": observed, "p_value": p_values, "used": used, "failed": int(reps) - used}
-    return pd.DataFrame(columns, index=pd.Index(TESTS, name="test"))
+    return columns, [ties, refits.shortfall]

@@ -1,27 +1,32 @@
-"""Model selection: fit many families to one sample, and rank them by AIC or BIC."""
+"""Model selection: fit many families to one sample, and rank them by an information criterion."""
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxcensor.errors import DataError, unknown
+from jaxcensor import checks
+from jaxcensor.errors import DataError, announce, unknown
+from jaxcensor.estimation.checking.goodness import tests_of
 from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.result import Fit
+from jaxcensor.estimation.search.replications import checked_reps
 from jaxcensor.families.catalogue.names import CATALOGUE, checked_family
 from jaxcensor.families.model import Model, causes_of, spec_of
 from jaxcensor.runtime.call import progress
 from jaxcensor.runtime.parallel import on_all_cores
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import checked_sample, failures_by_cause, model_for
+from jaxcensor.typesetting.frames import with_usual_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CRITERIA = ("aic", "bic")
+_CRITERIA = ("aic", "bic", "aicc", "hqic")
+_TESTS = ("ks", "cvm", "ad")
 
 
 class _Row(NamedTuple):
@@ -64,19 +69,56 @@ def _with_constant_shares(row: _Row, sample: Sample) -> _Row:
     )
 
 
-def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by: str = "aic") -> "pd.DataFrame":
+def _further_columns(row: _Row, units: int) -> dict[str, Any]:
+    """With k parameters and n units, AICc = AIC + 2k(k + 1)/(n - k - 1), and HQIC = 2k log log n - 2 loglik."""
+    k, fit = row.parameters, row.fit
+    return {
+        "aicc": row.aic + 2 * k * (k + 1) / (units - k - 1) if units > k + 1 else math.nan,
+        "hqic": 2 * k * math.log(math.log(units)) - 2 * row.loglik if units > 2 else math.nan,
+        "estimates": {name: float(x) for name, x in fit.params.items()} if fit is not None and fit.converged else {},
+    }
+
+
+def _goodness_columns(name: str, fit: Fit | None, reps: int, seed: int) -> tuple[dict[str, float], list[str]]:
+    found = {"statistic": np.full(len(_TESTS), np.nan), "p_value": np.full(len(_TESTS), np.nan)}
+    caveats: list[str] = []
+    if fit is not None and fit.converged:
+        try:
+            found, caveats = tests_of(fit, reps, seed)
+        except DataError as error:
+            caveats = [f"No goodness of fit: {error}"]
+    columns: dict[str, float] = {}
+    for test, statistic, p_value in zip(_TESTS, found["statistic"], found["p_value"], strict=True):
+        columns |= {test: float(statistic), f"{test}_p": float(p_value)}
+    return columns, [f"{name}: {caveat}" for caveat in caveats if caveat]
+
+
+def rank(
+    sample: Sample,
+    families: Iterable[type[Model] | str] | None = None,
+    by: str = "aic",
+    *,
+    goodness: bool = False,
+    reps: int = 2000,
+    seed: int = 0,
+) -> "pd.DataFrame":
     """Fit families by maximum likelihood, and rank them by an information criterion.
 
     Args:
         sample: The data.
         families: Classes or names, among which there may be models. A family pools all conditions.
             By default, the whole catalogue.
-        by: "aic" or "bic".
+        by: "aic", "bic", "aicc" or "hqic".
+        goodness: Whether to add the statistics of ``goodness_of_fit``: ks, cvm and ad, and ks_p and so on for their
+            p-values. Each family then takes a bootstrap.
+        reps: How many samples that refits.
+        seed: The seed of those samples.
 
     Returns:
-        A row for each family, the best first. ``delta`` is the distance from the best, and ``fit`` holds each ``Fit``.
-        A family with no estimate comes last, with its status and message. Beside competing risks, whose
-        likelihood covers the causes too, a plain family is scored with each cause at a constant share of the failures.
+        A row for each family, the best first. ``delta`` is the distance from the best, ``estimates`` holds each
+        family's as a dict, and ``fit`` each ``Fit``. A family with no estimate comes last, with its status and message.
+        Beside competing risks, whose likelihood covers the causes too, a plain family is scored with each cause at a
+        constant share of the failures. ``jc.table`` sets the result for a manuscript.
 
     >>> import jaxcensor as jc
     >>> rank(jc.datasets.load("mice"), [jc.Exponential, jc.Weibull]).index.tolist()
@@ -94,7 +136,7 @@ def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by
     chosen = list(dict.fromkeys(map(checked_family, listed)))
     if not chosen:
         raise DataError("there are no families to rank.")
-    sample = checked_sample(sample, "rank")
+    sample, reps, seed = checked_sample(sample, "rank"), checked_reps(reps), checks.seed(seed)
 
     rows = {}
     with progress("rank", len(chosen), "family") as advance:
@@ -105,5 +147,13 @@ def rank(sample: Sample, families: Iterable[type[Model] | str] | None = None, by
     if any(row.fit is not None and causes_of(row.fit.dist) for row in rows.values()):
         rows = {model: _with_constant_shares(row, sample) for model, row in rows.items()}
     names = pd.Index([model.__name__ for model in chosen], name="family")
-    table = pd.DataFrame([rows[model]._asdict() for model in chosen], index=names).sort_values(by, kind="stable")
-    return table.assign(delta=table[by] - table[by].min())
+    records = [rows[model]._asdict() | _further_columns(rows[model], int(sample.units)) for model in chosen]
+    for name, record in zip(names, records, strict=True) if goodness else ():
+        columns, caveats = _goodness_columns(name, record["fit"], reps, seed)
+        record |= columns
+        announce(caveats)
+    table = pd.DataFrame(records, index=names).sort_values(by, kind="stable")
+    table["delta"] = table[by] - table[by].min()
+    tested = [each for test in _TESTS for each in (test, f"{test}_p")]
+    order = ["estimates", "loglik", "aic", "aicc", "bic", "hqic", *tested]
+    return with_usual_columns(table, order if (table["status"] == "converged").all() else [*order, "status"])

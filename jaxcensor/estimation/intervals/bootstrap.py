@@ -1,10 +1,10 @@
-"""The bootstrap-t (studentised) interval, and the refits that it and other bootstraps rest on.
+"""The bootstrap-t (studentised) and percentile intervals, and the refits that they and other bootstraps rest on.
 
 Each refit gives t = (its estimate - the estimate)/its standard error, on the quantity's own scale. The interval is the
 estimate less the quantiles of t times the standard error. A threshold on its bound has none, so its error is divided
 by the wait from there to H = 1/n, which for the shifted exponential makes an exact pivot.
-A percentile interval would double an estimator's bias, and for a threshold lie wholly above the first failure. It is
-the last resort, for a quantity that is infinite in some refits.
+The percentile interval is the quantiles of the refits themselves. It doubles an estimator's bias, and for a threshold
+lies wholly above the first failure. The bootstrap-t falls back on it for a quantity that is infinite in some refits.
 """
 
 from typing import NamedTuple
@@ -103,6 +103,11 @@ def _has_errors(estimate: DeltaEstimate, refits: DeltaEstimate, on_bound: AnyArr
     return bool(estimate.se > 0 and not (on_bound & ~(refits.se > 0)).any())
 
 
+def percentile_interval(refits: Float[AnyArray, " refits"], level: float) -> Float[np.ndarray, " 2"]:
+    """The two ends for one number, from its value in each refit."""
+    return np.quantile(refits, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+
+
 def bootstrap_interval(
     estimate: DeltaEstimate, refits: DeltaEstimate, on_bound: Bool[AnyArray, " refits"], level: float
 ) -> Float[np.ndarray, " 2"]:
@@ -111,7 +116,7 @@ def bootstrap_interval(
     if (refits.value == value).all() or not np.isfinite(value):
         return np.full(2, value if np.isfinite(value + se) else np.nan)
     if np.isinf(refits.value).any():  # such as a mean that some refits lack, for which t is undefined
-        return np.quantile(refits.value, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+        return percentile_interval(refits.value, level)
 
     studentised = _has_errors(estimate, refits, on_bound)
     with np.errstate(all="ignore"):

@@ -17,7 +17,8 @@ from jaxcensor.families.specification import Parameters
 from jaxcensor.runtime.precision import namespace
 
 WALD = ("log-wald", "wald")
-METHODS = (*WALD, "profile", "bootstrap")
+BOOTSTRAPS = ("bootstrap", "percentile")
+METHODS = (*WALD, "profile", *BOOTSTRAPS)
 _PUSHES = np.array([-200.0, -30.0, -3.0, 3.0, 30.0, 200.0])
 
 

@@ -24,6 +24,7 @@ from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
+from jaxcensor.schemes.adoption import looks_planned
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import known_share, may_never_end, observations_of, rows_of
 
@@ -108,6 +109,11 @@ def _delta_estimate(fit: SolvedProblem, quantity: Function, plain: bool = False)
         return to_host(_delta_method(tuple(fit.problem.fixed), plain, fit.estimate, quantity, fit.sample.units))
 
 
+def delta_error(fit: SolvedProblem, quantity: Function) -> AnyArray:
+    """A quantity's standard error, by the delta method."""
+    return _delta_estimate(fit, quantity).se
+
+
 def _error_caveat(fit: SolvedProblem, estimate: DeltaEstimate) -> str:
     """Why a converged fit has no standard error for this quantity, or one that is too small."""
     if traced(estimate, fit.estimate.status):
@@ -168,8 +174,46 @@ def profile_curve(fit: SolvedProblem, quantity: Function, ends: tuple[float, flo
     return np.array([*below[::-1], (estimate.value, fit.loglik), *above]).T
 
 
-def by_bootstrap(fit: SolvedProblem, quantity: Function, level: float, reps: int, seed: int) -> Interval:
-    """The bootstrap-t interval."""
+def _resampling_caveats(sample: Sample) -> list[str]:
+    """Of field data, whose units are resampled."""
+    caveats = []
+    if sample.failures < _FEW_FAILURES or np.count_nonzero(rows_of(sample)[0].units) < 3:
+        caveats.append('Resampling so few distinct failures understates the error. Use method="profile".')
+    if looks_planned(sample):
+        caveats.append(
+            "These data have no scheme, so their units were resampled. If they come from a planned test, "
+            "give them its scheme with sample.under(scheme), and the bootstrap will repeat that test."
+        )
+    return caveats
+
+
+def _studentised(
+    fit: SolvedProblem,
+    quantity: Function,
+    estimate: DeltaEstimate,
+    refits: Estimate,
+    refitted: DeltaEstimate,
+    level: float,
+) -> tuple[list[np.ndarray], list[str]]:
+    """``refitted`` has a row for each number in the quantity."""
+    ends, caveats, on_bound = [], [], refits.on_bound
+    yardsticks: AnyArray = np.zeros((len(refitted.value), 1))
+    if on_bound.any() or fit.estimate.on_bound:
+        models, units = jax.tree.map(np.append, refits.model, fit.estimate.model), np.asarray(fit.sample.units)
+        yardsticks = map_on_all_cores(bootstrap.threshold_yardstick, models, quantity, units)
+        yardsticks = yardsticks.reshape(len(on_bound) + 1, -1).T
+    for number, value, se, yardstick in zip(_each_number(estimate), *refitted[:2], yardsticks, strict=True):
+        both = bootstrap.with_yardsticks(number, DeltaEstimate(value, se, number.scale), refits, yardstick)
+        ends.append(bootstrap.bootstrap_interval(*both, on_bound, level))
+        if np.isfinite(number.value) and np.isinf(value).any():
+            caveats.append("The quantity is infinite in some refits, so this is a percentile interval.")
+    return ends, caveats
+
+
+def by_bootstrap(
+    fit: SolvedProblem, quantity: Function, level: float, reps: int, seed: int, percentile: bool = False
+) -> Interval:
+    """The bootstrap-t interval, or the percentile one."""
     estimate = _delta_estimate(fit, quantity)
     if not fit.estimate.converged:
         return Interval(estimate.value, estimate.value)
@@ -185,23 +229,16 @@ def by_bootstrap(fit: SolvedProblem, quantity: Function, level: float, reps: int
     else:
         refitted = map_on_all_cores(_refitted, refits.estimates, *shared)
     values, errors = (np.asarray(column).reshape(count, -1).T for column in (refitted.value, refitted.se))
-    ends, caveats = [], [refits.shortfall]
-    on_bound = refits.estimates.on_bound
-    yardsticks: AnyArray = np.zeros((len(values), 1))
-    if on_bound.any() or fit.estimate.on_bound:
-        models = jax.tree.map(np.append, refits.estimates.model, fit.estimate.model)
-        yardsticks = (
-            map_on_all_cores(bootstrap.threshold_yardstick, models, shared[0], shared[2]).reshape(count + 1, -1).T
-        )
-    for number, value, se, yardstick in zip(_each_number(estimate), values, errors, yardsticks, strict=True):
-        both = bootstrap.with_yardsticks(number, DeltaEstimate(value, se, number.scale), refits.estimates, yardstick)
-        ends.append(bootstrap.bootstrap_interval(*both, on_bound, level))
-        if np.isfinite(number.value) and np.isinf(value).any():
-            caveats.append("The quantity is infinite in some refits, so this is a percentile interval.")
+    if percentile:
+        ends, caveats = [bootstrap.percentile_interval(each, level) for each in values], list[str]()
+        if fit.estimate.on_bound and (np.isnan(estimate.se).any() or estimate.too_narrow):
+            cause = f"every refit puts {fit.problem.free_threshold} later than the data allow"
+            caveats.append(f'This percentile interval is biased: {cause}. Use method="bootstrap".')
+    else:
+        refitted = DeltaEstimate(values, errors, estimate.scale)
+        ends, caveats = _studentised(fit, shared[0], estimate, refits.estimates, refitted, level)
     if np.isnan(ends).any():
         caveats.append("No interval: the quantity is not finite, or the refits cannot show how it varies.")
     if fit.sample.scheme is None:
-        distinct_rows = np.count_nonzero(rows_of(fit.sample)[0].units)
-        if fit.sample.failures < _FEW_FAILURES or distinct_rows < 3:
-            caveats.append('Resampling so few distinct failures understates the error. Use method="profile".')
-    return _shaped_like(estimate, ends, caveats)
+        caveats += _resampling_caveats(fit.sample)
+    return _shaped_like(estimate, ends, [refits.shortfall, *caveats])

@@ -11,12 +11,13 @@ from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.queries import OF_LIVES, censoring_of, likelihood_of, simplest_form
 
 MLE = Estimator("mle", "maximum likelihood")
+MPS = MaximumSpacings("mps", "maximum product of spacings")
 ESTIMATORS = {
     estimator.name: estimator
     for estimator in (
         MLE,
         ExpectationMaximisation("em", "the EM algorithm"),
-        MaximumSpacings("mps", "maximum product of spacings"),
+        MPS,
         LeastSquares("ls", "least squares", on_hazard=False, weighted=False),
         LeastSquares("wls", "weighted least squares", on_hazard=False, weighted=True),
         LeastSquares("ls-hazard", "least squares on the cumulative hazard", on_hazard=True, weighted=False),

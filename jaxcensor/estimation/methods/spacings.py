@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxcensor.arrays import AnyArray
 from jaxcensor.estimation.methods.estimator import Estimator
 from jaxcensor.estimation.objective import Objective
 from jaxcensor.estimation.reparameterization import Reparameterization
@@ -28,6 +29,10 @@ class MaximumSpacings(Estimator):
     needs = "exact failure times of identical units, all watched from new"
 
     def objective(self, transform: Reparameterization, likelihood: Likelihood) -> Objective:
+        return Objective.of(self.spacings(likelihood, transform.known_origin, transform.spread))
+
+    def spacings(self, likelihood: Likelihood, origin: AnyArray | float, spread: AnyArray) -> Likelihood:
+        """The product of spacings, in the form of a likelihood. The first begins at the ``origin``, or before it."""
         term = jax.tree.map(jnp.asarray, self.terms_of(likelihood).only(ExactTerm))
         if not isinstance(term, OrderStatisticsTerm):
             term = take(term, jnp.argsort(term.at.time))
@@ -37,10 +42,10 @@ class MaximumSpacings(Estimator):
         latest_failure = lax.cummax(jnp.where(failed > 0, index, -1))
         previous = jnp.append(-1, latest_failure[:-1])
         lower = take(at, previous).where(previous >= 0, TimeWithLog(jnp.array(-jnp.inf), jnp.array(jnp.nan)))
-        spacing = at.time - jnp.maximum(lower.time, transform.known_origin)
-        spaced = (failed > 0) & (spacing > _TIED * jnp.minimum(abs(at.time), transform.spread))
+        spacing = at.time - jnp.maximum(lower.time, origin)
+        spaced = (failed > 0) & (spacing > _TIED * jnp.minimum(abs(at.time), spread))
 
         removed = leaving - failed + (index == latest_failure[-1])
         spacings = IntervalTerm(lower, at, failed=1.0 * spaced, removed=removed, begun=previous >= 0)
         ties = ExactTerm(at, failed=failed - spaced, leaving=failed - spaced)
-        return Objective((spacings, ties), likelihood.latest, used_rows=likelihood.used_rows)
+        return Likelihood((spacings, ties), likelihood.latest, used_rows=likelihood.used_rows)

@@ -1,11 +1,13 @@
 """Independent priors for the parameters, as flags and study files write them."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from jaxcensor.errors import DataError
 from jaxcensor.files.studies.terms import Builders, parse_term
-from jaxcensor.runtime.precision import float64
+from jaxcensor.runtime.precision import float64, traced
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
@@ -14,13 +16,13 @@ if TYPE_CHECKING:
 def _positive(**values: float) -> list[float]:
     """The values in order, which must all be positive."""
     for name, value in values.items():
-        if value <= 0:
+        if not traced(value) and value <= 0:
             raise DataError(f"{name} must be positive, not {value:g}.")
     return list(values.values())
 
 
 def _ordered(low: float, high: float) -> tuple[float, float]:
-    if low >= high:
+    if not traced(low, high) and low >= high:
         raise DataError(f"low must be below high, unlike {low:g} and {high:g}.")
     return low, high
 
@@ -29,7 +31,7 @@ def _distributions() -> "Builders[Distribution]":
     from numpyro import distributions as nd  # slow to import
 
     def gamma(shape: float, rate: float) -> "Distribution":
-        if min(shape, rate) < 0:
+        if not traced(shape, rate) and min(shape, rate) < 0:
             raise DataError(f"shape and rate cannot be negative, unlike {min(shape, rate):g}.")
         return nd.Gamma(shape, rate, validate_args=False)  # which lets the improper gamma(0, 0) through
 
@@ -48,14 +50,28 @@ def _distributions() -> "Builders[Distribution]":
     }
 
 
-def parse_prior(terms: Mapping[str, object]) -> "dict[str, Distribution]":
-    """A NumPyro distribution for each parameter, from terms such as ``gamma(2, 1)``."""
+def parse_prior(terms: Mapping[str, object], /, **hyperparameters: Any) -> "dict[str, Distribution]":
+    """A NumPyro distribution for each parameter, from terms such as ``gamma(2, 1)`` or ``gamma(2, b)``."""
     distributions = _distributions()
     prior = {}
     for name, text in terms.items():
         try:
             with float64():  # some distributions compute with their arguments at once
-                prior[name] = parse_term("distribution", text, distributions)
+                prior[name] = parse_term("distribution", text, distributions, hyperparameters)
         except DataError as error:
             raise DataError(f"the prior for {name}: {error.cause}") from None
     return prior
+
+
+def parse_e_bayes(
+    terms: Mapping[str, object], hyperpriors: object
+) -> "tuple[Callable[..., Any], dict[str, Distribution]]":
+    """The prior as a function of its hyperparameters, and their own distributions."""
+    if not isinstance(hyperpriors, Mapping):
+        raise DataError(f'hyperpriors is a table such as {{ b = "uniform(0, 10)" }}, not {hyperpriors!r}.')
+    laws = parse_prior(hyperpriors)
+    for name in laws.keys() - set(re.findall(r"[(,=]\s*(\w+)\s*(?=[,)])", " ".join(map(str, terms.values())))):
+        raise DataError(
+            f"no prior uses the hyperparameter {name}. Write its name for a number, as in gamma(2, {name})."
+        )
+    return partial(parse_prior, terms), laws

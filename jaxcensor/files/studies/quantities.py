@@ -28,6 +28,7 @@ _FUNCTIONALS: Builders[_Functional] = {
     "quantile": _quantile,
     "median": lambda: _quantile(0.5),
     "mean": lambda: methodcaller("mean"),
+    "entropy": lambda: methodcaller("entropy"),
 }
 
 

@@ -22,7 +22,7 @@ from jaxcensor.estimation.methods.names import ESTIMATORS
 from jaxcensor.families.model import Model, covariates_of, is_conditional, require_single, spec_of
 from jaxcensor.files.studies.families import parse_family
 from jaxcensor.files.studies.losses import parse_loss
-from jaxcensor.files.studies.priors import parse_prior
+from jaxcensor.files.studies.priors import parse_e_bayes, parse_prior
 from jaxcensor.files.studies.quantities import parse_model_quantity, parse_quantity
 from jaxcensor.files.studies.terms import Builders
 from jaxcensor.files.tables.encoding import read_text
@@ -182,6 +182,11 @@ def _prior(
 
 def _method(given: object, prior: Callable[[object], object]) -> str | Bayes | Predictor:
     """A method from its name or its table. ``prior`` parses the prior in a table."""
+    if isinstance(given, dict) and "hyperpriors" in given:
+        if not isinstance(given.get("prior"), dict):
+            raise DataError('hyperpriors go with a prior that names them, such as { scale = "gamma(2, b)" }.')
+        function, laws = parse_e_bayes(_dotted(given["prior"]), given["hyperpriors"])
+        return _build_kind("method", given | {"prior": function, "hyperpriors": laws}, _METHODS, loss=_losses)
     if not isinstance(given, str):
         return _build_kind("method", given, _METHODS, prior=prior, loss=_losses)
     if given == "bayes":
@@ -275,6 +280,25 @@ def _arguments(study: dict[str, Any]) -> dict[str, Any]:
     if "quantities" in study:
         arguments["quantities"] = _quantities(study["quantities"], families, arguments["truth"])
     return arguments
+
+
+def _inline_table(text: str, example: str) -> dict[str, Any]:
+    braced = text if text.lstrip().startswith("{") else f"{{ {text} }}"
+    try:
+        return tomllib.loads(f"table = {braced}")["table"]
+    except (ValueError, RecursionError):
+        raise DataError(f"cannot read {text!r}. Write the keys of a study file, as in '{example}'.") from None
+
+
+def parse_scheme(text: str) -> Scheme:
+    """From the keys of a study file's scheme, on one line."""
+    return _scheme(_inline_table(text, 'kind="hybrid", removed="0*3,6", stop_by=3.5'))
+
+
+def parse_soland(text: str, family: type[Model], fixed: Mapping[str, float]) -> object:
+    """From the keys of a study file's Soland prior, on one line. Its kind follows from them."""
+    table = _inline_table(text, 'conjugate="shape", a=2, b=1, grid={scale=[0.5, 1]}')
+    return _prior({"kind": "soland-elicited" if "reliabilities" in table else "soland", **table}, [family], fixed)
 
 
 def read_study(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.families.catalogue.names import normalise_name
@@ -22,25 +22,29 @@ def _usage(name: str, build: Callable[..., object]) -> str:
     return f"{name}({parameters})" if parameters else name
 
 
-def _finite_number(text: str) -> float:
+def _finite_number(text: str, known: Mapping[str, Any]) -> float:
+    if text.strip() in known:
+        return known[text.strip()]
     value = float(text)
     if not math.isfinite(value):
         raise ValueError(text)
     return value
 
 
-def _parse_arguments(text: str) -> tuple[list[float], dict[str, float]]:
+def _parse_arguments(text: str, known: Mapping[str, Any]) -> tuple[list[float], dict[str, float]]:
     """The positional and the keyword arguments in text such as "2, rate=1". Raises ValueError if it is malformed."""
     parts = [part.rpartition("=") for part in text.split(",")] if text.strip() else []
-    positional = [_finite_number(value) for _, equals, value in parts if not equals]
-    keywords = {key.strip(): _finite_number(value) for key, equals, value in parts[len(positional) :] if equals}
+    positional = [_finite_number(value, known) for _, equals, value in parts if not equals]
+    keywords = {key.strip(): _finite_number(value, known) for key, equals, value in parts[len(positional) :] if equals}
     if len(positional) + len(keywords) < len(parts):  # a keyword is repeated, or stands before a positional argument
         raise ValueError(text)
     return positional, keywords
 
 
-def parse_term(what: str, text: object, builders: Builders[T]) -> T:
+def parse_term(what: str, text: object, builders: Builders[T], known: Mapping[str, Any] | None = None) -> T:
     """Call the builder that a term names, with its numbers. ``what`` is the noun for it in errors.
+
+    A name among those ``known`` may stand for a number.
 
     >>> parse_term("ratio", "Mean(6, count=4)", {"mean": lambda total, count: total / count})
     1.5
@@ -55,7 +59,7 @@ def parse_term(what: str, text: object, builders: Builders[T]) -> T:
     build = builders[name]
     signature = inspect.signature(build)
     try:
-        positional, keywords = _parse_arguments(term["arguments"] or "")
+        positional, keywords = _parse_arguments(term["arguments"] or "", known or {})
         signature.bind(*positional, **keywords)
     except (ValueError, TypeError):
         numbers = ", with finite numbers" if signature.parameters else ""

@@ -30,6 +30,15 @@ def density(z: AnyArray | Sequence[AnyArray]) -> AnyArray:
     return _DENSITY_AT_0 ** len(z) / (base * base * base)
 
 
+NORMALS = _DEGREES + 1
+"""How many standard normal numbers make one coordinate of a random point."""
+
+
+def random_points(normals: Float[AnyArray, "NORMALS ..."]) -> Float[AnyArray, "..."]:
+    """Independent points that follow the same ``density``, for importance sampling."""
+    return _SCALE * normals[0] / (normals[1:] ** 2).mean(axis=0) ** 0.5
+
+
 @lru_cache(maxsize=16)
 def points(dimensions: int, size: int) -> Float[np.ndarray, "dimensions size"]:
     """The points of the rule, a column each. ``size`` is a power of two.

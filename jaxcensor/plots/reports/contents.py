@@ -33,7 +33,9 @@ from jaxcensor.plots.paper import probability
 from jaxcensor.plots.reports.page import Picture, Section, collecting_warnings, picture, write_page
 from jaxcensor.plots.stress import life_stress, residuals
 from jaxcensor.studies.study import Study, cells_in, reps_of, seed_of, summary_rows
-from jaxcensor.studies.summary.tables import rounded
+from jaxcensor.studies.summary.measures import FEW_NOTE
+from jaxcensor.typesetting.formats import DAGGER
+from jaxcensor.typesetting.numbers import rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -249,15 +251,16 @@ def _quantity_section(study: Study, quantity: str, level: float | None) -> Secti
     measures = [*_PLOTTED_MEASURES, "width"]
     rows = [["cell", "method", "true", *measures, "used", "failed"]]
     for row in own:
-        shown = [_with_error(*row.measures[name]) for name in measures]
+        shown = [_with_error(*row.measures[name]) + (DAGGER if row.rests_on_few(name) else "") for name in measures]
         counts = f"{row.used:,}", f"{row.failed:,}"
-        rows.append([str(row.cell), row.method, _number(row.true), *shown, *counts])
+        rows.append([str(row.cell), row.title, _number(row.true), *shown, *counts])
     height = max(2.6, figure_height(label_rows(own)))
     pictures = [
         picture(f"{title} of {quantity}.", partial(plot_study, study, name, quantity, level=level), height)
         for name, title in _PLOTTED_MEASURES.items()
     ]
-    return Section(quantity, rows, text_columns=2, pictures=pictures)
+    note = f"{DAGGER} {FEW_NOTE}" if any(row.few for row in own) else ""
+    return Section(quantity, rows, text_columns=2, note=note, pictures=pictures)
 
 
 def write_study(study: Study, path: str | os.PathLike[str], *, level: float | None = None) -> None:

@@ -54,6 +54,13 @@ class AdaptedSample(OrderedSample):
     def _unseen(self) -> AnyArray:
         return self._made[-1]
 
+    @property
+    def _censoring(self) -> Censoring:
+        return Censoring.PROGRESSIVE
+
+    def _units(self) -> AnyArray:
+        return (self._made + 1).sum(axis=-1)
+
 
 class AdaptiveProgressive(Scheme):
     """Adaptive progressive censoring: after a set time no unit is withdrawn, until the m-th failure takes the rest.
@@ -80,6 +87,10 @@ class AdaptiveProgressive(Scheme):
     @property
     def _clock_times(self) -> AnyArray:
         return self.time
+
+    @property
+    def _awaited_failures(self) -> int:
+        return len(self.removed)
 
     def _draw(self, key: Array, dist: Family) -> AdaptedSample:
         # Until the deadline the test is the planned one, so that tells which removals are made.
@@ -181,6 +192,10 @@ class BinomialRemovals(Scheme):
     @property
     def units(self) -> int:
         return self.n
+
+    @property
+    def _awaited_failures(self) -> int:
+        return self.m
 
     @property
     def _chances(self) -> Float[AnyArray, " m"]:

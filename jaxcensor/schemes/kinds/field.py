@@ -216,6 +216,13 @@ def sample_of(data: IntervalData) -> IntervalSample:
     return IntervalSample(data.lower, data.upper, data.units, data.entry, data.until, data.shares)
 
 
+def field_sample_of(data: IntervalData) -> FieldSample:
+    """The same, but right-censored if no row is an interval."""
+    if data.has_intervals:
+        return sample_of(data)
+    return RightCensoredSample(data.lower, data.lower == data.upper, data.units, data.entry, data.until, data.shares)
+
+
 def _checked_count(given: Numbers | None, like: AnyArray) -> AnyArray:
     count = np.ones(len(like)) if given is None else checks.counts("count", given, like)
     if not traced(count) and not count.any():

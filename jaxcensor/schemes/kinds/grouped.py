@@ -20,16 +20,10 @@ from jaxcensor.runtime.precision import traced
 from jaxcensor.runtime.records import replace, static
 from jaxcensor.schemes.base import Censoring, IntervalData, Sample
 from jaxcensor.schemes.causes import alike
-from jaxcensor.schemes.kinds.field import FieldSample, RightCensoredSample, sample_of
+from jaxcensor.schemes.kinds.field import FieldSample, field_sample_of
 from jaxcensor.schemes.kinds.pooling import Observations, field_observations, joined, pooled_points, summed, under
 from jaxcensor.schemes.nelson_aalen import thinned
 from jaxcensor.schemes.support import RowTimes
-
-
-def _field_sample(data: IntervalData) -> FieldSample:
-    if data.has_intervals:
-        return sample_of(data)
-    return RightCensoredSample(data.lower, data.lower == data.upper, data.units, data.entry, data.until, data.shares)
 
 
 class GroupedSample(Sample):
@@ -107,7 +101,7 @@ class GroupedSample(Sample):
             return self.parts[0]._empirical_hazard()
         if traced(self) or any(part._censoring is Censoring.GENERALIZED_ORDER for part in self.parts):
             return self._observations()[1]._replace(conditions=None)
-        return _field_sample(self._interval_data())._empirical_hazard()
+        return field_sample_of(self._interval_data())._empirical_hazard()
 
     def _rows(self) -> tuple[IntervalData, Conditions]:
         """Every row of every group, and its conditions."""
@@ -125,13 +119,13 @@ class GroupedSample(Sample):
 
     def _as_field_data(self) -> tuple[FieldSample, Conditions]:
         data, conditions = self._rows()
-        return _field_sample(data), conditions
+        return field_sample_of(data), conditions
 
     def _interval_data(self) -> IntervalData:
         return self._rows()[0]
 
     def _simplest(self, origin: float) -> Sample:
-        return (self.parts[0] if len(self.parts) == 1 else _field_sample(self._interval_data()))._simplest(origin)
+        return (self.parts[0] if len(self.parts) == 1 else field_sample_of(self._interval_data()))._simplest(origin)
 
     def _row_times(self) -> RowTimes:
         return joined([RowTimes(*np.broadcast_arrays(*part._row_times())) for part in self.parts])

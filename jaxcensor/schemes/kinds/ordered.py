@@ -71,6 +71,12 @@ def padded_failures(m: int) -> int:
     return -(-m // 16) * 16 if m <= 128 else bucket(m, least=16)
 
 
+def require_finite_lives(times: AnyArray) -> None:
+    """On the host, refuse a drawn test that never ended."""
+    if not np.isfinite(times).all():
+        raise DataError("a drawn life is infinite: some units never fail, or their lives overflow. Stop by the clock.")
+
+
 def _at_last_failure(count: AnyArray | float, failures: int) -> Float[AnyArray, " m"]:
     return count * (np.arange(failures) == failures - 1)
 
@@ -272,10 +278,7 @@ class OrderedSample(Sample):
         return is_progressive and not traced(self.scheme) and not self.removed.any()
 
     def _tidied(self) -> Self:
-        if not np.isfinite(self.times).all():
-            raise DataError(
-                "a drawn life is infinite: some units never fail, or their lives overflow. Stop by the clock."
-            )
+        require_finite_lives(self.times)
         return self
 
     def _units(self) -> AnyArray:

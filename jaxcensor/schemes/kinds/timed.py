@@ -31,6 +31,7 @@ from jaxcensor.schemes.kinds.ordered import (
     exponentials,
     order_statistics,
     progressive_units,
+    require_finite_lives,
     risk_sets,
 )
 from jaxcensor.schemes.nelson_aalen import nelson_aalen, of_first_failures
@@ -52,6 +53,7 @@ class TimedSample(RightCensoredSample):
     def _tidied(self) -> Self:
         used = self.count > 0
         times, event, count, shares = take((self.times, self.event, self.count, self._shares), used)
+        require_finite_lives(times)
         return replace(self, times=times, event=event, count=count, _shares=shares)
 
 
@@ -83,6 +85,12 @@ class TimedScheme(Scheme):
 
     def _sample(self, times: AnyArray, event: AnyArray, count: AnyArray) -> TimedSample:
         return TimedSample(times, event, count, entry=None, scheme=self)
+
+    def _in_stages(self, times: AnyArray, seen: AnyArray, removed: AnyArray, end: AnyArray) -> TimedSample:
+        """A row for each failure and one for its removals, and a last row for those running at the end."""
+        count = jnp.stack([1.0 * seen, removed], axis=1).ravel()
+        event = jnp.append(jnp.tile(jnp.array([True, False]), len(seen)), False)
+        return self._sample(jnp.append(jnp.repeat(times, 2), end), event, jnp.append(count, self.units - count.sum()))
 
     def _replayed(self, replay: Replay, rows: list[Row]) -> TimedSample:
         replay.withdrawn = [lives for lives in replay.withdrawn if len(lives)]
@@ -127,13 +135,9 @@ class ProgressiveHybrid(TimedScheme):
         return self.time
 
     def _draw(self, key: Array, dist: Family) -> TimedSample:
-        # A row for each failure and one for its removals, and a last row for those running at the end.
         failures = order_statistics(key, dist, 1 / risk_sets(self.removed)).time
         seen = failures <= self.time
-        count = jnp.stack([1.0 * seen, self.removed * seen], axis=1).ravel()
-        times = jnp.append(jnp.repeat(jnp.minimum(failures, self.time), 2), self.time)
-        event = jnp.append(jnp.tile(jnp.array([True, False]), len(seen)), False)
-        return self._sample(times, event, jnp.append(count, self.units - count.sum()))
+        return self._in_stages(jnp.minimum(failures, self.time), seen, self.removed * seen, self.time)
 
     def _simulator(self) -> _Stopped:
         return _Stopped(unchecked(Progressive, removed=self.removed)._simulator(), self.time)

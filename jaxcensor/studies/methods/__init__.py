@@ -2,5 +2,6 @@
 
 - ``fitted``, ``predictors``, ``custom``: the estimators of ``fit``, the point predictors, and a user's own estimator.
 - ``columns``, ``intervals``: from their estimates to columns, with Wald, profile or bootstrap intervals.
-- ``bayesian``, ``posteriors``: Bayes methods, and their compiled steps.
+- ``posteriors``, ``bayesian``, ``approximated``: the compiled steps of Bayes methods, and their runners.
+- ``sharing``: which of those methods share a posterior.
 """

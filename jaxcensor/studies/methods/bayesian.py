@@ -6,7 +6,6 @@ the pilot's most extreme posteriors, only one that is wider than all of those ha
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,11 +16,9 @@ from jaxcensor.bayes.estimates import TailReport, Verdict, verdict
 from jaxcensor.bayes.geometry.density import STARTS, Density
 from jaxcensor.bayes.geometry.modes import Mode, distinct_modes
 from jaxcensor.bayes.geometry.paths import RidgePoints
-from jaxcensor.bayes.integration import chains, quadrature
+from jaxcensor.bayes.integration import chains, importance, quadrature
 from jaxcensor.bayes.integration.diagnostics import diagnose, limits_in_a_study
 from jaxcensor.bayes.losses import Loss, blend, mle_weight, posterior_part
-from jaxcensor.bayes.method import Bayes, settings_of
-from jaxcensor.bayes.priors.choice import chosen_prior
 from jaxcensor.bayes.priors.prior import Prior
 from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.bayes.settings import Settings
@@ -35,9 +32,9 @@ from jaxcensor.runtime.batching import concatenate, in_batches, map_compiled, pu
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width, on_all_cores
 from jaxcensor.studies.cell import CellSpec
-from jaxcensor.studies.column import Column, Row
+from jaxcensor.studies.column import OF_PREDICTIONS, Column, Row
 from jaxcensor.studies.methods import posteriors
-from jaxcensor.studies.methods.fitted import EstimatorRunner
+from jaxcensor.studies.methods.fitted import plain_runner
 from jaxcensor.studies.methods.posteriors import Answers, Asked, Examination, Predicting, Replication, Targets
 from jaxcensor.studies.methods.runner import MethodRunner
 from jaxcensor.studies.targets import NO_CASE, TargetDraws
@@ -55,7 +52,7 @@ _RIDGE_EFFORT = 10
 
 
 class _Effort(NamedTuple):
-    """One way to do the quadrature."""
+    """One way to do the quadrature, or the importance sampling."""
 
     nodes: int
     members: int
@@ -74,12 +71,18 @@ def _efforts(dimensions: int) -> list[_Effort]:
     ]
 
 
+def _importance_efforts(draws: int) -> list[_Effort]:
+    """The draws are as many as were asked for, and only the proposal gets better."""
+    size = importance.size_for(draws)
+    return [_Effort(size, members=1, rounds=0), _Effort(size, members=quadrature.MEMBERS, rounds=3)]
+
+
 class BayesRow(NamedTuple):
     """One of the methods that share a posterior."""
 
     label: str
     loss: Loss
-    interval: str
+    intervals: tuple[str, ...]
 
 
 class PilotFindings(NamedTuple):
@@ -163,7 +166,10 @@ def _all_targets(draws: list[TargetDraws], log_odds: np.ndarray) -> tuple[Target
 class BayesRunner(MethodRunner[PilotFindings]):
     code_size = 3
 
-    def __init__(self, cell: CellSpec, settings: Settings, prior: AnyPrior, methods: list[BayesRow]) -> None:
+    def __init__(
+        self, cell: CellSpec, settings: Settings, prior: AnyPrior, methods: list[BayesRow], plain_average: bool
+    ) -> None:
+        self.plain_average = plain_average
         self.cell, self.settings, self.prior, self.methods = cell, settings, prior, methods
         self.free = spec_of(cell.model).free(cell.fixed)
         coordinates = prior.names if isinstance(prior, Prior) else self.free
@@ -171,26 +177,31 @@ class BayesRunner(MethodRunner[PilotFindings]):
         if settings.method == "quadrature" and not isinstance(prior, SolandPrior):
             quadrature.require_few(coordinates)
         losses = tuple(dict.fromkeys(posterior_part(method.loss) for method in methods))
-        intervals = tuple(dict.fromkeys(method.interval for method in methods))
+        intervals = tuple(dict.fromkeys(each for method in methods for each in method.intervals))
         self.asked = Asked(tuple(cell.quantities.values()), losses, intervals, cell.options.level)
-        self.rows = [(method.label, name) for method in methods for name in (*cell.quantities, *cell.targets)]
+        self.rows = []
+        for method in methods:
+            self.rows += [(method.label, name, each) for name in cell.quantities for each in method.intervals]
+            self.rows += [(method.label, name, OF_PREDICTIONS) for name in cell.targets]
         self.mle = None
         if cell.quantities and any(mle_weight(method.loss) for method in methods):
-            options = cell.options._replace(interval="wald", precision="float64")
-            self.mle = EstimatorRunner(replace(cell, targets={}, options=options), "mle", "mle")
+            self.mle = plain_runner(cell, "mle")
 
     @property
     def block_size(self) -> int:
         if isinstance(self.prior, SolandPrior):
             return 1024 * device_width()
-        return device_width() * (64 if self.settings.chains else max(64, 2**20 // _NODES[self.dimensions]))
+        nodes = self.settings.draws or _NODES[self.dimensions]
+        return device_width() * (64 if self.settings.chains else max(64, 2**20 // nodes))
 
     def _lanes(self, nodes: int) -> int:
         return max(1, min(64, _CACHED_TERMS // (nodes * self.cell.simulator.size)) * device_width())
 
     def _from_start(self, indices: np.ndarray, number: int) -> tuple[Density, Mode]:
         given, shared = (indices, np.full(len(indices), number)), (self.cell.experiment(MLE), self.prior)
-        return map_compiled(posteriors.locate, (), given, *shared, lanes=self._lanes(16), effort=2)
+        return map_compiled(
+            posteriors.locate, (self.settings.likelihood,), given, *shared, lanes=self._lanes(16), effort=2
+        )
 
     def _locate(self, indices: np.ndarray, every_start: bool) -> _Located:
         located = _Located(*self._from_start(indices, STARTS[0]), several={})
@@ -229,12 +240,12 @@ class BayesRunner(MethodRunner[PilotFindings]):
         halves = [take((located.density, located.mode), half) for half in chosen]
         examinations = [partial(self._examine, *half) for half in halves]
         jobs: list[Callable[[], Any]] = [*examinations]
-        if not self.settings.chains and not self.cell.targets:
+        if self.settings.method == "quadrature" and not self.cell.targets and self.mle is None:
             first = take(
                 Replication(np.arange(_SCREENED), located.density, take(located.mode, np.s_[:, None]), None), [0]
             )
             predicting = Predicting(None, self.cell.prediction_log_odds)
-            jobs.insert(1, partial(self._by_quadrature, _efforts(self.dimensions)[0], predicting, first, None, 1.0))
+            jobs.insert(1, partial(self._by_nodes, _efforts(self.dimensions)[0], predicting, first, None, 1.0))
         done = dict(on_all_cores(lambda job: job(), jobs))
         return concatenate([done[job] for job in examinations])
 
@@ -256,14 +267,14 @@ class BayesRunner(MethodRunner[PilotFindings]):
             every_start, widths[widths < np.inf].max(initial=-np.inf) if calm else -np.inf, every_mle_start
         )
 
-    def _by_quadrature(
+    def _by_nodes(
         self, effort: _Effort, predicting: Predicting, given: Replication, found: Examination | None, share: float
     ) -> _Results:
         size = effort.nodes
         static, lanes = (self.asked, *effort), self._lanes(size)
-        answers, coverage = map_compiled(
-            posteriors.by_quadrature, static, given, predicting, lanes=lanes, chunks=_CHUNKS, share=share
-        )
+        kernel: Callable[..., Any] = posteriors.by_importance if self.settings.draws else posteriors.by_quadrature
+        shared = (self.cell.key, predicting) if self.settings.draws else (predicting,)
+        answers, coverage = map_compiled(kernel, static, given, *shared, lanes=lanes, chunks=_CHUNKS, share=share)
         if found is None:
             return _Results.of(answers, np.full(len(given.number), True), None, None)
         unreached = coverage.unreached(size, found.ridges, found.ridge_log_density)
@@ -298,8 +309,8 @@ class BayesRunner(MethodRunner[PilotFindings]):
             ways = [partial(self._by_chains, turn, predicting) for turn in range(_CHAIN_TURNS)]
         else:
             modes = given.modes.converged.shape[1]
-            efforts = [effort for effort in _efforts(self.dimensions) if effort.members >= modes]
-            ways = [partial(self._by_quadrature, effort, predicting) for effort in efforts]
+            efforts = _importance_efforts(self.settings.draws) if self.settings.draws else _efforts(self.dimensions)
+            ways = [partial(self._by_nodes, effort, predicting) for effort in efforts if effort.members >= modes]
         found = None
         if examined:
             found = self._examine(given.density, take(given.modes, np.s_[:, 0]))
@@ -307,7 +318,7 @@ class BayesRunner(MethodRunner[PilotFindings]):
 
         results = ways[0](given, found, 1.0)
         for way in ways[1:]:
-            left = np.flatnonzero(results.proper & (results.doubts > 0))
+            left = np.flatnonzero(results.proper & (~results.trusted if self.plain_average else results.doubts > 0))
             if not len(left):
                 break
             again = way(*take((given, found), left), len(left) / block)
@@ -315,16 +326,20 @@ class BayesRunner(MethodRunner[PilotFindings]):
             put(results, left[better], take(again, better))
         return results
 
-    def _results(self, indices: np.ndarray, draws: list[TargetDraws], pilot: PilotFindings) -> _Results:
+    def _results(
+        self, indices: np.ndarray, draws: list[TargetDraws], mles: np.ndarray | None, pilot: PilotFindings
+    ) -> _Results:
         targets, predicting = _all_targets(draws, self.cell.prediction_log_odds)
         if isinstance(self.prior, SolandPrior):
             shared = self.cell.experiment(MLE), self.prior, predicting
             lanes = self._lanes(posteriors.LINE_NODES * len(self.prior.a) // 16)
-            answers, reports = map_compiled(posteriors.exactly, (self.asked,), (indices, targets), *shared, lanes=lanes)
+            answers, reports = map_compiled(
+                posteriors.exactly, (self.asked,), (indices, targets, mles), *shared, lanes=lanes
+            )
             return _Results.of(answers, answers.trusted, reports, np.zeros((0, POINTS), bool))
 
         located = self._locate(indices, pilot.every_start)
-        given = Replication(indices, located.density, take(located.mode, np.s_[:, None]), targets)
+        given = Replication(indices, located.density, take(located.mode, np.s_[:, None]), targets, mles)
         usual, several = located.widths <= pilot.widest, np.isin(np.arange(len(indices)), list(located.several))
         groups = [np.flatnonzero(usual), np.flatnonzero(~usual & ~several), np.flatnonzero(several)]
         parts = []
@@ -336,25 +351,30 @@ class BayesRunner(MethodRunner[PilotFindings]):
         return take(concatenate(parts), np.argsort(np.concatenate(groups)))
 
     def run(self, indices: np.ndarray, targets: dict[str, TargetDraws], pilot: PilotFindings) -> dict[Row, Column]:
-        results = self._results(indices, list(targets.values()), pilot)
+        fits = list(self.mle.run(indices, {}, pilot.every_mle_start).values()) if self.mle else []
+        needs_mles = bool(fits) and any(map(mle_weight, self.asked.losses))
+        mles = np.column_stack([fit.estimate for fit in fits]) if needs_mles else None
+        results = self._results(indices, list(targets.values()), mles, pilot)
         status = np.select(
             [~results.proper, ~results.trusted], [Status.UNDEFINED, Status.NOT_CONVERGED], Status.CONVERGED
         )
-        mle = self.mle.run(indices, {}, pilot.every_mle_start) if self.mle else {}
         columns = {}
-        for label, loss, interval in self.methods:
+        for label, loss, intervals in self.methods:
             for i, name in enumerate(self.cell.quantities):
                 k = self.asked.losses.index(posterior_part(loss))
                 estimate: AnyArray = results.values[:, k, i]
-                own = status if mle_weight(loss) == 1 else _with_verdicts(status, results.verdicts[:, k, i])
+                verdicts = results.verdicts[:, k, i]
+                if self.plain_average:
+                    verdicts = np.where(np.isfinite(estimate), Verdict.SOUND, Verdict.NOT_FINITE)
+                own = status if mle_weight(loss) == 1 else _with_verdicts(status, verdicts)
                 if mle_weight(loss):
-                    fit = mle["mle", name]
-                    estimate, own = blend(loss, fit.estimate, estimate), np.where(own == 0, fit.status, own)
-                ends = results.ends[:, i, self.asked.intervals.index(interval)]
-                columns[label, name] = Column.of((estimate, *ends.T), own)
+                    estimate, own = blend(loss, fits[i].estimate, estimate), np.where(own == 0, fits[i].status, own)
+                for interval in intervals:
+                    ends = results.ends[:, i, self.asked.intervals.index(interval)]
+                    columns[label, name, interval] = Column.of((estimate, *ends.T), own, has_interval=status == 0)
             for i, (name, target) in enumerate(targets.items()):
                 own = np.where(target.case == NO_CASE, Status.UNDEFINED, status)
-                columns[label, name] = Column.of(results.predictions[:, i].T, own)
+                columns[label, name, OF_PREDICTIONS] = Column.of(results.predictions[:, i].T, own)
         return columns
 
 
@@ -363,19 +383,3 @@ def _with_verdicts(status: np.ndarray, verdicts: np.ndarray) -> np.ndarray:
     undefined = (verdicts == Verdict.NOT_ADMITTED) | (verdicts == Verdict.DIVERGES)
     cases = [undefined, status != Status.CONVERGED, verdicts == Verdict.NOT_FINITE, verdicts == Verdict.UNSTEADY]
     return np.select(cases, [Status.UNDEFINED, status, Status.UNDEFINED, Status.NOT_CONVERGED], Status.CONVERGED)
-
-
-def bayes_runners(cell: CellSpec, methods: dict[str, Bayes], checked: dict[object, AnyPrior]) -> list[BayesRunner]:
-    """One runner for each posterior. ``checked`` keeps the priors that earlier cells have checked."""
-    groups: list[tuple[Settings, AnyPrior, list[BayesRow]]] = []
-    for label, method in methods.items():
-        settings = settings_of(method)
-        key = id(method.prior), cell.model, settings.method
-        if key not in checked:
-            checked[key] = chosen_prior(cell.model, cell.fixed, method.prior, exact=settings.method == "quadrature")
-        group = next((group for group in groups if group[:2] == (settings, checked[key])), None)
-        if group is None:
-            group = settings, checked[key], []
-            groups.append(group)
-        group[2].append(BayesRow(label, method.losses[0], method.interval))
-    return [BayesRunner(cell, *group) for group in groups]

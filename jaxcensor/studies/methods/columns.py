@@ -29,9 +29,9 @@ def delta_estimates(cell: CellSpec, quantity: Function, estimates: Estimate, pla
     return map_compiled(delta_method, static, estimates.without_failures(), units, lanes=lanes)
 
 
-def wald_column(cell: CellSpec, quantity: Function, estimates: Estimate) -> Column:
+def wald_column(cell: CellSpec, quantity: Function, estimates: Estimate, interval: str) -> Column:
     """The estimates and their Wald intervals."""
-    found = delta_estimates(cell, quantity, estimates, plain=cell.options.interval == "wald")
+    found = delta_estimates(cell, quantity, estimates, plain=interval == "wald")
     return Column.of((found.value, *wald_interval(found, critical_value(cell.options.level))), estimates.status)
 
 

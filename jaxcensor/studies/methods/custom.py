@@ -21,7 +21,7 @@ from jaxcensor.runtime.compiling.fingerprints import Fingerprinted, fingerprint
 from jaxcensor.runtime.parallel import device_width
 from jaxcensor.schemes.base import Sample, Scheme
 from jaxcensor.studies.cell import CellSpec
-from jaxcensor.studies.column import Column, Row
+from jaxcensor.studies.column import OF_PREDICTIONS, OWN_INTERVAL, Column, Row
 from jaxcensor.studies.methods.columns import plug_in_column, wald_column
 from jaxcensor.studies.methods.runner import MethodRunner
 from jaxcensor.studies.targets import NO_CASE, TargetDraws
@@ -56,8 +56,10 @@ def apply_own(estimator: OwnEstimator, index: Index, truth: Model, scheme: Schem
 
 
 class OwnEstimatorRunner(MethodRunner[None]):
-    def __init__(self, cell: CellSpec, label: str, estimator: OwnEstimator) -> None:
-        self.cell, self.label = cell, label
+    def __init__(
+        self, cell: CellSpec, label: str, estimator: OwnEstimator, most_lanes: int = 128, interval: str = OWN_INTERVAL
+    ) -> None:
+        self.cell, self.label, self._most_lanes = cell, label, most_lanes
         example = np.int64(0), cell.truth, cell.scheme, cell.key
         with checks.written_in_jax(f"a study vmaps the estimator {label!r}"):
             returned = jax.eval_shape(partial(apply_own, estimator), *example)
@@ -72,13 +74,20 @@ class OwnEstimatorRunner(MethodRunner[None]):
         else:  # the parameters of another family are other things, whatever their names
             same = type(returned.model) is cell.model
             names = [name for name in known if same or not isinstance(cell.quantities.get(name), Parameter)]
-            if cell.options.interval not in WALD and set(names) & cell.quantities.keys():
-                raise DataError(f"{cell.options.interval} intervals are for the built-in methods, unlike {label!r}.")
-        self.rows = [(label, name) for name in names]
+            if not cell.options.is_wald and set(names) & cell.quantities.keys():
+                kind = next(each for each in cell.options.intervals if each not in WALD)
+                raise DataError(f"{kind} intervals are for the built-in methods, unlike {label!r}.")
+
+        def intervals(name: str) -> tuple[str, ...]:
+            if isinstance(returned, dict):
+                return (interval,)
+            return (OF_PREDICTIONS,) if name in cell.targets else cell.options.intervals
+
+        self.rows = [(label, name, each) for name in names for each in intervals(name)]
 
     @property
     def _lanes(self) -> int:
-        return device_width() * max(1, min(128, 2**13 // self.cell.simulator.size))
+        return device_width() * max(1, min(self._most_lanes, 2**13 // self.cell.simulator.size))
 
     @property
     def block_size(self) -> int:
@@ -95,12 +104,12 @@ class OwnEstimatorRunner(MethodRunner[None]):
     def run(self, indices: np.ndarray, targets: dict[str, TargetDraws], pilot: None) -> dict[Row, Column]:
         returned = self.returned(indices)
 
-        def column(name: str) -> Column:
+        def column(name: str, interval: str) -> Column:
             if isinstance(returned, dict):
                 absent = targets[name].case == NO_CASE if name in targets else False
                 return Column.of(returned[name].T, np.where(absent, Status.UNDEFINED, Status.CONVERGED))
             if name in targets:
                 return plug_in_column(self.cell, targets[name], returned)
-            return wald_column(self.cell, self.cell.quantities[name], returned)
+            return wald_column(self.cell, self.cell.quantities[name], returned, interval)
 
-        return {(label, name): column(name) for label, name in self.rows}
+        return {row: column(*row[1:]) for row in self.rows}

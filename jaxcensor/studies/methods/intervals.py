@@ -12,12 +12,13 @@ from jaxcensor.estimation.intervals.bootstrap import (
     bootstrap_experiment,
     bootstrap_interval,
     enough_refits,
+    percentile_interval,
     threshold_yardstick,
     with_yardsticks,
 )
 from jaxcensor.estimation.intervals.delta import DeltaEstimate
 from jaxcensor.estimation.intervals.profile import Offset, Profile, profile_end, profile_scale, secant_end
-from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.estimation.intervals.scales import BOOTSTRAPS, critical_value
 from jaxcensor.estimation.intervals.single import profile_of
 from jaxcensor.estimation.search.local import SearchResult
 from jaxcensor.estimation.search.replications import Experiment, fit_replications
@@ -28,7 +29,7 @@ from jaxcensor.studies.cell import CellSpec, Stream
 from jaxcensor.studies.column import Column
 from jaxcensor.studies.methods.columns import LANES, delta_estimates
 
-BLOCK_SIZES = {"profile": 1024, "bootstrap": 64}
+BLOCK_SIZES = {"profile": 1024, "bootstrap": 64, "percentile": 64}
 
 
 def _only(found: DeltaEstimate, places: np.ndarray | int) -> DeltaEstimate:
@@ -66,11 +67,12 @@ def profile_column(
 
 def bootstrap_columns(
     cell: CellSpec, experiment: Experiment, indices: np.ndarray, estimates: Estimate, every_start: bool
-) -> dict[str, Column]:
-    """Each replication's refits serve all the quantities."""
+) -> dict[tuple[str, str], Column]:
+    """By quantity and kind of interval. Each replication's refits serve them all."""
+    kinds = [kind for kind in cell.options.intervals if kind in BOOTSTRAPS]
     level, resamples = cell.options.level, np.arange(cell.options.resamples)
     found = {name: delta_estimates(cell, each, estimates, plain=False) for name, each in cell.quantities.items()}
-    ends = {name: np.full((len(indices), 2), np.nan) for name in found}
+    ends = {(name, kind): np.full((len(indices), 2), np.nan) for name in found for kind in kinds}
     for i in np.flatnonzero(estimates.converged).tolist():
         key = seed_key(cell.options.seed, cell.index, indices[i], Stream.BOOTSTRAP)
         again = bootstrap_experiment(take(estimates.model, i), experiment.problem, cell.simulator, key)
@@ -78,10 +80,14 @@ def bootstrap_columns(
         if enough_refits(len(refits.status), level):
             for name, quantity in cell.quantities.items():
                 both = _only(found[name], i), delta_estimates(cell, quantity, refits, plain=True)
+                if "percentile" in kinds:
+                    ends[name, "percentile"][i] = percentile_interval(both[1].value, level)
+                if "bootstrap" not in kinds:
+                    continue
                 if refits.on_bound.any() or estimates.on_bound[i]:
                     models = jax.tree.map(np.append, refits.model, take(estimates.model, i))
                     units, lanes = np.array(cell.scheme.units, np.float64), LANES * device_width()
                     yardsticks = map_compiled(threshold_yardstick, (), models, quantity, units, lanes=lanes)
                     both = with_yardsticks(*both, refits, yardsticks)
-                ends[name][i] = bootstrap_interval(*both, refits.on_bound, level)
-    return {name: Column.of((found[name].value, *ends[name].T), estimates.status) for name in found}
+                ends[name, "bootstrap"][i] = bootstrap_interval(*both, refits.on_bound, level)
+    return {row: Column.of((found[row[0]].value, *each.T), estimates.status) for row, each in ends.items()}

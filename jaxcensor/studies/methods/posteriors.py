@@ -16,10 +16,12 @@ from jaxcensor.bayes.estimates import Marginal, NodeEstimate, TailReport, tail_r
 from jaxcensor.bayes.geometry import paths
 from jaxcensor.bayes.geometry.density import Density, begin
 from jaxcensor.bayes.geometry.modes import Mode, find_mode
-from jaxcensor.bayes.integration import chains, conjugate, quadrature
+from jaxcensor.bayes.integration import chains, conjugate, importance, quadrature
+from jaxcensor.bayes.integration.diagnostics import limits_in_a_study
 from jaxcensor.bayes.losses import Loss
 from jaxcensor.bayes.priors.prior import Prior
 from jaxcensor.bayes.priors.soland import SolandPrior
+from jaxcensor.bayes.requests import of_spacings
 from jaxcensor.bayes.settings import Settings
 from jaxcensor.bayes.tails import Paths
 from jaxcensor.bayes.weighted_sample import Layout, Values, WeightedSample, evaluate, without_overflows
@@ -65,6 +67,7 @@ class Replication(NamedTuple):
     density: Density
     modes: Mode  # with a leading axis: one, or several that are shared out
     targets: Targets | None
+    mles: Float[AnyArray, " quantities"] | None = None  # if a loss needs them beside the nodes
 
 
 class Answers(NamedTuple):
@@ -87,15 +90,22 @@ class Examination(NamedTuple):
 
 
 def _answer(
-    asked: Asked, sample: WeightedSample, trusted: AnyArray, targets: Targets | None, predicting: Predicting
+    asked: Asked,
+    sample: WeightedSample,
+    trusted: AnyArray,
+    targets: Targets | None,
+    mles: AnyArray | None,
+    predicting: Predicting,
 ) -> Answers:
-    def of_quantity(values: Float[Array, " nodes"]) -> tuple[list[NodeEstimate], Array]:
+    def of_quantity(values: Float[Array, " nodes"], mle: AnyArray | None) -> tuple[list[NodeEstimate], Array]:
         marginal = Marginal(values, sample)
         ends = [marginal.credible_interval(asked.level, kind) for kind in asked.intervals]
-        return [marginal.estimate(loss) for loss in asked.losses], jnp.array(ends)
+        return [marginal.estimate(loss, mle) for loss in asked.losses], jnp.array(ends)
 
     each = jnp.array([evaluate(quantity, sample.models) for quantity in asked.quantities])
-    estimates, ends = jax.vmap(of_quantity)(each) if asked.quantities else ([], jnp.zeros((0, len(asked.intervals), 2)))
+    estimates, ends = (
+        jax.vmap(of_quantity)(each, mles) if asked.quantities else ([], jnp.zeros((0, len(asked.intervals), 2)))
+    )
 
     def predict(target: Targets) -> Array:
         assert predicting.increments is not None
@@ -136,10 +146,17 @@ def tail_reports(
     return [tail_report(loss, values, log_weights, for_every_quantity, ridges) for loss in asked.losses]
 
 
-def locate(index_and_start: tuple[Index, Index], experiment: Experiment, prior: Prior | None) -> tuple[Density, Mode]:
-    """A replication's density, and the mode that is reached from the start with this number."""
+def locate(
+    kind: str, index_and_start: tuple[Index, Index], experiment: Experiment, prior: Prior | None
+) -> tuple[Density, Mode]:
+    """A replication's density, and the mode that is reached from the start with this number.
+
+    ``kind`` says what stands for its likelihood.
+    """
     index, number = index_and_start
     likelihood, empirical = experiment.simulate(index)
+    if kind == "spacings":
+        likelihood = of_spacings(experiment.problem, likelihood, empirical)
     starting = partial(begin, experiment.problem, prior, likelihood.plainest(), empirical)
     starts = jax.vmap(starting)(jnp.array([0, number]))  # the density is always the first start's
     density = take(starts.density, 0)
@@ -171,7 +188,20 @@ def by_quadrature(
     mixture = quadrature.adapt(given.density, gaussians, min(size, _MOST_ADAPTING_NODES), members, rounds)
     grid = quadrature.integrate(partial(quadrature.evaluate, given.density), mixture, size)
     trusted = quadrature.is_trusted(given.density, grid)
-    return _answer(asked, grid.sample(Layout.COARSE_LATTICE), trusted, given.targets, predicting), grid.coverage
+    return _answer(
+        asked, grid.sample(Layout.COARSE_LATTICE), trusted, given.targets, given.mles, predicting
+    ), grid.coverage
+
+
+def by_importance(
+    asked: Asked, size: int, members: int, rounds: int, given: Replication, cell_key: Array, predicting: Predicting
+) -> tuple[Answers, quadrature.Coverage]:
+    """The same, with ``size`` random draws. Each number of rounds has its own."""
+    key = jax.random.fold_in(stream_key(cell_key, given.number, Stream.CHAINS), rounds)
+    grid = importance.in_compiled_code(given.density, jax.vmap(Mode.laplace)(given.modes), size, members, rounds, key)
+    sample = grid.sample(Layout.DRAWS)
+    trusted = (importance.effective_size(grid) >= limits_in_a_study(1).least_ess) & ~given.density.piles_up(sample)
+    return _answer(asked, sample, trusted, given.targets, given.mles, predicting), grid.coverage
 
 
 def by_chains(
@@ -192,22 +222,22 @@ def by_chains(
     draws = lax.map(chain, (jnp.arange(settings.chains), jax.random.split(key, settings.chains)))
     sample = WeightedSample.of_draws(draws.models)
     trusted = ~draws.diverging.any() & ~density.piles_up(sample)
-    return _answer(asked, sample, trusted, given.targets, predicting), draws.models
+    return _answer(asked, sample, trusted, given.targets, given.mles, predicting), draws.models
 
 
 def exactly(
     asked: Asked,
-    given: tuple[Index, Targets | None],
+    given: tuple[Index, Targets | None, AnyArray | None],
     experiment: Experiment,
     prior: SolandPrior,
     predicting: Predicting,
 ) -> tuple[Answers, list[TailReport]]:
     """By the conjugate update, whose paths come with it."""
-    (index, targets), problem = given, experiment.problem
+    (index, targets, mles), problem = given, experiment.problem
     sample, log_evidence = conjugate.update(
         problem.model, LINE_NODES, prior, problem.fixed, experiment.simulate(index)[0]
     )
     assert sample.paths is not None
     values = _stacked([sample.values(quantity)[1][0] for quantity in asked.quantities])
     reports = tail_reports(asked, values, sample.log_weights, sample.paths, ridges=0)
-    return _answer(asked, sample, jnp.isfinite(log_evidence), targets, predicting), reports
+    return _answer(asked, sample, jnp.isfinite(log_evidence), targets, mles, predicting), reports

@@ -20,7 +20,7 @@ from jaxcensor.runtime.parallel import device_width
 from jaxcensor.schemes.base import Censoring
 from jaxcensor.schemes.queries import censoring_of
 from jaxcensor.studies.cell import CellSpec
-from jaxcensor.studies.column import Column, Row
+from jaxcensor.studies.column import OF_PREDICTIONS, Column, Row
 from jaxcensor.studies.methods.columns import LANES, plug_in_column
 from jaxcensor.studies.methods.runner import MethodRunner
 from jaxcensor.studies.predictor import Predictor
@@ -56,7 +56,7 @@ class PredictorRunner(MethodRunner[dict[str, bool]]):
             if censoring not in (Censoring.PROGRESSIVE, Censoring.GENERALIZED_ORDER):
                 raise DataError(f"{predictor!r} needs a test that ends at a failure, unlike {cell.scheme!r}.")
             self.names = [name for name, target in cell.targets.items() if isinstance(target, Next)]
-        self.rows = [(label, name) for name in self.names]
+        self.rows = [(label, name, OF_PREDICTIONS) for name in self.names]
 
     @property
     def block_size(self) -> int:
@@ -106,5 +106,5 @@ class PredictorRunner(MethodRunner[dict[str, bool]]):
                     models = estimates.without_failures().model
                     values[0, places] = self._points(case, indices[places], models, target.start)
             values[0, np.isinf(values[0])] = np.nan  # a mean that does not exist
-            columns[self.label, name] = Column.of(values, status)
+            columns[self.label, name, OF_PREDICTIONS] = Column.of(values, status)
         return columns

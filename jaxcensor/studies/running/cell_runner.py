@@ -33,6 +33,11 @@ class CellRunner:
         self.block_size = block_for(min((runner.block_size for runner in runners), default=2**32), reps)
         self.true_values = {name: self._true_value(quantity) for name, quantity in spec.quantities.items()}
 
+    @property
+    def labels(self) -> list[list[str]]:
+        """The rows as a study keeps them: with their intervals only if those stand side by side."""
+        return [list(row if self.spec.options.side_by_side else row[:2]) for row in self.rows]
+
     def _true_value(self, quantity: Function) -> float:
         """The parameters of a wrong family have none."""
         truth = self.spec.truth
@@ -66,4 +71,4 @@ class CellRunner:
             **self.true_values,
             **{name: each.true for name, each in targets.items()},
         }
-        return [columns[label, name]._replace(true=true[name]) for label, name in self.rows]
+        return [columns[row]._replace(true=true[row[1]]) for row in self.rows]

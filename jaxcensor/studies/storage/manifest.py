@@ -7,14 +7,14 @@ added later must be left out at its default.
 A user's function cannot be stored, and its compiled form changes with JAX. So it is known by its values at some probes.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TypedDict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NotRequired, TypedDict
 
 import jax
 import numpy as np
 
 from jaxcensor.arrays import Numbers
-from jaxcensor.bayes.losses import AbsoluteError, Balanced, Entropy, Linex, Loss, SquaredError
+from jaxcensor.bayes.losses import AbsoluteError, Balanced, Entropy, Linex, Loss, OwnLoss, SquaredError, loss_values
 from jaxcensor.bayes.method import Bayes, settings_of
 from jaxcensor.bayes.priors.soland import SolandPrior
 from jaxcensor.estimation.estimate import Function, Parameter
@@ -22,11 +22,14 @@ from jaxcensor.families.catalogue.names import CATALOGUE, kebab_name
 from jaxcensor.families.constraints import Constraint
 from jaxcensor.families.family import distribution_of
 from jaxcensor.families.model import Model, build, is_conditional, spec_of
+from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.prediction.targets import Future, Next, Removed, Target
+from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.catalogue import described
 from jaxcensor.schemes.kinds.groups import ConditionedScheme, distributions_of_groups
+from jaxcensor.schemes.queries import is_own
 from jaxcensor.studies.cell import value_at
 from jaxcensor.studies.methods.custom import OwnEstimatorRunner, Returned
 from jaxcensor.studies.methods.runner import MethodRunner
@@ -35,6 +38,8 @@ from jaxcensor.studies.running.cell_runner import CellRunner
 
 Definition = dict[str, object]
 _TIMES = 1.7 ** np.arange(-40, 41, 2)
+_LOSS_PROBES = np.array([-1.3, 0.02, 0.4, 0.9, 2.1, 17.0, 600.0])
+_draw = compiled(Scheme.draw)
 _NAN, _INFINITY = -1e300, 1e308  # as a probe is stored
 _KINDS = {
     Constraint.POSITIVE: "positive",
@@ -64,6 +69,7 @@ class CellLayout(TypedDict):
     family: str | None  # None for a user's
     params: dict[str, float]
     design: dict[str, object]
+    math: NotRequired[list[str]]  # the labels that are mathematics
 
 
 def _built_in_name(model: type[Model]) -> str | None:
@@ -74,19 +80,22 @@ def _floats(values: Mapping[str, Numbers]) -> dict[str, float]:
     return {name: float(np.asarray(value)) for name, value in values.items()}
 
 
-def layout(cell: CellRunner) -> CellLayout:
+def layout(cell: CellRunner, math: Sequence[str] = ()) -> CellLayout:
     truth, scheme = cell.spec.truth, cell.spec.scheme
-    return {
+    found: CellLayout = {
         "truth": repr(truth),
         "scheme": repr(scheme),
         "units": int(scheme.units),
-        "rows": [list(row) for row in cell.rows],
+        "rows": cell.labels,
         "targets": list(cell.spec.targets),
         "block_size": cell.block_size,
         "family": _built_in_name(type(truth)),
         "params": _floats(truth.params),
         "design": described(scheme),
     }
+    if math:
+        found["math"] = list(math)
+    return found
 
 
 def _probes(arrays: Iterable[Numbers]) -> Definition:
@@ -136,14 +145,26 @@ def _target(target: Target) -> Definition:
     raise TypeError(f"format 1 has no description of {target!r}.")
 
 
-def _loss(loss: Loss) -> str:
+def _scheme(scheme: Scheme, truth: Model) -> Definition:
+    if not is_own(scheme):
+        return described(scheme)
+    draws = (_draw(scheme, seed_key(0, replication), truth) for replication in range(4))
+    return {**described(scheme), **_probes(leaf for sample in draws for leaf in jax.tree.leaves(sample))}
+
+
+def _loss(loss: Loss) -> object:
+    if isinstance(loss, OwnLoss):
+        return _probes([loss_values(loss, *np.meshgrid(_LOSS_PROBES, _LOSS_PROBES))])
+    if isinstance(loss, Balanced) and loss.loss != SquaredError():
+        return {"balanced": loss.omega, "loss": _loss(loss.loss)}
     return next(name for kind, name in _LOSSES.items() if isinstance(loss, kind)).format(loss)
 
 
 def _prior(runner: MethodRunner) -> object:
-    from jaxcensor.studies.methods.bayesian import BayesRunner  # which loads NumPyro
+    from jaxcensor.studies.methods.approximated import ApproximationRunner  # these load NumPyro
+    from jaxcensor.studies.methods.bayesian import BayesRunner
 
-    assert isinstance(runner, BayesRunner)
+    assert isinstance(runner, BayesRunner | ApproximationRunner)
     prior = runner.prior
     if prior is None:
         return "weak"
@@ -184,6 +205,8 @@ def _method(method: object, label: str, cell: CellRunner) -> object:
         "chains": settings.chains,
         "draws": settings.draws,
         "warmup": settings.warmup,
+        **({} if settings.likelihood == "usual" else {"likelihood": settings.likelihood}),
+        **({"plain_average": True} if method.plain_average else {}),
     }
 
 
@@ -191,13 +214,13 @@ def _cell(cell: CellRunner, methods: Mapping[str, object]) -> Definition:
     spec, truth = cell.spec, cell.spec.truth
     return {
         "truth": {"family": _family(type(truth), truth, spec.scheme), "params": _floats(truth.params)},
-        "scheme": described(spec.scheme),
+        "scheme": _scheme(spec.scheme, truth),
         "family": _family(spec.model, truth, spec.scheme),
         "fixed": _floats(spec.fixed),
         "quantities": {name: _quantity(quantity, truth) for name, quantity in spec.quantities.items()},
         "targets": {name: _target(target) for name, target in spec.targets.items()},
         "methods": {label: _method(method, label, cell) for label, method in methods.items()},
-        "rows": [list(row) for row in cell.rows],
+        "rows": cell.labels,
     }
 
 
@@ -207,9 +230,9 @@ def definition(cells: list[CellRunner], methods: Mapping[str, object]) -> Defini
     return {
         "seed": options.seed,
         "level": options.level,
-        "interval": options.interval,
+        "interval": list(options.intervals) if options.side_by_side else options.intervals[0],
         "precision": options.precision,
-        "resamples": options.resamples if options.interval == "bootstrap" else None,
+        "resamples": options.resamples if options.has_bootstrap else None,
         "cells": [_cell(cell, methods) for cell in cells],
     }
 

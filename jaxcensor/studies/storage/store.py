@@ -14,7 +14,7 @@ import numpy as np
 from jaxcensor import checks
 from jaxcensor.errors import DataError
 from jaxcensor.estimation.status import Status
-from jaxcensor.studies.column import Column
+from jaxcensor.studies.column import ROW_LABELS, Column
 from jaxcensor.studies.storage.manifest import CellLayout, Definition, differences
 
 FORMAT = 1
@@ -107,18 +107,18 @@ class Store:
         status = np.concatenate([column.status for column in columns])
 
         def labels(side: int) -> "pa.DictionaryArray":
-            """The rows' methods (0) or quantities (1)."""
+            """The rows' methods (0), quantities (1) or intervals (2)."""
             names = list(dict.fromkeys(row[side] for row in rows))
             codes = np.repeat(np.array([names.index(row[side]) for row in rows], np.int32), size)
             return pa.DictionaryArray.from_arrays(codes, names)
 
         places = {"cell": np.full(len(status), cell), "replication": np.tile(first + np.arange(size), len(rows))}
         table = pa.table(
-            {**places, "method": labels(0), "quantity": labels(1), **numbers}
+            {**places, **{name: labels(side) for side, name in enumerate(ROW_LABELS[: len(rows[0])])}, **numbers}
             | {"status": pa.DictionaryArray.from_arrays(status, _STATUSES)},
             metadata={"seal": self._block_checksum(cell, first, [*numbers.values(), status])},
         )
-        plain = {"use_dictionary": ["cell", "method", "quantity", "true", "status"], "compression": "none"}
+        plain = {"use_dictionary": ["cell", *ROW_LABELS, "true", "status"], "compression": "none"}
         options = {**plain, "column_encoding": {"replication": "DELTA_BINARY_PACKED"}, "write_page_checksum": True}
         write_whole(self._path(cell, first), lambda file: parquet.write_table(table, file, **options), sync=False)
 

@@ -1,8 +1,8 @@
 """Performance measures of an estimator, each with its Monte Carlo standard error (Morris, White and Crowther, 2019).
 
-Bias, mean squared error and interval width are means over the replications, with the error s / sqrt(n). Coverage and
-Pitman closeness are proportions, with the error sqrt(p (1 - p) / n). Each block is reduced to a ``Tally``, and the
-tallies are pooled, so a study need not fit in memory.
+Bias, relative absolute bias, mean squared error and interval width are means over the replications, with the error
+s / sqrt(n). Coverage and Pitman closeness are proportions, with the error sqrt(p (1 - p) / n). Each block is reduced to
+a ``Tally``, and the tallies are pooled, so a study need not fit in memory.
 """
 
 import math
@@ -16,6 +16,8 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.studies.column import Column
 
 _FAILURES = [status for status in Status if status is not Status.CONVERGED]
+OF_INTERVALS = ("coverage", "width")
+FEW_NOTE = "Fewer than half of the replications gave this, which can flatter it."
 
 
 class Measure(NamedTuple):
@@ -32,12 +34,29 @@ class SummaryRow(NamedTuple):
     method: str
     quantity: str
     true: float
-    measures: dict[str, Measure]  # mean, bias, mse, rmse, coverage and width
+    measures: dict[str, Measure]  # mean, bias, mse, rmse, coverage, width and rab
     used: int
+    intervals_used: int
     failures: dict[str, int]  # by status
     truth: str
     scheme: str
     units: int
+    interval: str | None = None  # if several stand side by side
+
+    @property
+    def title(self) -> str:
+        """The method, with its interval if several stand side by side."""
+        return self.method if self.interval is None else f"{self.method}, {self.interval}"
+
+    def rests_on_few(self, measure: str = "mse") -> bool:
+        """Whether some replications went into this measure, but fewer than half."""
+        count = self.intervals_used if measure in OF_INTERVALS else self.used
+        return 0 < 2 * count < self.used + self.failed
+
+    @property
+    def few(self) -> bool:
+        """Whether that holds for any of its measures."""
+        return any(map(self.rests_on_few, self.measures))
 
     @property
     def failed(self) -> int:
@@ -46,11 +65,15 @@ class SummaryRow(NamedTuple):
     def columns(self) -> dict[str, str | float]:
         """As ``Study.summary`` has it."""
         row: dict[str, str | float] = {"cell": self.cell, "method": self.method, "quantity": self.quantity}
-        row["true"] = self.true
+        row |= {"true": self.true} if self.interval is None else {"interval": self.interval, "true": self.true}
         for name, (value, se) in self.measures.items():
-            row |= {name: value} if name == "mean" else {name: value, f"{name}_se": se}
+            if name != "rab":
+                row |= {name: value} if name == "mean" else {name: value, f"{name}_se": se}
         row |= {"used": self.used, "failed": self.failed, **self.failures}
-        return row | {"truth": self.truth, "scheme": self.scheme, "units": self.units}
+        row |= {"truth": self.truth, "scheme": self.scheme, "units": self.units}
+        # These come last, so that the others keep their places in a file.
+        row |= dict(zip(("rab", "rab_se"), self.measures["rab"], strict=True))
+        return row | {"intervals_used": self.intervals_used, "few": self.few}
 
 
 class _Moments(NamedTuple):
@@ -73,29 +96,32 @@ def _mean(values: np.ndarray) -> float:
 
 
 class Tally(NamedTuple):
-    """What is kept of one block of a column. All but the counts are over the replications that gave an estimate."""
+    """What is kept of one block of a column. The measures are over the replications that gave what they need."""
 
     counts: Int[np.ndarray, " statuses"]
+    intervals: int  # those with an estimate, and those whose credible interval stands without one
     covered: int
     true: float
     estimate: float
     error: _Moments
     squared_error: _Moments
     width: _Moments
+    relative_error: _Moments
 
     @classmethod
     def of(cls, column: Column) -> "Tally":
         counts = np.bincount(column.status, minlength=len(Status))
         used = column.status == Status.CONVERGED if counts[1:].any() else slice(None)
-        estimate, lower, upper = column.estimate[used], column.lower[used], column.upper[used]
+        bounded = used if isinstance(used, slice) else used | ~np.isnan(column.lower)
+        estimate, lower, upper = column.estimate[used], column.lower[bounded], column.upper[bounded]
         true = np.asarray(column.true)
-        if true.ndim:
-            true = true[used]
-        covered = int(np.count_nonzero((lower <= true) & (true <= upper)))
-        with np.errstate(over="ignore", invalid="ignore"):
+        true, between = (true[used], true[bounded]) if true.ndim else (true, true)
+        covered = int(np.count_nonzero((lower <= between) & (between <= upper)))
+        with np.errstate(all="ignore"):
             error = estimate - true
             moments = _Moments.of(error), _Moments.of(error * error), _Moments.of(upper - lower)
-            return cls(counts, covered, _mean(true), _mean(estimate), *moments)
+            relative = _Moments.of(abs(error / np.where(true == 0, np.nan, true)))
+            return cls(counts, len(lower), covered, _mean(true), _mean(estimate), *moments, relative)
 
 
 def _pooled(sizes: Int[np.ndarray, " blocks"], blocks: Sequence[_Moments]) -> Measure:
@@ -113,8 +139,8 @@ def _proportion(count: int, total: int) -> Measure:
     return Measure(share, math.sqrt(share * (1 - share) / total))
 
 
-def performance(tallies: Sequence[Tally]) -> tuple[float, dict[str, Measure], int, dict[str, int]]:
-    """The ``true``, ``measures``, ``used`` and ``failures`` of a ``SummaryRow``."""
+def performance(tallies: Sequence[Tally]) -> tuple[float, dict[str, Measure], int, int, dict[str, int]]:
+    """The ``true``, ``measures``, ``used``, ``intervals_used`` and ``failures`` of a ``SummaryRow``."""
     counts = np.sum([tally.counts for tally in tallies], axis=0).tolist()
     used, blocks = counts[Status.CONVERGED], [tally for tally in tallies if tally.counts[Status.CONVERGED]]
     sizes = np.array([block.counts[Status.CONVERGED] for block in blocks], dtype=int)
@@ -125,11 +151,14 @@ def performance(tallies: Sequence[Tally]) -> tuple[float, dict[str, Measure], in
         mean = _pooled(sizes, [_Moments(block.estimate, 0.0) for block in blocks]).value
         bias = _pooled(sizes, [block.error for block in blocks])
         mse = _pooled(sizes, [block.squared_error for block in blocks])
-        width = _pooled(sizes, [block.width for block in blocks])
+        rab = _pooled(sizes, [block.relative_error for block in blocks])
+        bounded = [tally for tally in tallies if tally.intervals]
+        intervals = np.array([block.intervals for block in bounded], dtype=int)
+        width = _pooled(intervals, [block.width for block in bounded])
     rmse = math.sqrt(mse.value)
     coverage = Measure(math.nan, math.nan)
     if not math.isnan(width.value) and not math.isnan(true):  # it needs an interval from every replication used
-        coverage = _proportion(sum(block.covered for block in blocks), used)
+        coverage = _proportion(sum(block.covered for block in bounded), int(intervals.sum()))
     measures = {
         "mean": Measure(mean, bias.se),
         "bias": bias,
@@ -137,8 +166,24 @@ def performance(tallies: Sequence[Tally]) -> tuple[float, dict[str, Measure], in
         "rmse": Measure(rmse, mse.se / (2 * rmse) if rmse else mse.se),  # by the delta method
         "coverage": coverage,
         "width": width,
+        "rab": rab,
     }
-    return true, measures, used, {str(status): counts[status] for status in _FAILURES}
+    intervals_used = 0 if math.isnan(width.value) else int(intervals.sum())
+    return true, measures, used, intervals_used, {str(status): counts[status] for status in _FAILURES}
+
+
+def few_in_words(rows: Sequence[SummaryRow]) -> str:
+    """A warning of the rows that rest on fewer than half of their replications, if there are any."""
+    few = list({(row.cell, row.method, row.quantity): row for row in rows if row.few}.values())
+    if not few:
+        return ""
+    worst = min(few, key=lambda row: row.used or row.intervals_used)
+    others = f", and {len(few) - 1} more rows on fewer than half" if len(few) > 1 else ""
+    return (
+        f"In cell {worst.cell}, the row of {worst.method} for {worst.quantity} rests on only "
+        f"{worst.used or worst.intervals_used:,} of {worst.used + worst.failed:,} replications{others}. "
+        "Those are not a fair sample, so do not compare such a row with the others. Tables and plots mark it."
+    )
 
 
 def closeness_counts(first: Column, second: Column) -> tuple[int, int, int]:

@@ -1,126 +1,105 @@
 """A study's summary as papers print it: a row for each cell and quantity, and a group of columns for each method."""
 
-import csv
-import io
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxcensor.errors import DataError, unknown
-from jaxcensor.studies.summary.measures import SummaryRow
+from jaxcensor.errors import unknown
+from jaxcensor.studies.storage.manifest import CellLayout
+from jaxcensor.studies.summary.measures import FEW_NOTE, OF_INTERVALS, Measure, SummaryRow
+from jaxcensor.studies.summary.notation import Notation, notation_of
+from jaxcensor.typesetting.formats import DAGGER, Table
+from jaxcensor.typesetting.labels import Joined, Renamed
+from jaxcensor.typesetting.numbers import Number, rounded, shown
 
-MEASURES = ("mean", "bias", "mse", "rmse", "coverage", "width")
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    **{mark: "{" + mark + "}" for mark in "[]*"},  # which the \\ before a row would take for its own
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
+OF_CELLS = ("failures", "duration")
+"""The measures that do not depend on the method."""
+MEASURES = ("mean", "bias", "rab", "mse", "rmse", "coverage", "width", *OF_CELLS)
 
 
-class Wide(NamedTuple):
-    """A table with the methods side by side, before it is given a format."""
-
-    stubs: list[str]  # the headings of the columns that say which row it is
-    methods: dict[str, list[str]]  # each with the headings of its columns
-    rows: list[tuple[list[str], list[str]]]  # text, and then numbers
+class _Heading(NamedTuple):
+    method: str
+    interval: str | None  # if several stand side by side, and this measure is of one
+    measure: str
 
 
-def rounded(value: float, error: float) -> str:
-    """To the place of the first digit of its Monte Carlo error."""
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else str(value)
-    if not 0 < error < math.inf:
-        return f"{value:.4g}"
-    place = int(f"{error:.0e}".partition("e")[2])
-    if -8 <= place <= 0:
-        return f"{round(value, -place) + 0.0:.{-place}f}"
-    value = round(value, -place)
-    return f"{value:.{max(0, math.floor(math.log10(abs(value))) - place)}e}" if value else "0"
-
-
-def widened(summary: list[SummaryRow], measures: Sequence[str] | str) -> Wide:
-    """A method gets a column of failures if it has any, and the truth gets one if there are several."""
-    measures = [measures] if isinstance(measures, str) else list(measures)
+def checked_measures(given: Sequence[str] | str) -> list[str]:
+    measures = [given] if isinstance(given, str) else list(given)
     for name in measures or [""]:
         if name not in MEASURES:
             raise unknown("measure", name, MEASURES)
-    failing = {row.method for row in summary if row.failed}
-    methods = {row.method: [*measures, "failed"] if row.method in failing else measures for row in summary}
-    stubs = ["truth", "scheme", "quantity"] if len({row.truth for row in summary}) > 1 else ["scheme", "quantity"]
-    groups: dict[tuple[int, str], dict[str, SummaryRow]] = {}
-    for row in summary:
-        groups.setdefault((row.cell, row.quantity), {})[row.method] = row
+    return measures
 
-    def shown(row: SummaryRow | None, name: str) -> str:
-        if row is None:
-            return ""
-        return str(row.failed) if name == "failed" else rounded(*row.measures[name])
+
+def _headings(summary: list[SummaryRow], measures: list[str]) -> list[_Heading]:
+    """A method's estimates stand once, before its intervals. It gets a column of failures if it has any."""
+    headings = []
+    for method in dict.fromkeys(row.method for row in summary):
+        own = [row for row in summary if row.method == method]
+        intervals = list(dict.fromkeys(row.interval for row in own))
+        if len(intervals) == 1:
+            headings += [_Heading(method, None, name) for name in measures]
+        else:
+            headings += [_Heading(method, None, name) for name in measures if name not in OF_INTERVALS]
+            headings += [
+                _Heading(method, each, name) for each in intervals for name in measures if name in OF_INTERVALS
+            ]
+        if any(row.failed for row in own):
+            headings.append(_Heading(method, None, "failed"))
+    return headings
+
+
+def _figure(measure: Measure, decimals: int | None) -> Number:
+    return Number(rounded(*measure)) if decimals is None else shown(measure.value, decimals)
+
+
+def _entry(rows: list[SummaryRow], heading: _Heading, decimals: int | None) -> str:
+    row = next((row for row in rows if row.method == heading.method and heading.interval in (None, row.interval)), None)
+    if row is None:
+        return Number("")
+    if heading.measure == "failed":
+        return Number(row.failed)
+    measure = row.measures[heading.measure]
+    is_marked = row.rests_on_few(heading.measure) and not math.isnan(measure.value)
+    return Joined(_figure(measure, decimals), DAGGER) if is_marked else _figure(measure, decimals)
+
+
+def widened(
+    summary: list[SummaryRow],
+    cells: list[CellLayout],
+    measures: list[str],
+    of_cells: dict[str, list[Measure]],
+    decimals: int | None,
+    labels: Renamed,
+) -> Table:
+    """The truth gets a column if there are several, and n, m, k and T each get one if some scheme has them."""
+
+    def label(text: str) -> str:
+        return labels.get(text, text)
+
+    notations = [notation_of(cell["design"], cell["units"])._asdict() for cell in cells]
+    stubs = [name for name in Notation._fields if any(each[name] for each in notations)]
+    if len({cell["truth"] for cell in cells}) > 1:
+        stubs, notations = (
+            ["truth", *stubs],
+            [each | {"truth": cell["truth"]} for each, cell in zip(notations, cells, strict=True)],
+        )
+    headings = _headings(summary, [name for name in measures if name not in OF_CELLS])
+    groups: dict[tuple[int, str], list[SummaryRow]] = {}
+    for row in summary:
+        groups.setdefault((row.cell, row.quantity), []).append(row)
 
     rows = []
-    for group in groups.values():
-        numbers = [shown(group.get(method), name) for method, names in methods.items() for name in names]
-        first = next(iter(group.values()))
-        rows.append(([getattr(first, stub) for stub in stubs], numbers))
-    return Wide(stubs, methods, rows)
-
-
-def spreadsheet_text(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a label as a formula."""
-    return "'" + text if re.match(r"[\t\r\n]|\s*[=+\-@]", text) else text
-
-
-def _headings(table: Wide) -> list[str]:
-    return [*table.stubs, *(f"{method} {name}" for method, names in table.methods.items() for name in names)]
-
-
-def _csv(table: Wide) -> str:
-    out = io.StringIO()
-    writer = csv.writer(out)
-    writer.writerow(map(spreadsheet_text, _headings(table)))
-    writer.writerows([*map(spreadsheet_text, text), *numbers] for text, numbers in table.rows)
-    return out.getvalue()
-
-
-def _markdown(table: Wide) -> str:
-    def escaped(text: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(text.split()))
-
-    headings = list(map(escaped, _headings(table)))
-    rule = ["---"] * len(table.stubs) + ["---:"] * (len(headings) - len(table.stubs))
-    lines = [headings, rule, *([*map(escaped, text), *numbers] for text, numbers in table.rows)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
-def _latex(table: Wide) -> str:
-    def escaped(text: str) -> str:
-        return " ".join(text.split()).translate(str.maketrans(_LATEX))
-
-    def math_mode(number: str) -> str:
-        typeset = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", number).replace("inf", r"\infty")
-        return f"${typeset}$" if number else ""
-
-    groups = [rf"\multicolumn{{{len(names)}}}{{c}}{{{escaped(method)}}}" for method, names in table.methods.items()]
-    names = [name for each in table.methods.values() for name in each]
-    head = [[""] * len(table.stubs) + groups, [*table.stubs, *names]]
-    body = [[*map(escaped, text), *map(math_mode, numbers)] for text, numbers in table.rows]
-    parts = ("".join(" & ".join(line) + " \\\\\n" for line in part) for part in (head, body))
-    columns = "l" * len(table.stubs) + "r" * len(names)
-    return "\\hline\n".join([f"\\begin{{tabular}}{{{columns}}}\n", *parts, "\\end{tabular}\n"])
-
-
-FORMATS: dict[str, Callable[[Wide], str]] = {"markdown": _markdown, "csv": _csv, "latex": _latex}
-
-
-def table(summary: list[SummaryRow], format: str, measures: Sequence[str] | str) -> str:
-    """See ``Study.table``."""
-    if not isinstance(format, str):
-        raise DataError(f"the first argument is the format: {', '.join(FORMATS)}. Name the measures with measures=.")
-    if format not in FORMATS:
-        raise unknown("format", format, FORMATS)
-    return FORMATS[format](widened(summary, measures))
+    for (cell, quantity), group in groups.items():
+        described = [label(notations[cell][name]) for name in stubs]
+        described += [_figure(each[cell], decimals) for each in of_cells.values()]
+        rows.append([*described, label(quantity), *(_entry(group, heading, decimals) for heading in headings)])
+    titles = [("", label(name)) for name in (*stubs, *of_cells, "quantity")]
+    for method, interval, measure in headings:
+        titles.append(
+            (label(method) if interval is None else Joined(label(method), ", ", label(interval)), label(measure))
+        )
+    order = [cell for cell, _ in groups]
+    breaks = frozenset(i for i in range(1, len(order)) if order[i] != order[i - 1] and len(order) > len(cells))
+    has_marks = any(isinstance(entry, Joined) for row in rows for entry in row)
+    return Table(titles, rows, (f"{DAGGER} {FEW_NOTE}",) if has_marks else (), breaks)

@@ -1,0 +1,99 @@
+"""A user's own scheme: call its ``draw``, check what that gives, and make the sample carry the scheme."""
+
+import inspect
+from typing import Self
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxcensor import checks
+from jaxcensor.errors import DataError
+from jaxcensor.families.catalogue.exponential import Exponential
+from jaxcensor.families.family import Family
+from jaxcensor.families.model import causes_of
+from jaxcensor.numerics.threefry import seed_key
+from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.compiling.kernels import entry_point
+from jaxcensor.runtime.precision import namespace
+from jaxcensor.runtime.records import replace
+from jaxcensor.schemes.base import Sample, Scheme, constructor
+from jaxcensor.schemes.kinds.adaptive import AdaptedSample
+from jaxcensor.schemes.kinds.field import FieldSample, IntervalSample, RightCensoredSample
+from jaxcensor.schemes.kinds.generalized import FirstFailure
+from jaxcensor.schemes.kinds.inspection import InspectedSample
+from jaxcensor.schemes.kinds.ordered import OrderedSample, Progressive, TypeII, require_finite_lives
+
+
+class _WithScheme(FieldSample):
+    """Rows in any order. Those that only give a draw its fixed shape have a count of 0."""
+
+    def _tidied(self) -> Self:
+        """A constructor checks nothing while it is traced, so here it is called again."""
+        scheme, rows = self.scheme, take(replace(self, scheme=None), self.count != 0)
+        try:
+            Sample.intervals(rows.lower, rows.upper, rows.count, rows.entry, until=rows.until)
+        except DataError as error:
+            require_finite_lives(rows.lower[rows.lower > -np.inf])
+            raise DataError(f"{scheme!r} drew a sample that is not valid: {error}") from None
+        return replace(rows, scheme=scheme)
+
+
+class OwnRightCensoredSample(RightCensoredSample, _WithScheme):
+    scheme: Scheme  # type: ignore[assignment, misc]
+
+
+class OwnIntervalSample(IntervalSample, _WithScheme):
+    scheme: Scheme  # type: ignore[assignment, misc]
+
+
+def with_own_scheme(sample: Sample, scheme: Scheme) -> Sample:
+    """The same data, in the kind of sample that can carry any scheme."""
+    xp, shares = namespace(sample), sample._shares
+    if isinstance(sample, RightCensoredSample):
+        columns = sample.times, sample.event, sample.count, sample.entry, sample.until, shares
+        return OwnRightCensoredSample(*columns, scheme=scheme)
+    if isinstance(sample, IntervalSample):
+        columns = sample.lower, sample.upper, sample.count, sample.entry, sample.until, shares
+        return OwnIntervalSample(*columns, scheme=scheme)
+    if isinstance(sample, InspectedSample):
+        times, joined = sample.times, xp.concatenate
+        lower, upper = joined([np.array([-np.inf]), times[:-1], times]), joined([times, np.full(len(times), np.inf)])
+        shares = shares and {cause: joined([share, 0 * share]) for cause, share in shares.items()}
+        return OwnIntervalSample(lower, upper, joined([sample.failed, sample.removed]), None, None, shares, scheme)
+    if isinstance(sample, AdaptedSample) or isinstance(sample.scheme, TypeII | Progressive | FirstFailure):
+        assert isinstance(sample, OrderedSample)
+        return AdaptedSample(sample.times, scheme, shares, _made=sample.removed)
+    raise DataError(
+        f"the sample of {type(scheme).__name__} must be the lives of identical units, with no covariates. "
+        "For those, put the scheme in jc.Groups. For other order statistics, use jc.GeneralizedOrder."
+    )
+
+
+@constructor
+def drawn_by(scheme: Scheme, key: Array, dist: Family) -> Sample:
+    """With no causes, which are drawn afterwards."""
+    name = type(scheme).__name__
+    with checks.written_in_jax(f"the draw of {name} is compiled, and its float fields are traced"):
+        sample = inspect.unwrap(type(scheme).draw)(scheme, key, dist)
+    if not isinstance(sample, Sample):
+        raise DataError(f"{name}.draw must give a jc.Sample, not {type(sample).__name__}.")
+    sample = replace(with_own_scheme(sample, scheme), _shares=None)
+    if causes_of(dist) and isinstance(sample, IntervalSample):
+        raise DataError(f"causes cannot be drawn for the intervals of {name}. Use jc.ProgressiveInterval.")
+    return sample
+
+
+_example = entry_point(lambda scheme, key: drawn_by(scheme, key, Exponential(1.0)))
+
+
+@constructor
+def example_of(scheme: Scheme) -> Sample:
+    """A sample of standard exponential lives, which shows the number of units and the type of censoring."""
+    with jax.core.eval_context():
+        key = seed_key(0)
+    try:
+        return _example(scheme, key)
+    except AttributeError as error:
+        cause = f"{type(scheme).__name__}.draw must take any distribution, and fails for an exponential"
+        raise DataError(f"{cause}: {error}") from error
