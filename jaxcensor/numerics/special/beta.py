@@ -13,6 +13,7 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
@@ -37,12 +38,16 @@ def _fall(a: Array, b: Array, x: Array, v: Array) -> Array:
 
 
 def _upper_limit(a: Array, b: Array, x: Array) -> Array:
-    """A v just beyond which the integrand is negligible, by bisection in log v."""
-    log_v, step = jnp.full_like(x, _LOG_LONGEST), _LOG_LONGEST
-    for _ in range(_BISECTIONS):
-        log_v = jnp.where(_fall(a, b, x, jnp.exp(log_v - step)) > _LOG_DROP, log_v - step, log_v)
-        step /= 2
-    return jnp.exp(log_v)
+    """A v just beyond which the integrand is negligible, by bisection in log v.
+
+    Written out, each step would use the one before several times, and XLA would copy it as often: gigabytes of code.
+    """
+
+    def bisect(log_v: Array, step: Array) -> tuple[Array, None]:
+        return jnp.where(_fall(a, b, x, jnp.exp(log_v - step)) > _LOG_DROP, log_v - step, log_v), None
+
+    steps = jnp.asarray(_LOG_LONGEST / 2.0 ** np.arange(_BISECTIONS), x.dtype)
+    return jnp.exp(lax.scan(bisect, jnp.full_like(x, _LOG_LONGEST), steps)[0])
 
 
 @jax.jit
