@@ -373,6 +373,8 @@ def standard_deviation(post: Posterior, quantity: Quantity, mean: float) -> floa
         squares = Values(*(((each - mean) / unit) ** 2 for each in values))
     variance, tails, verdict = JudgedEstimate.of(SquaredError(), squares, nodes)
     assert nodes.unreached is not None
+    if verdict == Verdict.UNSTEADY and nodes.layout is Layout.DRAWS:  # which show their own tail
+        return np.nan
     if verdict == Verdict.DIVERGES or log_hidden_share(variance, tails, nodes.unreached) > _MOST_HIDDEN_VARIANCE:
         return np.nan
     return unit * np.sqrt(float(variance.value))

@@ -66,11 +66,11 @@ def _derivatives(
 
 
 def _failures_and_duration(index: Index, truth: Model, simulator: Simulator, key: Array) -> Float[Array, " 2"]:
-    """A test lasts until its last unit has failed or been withdrawn."""
+    """A test lasts until its last unit has failed or been withdrawn. A life that is infinite is no failure."""
     likelihood, _ = simulated(simulator, jax.random.fold_in(unrolled(key), index), truth, Family)
     terms = [term for term in likelihood.terms if isinstance(term, ExactTerm | IntervalTerm)]
     ends = [jnp.where((term.failed > 0) | (term.units > 0), term.times.time, -jnp.inf).max() for term in terms]
-    return jnp.array([sum(term.failed.sum() for term in terms), jnp.array(ends).max()])
+    return jnp.array([sum(term.failed @ (term.times.time < jnp.inf) for term in terms), jnp.array(ends).max()])
 
 
 def _for_each_replication(

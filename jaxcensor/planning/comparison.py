@@ -9,7 +9,8 @@ from jaxcensor import checks
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.expectations import REPS, Course, Mean, observed_informations, simulated_course
 from jaxcensor.estimation.information import expected_information, has_formula
-from jaxcensor.families.model import Model, require_single
+from jaxcensor.families.model import Model, family_of, require_single
+from jaxcensor.families.populations import has_a_cure
 from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.planning.criteria import Criterion, DesignCriterion, design_criterion
 from jaxcensor.planning.information import with_fixed
@@ -33,7 +34,7 @@ _objective = compiled(DesignCriterion.objective)
 
 def _course(values: PlanningValues, scheme: Scheme, reps: int, seed: int) -> Course:
     is_progressive = isinstance(scheme, OrderedScheme) and censoring_of(scheme) is Censoring.PROGRESSIVE
-    if is_progressive or isinstance(scheme, ProgressiveInterval):
+    if (is_progressive and not has_a_cure(family_of(values.dists))) or isinstance(scheme, ProgressiveInterval):
         failures, duration = failures_and_duration(values, scheme)
         return Course(Mean(failures, 0.0), Mean(duration, 0.0))
     return simulated_course(take(values.dists, 0), scheme, seed_key(seed), reps)

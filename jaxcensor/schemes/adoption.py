@@ -26,7 +26,7 @@ from jaxcensor.schemes.kinds.groups import ConditionedScheme, Groups
 from jaxcensor.schemes.kinds.inspection import InspectedSample, ProgressiveInterval
 from jaxcensor.schemes.kinds.joint import Joint
 from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme, Progressive
-from jaxcensor.schemes.kinds.own import example_of, with_own_scheme
+from jaxcensor.schemes.kinds.own import constant_units, example_of, with_own_scheme
 from jaxcensor.schemes.replay import Replay
 
 _MOST_UNITS = 10**7
@@ -135,8 +135,9 @@ def _under_plain(sample: Sample, scheme: Scheme) -> Sample:
         if not all(isinstance(each, OrderedScheme) for each in both) or not np.array_equal(*(x._rates for x in both)):
             raise DataError("their rates differ. Enter records and the like with Sample.ordered(times, gamma).")
         return replace(sample, scheme=scheme)
-    if sample.units != scheme.units:
-        raise DataError(f"it puts {scheme.units} units on test, and here are {sample.units}. List the withdrawn too.")
+    units = constant_units(scheme) if scheme._is_own else scheme.units
+    if units not in (None, sample.units):
+        raise DataError(f"it puts {units} units on test, and here are {sample.units}. List the withdrawn too.")
     if scheme._is_own:
         return _under_own(sample, scheme)
     data = sample._interval_data()

@@ -31,7 +31,7 @@ from jaxcensor.runtime.compiling.kernels import entry_point
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.records import Record, note, replace
 from jaxcensor.schemes.causes import as_names, as_shares
-from jaxcensor.schemes.declared import declare_fields, field_values, plain_fields
+from jaxcensor.schemes.declared import declare_fields, field_values, shown_fields
 from jaxcensor.schemes.notation import write_removals
 from jaxcensor.schemes.replay import Replay
 from jaxcensor.schemes.support import RowTimes, Source, check_causes, check_rows
@@ -557,11 +557,11 @@ class Scheme(Record):
         """How many units go on test."""
         if "units" in vars(self):  # a user's field
             return vars(self)["units"]
-        return _CONSTRUCTORS["example_of"](self).units
+        return _CONSTRUCTORS["units_of"](self)
 
     def __repr__(self) -> str:
         if self._is_own:
-            return f"{type(self).__name__}({', '.join(f'{name}={x!r}' for name, x in plain_fields(self).items())})"
+            return f"{type(self).__name__}({', '.join(f'{name}={x}' for name, x in shown_fields(self).items())})"
 
         def shown(name: str) -> str:
             value = getattr(self, name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcensor.models.steps import Steps, values_of_steps
 from jaxcensor.schemes.base import Scheme
-from jaxcensor.schemes.declared import plain_fields
+from jaxcensor.schemes.declared import shown_fields
 from jaxcensor.schemes.kinds.adaptive import AdaptiveProgressive, BinomialRemovals
 from jaxcensor.schemes.kinds.generalized import FirstFailure, GeneralizedOrder, PfeiferRecords, Records, SequentialOrder
 from jaxcensor.schemes.kinds.groups import ConditionedScheme, Groups
@@ -56,8 +56,7 @@ def described(scheme: Scheme) -> dict[str, object]:
         removed = np.asarray(scheme.removed).tolist()
         return {"kind": "joint", "sizes": list(scheme.sizes), "removed": removed, "covariates": _covariates(scheme)}
     if scheme._is_own:
-        fields = {name: repr(value) for name, value in plain_fields(scheme).items()}
-        return {"kind": "own", "name": cls.__name__, "fields": fields}
+        return {"kind": "own", "name": cls.__name__, "fields": shown_fields(scheme)}
     if isinstance(scheme, Hybrid):
         kind = "hybrid" if cls is Hybrid else cls.__name__
         return {"kind": kind, "removed": np.asarray(scheme.removed).tolist(), **rule_of(scheme)}

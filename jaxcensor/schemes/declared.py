@@ -53,7 +53,12 @@ def field_values(cls: type[Record], args: tuple[Any, ...], named: dict[str, Any]
     return {name: (_leaf if name in leaf_names(cls) else _frozen)(name, values[name]) for name in names}
 
 
-def plain_fields(scheme: Record) -> dict[str, Any]:
-    """Its fields, with Python's own numbers and lists in place of arrays."""
-    values = {name: vars(scheme)[name] for name in argument_names(type(scheme))}
-    return {name: x.tolist() if hasattr(x, "tolist") and not traced(x) else x for name, x in values.items()}
+def shown_fields(scheme: Record) -> dict[str, str]:
+    """Its fields as text. A function goes by its name, since its address differs in the next process."""
+
+    def shown(value: Any) -> str:
+        if callable(value):
+            return getattr(value, "__name__", type(value).__name__)
+        return repr(value.tolist() if hasattr(value, "tolist") and not traced(value) else value)
+
+    return {name: shown(vars(scheme)[name]) for name in argument_names(type(scheme))}

@@ -237,7 +237,8 @@ class Study(Tabled):
         """Pitman closeness: a row for each cell, quantity and pair of methods, in the order they were given.
 
         Among the replications ``used``, where both gave an estimate, ``closeness`` is the share in which ``first`` was
-        strictly nearer the truth, and ``ties`` the share in which they were equally near.
+        strictly nearer the truth, and ``ties`` the share in which they were equally near. A row is ``few`` if
+        fewer than half were used.
 
         >>> import jaxcensor as jc
         >>> study = jc.simulate(jc.Exponential(scale=3.0), jc.TypeII(20, 10), ["mle", "em"], reps=100)
@@ -262,7 +263,9 @@ class Study(Tabled):
             for (i, j), count in zip(pairs, counts.tolist(), strict=True):
                 found.append([index, rows[i][1], rows[i][0], rows[j][0], *pitman_closeness(*count)])
         names = ["cell", "quantity", "first", "second", "closeness", "closeness_se", "ties", "used"]
-        return pd.DataFrame(found, columns=names)
+        announce([first_word_of_few(self)])
+        table = pd.DataFrame(found, columns=names)
+        return table.assign(few=(table["used"] > 0) & (2 * table["used"] < self._reps))
 
     def replications(self) -> "pd.DataFrame":
         """A row for each cell, replication, method and quantity. A replication that failed has NaN and its status.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcensor.errors import DataError
 from jaxcensor.typesetting.formats import Table, formatter
-from jaxcensor.typesetting.labels import Joined, Renamed, renamed
+from jaxcensor.typesetting.labels import Joined, Renamed, relabelled, renamed
 from jaxcensor.typesetting.numbers import Number, checked_decimals, shown
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def _cell(value: Any, decimals: int | None, labels: Renamed) -> str:
         return shown(value, decimals)  # type: ignore[arg-type]
     if value is None or type(value).__name__ == "NAType":
         return Number("")
-    return labels.get(value, value) if isinstance(value, str) else str(value)
+    return relabelled(value, labels) if isinstance(value, str) else str(value)
 
 
 def _levels(key: object) -> tuple[object, ...]:

@@ -25,6 +25,9 @@ _LETTERS = (
     "chi psi omega"
 )
 _LATEX |= {chr(0x3B1 + i): "$o$" if name == "o" else f"$\\{name}$" for i, name in enumerate(_LETTERS.split())}
+_CAPITALS = r"A B \Gamma \Delta E Z H \Theta I K \Lambda M N \Xi O \Pi P - \Sigma T \Upsilon \Phi X \Psi \Omega"
+_LATEX |= {chr(0x391 + i): f"${name}$" for i, name in enumerate(_CAPITALS.split())}
+_LATEX |= {"\u2264": r"$\le$", "\u2265": r"$\ge$", "\u2260": r"$\ne$", "\u221e": r"$\infty$", "\u2212": "$-$"}
 
 
 class Math(str):
@@ -70,6 +73,19 @@ def renamed(given: object, math: Iterable[str] = ()) -> Renamed:
     return {label: Math(label) for label in math} | dict(given or {})
 
 
+def relabelled(text: str, labels: Renamed) -> str:
+    """What to show for some text. A method's label may have had a loss added to it, after a hyphen."""
+    stem = next(
+        (
+            stem
+            for stem, label in labels.items()
+            if isinstance(label, Math) and text.startswith(f"{stem}-") and label == stem
+        ),
+        None,
+    )
+    return labels.get(text, text if stem is None else Joined(labels[stem], text.removeprefix(stem)))
+
+
 def math_among(labels: Iterable[object]) -> list[str]:
     """Those that are mathematics, as plain text."""
     return list(dict.fromkeys("".join(label) for label in labels if isinstance(label, Math)))
@@ -88,7 +104,7 @@ def latex_text(text: str) -> str:
 def markdown_text(text: str) -> str:
     """Even in a formula, a bar would end the cell and an angle bracket could open a tag."""
     if isinstance(text, Math):
-        return text.replace("|", r"\vert ").replace("<", r"\lt ").replace(">", r"\gt ")
+        return text.replace(r"\|", r"\Vert ").replace("|", r"\vert ").replace("<", r"\lt ").replace(">", r"\gt ")
     return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", re.sub(r"\s+", " ", text))
 
 

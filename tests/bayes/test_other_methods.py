@@ -210,6 +210,8 @@ def test_draws_of_ones_own():
     assert row["r_hat"] < 1.01
     with pytest.warns(jc.FitWarning, match="rests on a tail that the draws hardly reach"):
         post.estimate(lambda d: d.scale**20)
+    heavy = jc.Posterior.from_draws(jc.Exponential, SAMPLE, {"scale": stats.invgamma(1.9).rvs(4000, random_state=0)})
+    assert np.isnan(heavy.summary().loc["scale", "sd"])
     with pytest.warns(jc.FitWarning, match="R-hat is"):
         assert not jc.Posterior.from_draws(jc.Exponential, SAMPLE, {"scale": np.sort(DRAWS)}).converged
 

@@ -34,3 +34,10 @@ def test_a_fit_takes_the_expected_information_of_a_joint_test():
 def test_a_duration_with_a_heavy_tail_warns():
     with pytest.warns(jc.FitWarning, match="may be infinite"):
         jc.compare_plans(jc.Lomax(0.8, 1.0), jc.Hybrid("0*5"), [])
+
+
+@pytest.mark.exhaustive
+def test_units_that_never_fail_are_not_counted_as_failures():
+    with pytest.warns(jc.FitWarning, match="never end"):
+        row = jc.compare_plans(jc.cured(jc.Exponential)(1.0, 0.3), jc.TypeII(10, 8), []).iloc[0]
+    assert (row["failures"], row["duration"]) == (pytest.approx(3.0, abs=0.05), np.inf)

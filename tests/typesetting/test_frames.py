@@ -100,7 +100,9 @@ def test_bad_input_is_refused(frame):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_the_latex_compiles(frame, tmp_path):
-    tables = jc.table(frame, "latex") + jc.table(pd.DataFrame({"[x]": [1e-30, np.inf], "*": ["#~^", "[a]"]}), "latex")
+    tables = jc.table(frame, "latex") + jc.table(
+        pd.DataFrame({"[x]": [1e-30, np.inf], "*": ["#~^", "[Δ ≥ ∞]"]}), "latex"
+    )
     document = rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{tables}\end{{document}}"
     (tmp_path / "paper.tex").write_text(document, encoding="utf-8")
     run = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, capture_output=True, text=True)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxcensor import checks
+from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError
 from jaxcensor.families.catalogue.exponential import Exponential
 from jaxcensor.families.family import Family
@@ -15,7 +16,7 @@ from jaxcensor.families.model import causes_of
 from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.kernels import entry_point
-from jaxcensor.runtime.precision import namespace
+from jaxcensor.runtime.precision import namespace, tracing
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample, Scheme, constructor
 from jaxcensor.schemes.kinds.adaptive import AdaptedSample
@@ -23,6 +24,8 @@ from jaxcensor.schemes.kinds.field import FieldSample, IntervalSample, RightCens
 from jaxcensor.schemes.kinds.generalized import FirstFailure
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.kinds.ordered import OrderedSample, Progressive, TypeII, require_finite_lives
+
+_SCALES = 1.0, 1e6, 1e-6
 
 
 class _WithScheme(FieldSample):
@@ -84,16 +87,30 @@ def drawn_by(scheme: Scheme, key: Array, dist: Family) -> Sample:
     return sample
 
 
-_example = entry_point(lambda scheme, key: drawn_by(scheme, key, Exponential(1.0)))
+_example = entry_point(lambda scheme, key, scale: drawn_by(scheme, key, Exponential(scale)))
 
 
 @constructor
-def example_of(scheme: Scheme) -> Sample:
-    """A sample of standard exponential lives, which shows the number of units and the type of censoring."""
+def example_of(scheme: Scheme, number: int = 0) -> Sample:
+    """A sample of exponential lives, which shows the type of censoring. Each ``number`` has its own key and scale."""
     with jax.core.eval_context():
-        key = seed_key(0)
+        key = seed_key(number)
     try:
-        return _example(scheme, key)
+        return _example(scheme, key, np.float64(_SCALES[number]))
     except AttributeError as error:
         cause = f"{type(scheme).__name__}.draw must take any distribution, and fails for an exponential"
         raise DataError(f"{cause}: {error}") from error
+
+
+def constant_units(scheme: Scheme) -> int | None:
+    """On the host, how many units its samples have, unless that depends on the lives, as under late entry."""
+    first, *others = (example_of(scheme, number).units for number in range(len(_SCALES)))
+    return int(first) if all(each == first for each in others) else None
+
+
+@constructor
+def units_of(scheme: Scheme) -> AnyArray | int:
+    """Where samples differ in that, it is the field n, or else the number of their rows."""
+    if tracing():
+        return example_of(scheme).units
+    return constant_units(scheme) or vars(scheme).get("n") or len(example_of(scheme)._interval_data().units)

@@ -69,6 +69,7 @@ class CellLayout(TypedDict):
     family: str | None  # None for a user's
     params: dict[str, float]
     design: dict[str, object]
+    keeps_intervals: NotRequired[bool]  # a store that lacks this holds no credible interval without its estimate
     math: NotRequired[list[str]]  # the labels that are mathematics
 
 
@@ -92,6 +93,7 @@ def layout(cell: CellRunner, math: Sequence[str] = ()) -> CellLayout:
         "family": _built_in_name(type(truth)),
         "params": _floats(truth.params),
         "design": described(scheme),
+        "keeps_intervals": True,
     }
     if math:
         found["math"] = list(math)

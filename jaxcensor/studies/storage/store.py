@@ -102,6 +102,8 @@ class Store:
         import pyarrow as pa
         from pyarrow import parquet
 
+        if not self.cells[cell].get("keeps_intervals"):  # or its coverage would pool two kinds of block
+            columns = [Column.of(column[:3], column.status)._replace(true=column.true) for column in columns]
         size, rows = len(columns[0].status), self.cells[cell]["rows"]
         numbers = {k: np.concatenate([np.broadcast_to(getattr(c, k), size) for c in columns]) for k in _NUMBERS}
         status = np.concatenate([column.status for column in columns])

@@ -9,7 +9,7 @@ from jaxcensor.studies.storage.manifest import CellLayout
 from jaxcensor.studies.summary.measures import FEW_NOTE, OF_INTERVALS, Measure, SummaryRow
 from jaxcensor.studies.summary.notation import Notation, notation_of
 from jaxcensor.typesetting.formats import DAGGER, Table
-from jaxcensor.typesetting.labels import Joined, Renamed
+from jaxcensor.typesetting.labels import Joined, Renamed, relabelled
 from jaxcensor.typesetting.numbers import Number, rounded, shown
 
 OF_CELLS = ("failures", "duration")
@@ -75,7 +75,7 @@ def widened(
     """The truth gets a column if there are several, and n, m, k and T each get one if some scheme has them."""
 
     def label(text: str) -> str:
-        return labels.get(text, text)
+        return relabelled(text, labels)
 
     notations = [notation_of(cell["design"], cell["units"])._asdict() for cell in cells]
     stubs = [name for name in Notation._fields if any(each[name] for each in notations)]
@@ -101,5 +101,5 @@ def widened(
         )
     order = [cell for cell, _ in groups]
     breaks = frozenset(i for i in range(1, len(order)) if order[i] != order[i - 1] and len(order) > len(cells))
-    has_marks = any(isinstance(entry, Joined) for row in rows for entry in row)
+    has_marks = any(DAGGER in getattr(entry, "pieces", ()) for row in rows for entry in row)
     return Table(titles, rows, (f"{DAGGER} {FEW_NOTE}",) if has_marks else (), breaks)

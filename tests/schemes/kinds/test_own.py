@@ -159,3 +159,18 @@ def test_bad_fields_and_uses_are_explained():
     ignored = type("Ignored", (jc.TypeII,), {"draw": lambda self, key, dist: None})(15, 10)
     with pytest.warns(jc.FitWarning, match="The draw of Ignored is not used"):
         jc.simulate(TRUTH, ignored, reps=100)
+
+
+def test_the_units_of_a_scheme_with_late_entry_depend_on_the_lives():
+    class Late(jc.Scheme):
+        n: int
+        entry: object
+
+        def draw(self, key, dist):
+            lives, entry = dist.rvs(key, self.n), jnp.full(self.n, self.entry())
+            return jc.Sample.right_censored(jnp.maximum(lives, entry), lives > entry, 1 * (lives > entry), entry)
+
+    scheme = Late(50, lambda: 30.0)
+    sample = scheme.draw(KEY, jc.Exponential(100.0))
+    assert (scheme.units, repr(scheme)) == (50, "Late(n=50, entry=<lambda>)")
+    assert 20 < sample.under(scheme).units < 50

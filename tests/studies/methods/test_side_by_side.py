@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import jaxcensor as jc
+from jaxcensor.studies.storage import manifest
 
 TRUTH, SCHEME, LAW = jc.Exponential(3.0), jc.TypeII(15, 10), stats.gamma(10, scale=0.1)
 CONJUGATE, PRIOR = {"scale": nd.InverseGamma(3.0, 5.0)}, {"scale": nd.Gamma(2.0, 0.5)}
@@ -56,6 +57,25 @@ def test_a_credible_interval_stands_where_its_estimate_does_not_exist():
     assert undefined[["used", "undefined", "intervals_used"]].to_numpy().tolist() == [[0, 200, 200]] * 2
     assert_frame_equal(undefined[["coverage", "width"]], sound[["coverage", "width"]])
     assert sound.loc["hpd", "width"] < sound.loc["equal-tailed", "width"]
+
+
+def test_a_store_that_holds_no_such_intervals_gains_none(tmp_path, monkeypatch):
+    methods, layout = (
+        jc.Bayes(CONJUGATE, [jc.SquaredError(), jc.Linex(-1.0)], interval=["equal-tailed", "hpd"]),
+        manifest.layout,
+    )
+    with monkeypatch.context() as older:
+        older.setattr(manifest, "layout", lambda *given: layout(*given) | {"keeps_intervals": False})
+        jc.simulate(TRUTH, SCHEME, methods, reps=100, store=tmp_path)
+    summary = jc.simulate(TRUTH, SCHEME, methods, reps=200, store=tmp_path).summary()
+    assert summary["intervals_used"].tolist() == [200, 200, 0, 0]
+
+
+def test_a_label_stays_mathematics_beside_its_loss():
+    method = jc.Bayes(CONJUGATE, [jc.SquaredError(), jc.Linex(-1.0)], interval=["equal-tailed", "hpd"])
+    assert r"{c}{$\hat\theta$-linex(-1)}" in jc.simulate(
+        TRUTH, SCHEME, {jc.Math(r"\hat\theta"): method}, reps=200
+    ).table("latex")
 
 
 def compare(method, single, rtol, **options):
