@@ -73,16 +73,21 @@ class Approximation(Posterior):
     def _doubts(self, quantity: Quantity, loss: Loss, estimates: AnyArray, mode: Model) -> list[str]:
         title, name = APPROXIMATIONS[self.method], quantity if isinstance(quantity, str) else "the quantity"
         expectation, nodes, caveats = loss._expectation.format(name), self._nodes, []
+        reports = (
+            []
+            if nodes.paths is None
+            else [tail_report(loss, each, nodes.log_weights, nodes.paths, 0) for each in self._values(quantity)[1]]
+        )
+        if np.isnan(estimates).any() and not all(report.admitted for report in reports):
+            return [f"No estimate under {loss!r}: {name} can be negative, and entropy loss is for a positive quantity."]
         if np.isnan(estimates).any():
             cause = "fails for " + expectation if self.converged else "has no smooth peak to expand about"
             return [f'No estimate under {loss!r}: {title} {cause}. Use "quadrature".']
         scale = np.asarray(_scale(as_argument(function_of(mode, quantity), mode), mode))
         if np.any(((scale != Scale.PLAIN) & (estimates < 0)) | ((scale == Scale.LOGIT) & (estimates > 1))):
             caveats.append(f'{title} fails here: it puts {name} outside its range. Use "quadrature".')
-        if nodes.paths is not None:
-            reports = [tail_report(loss, each, nodes.log_weights, nodes.paths, 0) for each in self._values(quantity)[1]]
-            if any((report.ratios >= 1).any() or not report.admitted for report in reports):
-                caveats.append(f"{title} gives a number, but {expectation} does not exist.")
+        if any((report.ratios >= 1).any() or not report.admitted for report in reports):
+            caveats.append(f"{title} gives a number, but {expectation} does not exist.")
         return caveats
 
     def _estimates(self, quantity: Quantity, loss: Loss, mle: AnyArray | None) -> tuple[AnyArray, list[str]]:

@@ -220,7 +220,7 @@ class OwnLoss(Loss):
                     raise DataError("a loss of your own must give one number for each true value.")
 
     def __repr__(self) -> str:
-        return f"the loss {self._name}"
+        return "your own loss" if self._name == "own-loss" else f"the loss {self._name}"
 
     @property
     def _name(self) -> str:

@@ -22,7 +22,7 @@ from jaxcensor.errors import DataError, announce, unknown
 from jaxcensor.estimation.estimate import Quantity
 from jaxcensor.estimation.intervals.scales import METHODS
 from jaxcensor.estimation.result import Fit, fixed_parameters, interval_with_caveat, require_single_fit, standard_error
-from jaxcensor.families.model import Model
+from jaxcensor.families.model import Model, is_conditional
 from jaxcensor.typesetting.labels import marked
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class _Asked(NamedTuple):
     def among(self, known: tuple[str, ...]) -> dict[str, str]:
         """Those that a method has, or else its usual one, each with what its two headings begin with."""
         kinds = [each for each in self.intervals if each in known] or [known[0]]
-        return {each: f"{each} " if len(kinds) > 1 else "" for each in kinds}
+        return {each: f"{each} " if self.intervals else "" for each in kinds}
 
 
 class _Method(NamedTuple):
@@ -102,7 +102,7 @@ def _of_fit(fit: Fit, quantity: Quantity, asked: _Asked) -> tuple[Figures, list[
     for kind, prefix in asked.among(METHODS).items():
         low, high, caveat = interval_with_caveat(fit, quantity, asked.level, kind, asked.reps, asked.seed)
         figures |= {f"{prefix}lower": low, f"{prefix}upper": high}
-        caveats.append(caveat)
+        caveats.append(caveat.replace('Use method="', 'Use interval="'))
     return figures, caveats
 
 
@@ -146,6 +146,7 @@ def estimates(
             By default, the free parameters.
         level: The level of the intervals.
         interval: One kind or several. A method takes those that it has, or else "log-wald" or "equal-tailed".
+            If any is given, the headings name each method's.
         reps: How many new samples a bootstrap refits.
         seed: The seed of those samples.
 
@@ -173,7 +174,13 @@ def estimates(
         for row, (name, quantity) in enumerate(wanted.items()):
             if isinstance(quantity, str) and quantity not in method.model.params:
                 continue
-            figures, said = _figures(method, quantity, asked, is_first)
+            try:
+                figures, said = _figures(method, quantity, asked, is_first)
+            except AttributeError as error:
+                if not is_conditional(method.model):
+                    raise
+                remedy = "A model gives its distribution by at, as in lambda m: m.at(...).sf(10)."
+                raise DataError(f"the quantity {name!r} fails for {label}: {error}. {remedy}") from error
             if np.ndim(figures["estimate"]):
                 raise DataError(f"the quantity {name!r} must be one number. Give each its own label.")
             for heading, value in figures.items():

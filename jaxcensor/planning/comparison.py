@@ -1,7 +1,7 @@
 """``compare_plans``: what each of some schemes is expected to cost, and the precision that it promises."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,9 +20,12 @@ from jaxcensor.runtime.batching import stack, take
 from jaxcensor.runtime.compiling.kernels import compiled
 from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.schemes.base import Censoring, Scheme
+from jaxcensor.schemes.catalogue import described
 from jaxcensor.schemes.kinds.inspection import ProgressiveInterval
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
+from jaxcensor.schemes.papers import notation_of
 from jaxcensor.schemes.queries import censoring_of, check_scheme_support
+from jaxcensor.typesetting.frames import with_usual_columns
 from jaxcensor.typesetting.labels import marked
 
 if TYPE_CHECKING:
@@ -57,10 +60,20 @@ def _criteria(
     return [Mean(value(one, total / reps), se) for one, se in zip(criteria, errors, strict=True)]
 
 
-def _by_label(given: object, label_of: Callable[[object], str]) -> dict[str, object]:
+def _by_label(given: object, label_of: Callable[[object], str]) -> dict[str, Any]:
     if isinstance(given, Mapping):
         return dict(given)
-    return {label_of(each): each for each in (given if isinstance(given, list | tuple) else [given])}
+    listed = given if isinstance(given, list | tuple) else [given]
+    labelled = {label_of(each): each for each in listed}
+    if len(labelled) < len(listed):
+        raise DataError("two of these would have the same label. Give a dict that labels them.")
+    return labelled
+
+
+def _label(scheme: object) -> str:
+    if not isinstance(scheme, Scheme):
+        raise DataError(f"compare_plans takes schemes, such as jc.TypeII(20, 8), not {scheme!r}.")
+    return str(notation_of(described(scheme), int(scheme.units)))
 
 
 def compare_plans(
@@ -106,10 +119,9 @@ def compare_plans(
         dist, names = with_fixed(dist, fixed)
         require_single(dist, "compare_plans")
         values = PlanningValues(stack([dist]), np.ones(1), names)
-        ready = [design_criterion(each, values) for each in wanted.values()]  # type: ignore[arg-type]
-        for label, scheme in _by_label(schemes, repr).items():
-            if not isinstance(scheme, Scheme):
-                raise DataError(f"compare_plans takes schemes, such as jc.TypeII(20, 8), not {scheme!r}.")
+        ready = [design_criterion(each, values) for each in wanted.values()]
+        for label, scheme in _by_label(schemes, _label).items():
+            _label(scheme)  # for its check
             check_scheme_support(scheme, type(dist))
             failures, duration, caveat = _course(values, scheme, reps, seed)
             figures = zip(wanted, _criteria(values, scheme, ready, reps, seed) if ready else (), strict=True)
@@ -118,4 +130,5 @@ def compare_plans(
                 rows[label] |= {name: value, f"{name}_se": se}
             caveats.append(caveat)
     announce(caveats)
-    return marked(pd.DataFrame.from_dict(rows, orient="index").rename_axis("scheme"), [*rows, *wanted])
+    table = marked(pd.DataFrame.from_dict(rows, orient="index").rename_axis("scheme"), [*rows, *wanted])
+    return with_usual_columns(table, [name for name in table.columns if not name.endswith("_se")])

@@ -4,6 +4,7 @@
 - ``kinds``: the schemes, each with the kind of sample that it gives, and field data.
 - ``causes``: how a sample holds the causes of its failures.
 - ``declared``, ``adoption``: the fields of a user's own scheme, and the check that a scheme could have made some data.
+- ``papers``: a scheme as a paper's table names it.
 - ``by_unit``: each unit's part of the log-likelihood.
 - ``queries``: what other packages ask of a sample or a scheme, such as its likelihood.
 - ``support``, ``nelson_aalen``, ``replay``, ``resampling``, ``notation``, ``catalogue``: the check against a family's

@@ -197,10 +197,10 @@ def _has_chains(request: Request) -> bool:
     return any(isinstance(method, Bayes) and settings_of(method).draws for method in request.methods.values())
 
 
-def _workload(request: Request, cell: CellSpec) -> Workload:
+def _workload(request: Request, cell: CellSpec, runner: MethodRunner) -> Workload:
     if _has_chains(request):
         return Workload()
-    refits = request.options.resamples if request.options.has_bootstrap else 1
+    refits = request.options.resamples if request.options.has_bootstrap and isinstance(runner, EstimatorRunner) else 1
     return workload_of(request.reps * refits, len(request.truths) * len(request.schemes), cell.simulator)
 
 
@@ -272,8 +272,9 @@ def cells_of(request: Request) -> tuple[list[CellRunner], list[str]]:
             quantities[type(truth), model] = _quantities(request.quantities, truth, model, fixed)
         cell = CellSpec(index, truth, scheme, model, fixed, quantities[type(truth), model], {}, request.options, size)
         cell = replace(cell, targets=_targets(cell, wanted, refusals))
-        runners, workload = _runners(cell, request.methods, priors), _workload(request, cell)
-        cells.append(CellRunner(cell, list(request.methods), runners, request.reps, workload))
+        runners = _runners(cell, request.methods, priors)
+        workloads = [_workload(request, cell, runner) for runner in runners]
+        cells.append(CellRunner(cell, list(request.methods), runners, request.reps, workloads))
 
     for causes in refusals.values():
         if len(causes) == len(cells):

@@ -31,6 +31,7 @@ def test_the_real_data_table_has_each_methods_figures(frame):
     assert_allclose(frame["MLE"], [3 * wanted, wanted / 3], rtol=1e-7)
     laws = stats.invgamma(5, scale=10), stats.gamma(5, scale=0.1)
     assert_allclose(frame[HOSTILE], [[law.mean(), law.std(), *law.interval(0.95)] for law in laws], rtol=1e-6)
+    assert list(frame[HOSTILE]) == ["estimate", "sd", "equal-tailed lower", "equal-tailed upper"]
     assert_allclose(frame["GE"], [[2.0], [0.4]], rtol=1e-7)
 
 

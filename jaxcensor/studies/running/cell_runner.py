@@ -26,9 +26,9 @@ class CellRunner:
     """A cell with the runners of its methods. In each call, ``turn`` spreads the work over the local devices."""
 
     def __init__(
-        self, spec: CellSpec, labels: list[str], runners: Sequence[MethodRunner], reps: int, workload: Workload
+        self, spec: CellSpec, labels: list[str], runners: Sequence[MethodRunner], reps: int, workloads: list[Workload]
     ) -> None:
-        self.spec, self.runners, self._workload = spec, runners, workload
+        self.spec, self.runners, self._workloads = spec, runners, workloads
         self.rows = sorted((row for runner in runners for row in runner.rows), key=lambda row: labels.index(row[0]))
         self.block_size = block_for(min((runner.block_size for runner in runners), default=2**32), reps)
         self.true_values = {name: self._true_value(quantity) for name, quantity in spec.quantities.items()}
@@ -57,16 +57,17 @@ class CellRunner:
 
     def pilot(self, turn: int, runner: int, reps: int) -> object:
         """The findings of one runner's pilot."""
-        with on_device(turn), planned(self._workload):
+        with on_device(turn), planned(self._workloads[runner]):
             return self.runners[runner].pilot(reps)
 
     def block(self, turn: int, replications: range, pilots: list[object]) -> list[Column]:
         """A column for each of ``rows``."""
         indices, columns = np.arange(replications.start, replications.stop), {}
-        with on_device(turn), planned(self._workload):
+        with on_device(turn), planned(min(self._workloads)):
             targets = {name: draw_target(self.spec, target, indices) for name, target in self.spec.targets.items()}
-            for runner, pilot in zip(self.runners, pilots, strict=True):
-                columns.update(runner.run(indices, targets, pilot))
+            for runner, pilot, workload in zip(self.runners, pilots, self._workloads, strict=True):
+                with planned(workload):
+                    columns.update(runner.run(indices, targets, pilot))
         true: dict[str, np.ndarray | float] = {
             **self.true_values,
             **{name: each.true for name, each in targets.items()},

@@ -1,1 +1,1 @@
-"""The performance ``measures`` with their Monte Carlo errors, schemes in the papers' ``notation``, and ``tables``."""
+"""The performance ``measures`` with their Monte Carlo errors, and ``tables`` of them."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxcensor.errors import unknown
+from jaxcensor.schemes.papers import Notation, notation_of
 from jaxcensor.studies.storage.manifest import CellLayout
 from jaxcensor.studies.summary.measures import FEW_NOTE, OF_INTERVALS, Measure, SummaryRow
-from jaxcensor.studies.summary.notation import Notation, notation_of
 from jaxcensor.typesetting.formats import DAGGER, Table
 from jaxcensor.typesetting.labels import Joined, Renamed, relabelled
 from jaxcensor.typesetting.numbers import Number, rounded, shown
@@ -32,12 +32,12 @@ def checked_measures(given: Sequence[str] | str) -> list[str]:
 
 
 def _headings(summary: list[SummaryRow], measures: list[str]) -> list[_Heading]:
-    """A method's estimates stand once, before its intervals. It gets a column of failures if it has any."""
+    """A method's estimates stand once, before any intervals. It gets a column of failures if it has any."""
     headings = []
     for method in dict.fromkeys(row.method for row in summary):
         own = [row for row in summary if row.method == method]
-        intervals = list(dict.fromkeys(row.interval for row in own))
-        if len(intervals) == 1:
+        intervals = list(dict.fromkeys(row.interval for row in own if row.intervals_used))
+        if intervals and len({row.interval for row in own}) == 1:
             headings += [_Heading(method, None, name) for name in measures]
         else:
             headings += [_Heading(method, None, name) for name in measures if name not in OF_INTERVALS]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import jaxcensor as jc
 from jaxcensor.schemes.catalogue import described
-from jaxcensor.studies.summary.notation import notation_of
+from jaxcensor.schemes.papers import notation_of
 from jaxcensor.typesetting.numbers import rounded
 
 

@@ -43,6 +43,10 @@ class Notation(NamedTuple):
     T: str
     scheme: str
 
+    def __str__(self) -> str:
+        sizes = [f"{name} = {value}" for name, value in zip(self._fields[:-1], self[:-1], strict=True) if value]
+        return ", ".join([self.scheme, *sizes])
+
 
 def _numbers(values: Any) -> str:
     return ", ".join(f"{x:.6g}" for x in (values if isinstance(values, list) else [values]))
