@@ -10,7 +10,11 @@ import pytest
 
 import jaxcensor as jc
 
-pytestmark = pytest.mark.xdist_group("parity")
+# Some cases are chosen because most of their samples have no estimate.
+pytestmark = [
+    pytest.mark.xdist_group("parity"),
+    pytest.mark.filterwarnings("ignore:.* rests on only .* replications:jaxcensor.FitWarning"),
+]
 exhaustive = pytest.mark.exhaustive
 
 EXPONENTIAL, WEIBULL, SHIFTED = jc.Exponential(3.0), jc.Weibull(1.5, 3.0), jc.ShiftedExponential(3.0, 1.0)
@@ -108,11 +112,12 @@ def compare_posteriors(
             return *NOTHING, "undefined" if post is None else "not_converged"
         with warnings.catch_warnings(record=True, action="always", category=jc.FitWarning) as caught:
             estimate = post.estimate(quantity, loss)
+        ends = post.interval(quantity, method=interval)
         if np.isnan(estimate) and "no MLE" in str(caught[0].message):
-            return *NOTHING, str(jc.fit(type(truth), post.sample, fixed=fixed).status)
+            return np.nan, *ends, str(jc.fit(type(truth), post.sample, fixed=fixed).status)
         if caught:
-            return *NOTHING, "undefined" if np.isnan(estimate) else "not_converged"
-        return estimate, *post.interval(quantity, method=interval), "converged"
+            return np.nan, *ends, "undefined" if np.isnan(estimate) else "not_converged"
+        return estimate, *ends, "converged"
 
     assert_agree(study, single, verdicts, share=share)
 

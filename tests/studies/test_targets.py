@@ -35,6 +35,7 @@ def test_the_measures_of_a_plug_in_prediction_are_the_exact_ones():
         (jc.TypeI(6, 4.0), jc.Removed(1, 2)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* rests on only .* replications:jaxcensor.FitWarning")
 def test_a_target_that_only_some_samples_have(scheme, target):
     study = jc.simulate(EXPONENTIAL, scheme, quantities=[], targets=target, reps=40)
     table = study.replications()

@@ -21,7 +21,10 @@ from pandas.testing import assert_frame_equal
 import jaxcensor as jc
 from jaxcensor.studies.storage import manifest
 
-pytestmark = pytest.mark.xdist_group("format-1")
+pytestmark = [
+    pytest.mark.xdist_group("format-1"),
+    pytest.mark.filterwarnings("ignore:.* rests on only .* replications:jaxcensor.FitWarning"),
+]
 FOLDER, REPS = Path(__file__).parent.with_name("format-1-more"), 20
 EXPONENTIAL, WEIBULL, SCHEME = jc.Exponential(3.0), jc.Weibull(1.5, 3.0), jc.TypeII(15, 10)
 PRIOR = {"scale": nd.Gamma(2.0, 0.5)}
