@@ -90,9 +90,9 @@ def test_a_fit_keeps_its_digits_far_from_the_baseline():
     assert tuple(far.interval(lambda m: m.at(x=2021).ppf(0.1))) == pytest.approx(tuple(want), rel=1e-6)
 
 
-def test_what_has_no_formula_is_refused():
-    with pytest.raises(jc.DataError, match=r"Joint.*jc\.simulate"):
-        jc.information(TRUTH, jc.Joint([3, 3], [2, 2], covariates={"x": [0, 1]}))
+def test_what_has_no_information_is_refused():
+    with jax.enable_x64(True), pytest.raises(jc.DataError, match="Joint gives is found by simulation, outside jit"):
+        jax.jit(lambda model: jc.information(model, jc.Joint([3, 3], [2, 2], covariates={"x": [0, 1]})))(TRUTH)
     with pytest.raises(jc.DataError, match="covariate"):
         jc.information(TRUTH, jc.TypeII(20, 8))
 

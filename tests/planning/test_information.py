@@ -125,7 +125,7 @@ def test_a_fit_can_take_its_intervals_from_it():
     [
         ((jc.Weibull, jc.Complete(5)), {}, "takes a distribution"),
         ((WEIBULL, [0, 0, 2]), {}, "takes a scheme"),
-        ((WEIBULL, jc.AdaptiveProgressive([1, 1], 3.0)), {}, "use jc.simulate"),
+        ((WEIBULL, jc.AdaptiveProgressive([1, 1], 3.0)), {"reps": 3}, "reps must be a whole number from 100"),
         ((WEIBULL, jc.Complete(5)), {"fixed": ["shap"]}, "Did you mean 'shape'"),
         ((WEIBULL, jc.Complete(5)), {"fixed": ["shape", "scale"]}, "none is left"),
     ],

@@ -45,8 +45,7 @@ def _models(flags: ModelFlags) -> tuple[dict[str, type[Model]], list[dict[str, A
         except jc.DataError as error:
             lacking = [key for key in flags.formulas if key not in (*EFFECTS, *spec_of(family).names)]
             message = f"{family.__name__} has no parameter {lacking[0]!r}." if lacking else error.cause
-            unknown = dict.fromkeys(_RANKED, math.nan)
-            refused.append({"family": name, "status": "not_applicable", **unknown, "message": message})
+            refused.append({"family": name, "status": "not_applicable", "message": message, "estimates": {}})
     if not models:
         keys = " and ".join(flags.formulas)
         raise jc.DataError(f"no family takes formulas for {keys}. To list their parameters, run jaxcensor families.")
@@ -65,7 +64,8 @@ def _rank(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
         return 0 if (table["status"] == "converged").any() else NO_ESTIMATE
     table, shown = table.reset_index(), (*_RANKED, *(_GOODNESS if arguments.goodness else ()))
     names = {model.__name__: name for name, model in models.items()}
-    rows = table.drop(columns="fit").assign(family=table["family"].map(names)).to_dict("records") + refused
+    rows = table.drop(columns="fit").assign(family=table["family"].map(names)).to_dict("records")
+    rows += [dict.fromkeys(rows[0], math.nan) | row for row in refused]
     ranked = [row for row in rows if row["status"] == "converged"]
     best = table["fit"].iloc[0]
     uses = uses_of_fit(best, arguments, flags, interval) if ranked else []
