@@ -51,6 +51,7 @@ def first_of_each_status(table):
     ],
     ids=["Lomax", "Dagum", "fixed"],
 )
+@pytest.mark.filterwarnings("ignore:.* rests on only .* replications:jaxcensor.FitWarning")
 def test_failed_replications_are_those_that_fit_refuses(truth, scheme, options):
     table = assert_matches_single_fits(truth, scheme, 1500, first_of_each_status, **options)
     assert {"converged", "no_maximum"} <= set(table["status"])
