@@ -497,7 +497,8 @@ class Scheme(Record):
     """Whether it is a user's, which its ``draw`` alone defines."""
 
     def __init_subclass__(cls) -> None:
-        if not any(each.__module__.startswith("jaxcensor.") for each in cls.__mro__[: cls.__mro__.index(Scheme)]):
+        below = cls.__mro__[: cls.__mro__.index(Scheme)]
+        if not any(each.__module__.startswith("jaxcensor.schemes.kinds.") for each in below):
             cls._is_own, cls._fields_are_final = True, False
             declare_fields(cls)
             if "draw" in vars(cls):
