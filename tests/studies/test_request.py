@@ -61,6 +61,7 @@ def test_a_wrong_family():
     assert mean["mse"] == pytest.approx(stats.weibull_min(1.5, scale=20).var() / 10, abs=4 * mean["mse_se"])
 
 
+@pytest.mark.filterwarnings("ignore:.* rests on only .* replications:jaxcensor.FitWarning")
 @pytest.mark.parametrize(
     ("truth", "scheme"),
     [
