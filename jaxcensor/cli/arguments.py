@@ -7,18 +7,11 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
+from jaxcensor.cli.reading_flags import LAYOUTS_HELP, add_reading
 from jaxcensor.errors import DataError
-from jaxcensor.files.tables.headings import ROLES
 
 Value = TypeVar("Value")
 
-_LAYOUTS_HELP = """The columns of the file tell what kind of sample it holds:
-  time[,count][,entry]            complete
-  time,removed                    progressive Type-II
-  time,failed,removed             inspections
-  time,event[,count][,entry]      right-censored; event is 1 for a failure
-  lower,upper[,count][,entry]     intervals; an empty upper is still running
-The layouts of Minitab, JMP, ReliaSoft, R, SurPyval, CDISC and others are read too."""
 _PRIORS_HELP = """Priors:
   gamma(shape,rate)  inverse-gamma(shape,scale)  exponential(rate)  beta(a,b)
   normal(mu,sigma)  log-normal(mu,sigma)  half-normal(scale)  half-cauchy(scale)
@@ -168,23 +161,6 @@ def _add_report(command: argparse.ArgumentParser, subject: str) -> None:
     command.add_argument("--report", type=_non_empty, metavar="FILE", help=f"write an HTML page about the {subject}")
 
 
-def _add_reading(command: argparse.ArgumentParser) -> None:
-    """Add the data file, and the options of ``jc.read``."""
-    command.add_argument("file", help="a CSV, TSV or .xlsx file, or - for standard input")
-    group = command.add_argument_group("reading the file", "Common names and codes are understood without these.")
-    for role in ROLES:
-        group.add_argument(f"--{role}", metavar="COLUMN", help=f"take this column as {role}")
-    group.add_argument("--cause", metavar="COLUMN", help="take this column as the mode of each failure")
-    group.add_argument("--until", metavar="COLUMN", help="and this as the age by which it had to fail to be seen")
-    group.add_argument("--ignore", nargs="+", action="extend", metavar="COLUMN", help="leave these columns out")
-    group.add_argument(
-        "--failure-codes", nargs="+", action="extend", metavar="CODE", help="any other code means still running"
-    )
-    group.add_argument("--sheet", help="of a workbook")
-    group.add_argument("--decimal", choices=".,", metavar="MARK", help="a point or a comma")
-    group.add_argument("--encoding", help="such as cp850")
-
-
 def _add_covariates(command: argparse.ArgumentParser, conditions: str) -> argparse._ArgumentGroup:
     """Add the flags that make a model, with this help for ``--at``."""
     group = command.add_argument_group("covariates")
@@ -209,7 +185,8 @@ def _add_fitting(command: argparse.ArgumentParser, intervals: str) -> argparse._
     command.add_argument("--seed", type=int, default=0, help="of the chains, or of fit's bootstrap (default: 0)")
     command.add_argument("--scheme", type=_non_empty, metavar="KEYS", help=_SCHEME_HELP)
     _add_report(command, "fit")
-    _add_reading(command)
+    command.add_argument("file", help="a CSV, TSV or .xlsx file, or - for standard input")
+    add_reading(command)
     purpose = "Any of these makes bayes the default method: exact if it can be, or nuts."
     bayes = command.add_argument_group("Bayes", purpose)
     _add_prior(bayes, "for each free parameter; by default a weak one, which is printed")
@@ -348,14 +325,14 @@ def parser() -> argparse.ArgumentParser:
         _add_fit,
         usage="file",
         purpose="fit a family to a sample, or rank them all",
-        notes=[_FIT_HELP, _LAYOUTS_HELP, _FORMULAS_HELP, _PRIORS_HELP],
+        notes=[_FIT_HELP, LAYOUTS_HELP, _FORMULAS_HELP, _PRIORS_HELP],
     )
     add(
         "predict",
         _add_predict,
         usage="file --family FAMILY",
         purpose="predict unseen failures",
-        notes=[_PREDICT_HELP, _LAYOUTS_HELP, _FORMULAS_HELP, _PRIORS_HELP],
+        notes=[_PREDICT_HELP, LAYOUTS_HELP, _FORMULAS_HELP, _PRIORS_HELP],
     )
     add(
         "plan",

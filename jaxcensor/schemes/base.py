@@ -30,6 +30,7 @@ from jaxcensor.models.rows import model_for
 from jaxcensor.runtime.compiling.kernels import entry_point
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.records import Record, note, replace
+from jaxcensor.schemes.calendar import Calendar
 from jaxcensor.schemes.causes import as_names, as_shares
 from jaxcensor.schemes.declared import declare_fields, field_values, shown_fields
 from jaxcensor.schemes.notation import write_removals
@@ -143,6 +144,7 @@ class Sample(Record, Observed):
 
     _source: Source | None = note(default=None)
     _reading: str | None = note(default=None)
+    _calendar: Calendar | None = note(default=None)
     _fields_are_final = True
     _shares: ClassVar[Any] = None
     """A field in each kind that can name its failures' causes. See ``causes``."""

@@ -22,7 +22,9 @@ from jaxcensor.likelihood.terms import ExactTerm, IntervalTerm, LeftTruncationTe
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace
+from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Censoring, Covariates, IntervalData, Sample, Scheme, Simulator, simulated_lives
+from jaxcensor.schemes.calendar import Calendar
 from jaxcensor.schemes.kinds import groups
 from jaxcensor.schemes.kinds.grouped import GroupedSample
 from jaxcensor.schemes.kinds.ordered import OrderedScheme
@@ -200,6 +202,16 @@ def simplest_form(sample: Sample, model: type[Model]) -> Sample:
 def located(sample: Sample, rows: np.ndarray, file: str | None, reading: str | None = None) -> Sample:
     """A copy that knows which row of which file each of its own came from, for errors, and how that was read."""
     return sample._located(rows, file, reading)
+
+
+def calendar_of(sample: Sample) -> Calendar | None:
+    """None unless it was read from dates or from a warranty chart."""
+    return sample._calendar
+
+
+def with_calendar(sample: Sample, calendar: Calendar | None) -> Sample:
+    """A copy that has this calendar. Make it last, since ``located`` and ``replace`` drop a calendar."""
+    return replace(sample, _source=sample._source, _reading=sample._reading, _calendar=calendar)
 
 
 def check_sample_support(sample: Sample, model: type[Model], fixed: Parameters | None = None) -> None:
