@@ -1,7 +1,8 @@
 """``read``: open a table, infer its layout from the headings, parse its columns and build the sample."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,22 +17,33 @@ from jaxcensor.files.samples.covariates import (
     split_entries,
 )
 from jaxcensor.files.samples.extras import find_extras, with_extras
+from jaxcensor.files.samples.field import doubtful_ages, read_field_data, read_instead_of_ages
+from jaxcensor.files.samples.field_data import FieldData
 from jaxcensor.files.samples.layouts import Layout, check_annotations, find_layout, no_layout
+from jaxcensor.files.samples.options import Options, checked_options
 from jaxcensor.files.samples.roles import Assignment, assign_roles
 from jaxcensor.files.samples.unused import check_unused
 from jaxcensor.files.samples.values import Parsed, in_rows, parse_values
 from jaxcensor.files.tables.cells import Cell, as_cell
 from jaxcensor.files.tables.contents import Contents
 from jaxcensor.files.tables.header import absent_column, no_time_column
-from jaxcensor.files.tables.headings import EXTRA_ROLES, READ_OPTIONS, ROLES, TIME_ROLES, ExplicitRoles, Heading
-from jaxcensor.files.tables.sources import open_table, source_name
-from jaxcensor.files.tables.table import Table
+from jaxcensor.files.tables.headings import (
+    DATE_OPTIONS,
+    EXTRA_ROLES,
+    READ_OPTIONS,
+    ROLES,
+    TIME_ROLES,
+    ExplicitRoles,
+    Heading,
+)
+from jaxcensor.files.tables.sources import open_source, source_name
+from jaxcensor.files.tables.table import Grid, Table
 from jaxcensor.files.tables.text import normalise, plural
 from jaxcensor.models.conditions import conditions_of
 from jaxcensor.models.steps import Steps
 from jaxcensor.runtime.batching import take
 from jaxcensor.schemes.base import Sample
-from jaxcensor.schemes.queries import located, with_covariates
+from jaxcensor.schemes.queries import located, with_calendar, with_covariates
 
 _TRUNCATIONS = {"entry": "late entry", "until": "right truncation"}
 
@@ -175,15 +187,60 @@ def _build_with_covariates(
         )
 
 
-def _sentence(sample: Sample, layout: Layout, file: str | None, notes: list[str]) -> str:
+def _sentence(sample: Sample, title: str, is_scheme: bool, file: str | None, notes: list[str]) -> str:
     units, failures = int(sample.units), int(sample.failures)
-    rest = "removed" if layout.is_scheme else "censored"
+    rest = "removed" if is_scheme else "censored"
     counts = f"{units:,} {plural('unit', units)}, {failures:,} failed, {units - failures:,} {rest}"
     kinds = [words for name, words in _TRUNCATIONS.items() if getattr(sample, name, None) is not None]
     truncation = f" with {' and '.join(kinds)}" if kinds else ""
     groups = len(getattr(sample, "parts", ()))
-    title = f"{groups:,} groups, each with {layout.title}" if groups > 1 else layout.title
+    title = f"{groups:,} groups, each with {title}" if groups > 1 else title
     return "; ".join([f"Read {file or 'the table'} as {title}{truncation}: {counts}", *notes]) + "."
+
+
+def _step_notes(steps: Mapping[str, Steps]) -> list[str]:
+    return [f"took {name} as {profile!r} for every unit" for name, profile in steps.items()]
+
+
+def _in_file(doubts: list[str], file: str | None) -> list[str]:
+    return [f"{file}: {doubt}" if file else doubt for doubt in doubts]
+
+
+def _read_ages(
+    table: Table, options: Options, steps: Mapping[str, Steps], file: str | None, grids: list[Grid]
+) -> Reading:
+    """The sample in a table that holds ages."""
+    if error := absent_column(table.headings, options.explicit, table.header_row):
+        raise error
+    positions = find_covariates(table, options.covariates)
+    table, preview = preview_columns(table)
+    roles, convention = _checked_roles(table, preview, options.codes is not None)
+    extras = find_extras(table, roles, options.extras)
+    columns = _collected(table, roles, positions.values(), [extra.position for extra in extras.values()])
+    parsed = parse_values(table, roles.used, columns, convention, options.codes, options.decimal, positions)
+    table.doubts.extend(doubtful_covariates(parsed.covariates, parsed.rows))
+    table.doubts.extend(check_one_sample(roles.headings, columns.unused, roles.used))
+    parsed = with_extras(table, roles, extras, columns, parsed)
+    unused_notes = check_unused(table, roles, columns, parsed, [extras[role].position for role in parsed.extras])
+    layout = find_layout(parsed.values)
+    assert layout is not None
+    sample, rows = _build_with_covariates(layout, parsed, roles.used, steps, table.doubts)
+    if layout.required == ("time",):
+        table.doubts.extend(doubtful_ages(grids, options))
+    found = {name: table.headings[i] for name, i in positions.items()}
+    notes = _role_notes(roles.used) + parsed.notes + covariate_notes(parsed.covariates, found) + _step_notes(steps)
+    sentence = _sentence(sample, layout.title, layout.is_scheme, file, notes + unused_notes + table.notes)
+    return Reading(located(sample, rows, file, sentence), sentence, _in_file(table.doubts, file), found)
+
+
+def _field_reading(field: FieldData, steps: Mapping[str, Steps], file: str | None) -> Reading:
+    """The sample of a warranty chart or a table of dates, with its covariates and its calendar."""
+    with in_rows(field.rows.tolist()):
+        sample = with_covariates(field.sample, {**field.covariates, **steps} or None)
+    notes = field.notes + covariate_notes(field.covariates, field.headings) + _step_notes(steps)
+    sentence = _sentence(sample, field.title, False, file, notes)
+    sample = with_calendar(located(sample, field.rows, file, sentence), field.calendar)
+    return Reading(sample, sentence, _in_file(field.doubts, file), field.headings)
 
 
 def read_described(
@@ -197,7 +254,7 @@ def read_described(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    **headings: str | None,
+    **headings: Any,
 ) -> Reading:
     """What ``read`` gives, with a sentence for the commands to print. An option that is None counts as not given.
 
@@ -205,6 +262,7 @@ def read_described(
     """
     names, steps = _covariate_names(covariates), steps or {}
     file = source_name(source)
+    dating = {name: value for name in DATE_OPTIONS if (value := headings.pop(name, None)) is not None}
     named = {role: name for role in EXTRA_ROLES if (name := headings.pop(role, None)) is not None}
     if "cause" in named and failure_codes is not None and not (headings.get("event") or headings.get("censored")):
         headings["event"] = named["cause"]
@@ -212,31 +270,18 @@ def read_described(
     if decimal not in (None, ".", ","):
         raise DataError(f'decimal must be "." or ",", not {decimal!r}.')
     codes = None if failure_codes is None else _as_cells(failure_codes)
+    options = checked_options(explicit, named, names, codes, decimal, **dating)
     try:
-        table = open_table(source, explicit, sheet=sheet, decimal=decimal, encoding=encoding)
-        if error := absent_column(table.headings, explicit, table.header_row):
-            raise error
-        positions = find_covariates(table, names)
-        table, preview = preview_columns(table)
-        roles, convention = _checked_roles(table, preview, codes is not None)
-        extras = find_extras(table, roles, named)
-        columns = _collected(table, roles, positions.values(), [extra.position for extra in extras.values()])
-        parsed = parse_values(table, roles.used, columns, convention, codes, decimal, positions)
-        table.doubts.extend(doubtful_covariates(parsed.covariates, parsed.rows))
-        table.doubts.extend(check_one_sample(roles.headings, columns.unused, roles.used))
-        parsed = with_extras(table, roles, extras, columns, parsed)
-        unused_notes = check_unused(table, roles, columns, parsed, [extras[role].position for role in parsed.extras])
-        layout = find_layout(parsed.values)
-        assert layout is not None
-        sample, rows = _build_with_covariates(layout, parsed, roles.used, steps, table.doubts)
+        opened = open_source(source, sheet=sheet, decimal=decimal, encoding=encoding)
+        field = read_field_data(opened.grids, options)
+        if field is None:
+            try:
+                return _read_ages(opened.table(explicit), options, steps, file, opened.grids)
+            except DataError as fault:
+                field = read_instead_of_ages(opened.grids, options, fault)
+        return _field_reading(field, steps, file)
     except DataError as fault:
         raise DataError(fault.cause, fault.row, file) from None
-    found = {name: table.headings[i] for name, i in positions.items()}
-    notes = _role_notes(roles.used) + parsed.notes + covariate_notes(parsed.covariates, found)
-    notes += [f"took {name} as {profile!r} for every unit" for name, profile in steps.items()]
-    sentence = _sentence(sample, layout, file, notes + unused_notes + table.notes)
-    doubts = [f"{file}: {doubt}" if file else doubt for doubt in table.doubts]
-    return Reading(located(sample, rows, file, sentence), sentence, doubts, found)
 
 
 def read(
@@ -248,6 +293,10 @@ def read(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    in_service: str | None = None,
+    as_of: str | date | None = None,
+    unit: str | None = None,
+    dates: str | None = None,
     **columns: str,
 ) -> Sample:
     """Read a sample from a file or a data frame. The columns tell what kind of sample it is.
@@ -297,6 +346,10 @@ def read(
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
+        in_service=in_service,
+        as_of=as_of,
+        unit=unit,
+        dates=dates,
         **columns,
     )
     announce(reading.doubts)

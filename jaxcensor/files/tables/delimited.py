@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from jaxcensor.errors import DataError
 from jaxcensor.files.tables.cells import is_number
 from jaxcensor.files.tables.header import PREVIEW_ROWS, find_header, table_from_rows
 from jaxcensor.files.tables.headings import ExplicitRoles
-from jaxcensor.files.tables.table import MAX_COLUMNS, Row, Table, check_row_count
+from jaxcensor.files.tables.table import MAX_COLUMNS, Grid, Row, Table, check_row_count
 
 _DELIMITERS = ",;\t|"  # the first wins a tie; a space is tried only if all of these fail
 _FEW = 100  # a line of more delimiters than this, and nothing else, is not worth splitting
@@ -52,10 +53,15 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         raise DataError(f"this is not valid CSV ({error}).", line_number + 1) from None
 
 
-def _score(text: str, delimiter: str, explicit: ExplicitRoles) -> _Score:
+def _preview(text: str, delimiter: str) -> list[Row]:
     preview: list[Row] = []
     with suppress(DataError):  # quotes are often invalid under the wrong delimiter
         preview.extend(islice(_rows(text, delimiter), PREVIEW_ROWS))
+    return preview
+
+
+def _score(text: str, delimiter: str, explicit: ExplicitRoles) -> _Score:
+    preview = _preview(text, delimiter)
     header = find_header(preview, explicit)
     if header is None:
         return _Score(last_row_width=len(preview[-1][1]) if preview else 0)
@@ -102,10 +108,24 @@ def _name_row_names(text: str) -> str:
     return f'""{start[1]}{text}' if widths and set(widths[1:]) == {widths[0] + 1} else text
 
 
-def table_from_text(text: str, explicit: ExplicitRoles, decimal: str | None) -> Table:
-    """The table in delimited text. ``decimal`` is the decimal mark, if the user gave one."""
+def tidied(text: str) -> str:
+    """The text as the next two functions take it. One with too many rows is refused."""
     check_row_count(text.count("\n") - 1)
-    text = _name_row_names(text.removesuffix(_DOS_END_OF_FILE))
+    return _name_row_names(text.removesuffix(_DOS_END_OF_FILE))
+
+
+def grids_from_text(text: str, notes: list[str]) -> list[Grid]:
+    """The rows under each delimiter that the text holds. ``notes`` say how it was decoded."""
+    return [
+        Grid(_preview(text, delimiter), partial(_rows, text, delimiter), list(notes), [], delimiter)
+        for delimiter in _DELIMITERS
+        if delimiter in text
+    ]
+
+
+def table_from_text(text: str, notes: list[str], decimal: str | None, explicit: ExplicitRoles) -> Table:
+    """The table in delimited text. ``decimal`` is the decimal mark, if the user gave one."""
     delimiter = _detect_delimiter(text, explicit)
     table = table_from_rows(_rows(text, delimiter), explicit, delimiter)
+    table.notes.extend(notes)
     return _rejoin_decimal_commas(table, decimal) if len(table.headings) == 1 else table

@@ -89,7 +89,9 @@ ROLES = tuple(_SYNONYMS)
 """What a column can hold. Each is also an option of ``read``."""
 EXTRA_ROLES = ("cause", "until")
 """What a column can add to any layout. These are options too."""
-READ_OPTIONS = (*ROLES, *EXTRA_ROLES, "ignore", "failure_codes", "sheet", "decimal", "encoding")
+DATE_OPTIONS = ("in_service", "as_of", "unit", "dates")
+"""The options for a warranty chart or a table of dates."""
+READ_OPTIONS = (*ROLES, *EXTRA_ROLES, *DATE_OPTIONS, "ignore", "failure_codes", "sheet", "decimal", "encoding")
 """All the options of ``read``, which the command has as flags."""
 TIME_ROLES = ("time", "lower", "upper")
 """Every table has a column with one of these roles."""

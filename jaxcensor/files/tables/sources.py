@@ -2,20 +2,29 @@
 
 import os
 import sys
-from typing import IO, AnyStr, cast
+from collections.abc import Callable
+from functools import partial
+from typing import IO, AnyStr, NamedTuple, cast
 
 from jaxcensor.errors import DataError
-from jaxcensor.files.tables.delimited import table_from_text
+from jaxcensor.files.tables.delimited import grids_from_text, table_from_text, tidied
 from jaxcensor.files.tables.encoding import decode
-from jaxcensor.files.tables.frames import is_frame, table_from_frame
+from jaxcensor.files.tables.frames import grids_from_frame, is_frame, table_from_frame
 from jaxcensor.files.tables.headings import ExplicitRoles
-from jaxcensor.files.tables.table import Table
+from jaxcensor.files.tables.table import Grid, Table
 
 MAX_BYTES = 500_000_000
 MAX_LINE_BYTES = 10_000_000
 _READ_SIZE = 2**20
 _ZIP_SIGNATURE = b"PK\x03\x04"  # an .xlsx file is a ZIP archive
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+
+
+class Opened(NamedTuple):
+    """A source that has been read to its end, and the two ways to look at it."""
+
+    table: Callable[[ExplicitRoles], Table]  # the one table whose header names a time
+    grids: list[Grid]  # the places where a chart or a table of dates could stand
 
 
 def _is_standard_input(source: object) -> bool:
@@ -89,25 +98,23 @@ def _refuse_sheet(sheet: str | None) -> None:
         raise DataError("sheet is for an .xlsx workbook, and this is not one.")
 
 
-def open_table(
-    source: object, explicit: ExplicitRoles, *, sheet: str | None, decimal: str | None, encoding: str | None
-) -> Table:
-    """The table in a source that ``source_name`` has accepted. The keywords are those of ``read``."""
+def open_source(source: object, *, sheet: str | None, decimal: str | None, encoding: str | None) -> Opened:
+    """Open a source that ``source_name`` has accepted. The keywords are those of ``read``."""
     if is_frame(source):
         _refuse_sheet(sheet)
-        return table_from_frame(source, explicit)
+        return Opened(partial(table_from_frame, source), grids_from_frame(source))
     content = _read_content(source)
     if isinstance(content, str):
         content = content.encode(errors="replace")
         encoding = "utf-8"
     if content.startswith(_ZIP_SIGNATURE):
-        from jaxcensor.files.tables.workbooks import table_from_workbook  # openpyxl is slow to import
+        from jaxcensor.files.tables import workbooks  # openpyxl is slow to import
 
-        return table_from_workbook(content, explicit, sheet, MAX_BYTES)
+        book = workbooks.open_workbook(content, MAX_BYTES)
+        return Opened(partial(workbooks.table_from_workbook, book, sheet), workbooks.grids_from_workbook(book, sheet))
     if content.startswith(_XLS_SIGNATURE):
         raise DataError("this is an old .xls workbook, or one with a password. Save it as plain .xlsx or CSV.")
     _refuse_sheet(sheet)
     text, notes = decode(content, encoding)
-    table = table_from_text(text, explicit, decimal)
-    table.notes.extend(notes)
-    return table
+    text = tidied(text)
+    return Opened(partial(table_from_text, text, notes, decimal), grids_from_text(text, notes))

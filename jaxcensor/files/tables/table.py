@@ -1,6 +1,6 @@
 """``Table``: the headings and rows of any source, before the cells are given a meaning."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from jaxcensor.errors import DataError
@@ -38,3 +38,17 @@ def check_row_count(count: int) -> None:
     """Refuse a table of more than ``MAX_ROWS`` rows."""
     if count > MAX_ROWS:
         raise DataError(f"a table can have at most {MAX_ROWS:,} rows. Merge equal rows, with a column named count.")
+
+
+class Grid(NamedTuple):
+    """The rows of a source before a header is found among them: those of one sheet, or those under one delimiter.
+
+    A frame's column labels are its row 0.
+    """
+
+    preview: list[Row]  # the first rows. Their columns need not line up with those of ``rows``
+    rows: Callable[[], Iterator[Row]]
+    notes: list[str]  # these two are complete only when the rows have been read
+    doubts: list[str]
+    delimiter: str = ""
+    sheet: str = ""

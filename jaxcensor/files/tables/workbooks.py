@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from xml.etree.ElementTree import fromstring
 
 from openpyxl.reader.excel import ExcelReader
@@ -16,7 +17,7 @@ from jaxcensor.errors import DataError
 from jaxcensor.files.tables.header import PREVIEW_ROWS, find_header, table_from_rows
 from jaxcensor.files.tables.headings import ExplicitRoles
 from jaxcensor.files.tables.sheets import Shared, Sheet, read_sheet
-from jaxcensor.files.tables.table import Row, Table
+from jaxcensor.files.tables.table import Grid, Row, Table
 from jaxcensor.files.tables.text import normalise, option
 
 _DAMAGE_ERRORS = (
@@ -101,20 +102,48 @@ def _titles_with_times(book: _Workbook, explicit: ExplicitRoles) -> list[str]:
     return list(dict.fromkeys([*sure, *headers]))
 
 
-def table_from_workbook(data: bytes, explicit: ExplicitRoles, title: str | None, max_bytes: int) -> Table:
-    """The table in the sheet of this title, or else in the one that holds times. ``data`` is an .xlsx file."""
+def _sheet_notes(book: _Workbook, title: str) -> list[str]:
+    return [f"used the sheet {title!r}"] if len(book.parts) > 1 else []
+
+
+def _formula_doubts(sheet: Sheet) -> list[str]:
+    if sheet.doubtful_row is None:
+        return []
+    return [
+        f"the formula in row {sheet.doubtful_row} may never have been calculated, and its saved result was used. "
+        "Recalculate the workbook in a spreadsheet, and save it."
+    ]
+
+
+def _all_rows(book: _Workbook, title: str, doubts: list[str]) -> Iterator[Row]:
+    sheet = book.sheet(title)
+    doubts += _formula_doubts(sheet)
+    return _filled_rows(sheet)
+
+
+def open_workbook(data: bytes, max_bytes: int) -> _Workbook:
+    """The workbook in an .xlsx file."""
     with _reporting_damage():
-        book = _Workbook(data, max_bytes)
+        return _Workbook(data, max_bytes)
+
+
+def grids_from_workbook(book: _Workbook, wanted: str | None) -> list[Grid]:
+    """The rows of the sheet of this title, or else of each."""
+    grids = []
+    for title in book.parts if wanted is None else [_title_named(book, wanted)]:
+        preview, doubts = list(_filled_rows(book.sheet(title, PREVIEW_ROWS))), list[str]()
+        rows = partial(_all_rows, book, title, doubts)
+        grids.append(Grid(preview, rows, _sheet_notes(book, title), doubts, sheet=title))
+    return grids
+
+
+def table_from_workbook(book: _Workbook, title: str | None, explicit: ExplicitRoles) -> Table:
+    """The table in the sheet of this title, or else in the one that holds times."""
     title, *others = _titles_with_times(book, explicit) if title is None else [_title_named(book, title)]
     sheet = book.sheet(title)
     table = table_from_rows(_filled_rows(sheet), explicit)._replace(column_numbers=sheet.column_numbers())
-    if len(book.parts) > 1:
-        table.notes.insert(0, f"used the sheet {title!r}")
+    table.notes[:0] = _sheet_notes(book, title)
     if others:
         table.doubts.append(f"the sheet {others[0]!r} may hold times too. Name one, as in {option('sheet', [title])}.")
-    if sheet.doubtful_row is not None:
-        table.doubts.append(
-            f"the formula in row {sheet.doubtful_row} may never have been calculated, and its saved result was used. "
-            "Recalculate the workbook in a spreadsheet, and save it."
-        )
+    table.doubts.extend(_formula_doubts(sheet))
     return table

@@ -1,0 +1,63 @@
+"""``FieldData``: what a warranty chart and a table of dates both give, and the steps that their readers share."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcensor.errors import DataError
+from jaxcensor.files.samples.covariates import Covariates
+from jaxcensor.files.samples.options import Options
+from jaxcensor.files.tables.dates import parse_date, settle_order
+from jaxcensor.files.tables.header import absent_column
+from jaxcensor.files.tables.headings import Heading
+from jaxcensor.files.tables.table import Grid, Row, Table
+from jaxcensor.files.tables.text import plural
+from jaxcensor.schemes.base import Sample
+from jaxcensor.schemes.calendar import Calendar
+
+_MAX_LISTED = 8  # columns in a note
+
+
+class FieldData(NamedTuple):
+    """A sample whose ages come from the calendar, and how it was read."""
+
+    sample: Sample  # as yet without its covariates
+    rows: np.ndarray  # the source's row for each of the sample's
+    calendar: Calendar
+    title: str
+    notes: list[str]
+    doubts: list[str]
+    covariates: Covariates
+    headings: dict[str, Heading]  # of the covariates
+
+
+def table_below(
+    grid: Grid, preview: Sequence[Row], rest: Iterator[Row], position: int, headings: list[Heading], options: Options
+) -> Table:
+    """The table whose header is at this position of the first rows. It must have every column that an option names."""
+    header_row = preview[position][0] or None
+    if error := absent_column(headings, options.explicit, header_row):
+        raise error
+    if position:
+        grid.notes.append(f"skipped {position} {plural('row', position)} above the column names")
+    title = "; ".join(str(cell) for _, cells in preview[:position] for cell in cells)
+    body = chain(preview[position + 1 :], rest)
+    return Table(header_row, headings, body, grid.notes, grid.doubts, grid.delimiter, title)
+
+
+def day_given(as_of: str, order: str | None) -> date:
+    """The day that the option ``as_of`` gives. The table's order of day and month need not be the user's."""
+    written = parse_date(as_of)
+    if written is None:
+        raise DataError(f'{as_of!r} is no date. Give the day the data were taken, as in as_of="2025-06-30".')
+    return written.day(settle_order({as_of: written}, {as_of: 0}, order))
+
+
+def ignored_notes(table: Table, unused: Collection[int]) -> list[str]:
+    """A note that lists the columns at these positions as left out."""
+    names = [table.column_name(i) for i in unused]
+    more = f" and {len(names) - _MAX_LISTED} more columns" if len(names) > _MAX_LISTED else ""
+    return [f"ignored {', '.join(names[:_MAX_LISTED])}{more}"] if names else []
