@@ -311,6 +311,27 @@ class Sample(Record, Observed):
         """
         return _CONSTRUCTORS["groups"](samples, covariates)
 
+    @staticmethod
+    def join(samples: Sequence["Sample"]) -> "Sample":
+        """Samples of any kinds as one table of field data, whose log-likelihood is the sum of theirs.
+
+        Units that one sample last saw running at some age, and that enter a later one at that age with the same
+        covariates, are taken to be the same units. Their rows are spliced, so each is counted once, at its latest age.
+
+        A cumulative table or chart that is simply newer holds the old one's units already. It replaces that one, and
+        must not be joined to it.
+
+        Args:
+            samples: The samples, oldest first. They need the same covariates, and ages in the same unit.
+
+        >>> march = Sample.right_censored([20, 31], event=[1, 0], count=[2, 98])
+        >>> april = Sample.right_censored([45, 61], event=[1, 0], count=[3, 95], entry=[31, 31])
+        >>> both = Sample.join([march, april])
+        >>> both, both.times, both.count
+        (<Sample of 100 units, 5 failed>, array([20., 45., 61.]), array([ 2.,  3., 95.]))
+        """
+        return _CONSTRUCTORS["join"](samples)
+
     def under(self, scheme: "Scheme") -> "Sample":
         """The same data, with the scheme that made them. A bootstrap then draws its samples under that scheme.
 
