@@ -12,5 +12,6 @@ Each part imports only those listed before it. Only ``priors``, and what builds 
 - ``integration``: quadrature, importance sampling, Markov chains and the conjugate update, which give the weighted set.
   Also the formulas of Lindley and of Tierney and Kadane, whose result is an ``approximation``.
 - ``requests``, ``posterior``, ``e_bayes``: the public calls.
+- ``restoring``, ``reexpansion``: a saved posterior, or a saved approximation, put together again.
 - ``side_by_side``: the table of several methods' estimates.
 """

@@ -10,5 +10,6 @@
 - ``expectations``, ``information``: what a test is expected to give, by simulation, and its Fisher information.
 - ``effects``: tests of a model's coefficients, and acceleration factors.
 - ``boundaries``, ``messages``, ``result``, ``fit``: the host's layer, which checks input, explains and warns.
+- ``restoring``: a saved fit put together again.
 - ``checking``: nonparametric estimates, goodness of fit, the likelihood ratio test, and ranking families.
 """

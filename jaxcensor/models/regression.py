@@ -8,8 +8,9 @@ The coefficients depend on the levels of the factors. So the class that ``regres
 a call with values picks the subclass that has a ``Design``.
 """
 
+import ast
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache, reduce
 from operator import add
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, SupportsIndex
@@ -39,14 +40,15 @@ from jaxcensor.families.model import (
     with_logs,
 )
 from jaxcensor.families.specification import Parameters
-from jaxcensor.models.design import Design, Formulas, Slope, variables_in
-from jaxcensor.models.formula import parsed
+from jaxcensor.models.design import Design, Formulas, Levels, Slope, variables_in
+from jaxcensor.models.formula import Variable, parsed
 from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED
 from jaxcensor.runtime.compiling.fingerprints import Digest
 from jaxcensor.runtime.compiling.keys import class_fingerprint
 from jaxcensor.runtime.precision import namespace
 
 EFFECTS: tuple[Any, ...] = ("aft", "ph")
+_LITERAL = re.compile(r"""(['"])(\\.|[^\\])*?\1""")
 
 
 def link(dist: Model, name: str) -> AnyArray:
@@ -238,6 +240,21 @@ def with_design(model: type[Regression], design: Design) -> type[Regression]:
     """The subclass of a template that has these coefficients."""
     rules = tuple((key, rule_for(model._base, key)) for key in EFFECTS if key in dict(design.formulas))
     return _bound(model._template, design, rules)  # type: ignore[arg-type]
+
+
+def with_levels(model: type[Regression], factors: Iterable[tuple[Variable, Levels]]) -> type[Regression]:
+    """The subclass of a template whose factors have these levels."""
+    return with_design(model, Design(model._recipe.formulas, tuple(factors)))
+
+
+def written_formulas(model: type[Regression]) -> dict[str, str]:
+    """The formulas as ``regression`` was given them. The class's name shows each as a literal, after its key."""
+    formulas, rest = {}, model._recipe.text
+    for key, _ in model._recipe.formulas:
+        literal = _LITERAL.match(rest, len(f"{key}="))
+        assert literal is not None
+        formulas[key], rest = ast.literal_eval(literal[0]), rest[literal.end() :].removeprefix(", ")
+    return formulas
 
 
 def for_columns(model: type[Regression], columns: Mapping[str, Any]) -> type[Regression]:
