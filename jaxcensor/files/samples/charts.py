@@ -11,7 +11,7 @@ from jaxcensor.errors import DataError
 from jaxcensor.files.samples.chart_cells import Chart, read_chart_cells
 from jaxcensor.files.samples.chart_header import ChartHeader
 from jaxcensor.files.samples.covariates import doubtful_covariates, find_covariates
-from jaxcensor.files.samples.field_data import FieldData, day_given
+from jaxcensor.files.samples.field_data import FieldData, date_given
 from jaxcensor.files.samples.options import Options
 from jaxcensor.files.samples.values import in_rows
 from jaxcensor.files.tables.periods import Period, named_period, period_of
@@ -37,7 +37,7 @@ def _last_given(chart: Chart, options: Options) -> int | None:
     if options.as_of is None:
         return None
     named = named_period(options.as_of)
-    day = named.last_day if named else day_given(options.as_of, options.order)
+    day = named.last_day if named else date_given(options.as_of, options.order)[0]
     period = period_of(day, chart.unit)
     if day != period.last_day:
         remedy = f"Empty the cells of {period}, and give {_as_of(chart, period.number - 1)}."
@@ -71,9 +71,7 @@ def _by_age(chart: Chart, given: int | None, doubts: list[str]) -> tuple[np.ndar
     if given is not None:
         return (when - 1, given, False) if may_count_own and given == last - 1 else (when, given, from_one)
     if cell := _first((when <= last) & ~is_filled & (chart.shipped > 0)[:, None]):
-        cause = (
-            f"{chart.unit} {chart.columns[cell[1]]} in service is blank, but other rows reach {chart.name(last)}."
-        )
+        cause = f"{chart.unit} {chart.columns[cell[1]]} in service is blank, but other rows reach {chart.name(last)}."
         remedy = f"Write 0 where nothing came back, or give the last day of the data, as in {_as_of(chart, last)}."
         raise DataError(f"{cause} {remedy}", chart.rows[cell[0]])
     if may_count_own:
@@ -173,9 +171,7 @@ def read_chart(table: Table, header: ChartHeader, options: Options) -> FieldData
         raise DataError("failure_codes needs a column of codes, and a warranty chart has none. Leave the option out.")
     chart, covariates = read_chart_cells(table, header, options)
     if options.unit not in (None, chart.unit):
-        raise DataError(
-            f"this chart's ages are in {chart.unit}s. Leave out {option('unit', [str(options.unit)])}."
-        )
+        raise DataError(f"this chart's ages are in {chart.unit}s. Leave out {option('unit', [str(options.unit)])}.")
     if cell := _first(np.isnan(chart.shipped)[:, None] & (chart.returns > 0)):
         raise DataError("there are returns, but the number of units shipped is blank. Fill it in.", chart.rows[cell[0]])
     chart = chart._replace(shipped=np.nan_to_num(chart.shipped))

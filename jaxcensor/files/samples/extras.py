@@ -78,25 +78,28 @@ def _with_survivors(parsed: Parsed, heading: Heading, cells: Sequence[Cell], dou
     return parsed if event.all() else parsed._replace(values={**parsed.values, "event": event})
 
 
-def _causes(heading: Heading, cells: Sequence[Cell], parsed: Parsed, most: int) -> np.ndarray:
-    """Each entry's cause as it is first spelt, or None."""
-    failed, code_of = _failed(parsed), {cell: as_code(cell) for cell in dict.fromkeys(cells)}
+def parse_causes(
+    heading: Heading, cells: Sequence[Cell], failed: np.ndarray, rows: Sequence[int], is_named: bool
+) -> np.ndarray:
+    """Each entry's cause as it is first spelt, or None. A column that an option names may hold more of them."""
+    code_of = {cell: as_code(cell) for cell in dict.fromkeys(cells)}
     names: dict[str, str | None] = {}
     for cell, code in code_of.items():
         is_unknown = code in _MASKED or code in MISSING_CODES
         names.setdefault(code, None if is_unknown else as_level(cell) if isinstance(cell, str) else code)
     causes = np.array([names[code_of[cell]] for cell in cells], object)
     listed = set(causes[failed]) - {None}
-    if len(listed) > most:
+    if len(listed) > (_MOST_CAUSES if is_named else _MOST_GUESSED):
         raise DataError(f"{heading} holds {len(listed)} different causes, which is too many. Group them.")
     if (contradicted := ~failed & np.isin(causes.astype(str), list(listed))).any():
         i = int(np.argmax(contradicted))
-        raise DataError(f"this unit did not fail, but has the cause {causes[i]!r} under {heading}.", parsed.rows[i])
+        raise DataError(f"this unit did not fail, but has the cause {causes[i]!r} under {heading}.", rows[i])
     causes[~failed] = None
     return causes
 
 
-def _note(heading: Heading, causes: np.ndarray, failed: np.ndarray) -> str:
+def cause_note(heading: Heading, causes: np.ndarray, failed: np.ndarray) -> str:
+    """A note of the column of causes, and of those that it holds."""
     names = sorted(set(causes) - {None})
     listed = [*(repr(name[:MAX_QUOTED]) for name in names[:_MAX_LISTED]), "..."][: len(names)]
     masked = ", and some unknown" if None in set(causes[failed]) else ""
@@ -122,7 +125,7 @@ def with_extras(
                     continue
                 parsed = _with_survivors(parsed, heading, cells, table.doubts)
             try:
-                column = _causes(heading, cells, parsed, _MOST_CAUSES if is_named else _MOST_GUESSED)
+                column = parse_causes(heading, cells, _failed(parsed), parsed.rows, is_named)
             except DataError:
                 if is_named:
                     raise
@@ -130,6 +133,6 @@ def with_extras(
             codes = {as_code(cell) for cell in set(cells)} - MISSING_CODES
             if not is_named and (set(column) == {None} or (is_event and codes <= {*WORD_CODES, *BOOLEAN_CODES, "f"})):
                 continue
-            note = _note(heading, column, _failed(parsed))
+            note = cause_note(heading, column, _failed(parsed))
         parsed = parsed._replace(extras={**parsed.extras, role: column}, notes=[*parsed.notes, note])
     return parsed

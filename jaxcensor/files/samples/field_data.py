@@ -10,7 +10,7 @@ import numpy as np
 from jaxcensor.errors import DataError
 from jaxcensor.files.samples.covariates import Covariates
 from jaxcensor.files.samples.options import Options
-from jaxcensor.files.tables.dates import parse_date, settle_order
+from jaxcensor.files.tables.dates import Written, parse_date, settle_order
 from jaxcensor.files.tables.header import absent_column
 from jaxcensor.files.tables.headings import Heading
 from jaxcensor.files.tables.table import Grid, Row, Table
@@ -48,12 +48,12 @@ def table_below(
     return Table(header_row, headings, body, grid.notes, grid.doubts, grid.delimiter, title)
 
 
-def day_given(as_of: str, order: str | None) -> date:
-    """The day that the option ``as_of`` gives. The table's order of day and month need not be the user's."""
+def date_given(as_of: str, order: str | None) -> tuple[date, Written]:
+    """The day that the option ``as_of`` gives, and its clock. The table's order of day and month does not settle it."""
     written = parse_date(as_of)
     if written is None:
         raise DataError(f'{as_of!r} is no date. Give the day the data were taken, as in as_of="2025-06-30".')
-    return written.day(settle_order({as_of: written}, {as_of: 0}, order))
+    return written.day(settle_order({as_of: written}, {as_of: 0}, order)), written
 
 
 def ignored_notes(table: Table, unused: Collection[int]) -> list[str]:

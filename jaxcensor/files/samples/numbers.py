@@ -23,6 +23,7 @@ _OPEN_ENDS = {"lower": (-math.inf, {*_NO_END, "-∞"}), "upper": (math.inf, {*_N
 _OPEN_ENDS["until"] = _OPEN_ENDS["upper"]
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 has three decimals, or a thousands separator
 _USUAL_MARK = {",": ".", ";": ","}  # by delimiter
+_DATES_HINT = "Dates are read from two columns, named in service and failed."
 _HINTS_IF_EMPTY = {
     "entry": " Write 0 for a unit that was watched from new.",
     "removed": " Write 0 where no unit was removed.",
@@ -74,7 +75,7 @@ def _why_not_a_number(role: str, cell: str, mark: str) -> str:
     if is_number(text.strip("+*>")):
         return f"{cause} Remove the mark, and give such units 0 in a column named event if they are still running."
     if re.match(r"\d+([-/.]\d+[-/.]|:| days? )\d+", text):
-        return f"{cause} Give ages in one unit, such as hours, in place of dates or clock times."
+        return f"{cause} Give ages in one unit, such as hours, in place of dates or clock times. {_DATES_HINT}"
     return cause
 
 

@@ -308,11 +308,18 @@ def read(
     lower, upper, failed, removed           inspections, with both ends of each period
     time, event, and perhaps count, entry   right-censored; censored is event's opposite
     lower, upper, and perhaps count, entry  intervals; either end may be empty
+    in service, failed, perhaps removed     dates, which give right-censored ages
+    month, shipped, 2025-01, 2025-02, ...   a warranty chart, which gives intervals
     ======================================  ===========================================
 
     Common other names and codes are understood, and so are the layouts of other programs, such as Minitab, ReliaSoft
     and R's Surv. A ``FitWarning`` names any column that was left out and could change the answer. The options settle
     what a table leaves in doubt.
+
+    From dates, an age is the time since entering service, and a failure on that very day has the age of half a day.
+    In a warranty (Nevada) chart, ages are in its periods, and units ship in the middle of theirs: a return k periods
+    later lies in (max(k - 1/2, 0), k + 1/2]. If the chart has no place for k = 0, they ship at the end, and it lies in
+    (k - 1, k]. A table that has both ages and dates is read by its ages, unless one of the options for dates is given.
 
     Args:
         path: The path of a CSV, TSV or .xlsx file, an open file, "-" for standard input, or a pandas or Polars frame.
@@ -323,8 +330,13 @@ def read(
         sheet: The title of a workbook's sheet. It is needed if several sheets hold times.
         decimal: The decimal mark, "." or ",". By default it is inferred from the numbers.
         encoding: The encoding of a text file, such as "cp850". By default it is detected.
+        in_service: The heading of the dates on which the units entered service.
+        as_of: The day the data were taken, or the heading of its column. Dates need it if any unit is still running.
+        unit: The unit of ages from dates: "hour", "day" (the default), "week", "month", "quarter" or "year".
+        dates: The order in a date such as 01/02/2025: "dmy", "mdy" or "ymd". By default the dates must settle it.
         **columns: The heading of the column for a role, as in ``time="Hours"``. The roles are time, event, censored,
             failed, removed, count, entry, lower, upper, cause (the mode of each failure) and until (right truncation).
+            In a table of dates, failed and removed hold dates. In a chart, count holds the units shipped.
 
     Returns:
         The sample. Its ``reading`` says how it was read, and which columns were left out. It remembers its rows, so
@@ -337,6 +349,9 @@ def read(
     >>> import io
     >>> read(io.StringIO("Hours;Status\\n12,5;F\\n30;S\\n"))
     <Sample of 2 units, 1 failed>
+    >>> fans = io.StringIO("In service,Failed\\n2025-01-10,2025-03-01\\n2025-02-01,\\n")
+    >>> read(fans, as_of="2025-03-31").times.tolist()
+    [50.0, 58.0]
     """
     reading = read_described(
         path,

@@ -129,7 +129,7 @@ def no_time_column(headings: Sequence[Heading], contents: Sequence[Contents], ro
         return DataError(cause, row)
     candidates = [pair for pair in zip(headings, contents, strict=True) if _could_be_time(*pair, len(names) == 1)]
     if not candidates:
-        remedy = "Add a column named time, with each unit's age as a number, and not as a date."
+        remedy = "Add a column named time, with each unit's age, or give dates under the names in service and failed."
         return DataError(f"the columns {','.join(names[:20])} make no sample: none holds the times. {remedy}", row)
     likely = [(heading, column) for heading, column in candidates if not heading.names_condition]
     likely = [each for each in likely if did_you_mean(each[0].text, ["time"])] or likely
