@@ -44,9 +44,9 @@ class _Rows(NamedTuple):
     def of(cls, data: IntervalData, first: int) -> "_Rows":
         """A row whose failures have several causes, as at an inspection, becomes a row for each."""
         size, counts = len(data.units), as_counts(data.shares or {}, data.units)
-        pieces = {**counts, None: data.units - sum(counts.values())}
+        pieces: dict[Any, Any] = {**counts, None: data.units - sum(counts.values())}
         used = [np.flatnonzero(count > 0) for count in pieces.values()]
-        count = np.concatenate([np.asarray(count)[rows] for count, rows in zip(pieces.values(), used, strict=True)])
+        count = np.concatenate([count[rows] for count, rows in zip(pieces.values(), used, strict=True)])
         cause = np.array(list(pieces), object).repeat(list(map(len, used)))
         entry = np.full(size, -np.inf) if data.entry is None else data.entry
         until = np.full(size, np.inf) if data.until is None else data.until
@@ -197,7 +197,7 @@ def _doubt(before: Calendar | None, now: Calendar | None, number: int, seems_ear
 
 def _as_sample(rows: _Rows, conditions: Conditions | None) -> Sample:
     entry = rows.entry if (rows.entry > -np.inf).any() else None
-    others = {"count": rows.count, "entry": entry, "until": rows.until, "cause": rows.cause}
+    others: dict[str, Any] = {"count": rows.count, "entry": entry, "until": rows.until, "cause": rows.cause}
     if (rows.running | (rows.lower == rows.upper)).all():
         sample = Sample.right_censored(rows.lower, ~rows.running, **others)
     else:

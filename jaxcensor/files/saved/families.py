@@ -152,10 +152,14 @@ def _shown(parameters: list[list[str]]) -> str:
     return ", ".join(f"{name} ({kind})" for name, kind in parameters)
 
 
-def _candidates(wanted: Plain, offered: list[type[Model]]) -> list[type[Model]]:
-    """The offered classes that have the parameters of the saved one, with any of its name first."""
+def _candidates(wanted: Plain, offered: list[type[Model]], names: list[str]) -> list[type[Model]]:
+    """The offered classes that have the parameters of the saved one, with any of its name first.
+
+    It may have been renamed, but not to another of the ``names`` in the file.
+    """
     name = of_type(wanted["name"], str)
-    offered = sorted(offered, key=lambda each: each.__name__ != name)
+    offered = [each for each in offered if each.__name__ == name or each.__name__ not in names]
+    offered.sort(key=lambda each: each.__name__ != name)
     if alike := [each for each in offered if _parameters(each) == wanted["parameters"]]:
         return alike
     if offered and (offered[0].__name__ == name or len(offered) == 1):
@@ -180,7 +184,8 @@ def families_from(content: Plain, given: Sequence[type[Model]]) -> Iterator[type
     """Each class that the file could mean. There is only one, unless several of the user's have the same parameters."""
     _require_modest(content["tree"])
     offered = list(dict.fromkeys(own for each in given for own in own_classes(each)))
-    for own in islice(product(*(_candidates(each, offered) for each in content["own"])), _MOST_TRIED):
+    names = [each["name"] for each in content["own"]]
+    for own in islice(product(*(_candidates(each, offered, names) for each in content["own"])), _MOST_TRIED):
         model = _built(content["tree"], own)
         if _parameters(model) != content["parameters"]:
             raise DataError(f"its parameters are not those of {model.__name__}.")

@@ -1,7 +1,5 @@
 """A ``Fit`` as plain data, less its family and its sample."""
 
-import numpy as np
-
 from jaxcensor.estimation.methods.names import ESTIMATORS
 from jaxcensor.estimation.restoring import Findings, findings_of, fit_with
 from jaxcensor.estimation.result import Fit
@@ -64,4 +62,4 @@ def fit_from(content: Plain, model: type[Model], sample: Sample) -> Fit:
         observed_factor=numbers_or_none(content["observed_covariance_factor"], *shape),
     )
     method = meaning_of(content["method"], ESTIMATORS, "method").name
-    return fit_with(build(model, params), np.float64(numbers(content["loglik"])), sample, method, found)
+    return fit_with(build(model, params), numbers(content["loglik"]), sample, method, found)

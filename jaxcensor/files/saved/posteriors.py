@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from jaxcensor.bayes.exact_quantiles import LINE_NODES
 from jaxcensor.bayes.restoring import Findings, findings_of, posterior_with
 from jaxcensor.bayes.result import Computation, Posterior
@@ -118,7 +116,7 @@ def _nodes(content: Plain, model: type[Model]) -> WeightedSample:
 def _computation(content: Plain, size: int) -> Computation:
     diverging = None if content["diverging"] is None else flags(content["diverging"], None, None)
     own_chains = None if content["own_chains"] is None else tuple(of_type(n, int) for n in content["own_chains"])
-    if any(shape is not None and math.prod(shape) != size for shape in (own_chains, np.shape(diverging) or None)):
+    if (own_chains is not None and math.prod(own_chains) != size) or (diverging is not None and diverging.size != size):
         raise DataError("its chains do not hold its draws.")
     each = content["diagnostics"].items()
     return Computation(

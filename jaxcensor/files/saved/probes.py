@@ -14,7 +14,7 @@ from jaxcensor.families.model import Model, build, covariates_of, is_conditional
 from jaxcensor.families.specification import Parameters
 from jaxcensor.families.structure import ordinary_values
 from jaxcensor.files.saved.values import Plain, numbers, numbers_by_name, written, written_by_name
-from jaxcensor.runtime.precision import float64
+from jaxcensor.runtime.precision import as_float64, float64
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import groups_of, row_times_of
 
@@ -60,7 +60,7 @@ def probes_content(member: Model, sample: Sample) -> list[Plain]:
     times = np.unique(np.outer([0.1, 1.0, 2.0, 10.0], quantiles))
     first = Probe.of(model, values_of(member), times, sample)
     if not np.isfinite(first.loglik):
-        first = Probe.of(model, {name: np.float64(x) for name, x in ordinary_values(model).items()}, times, sample)
+        first = Probe.of(model, {name: as_float64(x)[()] for name, x in ordinary_values(model).items()}, times, sample)
     nudged = {name: x * (0.97 - 0.01 * (i % 5)) for i, (name, x) in enumerate(first.params.items())}
     return [
         {

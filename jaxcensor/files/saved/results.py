@@ -1,6 +1,6 @@
 """The whole content of a file: a fit or a posterior, with its family and its sample."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -20,7 +20,7 @@ from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.base import Sample, Scheme
 from jaxcensor.schemes.queries import checked_sample
 
-_READERS = {"fit": fit_from, "posterior": posterior_from}
+_READERS: dict[str, Callable[..., Fit | Posterior]] = {"fit": fit_from, "posterior": posterior_from}
 
 
 class Malformed(DataError):
@@ -81,4 +81,4 @@ def result_from(content: Plain, families: Sequence[type[Model]], schemes: Sequen
         reader, sample = meaning_of(content["kind"], _READERS, "kind"), sample_from(content["sample"], schemes)
     model = _model(content, sample, families)
     with _reading():
-        return reader(content["result"], model, sample)  # type: ignore[operator]
+        return reader(content["result"], model, sample)

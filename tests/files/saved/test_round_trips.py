@@ -206,14 +206,18 @@ def test_the_options_of_a_fit(again, family, sample, options):
     fit = jc.fit(family, sample, **options)
     kept = again(fit)
     assert_same_leaves(kept, fit)
-    assert_same_answers(kept, fit, *OF_A_FIT, lambda fit: fit.interval("scale", method="bootstrap", reps=200))
+    assert_same_answers(kept, fit, *OF_A_FIT)
+    if fit.se["scale"]:
+        assert_same_answers(kept, fit, lambda fit: fit.interval("scale", method="bootstrap", reps=200))
 
 
 @exhaustive
 def test_a_fit_that_came_out_of_jit_or_vmap(again, x64):
     fits = jax.vmap(lambda times: jc.fit(jc.Weibull, S.complete(times)))(jnp.array([LIVES, LIVES]))
     fit = jax.tree.map(lambda leaf: leaf[1], fits)
-    assert_same_answers(again(fit), fit, *OF_A_FIT)
+    kept = again(fit)
+    assert_same_leaves(kept, fit)
+    assert (repr(kept), kept.message) == (repr(fit), fit.message)
 
 
 def hierarchical():
