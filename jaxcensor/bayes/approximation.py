@@ -50,13 +50,15 @@ class Approximation(Posterior):
     def weights(self) -> Any:
         self._refuse("draws to predict, plan or plot from")
 
-    def interval(self, quantity: Quantity, level: float = 0.95, method: str = "equal-tailed") -> NoReturn:
+    def interval(
+        self, quantity: Quantity, level: float = 0.95, method: str = "equal-tailed", *, side: str = "both"
+    ) -> NoReturn:
         self._refuse("interval")
 
     def to_arviz(self) -> NoReturn:
         self._refuse("draws")
 
-    def summary(self, level: float = 0.95, method: str = "equal-tailed") -> "pd.DataFrame":
+    def summary(self, level: float = 0.95, method: str = "equal-tailed", *, side: str = "both") -> "pd.DataFrame":
         import pandas as pd
 
         require_single_posterior(self, "summary")

@@ -28,6 +28,7 @@ from jaxcensor.display import Tabled
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.estimate import Quantity, function_of
 from jaxcensor.estimation.fit import quiet_fit
+from jaxcensor.estimation.intervals.sides import one_sided, two_sided_level, wanted_ends
 from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.families.catalogue.names import checked_family
@@ -146,14 +147,16 @@ class Posterior(Record, Tabled):
         return estimates
 
     def interval(
-        self, quantity: Quantity, level: float = 0.95, method: str = "equal-tailed"
+        self, quantity: Quantity, level: float = 0.95, method: str = "equal-tailed", *, side: str = "both"
     ) -> tuple[AnyArray, AnyArray]:
-        """A credible interval for a quantity, as its lower and upper ends.
+        """A credible interval for a quantity, or a one-sided bound, as its lower and upper ends.
 
         Args:
             quantity: A parameter's name, or a jax.numpy function of the distribution.
             level: The posterior probability between the ends.
             method: "equal-tailed", or "hpd" for the shortest interval, which has the highest posterior density.
+            side: "both", "lower" for a lower bound and inf, or "upper" for an upper bound after 0 or -inf. A bound is
+                a quantile of the posterior, whatever the method.
 
         >>> import jaxcensor as jc
         >>> prior = jc.SolandPrior("scale", 2.0, 1.0, {})
@@ -162,15 +165,21 @@ class Posterior(Record, Tabled):
         0.976 to 6.160
         """
         checks.interval(level, method, INTERVALS)
+        central, method = two_sided_level(level, side), method if side == "both" else "equal-tailed"
         with float64():
             shape, numbers = self._values(quantity)
-            each = [Marginal(values.near, self._nodes).credible_interval(level, method) for values in numbers]
+            each = [Marginal(values.near, self._nodes).credible_interval(central, method) for values in numbers]
             ends = namespace(each).array(each)
         if not traced(ends) and np.isnan(ends).any():
             announce(["No interval: the quantity is NaN for some of the posterior's distributions."])
-        return ends[:, 0].reshape(shape)[()], ends[:, 1].reshape(shape)[()]
+        low, high = ends[:, 0].reshape(shape)[()], ends[:, 1].reshape(shape)[()]
+        if side == "both":
+            return low, high
+        with float64():
+            model = take(self.dists, namespace(self._nodes).argmax(self._nodes.log_weights))
+            return one_sided(low if wanted_ends(level, side)[0] else high, side, function_of(model, quantity), model)
 
-    def summary(self, level: float = 0.95, method: str = "equal-tailed") -> "pd.DataFrame":
+    def summary(self, level: float = 0.95, method: str = "equal-tailed", *, side: str = "both") -> "pd.DataFrame":
         """A table with a row for each parameter: mean, sd, median, lower and upper, and the checks of the computation.
 
         For chains those are r_hat, ess and divergences, and for importance sampling ess. For quadrature it is error, in
@@ -180,6 +189,7 @@ class Posterior(Record, Tabled):
         Args:
             level: The level of the credible intervals.
             method: Their kind, as for ``interval``.
+            side: Their side, as for ``interval``.
 
         >>> import jaxcensor as jc
         >>> prior = jc.SolandPrior("scale", 2.0, 1.0, {})
@@ -194,7 +204,7 @@ class Posterior(Record, Tabled):
         for name in self.dists.params:
             mean, said = estimate_with_caveats(self, name, SquaredError())
             caveats += said
-            lower, upper = self.interval(name, level, method)
+            lower, upper = self.interval(name, level, method, side=side)
             rows[name] = {
                 "mean": mean,
                 "sd": standard_deviation(self, name, float(mean)),

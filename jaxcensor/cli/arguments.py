@@ -1,80 +1,17 @@
-"""The flags of each subcommand, their help, and two ways to read them once parsed. Nothing here imports JAX."""
+"""The flags of each subcommand, and two ways to read them once parsed. Nothing here imports JAX."""
 
 import argparse
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
+from jaxcensor.cli import help_texts
 from jaxcensor.cli.reading_flags import LAYOUTS_HELP, add_reading
 from jaxcensor.errors import DataError
 
 Value = TypeVar("Value")
-
-_PRIORS_HELP = """Priors:
-  gamma(shape,rate)  inverse-gamma(shape,scale)  exponential(rate)  beta(a,b)
-  normal(mu,sigma)  log-normal(mu,sigma)  half-normal(scale)  half-cauchy(scale)
-  uniform(low,high)  log-uniform(low,high)  flat"""
-_FORMULAS_HELP = """A formula joins terms with +, and its columns are read as covariates:
-  volts, lot                      numbers, or text as levels; C(rig) makes levels of numbers
-  log(volts), arrhenius(celsius)  the inverse power law, and the Arrhenius law in eV
-  lot:volts, lot*volts            a product, and the same with both its terms
-Put a heading with spaces between backticks."""
-_FIT_HELP = """Examples:
-  jaxcensor fit test.csv
-  jaxcensor fit test.csv --family weibull --report fit.html
-  jaxcensor fit test.csv --family "competing-risks(weibull)" --cause mode
-  jaxcensor fit test.csv --family weibull --aft "arrhenius(celsius)" --at celsius=40
-  jaxcensor fit test.csv --family weibull --loss "linex(0.5)" \\
-      --prior "shape=gamma(2,1),scale=log-normal(3,1)\""""
-_PREDICT_HELP = """Example:
-  jaxcensor predict test.csv --family weibull --next
-
-What is predicted:
-  (no flag)                       every withdrawn unit
-  --stage 4 --order 2             the second to fail of those withdrawn at stage 4
-  --next --order last             when this test would have ended
-  --future "0*20" --order 1       the first failure of 20 new units"""
-_PLAN_HELP = """Examples:
-  jaxcensor plan --family dagum --params theta=2,beta=3,lam=2 --n 100 --inspections 5
-  jaxcensor plan --family weibull --params shape=1.5,scale=20 --n 30 --failures 10 \\
-      --criterion "quantile(0.1)" --se "quantile(0.1)=1"
-
-Criteria, each to be made least:
-  D, A                            the determinant, or the trace, of the covariance
-  quantile(0.1)                   the variance of the time by which 10% have failed
-  quantile(0.05,0.95)             its mean over that range
-  log-quantile(...)               the same for the logarithm of the time
-
-Quantities for --se: a parameter, reliability(t), hazard(t), quantile(p), median, mean"""
-_SIMULATE_HELP = """Example:
-  jaxcensor simulate study.toml --out results --report study.html
-
-A study file:
-  reps = 100000
-  methods = ["mle", "wls"]
-  quantities = ["shape", "reliability(10)"]
-
-  [[truth]]
-  family = "weibull"
-  shape = 1.5
-  scale = 20
-
-  [[scheme]]
-  kind = "progressive"    # or complete, type-i, type-ii, progressive-interval, and others
-  removed = "0*17,2\""""
-_FAMILIES_HELP = """Examples:
-  jaxcensor families
-  jaxcensor families exponentiated-weibull"""
-_OVERALL_HELP = """Example:
-  jaxcensor fit test.csv --family weibull
-
-The exit status is 0, 2 for bad input, or 3 for no trustworthy estimate.
-Compiled code is kept in a private cache. Set JAXCENSOR_CACHE to a folder, or to off."""
-_SCHEME_HELP = """the scheme that made the data, as in 'kind="hybrid", removed="0*3,6", stop_by=3.5'"""
-_SOLAND_HELP = """Soland's prior, as in 'conjugate="shape", a=2, b=1, grid={scale=[0.5, 1]}'"""
-_FAMILY_HELP = "such as weibull or log-normal; see jaxcensor families"
 
 
 class _PrintVersion(argparse.Action):
@@ -182,15 +119,18 @@ def _add_fitting(command: argparse.ArgumentParser, intervals: str) -> argparse._
     _add_assignments(command, "--start", "also search from here")
     command.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
     command.add_argument("--interval", help=intervals)
+    command.add_argument("--side", choices=("both", "lower", "upper"), default="both", help="for one-sided bounds")
     command.add_argument("--seed", type=int, default=0, help="of the chains, or of fit's bootstrap (default: 0)")
-    command.add_argument("--scheme", type=_non_empty, metavar="KEYS", help=_SCHEME_HELP)
-    _add_report(command, "fit")
-    command.add_argument("file", help="a CSV, TSV or .xlsx file, or - for standard input")
+    command.add_argument("--scheme", type=_non_empty, metavar="KEYS", help=help_texts.SCHEME)
+    _add_report(command, "result")
+    command.add_argument("--save", type=_non_empty, metavar="FILE", help="keep the fit as JSON, to predict from later")
+    # --quantity may have taken it, so ``parse`` asks for it.
+    command.add_argument("file", help="a CSV, TSV or .xlsx file, or - for standard input").required = False
     add_reading(command)
     purpose = "Any of these makes bayes the default method: exact if it can be, or nuts."
     bayes = command.add_argument_group("Bayes", purpose)
     _add_prior(bayes, "for each free parameter; by default a weak one, which is printed")
-    bayes.add_argument("--soland", type=_non_empty, metavar="KEYS", help=_SOLAND_HELP)
+    bayes.add_argument("--soland", type=_non_empty, metavar="KEYS", help=help_texts.SOLAND)
     bayes.add_argument("--likelihood", choices=("usual", "spacings"), help="spacings takes the product of spacings")
     bayes.add_argument("--chains", type=int, help="default: 4")
     bayes.add_argument("--draws", type=int, help="kept from each chain")
@@ -208,7 +148,7 @@ def _add_typesetting(command: argparse.ArgumentParser, purpose: str) -> argparse
 
 
 def _add_fit(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--family", help=f"{_FAMILY_HELP}. Without it, all are ranked")
+    command.add_argument("--family", help=f"{help_texts.FAMILY}. Without it, all are ranked")
     bayes = _add_fitting(
         command, "log-wald (default), wald, profile, bootstrap, percentile; for Bayes, equal-tailed or hpd"
     )
@@ -229,34 +169,37 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     ).add_argument(
         "--table", choices=("markdown", "latex", "csv"), help="print the ranking or the estimates in this format"
     )
-    _add_covariates(command, "a condition of use, for lives and acceleration factors; repeat it for more").add_argument(
-        "--quantity",
-        action="append",
-        default=[],
-        help="in place of B1, B10 and the median: reliability(t), hazard(t), quantile(p), median or mean",
-    )
+    _add_covariates(command, "a condition of use, for lives and acceleration factors; repeat it for more")
+    terms = "also estimate these: quantile(p), reliability(t), hazard(t), median or mean"
+    command.add_argument("--quantity", nargs="+", action="append", default=[], metavar="TERM", help=terms)
 
 
 def _add_predict(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--family", required=True, help=_FAMILY_HELP)
+    command.add_argument("--family", help=f"{help_texts.FAMILY}. A fit that was saved needs none")
     target = command.add_mutually_exclusive_group()
     target.add_argument("--stage", type=int, help="only the units withdrawn at this stage, counted from 1")
     target.add_argument("--next", action="store_true", help="the later failures of this test, had it gone on")
     target.add_argument("--future", metavar="REMOVALS", help='the failures of a new test, such as "0*17,2"')
+    target.add_argument("--each", action="store_true", help="a row for each running unit, in place of a forecast")
     command.add_argument("--order", type=_parse_order, help='only this failure; with --next, it may be "last"')
-    _add_fitting(command, "equal-tailed (default), shortest or calibrated")
+    counts = command.add_argument_group("a forecast of the number of failures", "Times are in the unit of the ages.")
+    counts.add_argument("--within", type=float, metavar="TIME", help="how far to look ahead")
+    counts.add_argument("--up-to-age", type=float, metavar="AGE", help="count only failures under this warranty")
+    counts.add_argument("--period", type=float, metavar="TIME", help="the length of each row of the table")
+    counts.add_argument("--shipments", type=_parse_numbers, metavar="N,...", help="new units in each period to come")
+    _add_fitting(command, "equal-tailed (default), shortest, or calibrated (default for a forecast from a fit)")
     _add_covariates(command, "the conditions of the new test, or the group of this one; repeat it for more")
-    command.set_defaults(interval="equal-tailed", loss=None, hyperprior=[])
+    command.set_defaults(loss=None, hyperprior=[])
 
 
 def _add_plan(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--family", required=True, help=_FAMILY_HELP)
-    guess = command.add_mutually_exclusive_group(required=True)
-    _add_assignments(guess, "--params", "a guess at the parameters")
+    command.add_argument("--family", required=True, help=help_texts.FAMILY)
+    guess = command.add_mutually_exclusive_group()
+    _add_assignments(guess, "--params", "a guess at the parameters, or the product that is to pass a demonstration")
     _add_prior(guess, "an uncertain guess, to average over")
     _add_assignments(command, "--fixed", "parameters that are known, and need no estimating")
-    command.add_argument("--n", type=int, required=True, help="units on test")
-    command.add_argument("--criterion", default="D", help="see below (default: D)")
+    command.add_argument("--n", type=int, help="units on test")
+    command.add_argument("--criterion", help="see below (default: D)")
     command.add_argument("--expected-duration", type=float, metavar="TIME", help="a limit on the test's mean length")
     command.add_argument(
         "--se", type=_parse_precision, metavar="QUANTITY=SE", help="resize the plan to this standard error"
@@ -273,6 +216,11 @@ def _add_plan(command: argparse.ArgumentParser) -> None:
     removals = command.add_argument_group("to plan progressive Type-II removals")
     removals.add_argument("--failures", type=int, metavar="M", help="how many to wait for")
     removals.add_argument("--search", choices=("auto", "exhaustive", "local"), help="default: auto")
+    purpose = "Give --n or --duration, and get the other. --failures is the most that pass (default: 0)."
+    claim = command.add_argument_group("to demonstrate a reliability", purpose)
+    claim.add_argument("--reliability", type=float, metavar="SHARE", help="of the units that are claimed to survive")
+    claim.add_argument("--at", type=float, metavar="AGE", help="to this age")
+    claim.add_argument("--level", type=float, help="the confidence that a pass gives (default: 0.95)")
 
 
 def _add_simulate(command: argparse.ArgumentParser) -> None:
@@ -298,7 +246,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="jaxcensor",
         description="Fit, predict, plan and simulate censored life tests.",
-        epilog=_OVERALL_HELP,
+        epilog=help_texts.OVERALL,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -319,37 +267,61 @@ def parser() -> argparse.ArgumentParser:
         )
         add_flags(command)
         command.add_argument("--json", action="store_true", help="print one JSON object")
+        command.set_defaults(usage_error=command.error)
 
     add(
         "fit",
         _add_fit,
         usage="file",
         purpose="fit a family to a sample, or rank them all",
-        notes=[_FIT_HELP, LAYOUTS_HELP, _FORMULAS_HELP, _PRIORS_HELP],
+        notes=[help_texts.FIT, LAYOUTS_HELP, help_texts.FORMULAS, help_texts.PRIORS],
     )
     add(
         "predict",
         _add_predict,
         usage="file --family FAMILY",
-        purpose="predict unseen failures",
-        notes=[_PREDICT_HELP, LAYOUTS_HELP, _FORMULAS_HELP, _PRIORS_HELP],
+        purpose="predict unseen failures, or forecast their number",
+        notes=[help_texts.PREDICT, LAYOUTS_HELP, help_texts.FORMULAS, help_texts.PRIORS],
     )
     add(
         "plan",
         _add_plan,
-        usage="--family FAMILY --params ... --n N",
-        purpose="plan inspections or removals",
-        notes=[_PLAN_HELP, _PRIORS_HELP],
+        usage="--family FAMILY",
+        purpose="plan inspections, removals or a demonstration",
+        notes=[help_texts.PLAN, help_texts.PRIORS],
     )
-    add("simulate", _add_simulate, usage="file", purpose="run a simulation study", notes=[_SIMULATE_HELP])
+    add("simulate", _add_simulate, usage="file", purpose="run a simulation study", notes=[help_texts.SIMULATE])
     add(
         "families",
         _add_families,
         usage="[family]",
         purpose="list the families and their parameters",
-        notes=[_FAMILIES_HELP],
+        notes=[help_texts.FAMILIES],
     )
     return top
+
+
+def is_demonstration(arguments: argparse.Namespace) -> bool:
+    """Whether the flags of ``plan`` make a claim."""
+    return bool(given(arguments, "reliability", "at", "level"))
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The arguments, with those checks of their presence that depend on each other."""
+    arguments = parser().parse_args(argv)
+    if arguments.command == "fit":
+        for terms in arguments.quantity:  # the file may follow a term, as in --quantity median test.csv
+            if arguments.file is None and len(terms) > 1:
+                arguments.file = terms.pop()
+        arguments.quantity = [term for terms in arguments.quantity for term in terms]
+    if getattr(arguments, "file", "") is None:
+        arguments.usage_error("the following arguments are required: file")
+    if arguments.command == "plan" and not is_demonstration(arguments):
+        if arguments.n is None:
+            arguments.usage_error("the following arguments are required: --n")
+        if not arguments.params and not arguments.prior:
+            arguments.usage_error("one of the arguments --params --prior is required")
+    return arguments
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

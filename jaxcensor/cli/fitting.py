@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -13,6 +14,7 @@ from jaxcensor.cli.formulas import ModelFlags
 from jaxcensor.cli.output import printable
 from jaxcensor.errors import announce, unknown
 from jaxcensor.estimation.methods.names import ESTIMATORS
+from jaxcensor.estimation.result import fixed_parameters
 from jaxcensor.families.model import Model, causes_of
 from jaxcensor.files.samples.reading import read_described
 from jaxcensor.files.studies.families import family_name, parse_family
@@ -20,7 +22,7 @@ from jaxcensor.files.tables.headings import READ_OPTIONS
 from jaxcensor.models.regression import structure_of
 from jaxcensor.schemes.queries import failures_by_cause
 
-_BAYES_FLAGS = ("prior", "soland", "hyperprior", "loss", "likelihood", "chains", "draws", "warmup")
+BAYES_FLAGS = ("prior", "soland", "hyperprior", "loss", "likelihood", "chains", "draws", "warmup")
 
 
 def check_method_flags(arguments: Namespace, methods: list[str]) -> None:
@@ -29,7 +31,7 @@ def check_method_flags(arguments: Namespace, methods: list[str]) -> None:
     for method in methods:
         if method not in known:
             raise unknown("method", method, known)
-    bayes_flags = list(given(arguments, *_BAYES_FLAGS))
+    bayes_flags = list(given(arguments, *BAYES_FLAGS))
     if bayes_flags and all(method in ESTIMATORS for method in methods):
         raise jc.DataError(f"--{bayes_flags[0]} is for a posterior, and does not go with --method {methods[0]}.")
     if arguments.start and not any(method in ESTIMATORS for method in methods):
@@ -44,7 +46,7 @@ def method_of(arguments: Namespace) -> str:
     """The method of estimation, checked against the other flags. Any flag for Bayes makes "bayes" the default."""
     method = arguments.method
     if method is None:
-        method = "e-bayes" if arguments.hyperprior else "bayes" if given(arguments, *_BAYES_FLAGS) else "mle"
+        method = "e-bayes" if arguments.hyperprior else "bayes" if given(arguments, *BAYES_FLAGS) else "mle"
     check_method_flags(arguments, [method])
     return method
 
@@ -90,6 +92,8 @@ def fitted(arguments: Namespace, model: type[Model], sample: "jc.Sample", method
     """A ``Fit``, a ``Posterior``, or the result of E-Bayes."""
     fixed = once(arguments.fixed)
     if method in ESTIMATORS:
+        if arguments.command == "fit" and arguments.side != "both":  # it would advise what has been done
+            warnings.filterwarnings("ignore", r".* No unit failed, .* For that, use side=", jc.FitWarning)
         return jc.fit(model, sample, method, fixed=fixed, start=once(arguments.start))
 
     from jaxcensor.files.studies.priors import parse_e_bayes, parse_prior
@@ -126,25 +130,39 @@ def point_estimates(result: "jc.Fit | jc.Posterior") -> dict[str, float]:
     return {name: float(result.estimate(name, jc.AbsoluteError())) if result.converged else math.nan for name in names}
 
 
-def _family(result: "jc.Fit | jc.Posterior") -> type[jc.Family]:
+def model_of_result(result: "jc.Fit | jc.Posterior") -> Any:
+    """The fitted model, or those of a posterior."""
     if isinstance(result, jc.Fit):
-        model = result.dist
-    else:
-        from jaxcensor.bayes.result import model_of  # which a fit need not wait for
+        return result.dist
+    from jaxcensor.bayes.result import model_of  # which a fit need not wait for
 
-        model = model_of(result)
+    return model_of(result)
+
+
+def fixed_names(result: "jc.Fit | jc.Posterior", arguments: Namespace) -> list[str]:
+    """The parameters that were held: in the order of the flag, unless the result was saved."""
+    if isinstance(result, jc.Fit):
+        return list(dict(arguments.fixed) or fixed_parameters(result))
+    from jaxcensor.bayes.result import fixed_of
+
+    return list(dict(arguments.fixed) or fixed_of(result))
+
+
+def _family(result: "jc.Fit | jc.Posterior") -> type[jc.Family]:
+    model = model_of_result(result)
     structure = structure_of(model)
     return type(model) if structure is None else structure.family
 
 
 def heading(result: "jc.Fit | jc.Posterior", flags: ModelFlags) -> str:
     """The line above a table that names the family, any formulas and the method."""
-    name = printable(_family(result).__name__ + flags.in_words())
+    model = _family(result) if flags.formulas else type(model_of_result(result))
+    name = printable(model.__name__ + flags.in_words())
     if isinstance(result, jc.Fit):
         return f"{name} by {ESTIMATORS[result.method].title}"
     if result.method == "exact":
         return f"Exact posterior of {name}"
-    return f"Posterior of {name} by {POSTERIOR_METHODS[result.method]}"
+    return f"Posterior of {name} by {POSTERIOR_METHODS.get(result.method, 'the draws that were given')}"
 
 
 def prior_in_words(post: "jc.Posterior", arguments: Namespace) -> str:

@@ -98,7 +98,8 @@ def _steps(texts: list[str], names: list[str]) -> dict[str, jc.Steps]:
     return steps
 
 
-def _condition(text: str, names: list[str]) -> Condition:
+def condition_from(text: str, names: list[str]) -> Condition:
+    """One ``--at``, which must give each of these covariates."""
     try:
         condition = parse_condition(text)
     except jc.DataError as error:
@@ -120,5 +121,5 @@ def model_flags(arguments: Namespace) -> ModelFlags:
     if not names and (formulas or arguments.at or arguments.steps):
         subject = "a model needs" if formulas else "--at and --steps need"
         raise jc.DataError(f'{subject} a formula that names a covariate, such as --aft "arrhenius(celsius)".')
-    at = [_condition(text, names) for text in arguments.at]
+    at = [condition_from(text, names) for text in arguments.at]
     return ModelFlags(formulas, variables, _steps(arguments.steps, names), at)

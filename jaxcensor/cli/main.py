@@ -13,7 +13,7 @@ from importlib import import_module
 from types import ModuleType
 
 from jaxcensor.cli import advice
-from jaxcensor.cli.arguments import parser
+from jaxcensor.cli.arguments import parse
 from jaxcensor.cli.output import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, warn
 from jaxcensor.errors import DataError, FitWarning
 
@@ -40,15 +40,13 @@ def _subcommand(arguments: Namespace) -> ModuleType:
 
 
 @contextmanager
-def _relaying_warnings(translate: advice.Translator) -> Iterator[None]:
-    """Print each warning to standard error once, with no line of source."""
-    shown = set()
+def _relaying_warnings(translate: advice.Translator, shown: list[str]) -> Iterator[None]:
+    """Print each warning to standard error once, with no line of source, and add it to those ``shown``."""
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        text = translate(str(message))
-        if text not in shown:
-            shown.add(text)
-            warn(text)
+        if str(message) not in shown:
+            shown.append(str(message))
+            warn(translate(str(message)))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", FitWarning)
@@ -94,11 +92,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     With no ``argv`` this is the program itself, which keeps a compilation cache and handles Ctrl-C.
     """
-    arguments = parser().parse_args(argv)
+    arguments = parse(argv)
+    arguments.warnings = []  # for a report to repeat
     translate = advice.in_study_keys if arguments.command == "simulate" else advice.in_flags
     settings = _process_settings(arguments) if argv is None else nullcontext()
     try:
-        with _relaying_warnings(translate), settings:
+        with _relaying_warnings(translate, arguments.warnings), settings:
             status = _subcommand(arguments).run(arguments)
         sys.stdout.flush()
         return status

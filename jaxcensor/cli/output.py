@@ -39,9 +39,9 @@ def print_json(result: dict[str, object]) -> None:
     print(json.dumps(_json_value(result), indent=2, allow_nan=False))
 
 
-def number(value: float, digits: int = 6) -> str:
-    """An integer in full, a float to this many significant digits, or a dash for NaN."""
-    if isinstance(value, int):
+def number(value: float | str, digits: int = 6) -> str:
+    """Text or an integer in full, a float to this many significant digits, or a dash for NaN."""
+    if isinstance(value, int | str):
         return str(value)
     return "-" if math.isnan(value) else f"{value:.{digits}g}"
 

@@ -43,11 +43,11 @@ class _Fit(Protocol):
 
     def estimate(self, quantity: Quantity) -> AnyArray: ...
 
-    def _interval(self, quantity: Quantity, level: float, method: str, reps: int, seed: int) -> Interval: ...
+    def _interval(self, quantity: Quantity, level: float, method: str, reps: int, seed: int, side: str) -> Interval: ...
 
 
 def coefficient_rows(
-    fit: _Fit, level: float = 0.95, method: str = "log-wald", reps: int = 10_000, seed: int = 0
+    fit: _Fit, level: float = 0.95, method: str = "log-wald", reps: int = 10_000, seed: int = 0, side: str = "both"
 ) -> list[dict[str, Any]]:
     """For each parameter its name, estimate, se, z, p_value, lower and upper.
 
@@ -56,7 +56,7 @@ def coefficient_rows(
     rows, caveats, errors = [], [], fit.se
     for name, constraint in spec_of(fit.dist).constraints.items():
         estimate, se = float(fit.estimate(name)), float(errors[name])
-        low, high, caveat = fit._interval(name, level, method, reps, seed)
+        low, high, caveat = fit._interval(name, level, method, reps, seed, side)
         z = estimate / se if constraint is Constraint.REAL and se > 0 else math.nan
         test = {"z": z, "p_value": math.erfc(abs(z) / math.sqrt(2))}
         rows.append({"name": name, "estimate": estimate, "se": se, **test, "lower": float(low), "upper": float(high)})
@@ -92,7 +92,7 @@ def acceleration_rows(fit: _Fit, use: Mapping[str, Any], level: float = 0.95) ->
     if tested.size > MOST_CONDITIONS:
         return []
     quantity = log_acceleration(fit.dist, use, tested)
-    low, high, caveat = fit._interval(quantity, level, "wald", 0, 0)
+    low, high, caveat = fit._interval(quantity, level, "wald", 0, 0, "both")
     announce([caveat])
     with np.errstate(over="ignore"):
         numbers = np.exp([fit.estimate(quantity), low, high]).T.tolist()

@@ -14,7 +14,9 @@ from jaxcensor.estimation.effects import MOST_CONDITIONS, acceleration_note, acc
 from jaxcensor.estimation.estimate import Estimate, Quantity, function_of
 from jaxcensor.estimation.intervals import single
 from jaxcensor.estimation.intervals.bootstrap import Refits
+from jaxcensor.estimation.intervals.no_failures import without_failures
 from jaxcensor.estimation.intervals.scales import WALD, critical_value
+from jaxcensor.estimation.intervals.sides import one_sided, two_sided_level, wanted_ends
 from jaxcensor.estimation.intervals.single import Interval, SolvedProblem
 from jaxcensor.estimation.messages import BRIEF
 from jaxcensor.estimation.methods.names import estimator_named
@@ -23,7 +25,7 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.model import is_conditional
 from jaxcensor.families.specification import Parameters
 from jaxcensor.numerics.optimisation.derivatives import MOST_UNROLLED
-from jaxcensor.runtime.precision import float64, namespace, to_host, traced
+from jaxcensor.runtime.precision import float64, namespace, to_host, traced, tracing
 from jaxcensor.runtime.records import Record, note, static
 from jaxcensor.schemes.base import Sample
 
@@ -35,7 +37,7 @@ class Fit(Record, Tabled):
     """The result of ``jc.fit``, as an immutable pytree.
 
     Unless it has converged, ``dist``, ``params`` and ``loglik`` are only where the search stopped, and every estimate,
-    standard error and interval is NaN.
+    standard error and interval is NaN. The exception is a one-sided bound when no unit failed.
 
     Attributes:
         dist: The fitted distribution, or the fitted model.
@@ -130,9 +132,18 @@ class Fit(Record, Tabled):
             return namespace(value, self._status).where(self.converged, value, np.nan)[()]
 
     def interval(
-        self, quantity: Quantity, level: float = 0.95, method: str = "log-wald", *, reps: int = 10_000, seed: int = 0
+        self,
+        quantity: Quantity,
+        level: float = 0.95,
+        method: str = "log-wald",
+        *,
+        side: str = "both",
+        reps: int = 10_000,
+        seed: int = 0,
     ) -> tuple[AnyArray, AnyArray]:
-        """A confidence interval for a quantity, as its lower and upper ends.
+        """A confidence interval for a quantity, or a one-sided bound, as its lower and upper ends.
+
+        With no failures and one free parameter there is no estimate, but one side has an exact bound (Weibayes).
 
         Args:
             quantity: A parameter's name, or a jax.numpy function of the distribution.
@@ -140,6 +151,7 @@ class Fit(Record, Tabled):
             method: "wald" is the estimate plus or minus z standard errors. "log-wald" is the same on the log scale for
                 a positive quantity, and on the logit scale for a probability. "profile" inverts the likelihood ratio
                 test. "bootstrap" is the bootstrap-t, and "percentile" the percentile bootstrap (boot-p).
+            side: "both", "lower" for a lower bound and inf, or "upper" for an upper bound after 0 or -inf.
             reps: How many new samples the bootstrap refits.
             seed: The seed of those samples.
 
@@ -147,13 +159,15 @@ class Fit(Record, Tabled):
         >>> fit = jc.fit(jc.Exponential, jc.Sample.complete([1.0, 2.0, 6.0]))
         >>> print("%.3f to %.3f" % fit.interval("scale", level=0.9))
         1.161 to 7.754
+        >>> print("%.3f to %.3f" % fit.interval("scale", level=0.95, side="lower"))
+        1.161 to inf
         """
-        low, high, caveat = interval_with_caveat(self, quantity, level, method, reps, seed)
+        low, high, caveat = interval_with_caveat(self, quantity, level, method, reps, seed, side)
         announce([caveat])
         return low, high
 
     def summary(
-        self, level: float = 0.95, method: str = "log-wald", *, reps: int = 10_000, seed: int = 0
+        self, level: float = 0.95, method: str = "log-wald", *, side: str = "both", reps: int = 10_000, seed: int = 0
     ) -> "pd.DataFrame":
         """A table with a row for each parameter, and the columns estimate, se, lower and upper.
 
@@ -162,6 +176,7 @@ class Fit(Record, Tabled):
         Args:
             level: The confidence level of the intervals.
             method: Their method, as for ``interval``.
+            side: Their side, as for ``interval``.
             reps: How many new samples a bootstrap refits.
             seed: The seed of those samples.
 
@@ -173,7 +188,7 @@ class Fit(Record, Tabled):
         import pandas as pd
 
         require_single_fit(self, "summary")
-        table = pd.DataFrame(coefficient_rows(self, level, method, reps, seed)).set_index("name")
+        table = pd.DataFrame(coefficient_rows(self, level, method, reps, seed, side)).set_index("name")
         return table.drop(columns=[] if is_conditional(self.dist) else ["z", "p_value"]).rename_axis("parameter")
 
     def acceleration(self, use: Mapping[str, Any], level: float = 0.95) -> "pd.DataFrame":
@@ -233,8 +248,8 @@ class Fit(Record, Tabled):
             rows = tuple(tuple(xp.moveaxis(row, -1, 0)) for row in rows)
         return Estimate.of(self.dist, xp.asarray(self._status), rows, xp.asarray(self._on_bound))
 
-    def _interval(self, quantity: Quantity, level: float, method: str, reps: int, seed: int) -> Interval:
-        return interval_with_caveat(self, quantity, level, method, reps, seed)
+    def _interval(self, quantity: Quantity, level: float, method: str, reps: int, seed: int, side: str) -> Interval:
+        return interval_with_caveat(self, quantity, level, method, reps, seed, side)
 
     def _solved(self, factor: AnyArray) -> SolvedProblem:
         problem = FitProblem(type(self.dist), estimator_named(self.method), fixed_parameters(self))
@@ -244,6 +259,11 @@ class Fit(Record, Tabled):
 def is_single(fit: Fit) -> bool:
     """Whether this is one fit on the host, and neither a batch nor traced."""
     return not traced(fit._status) and not np.ndim(fit._status)
+
+
+def has_only_bounds(fit: Fit) -> bool:
+    """Whether no unit failed, so that there is no estimate, and at most a one-sided bound."""
+    return not tracing() and is_single(fit) and not fit.converged and not fit.sample.failures and bool(fit._free_count)
 
 
 def require_single_fit(fit: Fit, use: str) -> None:
@@ -286,13 +306,27 @@ def standard_error(fit: Fit, quantity: Quantity) -> AnyArray:
         return single.delta_error(fit._solved(fit._factor), function_of(fit.dist, quantity))
 
 
-def interval_with_caveat(fit: Fit, quantity: Quantity, level: float, method: str, reps: int, seed: int) -> Interval:
+def interval_with_caveat(
+    fit: Fit, quantity: Quantity, level: float, method: str, reps: int, seed: int, side: str = "both"
+) -> Interval:
     """``Fit.interval``, with what it would warn of."""
-    z, function = critical_value(level, method), function_of(fit.dist, quantity)
+    critical_value(level, method)  # refuses a bad level or method
+    function, central, wanted = function_of(fit.dist, quantity), two_sided_level(level, side), wanted_ends(level, side)
+    z = critical_value(central) if central else 0.0
     with float64():
+        if side != "both" and has_only_bounds(fit):
+            return without_failures(solved_problem(fit), function, level, side)
         if method in WALD:
-            return single.by_wald(fit._solved(fit._factor), function, z, plain=method == "wald")
-        require_single_fit(fit, f"a {method} interval")
-        if method == "profile":
-            return single.by_profile(solved_problem(fit), function, z)
-        return single.by_bootstrap(solved_problem(fit), function, level, reps, seed, method == "percentile")
+            low, high, caveat = single.by_wald(fit._solved(fit._factor), function, z, plain=method == "wald")
+        else:
+            require_single_fit(fit, f"a {method} interval")
+            if method == "profile":
+                low, high, caveat = single.by_profile(solved_problem(fit), function, z, wanted)
+            else:
+                is_percentile = method == "percentile"
+                low, high, caveat = single.by_bootstrap(
+                    solved_problem(fit), function, central, reps, seed, is_percentile
+                )
+        if side != "both":
+            low, high = one_sided(low if wanted[0] else high, side, function, fit.dist)
+        return Interval(low, high, caveat)

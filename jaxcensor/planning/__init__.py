@@ -10,5 +10,6 @@
 - ``removals``: ``jc.optimal_removals``. It runs the exhaustive or the local search of ``removal_search``.
 - ``removal_screen``: the approximation by which that local search picks the schemes to evaluate exactly.
 - ``stresses``: ``jc.optimal_stresses``. It runs the exchange algorithm and the descents of ``stress_search``.
+- ``demonstration``: ``jc.demonstration``, the least test that shows a reliability.
 - ``sizes``: the same scheme for another number of units, or shared out among groups.
 """

@@ -12,6 +12,7 @@ Each function draws on ``ax``, or on a new figure if that is None, and returns t
 - ``contours``: ``contour``, from the grid of log-likelihoods that ``surface`` lays over the confidence region.
 - ``marginals``: ``posterior`` and ``trace``.
 - ``timelines``: ``predictions`` and ``plan``.
+- ``forecasts``: ``forecast``.
 - ``measures``: ``study``.
 - ``fitted``, ``empirical``: the fitted curves with their bands, and the nonparametric curve beside them.
 - ``levels``, ``units``: the curves that a model with covariates gets, and its units' residuals and moved times.
@@ -23,6 +24,7 @@ from jaxcensor.plots.agreement import pp, qq
 from jaxcensor.plots.causes import incidence
 from jaxcensor.plots.contours import contour
 from jaxcensor.plots.curves import density, hazard, ks_gap, survival
+from jaxcensor.plots.forecasts import forecast
 from jaxcensor.plots.likelihood import profile
 from jaxcensor.plots.marginals import posterior, trace
 from jaxcensor.plots.measures import study
@@ -34,6 +36,7 @@ from jaxcensor.plots.timelines import plan, predictions
 __all__ = [
     "contour",
     "density",
+    "forecast",
     "hazard",
     "incidence",
     "ks_gap",

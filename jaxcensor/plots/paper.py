@@ -14,6 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullLocator
 from scipy import special
 
+from jaxcensor import checks
+from jaxcensor.arrays import Numbers
 from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, unknown
 from jaxcensor.estimation.result import Fit
@@ -134,6 +136,16 @@ def draw_residuals(residuals: Sample, ax: Axes | None) -> Axes:
     return with_labels(ax, "Cox-Snell residual", "fraction below, on weibull paper", loc="upper left")
 
 
+def _marks(fitted: FittedCurves, scales: _Paper, ages: Numbers) -> tuple[np.ndarray, np.ndarray]:
+    """Those of these ages that have a place on the paper, and the fraction failed at each."""
+    if np.size(ages) == 0:
+        return np.empty(0), np.empty(0)
+    times = np.asarray(checks.times("ages", np.atleast_1d(ages)))
+    failed = np.asarray(fitted.band(lambda dist: dist.cdf(times), None).estimate)
+    has_place = (times > (0 if scales.log_time else -np.inf)) & (failed > 0)
+    return times[has_place], np.clip(failed[has_place], _LEAST_TAIL, 1 - _LEAST_TAIL)
+
+
 def _default_paper(family: str, first_failure: float) -> str:
     if family in _PAPERS:
         return family
@@ -148,6 +160,7 @@ def probability(
     level: float | None = 0.95,
     label: str | None = None,
     data: bool = True,
+    ages: Numbers = (),
     ax: Axes | None = None,
 ) -> Axes:
     """The fraction failed against time on probability paper, with the fitted curve and its band.
@@ -168,6 +181,7 @@ def probability(
         level: The level of the pointwise confidence or credible band, or None for no band.
         label: The curve's entry in the legend. By default it names the family.
         data: Whether to mark the failures.
+        ages: Ages for the curve to reach out to, such as the B1 life or the end of the warranty. Each is marked on it.
         ax: The Axes to draw on, which are returned. By default they are those of a new figure.
 
     >>> import jaxcensor as jc
@@ -194,8 +208,11 @@ def probability(
         reach = fitted.quantiles(positions.min(), max(0.5, positions.min()))
         reach = reach[np.isfinite(reach) & (reach > (0 if scales.log_time else -np.inf))]
         first, last = reach.min(initial=first), reach.max(initial=last)
+    marked, at_marks = _marks(curves.every[-1], scales, ages)
+    first, last = marked.min(initial=first), marked.max(initial=last)
+    least = at_marks.min(initial=positions.min())
     low, high = _with_margins(scales, first, last, min(steps.left for steps in each_steps))
-    lines = [_fraction_failed(each, scales, *_visible(each, low, high, positions.min())) for each in curves.every]
+    lines = [_fraction_failed(each, scales, *_visible(each, low, high, least)) for each in curves.every]
 
     ax = axes_or_new(ax)
     is_alone = len(curves.every) == 1
@@ -211,11 +228,13 @@ def probability(
         colour = fitted.draw(ax, times, fitted.band(methodcaller("cdf", times), None), linestyle="--")
         if data and fitted.sample is not None:
             draw_points(ax, *fitted.empirical().plotting_positions(), legend_label("mode", shown=False), marker, colour)
+    if len(marked):
+        ax.plot(marked, at_marks, "D", color="C3", markersize=5, label="asked for", zorder=4)
     if scales.log_time:
         ratio = max(times[-1] for times, _ in lines) / min(times[0] for times, _ in lines)
         set_log_axis(ax, "x", ratio if is_alone else ratio**1.4)  # a legend at the side leaves room for fewer ticks
     curve_top = min(max(cdf.estimate[-1] for _, cdf in lines), max(positions.max(), 0.9))
-    _set_probability_axis(ax, scales, np.append(positions, curve_top))
+    _set_probability_axis(ax, scales, np.r_[positions, curve_top, at_marks])
     title = f"fraction failed, on {paper} paper"
     return with_labels(
         ax, "time", title, curves.title, **({"loc": "upper left"} if is_alone else clear_of_the_data(ax))

@@ -60,6 +60,11 @@ def _draw_observed(ax: Axes, sample: Sample) -> None:
             ax.plot(times, row, marker, color=DATA_GREY, label=name, rasterized=len(times) > MOST_VECTOR_MARKS)
 
 
+def _check_rows(count: int) -> None:
+    if count > _MOST_ROWS:
+        raise DataError(f"a picture holds at most {_MOST_ROWS} predictions. Name a stage or an order in the target.")
+
+
 def predictions(
     source: Fit | Posterior | Model,
     target: Target | None = None,
@@ -93,21 +98,27 @@ def predictions(
     model, seen = model_and_sample(source)
     seen = checked_sample(sample, "predictions") if isinstance(sample, Sample) else seen
     seen = setting_of(model, seen, at, follows_sample=not isinstance(target, Future)).sample
-    if len(list(islice(predictands_of(target, seen), _MOST_ROWS + 1))) > _MOST_ROWS:
-        raise DataError(f"a picture holds at most {_MOST_ROWS} predictions. Name a stage or an order in the target.")
+    _check_rows(len(list(islice(predictands_of(target, seen), _MOST_ROWS + 1))))
     rows, _, caveats = tabulate(source, target, sample, level, interval, at)
     announce(caveats)
+    label = f"{percent(level)} prediction interval"
+    return draw_predictions(rows, label, None if isinstance(target, Future) else seen, ax)
+
+
+def draw_predictions(rows: list[dict[str, float]], label: str, seen: Sample | None, ax: Axes | None) -> Axes:
+    """A table that has been made already, below any failures that were ``seen``."""
+    _check_rows(len(rows))
     median, lower, upper = (np.array([row[name] for row in rows]) for name in ("median", "lower", "upper"))
     places = np.arange(len(rows))
     names = [", ".join(f"{key} {row[key]}" for key in ("stage", "order") if key in row) for row in rows]
     ax = axes_or_new(ax, len(rows) + 1)
     (line,) = ax.plot(median, places, "o", markersize=4, label="median", zorder=3)
-    ax.hlines(places, lower, upper, color=line.get_color(), label=f"{percent(level)} prediction interval")
+    ax.hlines(places, lower, upper, color=line.get_color(), label=label)
     if "withdrawn" in rows[0]:
         withdrawn = [row["withdrawn"] for row in rows]
         ax.hlines(places, withdrawn, lower, color=GUIDE_GREY, linestyle=":", linewidth=0.8)
         ax.plot(withdrawn, places, "|", color=DATA_GREY, label="withdrawn")
-    if seen is not None and not isinstance(target, Future):
+    if seen is not None:
         _draw_observed(ax, seen)
         places = np.append(_OBSERVED_ROW, places)
         names = ["seen", *names]

@@ -11,6 +11,8 @@ the increment W is a sum of independent exponentials.
 - ``predictive``: the distribution of Y, in compiled code.
 - ``result``: ``Prediction``, with its point predictors and prediction intervals.
 - ``calibration``: bootstrap calibration of a plug-in interval.
+- ``count``: ``Count``, the number of failures to come among the units that are running.
+- ``counts``: its distribution, its calibrated interval and its forecast by period.
 - ``point``: the public call ``predict_point``.
 - ``joint``: the estimators behind it, which optimise over the parameters and a later failure together.
 """

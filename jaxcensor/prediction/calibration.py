@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from jaxcensor.arrays import AnyArray, Float, Index, Scalar
+from jaxcensor.estimation.intervals.bootstrap import Refits
 from jaxcensor.estimation.intervals.single import refit
 from jaxcensor.estimation.result import Fit, solved_problem
 from jaxcensor.estimation.search.replications import Experiment
@@ -47,6 +48,17 @@ def _true_increments(
     return truth.cumhazard(time_after(refits, starts, w)) - truth.cumhazard(starts)
 
 
+def judge_refits(refits: Refits, tail: float) -> tuple[bool, list[str]]:
+    """Whether they are enough to calibrate anything, and any caveats for a tail of this probability."""
+    count = len(refits.indices)
+    if count < _FEWEST_REFITS:
+        return False, [f"No interval: {count} refits are too few. {refits.shortfall}".strip()]
+    caveats = [refits.shortfall]
+    if count * tail < _FEWEST_IN_TAIL:
+        caveats.append(f"{count:,} refits are too few to calibrate a tail of {tail:.3g}. Ask for more reps.")
+    return True, caveats
+
+
 def calibrated_increments(
     fit: Fit,
     setting: Setting,
@@ -63,13 +75,9 @@ def calibrated_increments(
     refits = refit(solved_problem(fit), reps, seed)
     truth, refitted = setting.distributions(fit.dist), setting.distributions(refits.estimates.model)
     count = len(refits.indices)
-    if count < _FEWEST_REFITS:
-        caveat = f"No interval: {count} refits are too few. {refits.shortfall}".strip()
-        return np.full(len(probabilities), np.nan), [caveat]
-    caveats = [refits.shortfall]
-    tail = min(*probabilities, 1 - max(probabilities))
-    if count * tail < _FEWEST_IN_TAIL:
-        caveats.append(f"{count:,} refits are too few to calibrate a tail of {tail:.3g}. Ask for more reps.")
+    is_usable, caveats = judge_refits(refits, min(*probabilities, 1 - max(probabilities)))
+    if not is_usable:
+        return np.full(len(probabilities), np.nan), caveats
     if predictand.start_failure is None:
         starts = np.full(count, predictand.start)
     else:

@@ -7,6 +7,8 @@ from jaxcensor.bayes.result import Posterior
 from jaxcensor.errors import DataError, announce
 from jaxcensor.estimation.result import Fit
 from jaxcensor.families.model import Model
+from jaxcensor.prediction.count import Count
+from jaxcensor.prediction.counts.result import CountPrediction, caveat_of
 from jaxcensor.prediction.result import Prediction
 from jaxcensor.prediction.setting import setting_of
 from jaxcensor.prediction.source import PlugIn, model_and_sample, source_of
@@ -23,8 +25,8 @@ if TYPE_CHECKING:
 At = Mapping[str, Any] | None
 
 
-def _predictions(given: object, target: Target, sample: Sample | None, at: At) -> Iterator[tuple[Position, Prediction]]:
-    """Check the source and the sample that were given, and predict each failure that the target stands for."""
+def _checked(given: object, sample: Sample | None) -> tuple[Model, Sample | None, bool]:
+    """The source's model, the sample that a target follows from, and whether that is the one that was fitted."""
     model, fitted = model_and_sample(given)
     if sample is not None and not isinstance(sample, Sample):
         raise DataError(f"sample takes a Sample, such as jc.Sample.complete(times), not {type(sample).__name__}.")
@@ -35,6 +37,12 @@ def _predictions(given: object, target: Target, sample: Sample | None, at: At) -
         sample = checked_sample(sample, "predict")
         if not follows_fitted and not traced(sample):
             check_sample_support(sample, type(model))
+    return model, sample, follows_fitted
+
+
+def _predictions(given: object, target: Target, sample: Sample | None, at: At) -> Iterator[tuple[Position, Prediction]]:
+    """Predict each failure that the target stands for."""
+    model, sample, follows_fitted = _checked(given, sample)
     setting = setting_of(model, sample, at, follows_sample=not isinstance(target, Future))
     source = source_of(given, setting)
 
@@ -56,13 +64,19 @@ class PredictionTable(NamedTuple):
 
 
 def tabulate(
-    source: object, target: Target, sample: Sample | None, level: float, interval: str, at: At = None
+    source: object,
+    target: Target,
+    sample: Sample | None,
+    level: float,
+    interval: str,
+    at: At = None,
+    side: str = "both",
 ) -> PredictionTable:
     """The table that ``predict`` describes, with a row for each failure that the target stands for."""
     rows, caveats, message = [], [], ""
     with progress("predict", unit="row") as advance:
         for position, y in _predictions(source, target, sample, at):
-            (lower, upper), interval_caveats = y._interval(level, interval)
+            (lower, upper), interval_caveats = y._interval(level, interval, side)
             mean = y._mean
             withdrawn = {"withdrawn": y._predictand.start} if isinstance(target, Removed) else {}
             rows.append(
@@ -79,6 +93,10 @@ def tabulate(
 
 # With no target, or with a level or an interval, the result is always a table. Otherwise that depends on the values in
 # the target, which a type checker cannot see. A union there would make every caller narrow it, so the type is Any.
+@overload
+def predict(
+    source: Fit | Posterior | Model, target: Count, *, sample: Sample | None = None, at: At = None
+) -> CountPrediction: ...
 @overload
 def predict(
     source: Fit | Posterior | Model,
@@ -121,22 +139,22 @@ def predict(
 ) -> Any: ...
 def predict(
     source: Fit | Posterior | Model,
-    target: Target | None = None,
+    target: Target | Count | None = None,
     *,
     sample: Sample | None = None,
     at: At = None,
     level: float | None = None,
     interval: str | None = None,
-) -> "Prediction | pd.DataFrame":
-    """Predict a failure that was not seen: that of a withdrawn unit, a later one of this test, or one of a new test.
+) -> "Prediction | CountPrediction | pd.DataFrame":
+    """Predict a failure that was not seen, or the number of failures to come.
 
     Args:
         source: A ``Fit`` or a known distribution for a plug-in prediction, or a ``Posterior`` for a Bayesian one.
-        target: A ``Removed``, ``Next`` or ``Future`` failure. By default it is every withdrawn unit.
+        target: A ``Removed``, ``Next`` or ``Future`` failure, or a ``Count``. By default it is every withdrawn unit.
         sample: The test that the target follows from, by default the source's own. A known distribution needs one,
             unless the target is ``Future``.
         at: For a model, the conditions, such as ``{"celsius": 40}``. For a ``Removed`` or ``Next`` failure they pick
-            the sample's group.
+            the sample's group. For a ``Count`` they pick its units, and are those of any shipments.
         level: The level of a table's prediction intervals, by default 0.95.
         interval: Their method, as in ``Prediction.interval``, by default "equal-tailed".
 
@@ -144,6 +162,7 @@ def predict(
         A ``Prediction``, if the target names one failure. If it leaves out its stage or its order, a pandas table with
         a row for each failure and the columns order, median, lower, upper and mean. ``Removed`` adds the stage and the
         time withdrawn. The table's ``attrs["message"]`` says why any mean is infinite or in doubt.
+        A ``Count`` gives a distribution with ``mean``, ``pmf``, ``cdf``, ``interval`` and a ``table`` by period.
 
     >>> import jaxcensor as jc
     >>> sample = jc.Sample.progressive([1.0, 2.0, 6.0], removed=[0, 0, 2])
@@ -155,10 +174,15 @@ def predict(
     0      3      1        6.0    7.39   6.05  13.38   8.0
     1      3      2        6.0   10.91   6.69  23.50  12.0
     """
-    target = checked_target(Removed() if target is None else target)
+    if not isinstance(target, Count):
+        target = checked_target(Removed() if target is None else target)
+    if (isinstance(target, Count) or is_single(target)) and (level is not None or interval is not None):
+        raise DataError("level and interval are for a table. For one target, call interval on the result.")
+    if isinstance(target, Count):
+        count = CountPrediction(source, _checked(source, sample)[1], target, at)
+        announce([caveat_of(count)])
+        return count
     if is_single(target):
-        if level is not None or interval is not None:
-            raise DataError("level and interval are for a table. For one target, call interval on the result.")
         _, prediction = next(_predictions(source, target, sample, at))
         return prediction
     if tracing():

@@ -11,7 +11,8 @@ from scipy import optimize, special
 
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray, Numbers, Scalar
-from jaxcensor.errors import DataError, announce, unknown
+from jaxcensor.errors import DataError, announce
+from jaxcensor.estimation.intervals.sides import check_side
 from jaxcensor.numerics.quadrature.adaptive import adapted_rule
 from jaxcensor.numerics.quadrature.rules import gauss_legendre
 from jaxcensor.prediction.calibration import calibrated_increments
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 INTERVALS = ("equal-tailed", "shortest", "calibrated")
 """The methods of a prediction interval."""
 
-_SIDES = ("both", "lower", "upper")
 _REPS = 10_000
 _SPIKE_PROBABILITY = 0.01
 _MODE_LOG_ODDS = np.array([-25.0, -12.0, -6.0, -3.0, -1.0, 1.0, 3.0, 8.0])  # of the quantiles that span the mode's grid
@@ -306,8 +306,7 @@ class Prediction:
     ) -> tuple[np.ndarray, list[str]]:
         """The two ends of an interval, and what to warn of."""
         checks.interval(level, method, INTERVALS)
-        if side not in _SIDES:
-            raise unknown("side", side, _SIDES)
+        check_side(side)
         if method == "shortest" and side == "both":
             return self._shortest(level), []
         probabilities = {"both": [(1 - level) / 2, (1 + level) / 2], "lower": [1 - level, 1], "upper": [0, level]}[side]

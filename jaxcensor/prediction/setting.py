@@ -30,7 +30,8 @@ class Setting(NamedTuple):
         return distributions_at(models, self.at)
 
 
-def _checked(at: object) -> dict[str, Any]:
+def checked_at(at: object) -> dict[str, Any]:
+    """One value for each covariate that it names."""
     if at is not None and not isinstance(at, Mapping):
         raise DataError(f'at takes a dict of conditions, such as {{"celsius": 40}}, not {at!r}.')
     for name, value in (at or {}).items():
@@ -39,13 +40,16 @@ def _checked(at: object) -> dict[str, Any]:
     return dict(at or {})
 
 
-def _matching(conditions: Conditions, at: Mapping[str, Any]) -> np.ndarray:
+def matching(conditions: Conditions, at: Mapping[str, Any]) -> np.ndarray:
     """The entries that have these values."""
     columns, matches = conditions.as_given(), np.ones(conditions.size, bool)
     for name, value in at.items():
         if name not in columns:
             raise unknown("covariate", name, columns)
-        matches &= [type(x) is Steps and x == value if type(value) is Steps else x == value for x in columns[name]]
+        if isinstance(columns[name], np.ndarray) and type(value) is not Steps:
+            matches &= columns[name] == value
+        else:
+            matches &= [type(x) is Steps and x == value if type(value) is Steps else x == value for x in columns[name]]
     return matches
 
 
@@ -55,7 +59,7 @@ def _is_uniform(conditions: Conditions) -> bool:
 
 def setting_of(model: Model, sample: Sample | None, at: object, follows_sample: bool) -> Setting:
     """A failure that ``follows_sample`` is of the group that has these conditions, and is under all of that group's."""
-    given, groups = _checked(at), [] if sample is None else groups_of(sample)
+    given, groups = checked_at(at), [] if sample is None else groups_of(sample)
     if not groups or (given and not follows_sample):
         return Setting(given, sample)
     if traced([conditions for _, conditions, _ in groups]):
@@ -63,7 +67,7 @@ def setting_of(model: Model, sample: Sample | None, at: object, follows_sample: 
     names = [name for name in covariates_of(model).names if name in groups[0][1].columns]
     found = []
     for part, conditions, by_row in groups:
-        if (rows := np.flatnonzero(_matching(conditions, given))).size:
+        if (rows := np.flatnonzero(matching(conditions, given))).size:
             found.append((take(part, rows) if by_row else part, take(conditions, rows).only(names)))
     if not found:
         raise DataError(f"no unit of this sample was at {given}. For a new unit, predict jc.Future.")

@@ -19,6 +19,7 @@ import numpy as np
 from jaxcensor import checks
 from jaxcensor.arrays import AnyArray
 from jaxcensor.errors import DataError
+from jaxcensor.prediction.count import Count
 from jaxcensor.prediction.predictive.hypoexponential import MOST_ORDER
 from jaxcensor.prediction.stages import RemainingFailures, Stages, end_of_test, stages_of
 from jaxcensor.schemes.base import Sample, Scheme
@@ -202,6 +203,8 @@ class Future(Target):
 
 def checked_target(target: object) -> Target:
     """What a user gave as a target, if it is one."""
+    if isinstance(target, Count):
+        raise DataError("a Count is no single failure. It goes with jc.predict, and its result with jc.plots.forecast.")
     if not isinstance(target, Target):
         raise DataError(
             f"a target is jc.Removed(stage, order), jc.Next(order) or jc.Future(scheme, order), not {target!r}."

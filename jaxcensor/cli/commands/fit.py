@@ -20,13 +20,15 @@ from jaxcensor.cli.fitting import (
     read_and_fit,
 )
 from jaxcensor.cli.formulas import ModelFlags, model_flags
-from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
-from jaxcensor.cli.reports import check_report, write_report
-from jaxcensor.cli.use import BOOTSTRAP_REPS, check_quantities, json_uses, print_uses, uses_of_fit
+from jaxcensor.cli.output import NO_ESTIMATE, listed, number, print_json, print_table, printable, warn
+from jaxcensor.cli.reports import check_outputs, save_result, write_report
+from jaxcensor.cli.use import BOOTSTRAP_REPS, Use, check_quantities, gives_bounds, json_uses, print_uses, uses_of_fit
 from jaxcensor.estimation.effects import coefficient_rows
 from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.estimation.intervals.sides import intervals_in_words
 from jaxcensor.families.catalogue.names import CATALOGUE
 from jaxcensor.families.model import Model, spec_of
+from jaxcensor.files.studies.conditions import write_condition
 from jaxcensor.files.studies.families import parse_family
 from jaxcensor.models.regression import EFFECTS
 from jaxcensor.schemes.queries import failures_by_cause
@@ -70,7 +72,7 @@ def _rank(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
     best = table["fit"].iloc[0]
     uses = uses_of_fit(best, arguments, flags, interval) if ranked else []
     if arguments.json:
-        of_model = {**flags.json_keys(), "use": json_uses(uses)} if flags.formulas else {}
+        of_model = {**flags.json_keys(), **json_uses(uses, arguments, flags)}
         print_json(
             {"reading": reading, "units": sample.units, "failures": sample.failures, "ranking": rows, **of_model}
         )
@@ -82,11 +84,14 @@ def _rank(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
         if refused:
             print(f"\nNot applicable to these formulas: {', '.join(row['family'] for row in refused)}.")
         if uses:
-            print(f"\nUnder {ranked[0]['family']}, with {100 * arguments.level:.10g}% {interval} intervals:")
+            print(
+                f"\nUnder {ranked[0]['family']}, with {intervals_in_words(arguments.level, interval, arguments.side)}:"
+            )
             print_uses(uses, best)
     if ranked:
         reading += f" Of {len(rows)} families, this one has the least AIC."
-        write_report(best, arguments, flags, reading, interval=interval)
+        save_result(best, arguments)
+        write_report(best, arguments, flags, reading, interval, uses)
     return 0 if ranked else NO_ESTIMATE
 
 
@@ -97,8 +102,12 @@ def _against(fit: jc.Fit, arguments: Namespace, flags: ModelFlags) -> dict[str, 
 
 
 def _check_table_flags(arguments: Namespace) -> None:
-    for flag in given(arguments, "report", "against") if arguments.table else given(arguments, "decimals", "math"):
+    for flag in (
+        given(arguments, "report", "save", "against") if arguments.table else given(arguments, "decimals", "math")
+    ):
         raise jc.DataError(f"--{flag} {'does not go with' if arguments.table else 'needs'} --table.")
+    if arguments.table and arguments.side != "both":
+        raise jc.DataError("--side does not go with --table.")
     if arguments.table and arguments.json:
         raise jc.DataError("--table and --json each give the whole output, so use one of them.")
     if arguments.goodness and arguments.family is not None:
@@ -108,25 +117,48 @@ def _check_table_flags(arguments: Namespace) -> None:
     math_of(arguments)
 
 
+def _print_bounds(
+    fit: jc.Fit, arguments: Namespace, reading: str, parameters: list[dict[str, Any]], uses: list[Use]
+) -> None:
+    """What a sample with no failures gives."""
+    fixed, side = dict(arguments.fixed), arguments.side
+    known = f" with {listed(fixed)}" if fixed else ""
+    print(f"{printable(reading)}\n{printable(type(fit.dist).__name__ + known)}\n")
+    rows = [[row["name"], number(row[side])] for row in parameters if row["name"] not in fixed]
+    for at, lives, _ in uses:
+        rows += [[row["quantity"] + (f" at {write_condition(at)}" if at else ""), number(row[side])] for row in lives]
+    print_table([["quantity", side], *rows])
+    print(f"\nNo unit failed, so there is no estimate. {intervals_in_words(arguments.level, 'exact', side)}.")
+
+
 def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
     """Fit one family, and print its estimates, standard errors and confidence intervals. A model's have tests too."""
     fit, reading = read_and_fit(arguments, flags)
     assert isinstance(fit, jc.Fit)
-    fixed = dict(arguments.fixed)
+    save_result(fit, arguments)
+    fixed, is_exact = dict(arguments.fixed), gives_bounds(fit, arguments)
     # Fit.summary has the same numbers, but importing pandas would take longer than the fit.
-    coefficients = coefficient_rows(fit, arguments.level, interval, BOOTSTRAP_REPS, arguments.seed)
+    coefficients = coefficient_rows(fit, arguments.level, interval, BOOTSTRAP_REPS, arguments.seed, arguments.side)
     se = {row["name"]: row["se"] for row in coefficients}
     uses = uses_of_fit(fit, arguments, flags, interval)
     test = _against(fit, arguments, flags) if arguments.against and fit.converged else None
 
     if arguments.json:
-        asked = {"fixed": list(fixed), "level": arguments.level, "interval": interval}
+        asked = {
+            "fixed": list(fixed),
+            "level": arguments.level,
+            "interval": "exact" if is_exact else interval,
+            "side": arguments.side,
+        }
         intervals = {row["name"]: [row["lower"], row["upper"]] for row in coefficients}
         scores = {"loglik": fit.loglik if fit.converged else None, "aic": fit.aic, "bic": fit.bic}
-        of_model: dict[str, Any] = {"coefficients": coefficients, "use": json_uses(uses)} if flags.formulas else {}
+        of_model: dict[str, Any] = {"coefficients": coefficients} if flags.formulas else {}
+        of_model |= json_uses(uses, arguments, flags)
         of_model |= {} if test is None else {"likelihood_ratio": test}
         header = json_header(fit, arguments, flags, reading, point_estimates(fit))
         print_json({**header, "se": se, **asked, "intervals": intervals, **scores, **of_model})
+    elif is_exact:
+        _print_bounds(fit, arguments, reading, coefficients, uses)
     elif fit.converged:
         print(f"{printable(reading)}\n{heading(fit, flags)}\n")
         columns = [key for key in _TESTED if flags.formulas or key not in ("z", "p_value")]
@@ -137,7 +169,7 @@ def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
                 errors = ["fixed", *["-"] * (len(errors) - 1)]
             rows.append([row["name"], estimate, *errors])
         print_table(rows)
-        print(f"\n{100 * arguments.level:.10g}% {interval} intervals. ", end="")
+        print(f"\n{intervals_in_words(arguments.level, interval, arguments.side)}. ", end="")
         print(f"Log-likelihood {number(float(fit.loglik))}, AIC {number(float(fit.aic))}.")
         if test is not None:
             statistic, p_value = number(test["statistic"]), number(test["p_value"], 3)
@@ -149,20 +181,21 @@ def _fit(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
         print_uses(uses, fit)
     else:
         warn(reading)
-    write_report(fit, arguments, flags, reading, interval=interval)
-    return 0 if fit.converged else NO_ESTIMATE
+    write_report(fit, arguments, flags, reading, interval, uses if fit.converged or is_exact else [])
+    has_bound = is_exact and not any(math.isnan(row["lower"]) for row in coefficients)
+    return 0 if fit.converged or has_bound else NO_ESTIMATE
 
 
 def run(arguments: Namespace) -> int:
     """Rank the families if none is named. Otherwise fit the one, or find its posterior."""
-    check_report(arguments)
+    check_outputs(arguments)
     _check_table_flags(arguments)
     if arguments.family is None and (arguments.fixed or arguments.start or method_of(arguments) != "mle"):
         raise jc.DataError("--fixed, --start, --method and the flags for Bayes need a --family.")
     flags = model_flags(arguments)
     if arguments.table and arguments.family is not None:
         return tables.run(arguments, flags)
-    check_quantities(arguments)
+    check_quantities(arguments, flags)
     if method_of(arguments) in (*APPROXIMATIONS, "e-bayes"):
         from jaxcensor.cli.commands import expectations
 

@@ -4,7 +4,8 @@ import math
 from argparse import Namespace
 
 import jaxcensor as jc
-from jaxcensor.cli.arguments import given, once
+from jaxcensor.cli.arguments import given, is_demonstration, once
+from jaxcensor.cli.commands import demonstration
 from jaxcensor.cli.output import listed, number, print_json, print_records
 from jaxcensor.families.model import spec_of
 from jaxcensor.files.studies.families import family_name, parse_family
@@ -74,6 +75,9 @@ def _print(plan: jc.Plan, guess: str, criterion: str) -> None:
 
 def run(arguments: Namespace) -> int:
     """Find the optimal plan, resize it if ``--se`` asks for a precision, and print it."""
+    if is_demonstration(arguments):
+        return demonstration.run(arguments)
+    arguments.criterion = "D" if arguments.criterion is None else arguments.criterion
     family = parse_family(arguments.family)
     quantity = arguments.se and parse_quantity(arguments.se[0], spec_of(family).names)
     plan = _optimal_plan(arguments, family)

@@ -19,10 +19,11 @@ from jaxcensor.cli.advice import in_flags
 from jaxcensor.cli.fitting import heading, json_header, prior_in_words, read_and_fit
 from jaxcensor.cli.formulas import ModelFlags
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
-from jaxcensor.cli.reports import write_report
+from jaxcensor.cli.reports import save_result, write_report
 from jaxcensor.cli.use import json_uses, print_uses, uses_of_posterior
 from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals.scales import critical_value
+from jaxcensor.estimation.intervals.sides import intervals_in_words
 from jaxcensor.files.studies.losses import parse_loss
 
 
@@ -36,7 +37,7 @@ class _Summary(NamedTuple):
     upper: float = math.nan
 
 
-def _summary(post: jc.Posterior, name: str, estimate: float, level: float, interval: str) -> _Summary:
+def _summary(post: jc.Posterior, name: str, estimate: float, level: float, interval: str, side: str) -> _Summary:
     """Unlike ``Posterior.summary``, this is silent about a mean that was not asked for."""
     if not post.converged:
         return _Summary()
@@ -45,7 +46,7 @@ def _summary(post: jc.Posterior, name: str, estimate: float, level: float, inter
         return _Summary(estimate=value, sd=0.0, median=value, lower=value, upper=value)
     sd = standard_deviation(post, name, float(estimate_with_caveats(post, name, jc.SquaredError())[0]))
     median = float(post.estimate(name, jc.AbsoluteError()))
-    return _Summary(estimate, sd, median, *map(float, post.interval(name, level, interval)))
+    return _Summary(estimate, sd, median, *map(float, post.interval(name, level, interval, side=side)))
 
 
 def _print(post: jc.Posterior, rows: dict[str, _Summary], checks: dict[str, dict[str, float]]) -> None:
@@ -68,6 +69,7 @@ def run(arguments: Namespace, flags: ModelFlags) -> int:
     loss = jc.SquaredError() if arguments.loss is None else parse_loss(arguments.loss)
     post, reading = read_and_fit(arguments, flags)
     assert isinstance(post, jc.Posterior)
+    save_result(post, arguments)
     checks = {name: computation_checks(post, name) for name in post.dists.params if name not in fixed_of(post)}
     estimates = dict.fromkeys(post.dists.params, math.nan)
     caveats_of: dict[str, list[str]] = {}
@@ -77,7 +79,9 @@ def run(arguments: Namespace, flags: ModelFlags) -> int:
             estimates[name] = float(estimate)
     caveats = list(dict.fromkeys(caveat for own in caveats_of.values() for caveat in own))
     announce(caveats)
-    rows = {name: _summary(post, name, estimate, level, interval) for name, estimate in estimates.items()}
+    rows = {
+        name: _summary(post, name, estimate, level, interval, arguments.side) for name, estimate in estimates.items()
+    }
     uses = uses_of_posterior(post, arguments, flags, interval)
 
     if arguments.json:
@@ -92,19 +96,21 @@ def run(arguments: Namespace, flags: ModelFlags) -> int:
                 "fixed": list(fixed_of(post)),
                 "level": level,
                 "interval": interval,
+                "side": arguments.side,
                 "intervals": {name: [row.lower, row.upper] for name, row in rows.items()},
                 **dict.fromkeys(("loglik", "aic", "bic")),
                 "log_marginal_likelihood": log_evidence_of(post) if post.converged else None,
                 "checks": checks,
-                **({"use": json_uses(uses)} if flags.formulas else {}),
+                **json_uses(uses, arguments, flags),
             }
         )
     elif post.converged:
         print(f"{printable(reading)}\n{heading(post, flags)}\nPrior: {printable(prior_in_words(post, arguments))}\n")
         _print(post, rows, checks)
-        print(f"\nEstimates under {loss_name(loss)} loss. {100 * level:.10g}% {interval} credible intervals.")
+        intervals = intervals_in_words(level, f"{interval} credible", arguments.side)
+        print(f"\nEstimates under {loss_name(loss)} loss. {intervals}.")
         print_uses(uses)
     else:
         warn(reading)
-    write_report(post, arguments, flags, reading, interval=interval)
+    write_report(post, arguments, flags, reading, interval, uses)
     return NO_ESTIMATE if all(caveats_of.values()) else 0

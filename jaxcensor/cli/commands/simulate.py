@@ -14,7 +14,7 @@ from jaxcensor.cli.arguments import given
 from jaxcensor.cli.cluster import connected
 from jaxcensor.cli.fitting import math_of
 from jaxcensor.cli.output import NO_ESTIMATE, number, print_json, print_table, printable, warn
-from jaxcensor.cli.reports import check_report
+from jaxcensor.cli.reports import check_outputs
 from jaxcensor.files.studies.study_file import read_study
 from jaxcensor.studies.storage.store import write_whole
 from jaxcensor.studies.study import summary_rows
@@ -89,7 +89,7 @@ def _write_tables(study: jc.Study, folder: Path, options: dict[str, Any]) -> Non
 
 def run(arguments: Namespace) -> int:
     """Run the study and print its summary. There is no estimate if some cell gave none in any replication."""
-    check_report(arguments)
+    check_outputs(arguments)
     table_options = _table_options(arguments)
     options = read_study(arguments.file) | given(arguments, "reps", "seed")
     with connected(arguments.scheduler) as client:

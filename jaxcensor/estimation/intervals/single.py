@@ -29,6 +29,7 @@ from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.queries import known_share, may_never_end, observations_of, rows_of
 
 _FEW_FAILURES = 10
+_LEAST_PROFILED_Z = 1e-3  # nearer the maximum, the likelihood's fall is lost in rounding, and it is Wald's parabola
 
 
 class Interval(NamedTuple):
@@ -144,9 +145,11 @@ def by_wald(fit: SolvedProblem, quantity: Function, z: float, plain: bool) -> In
     return Interval(*wald_interval(estimate, z), _error_caveat(fit, estimate))
 
 
-def by_profile(fit: SolvedProblem, quantity: Function, z: float) -> Interval:
-    """The likelihood-ratio interval."""
+def by_profile(fit: SolvedProblem, quantity: Function, z: float, wanted: tuple[bool, bool] = (True, True)) -> Interval:
+    """The likelihood-ratio interval. An end that is not ``wanted`` may be NaN."""
     require_profile(fit.problem.estimator)
+    if z < _LEAST_PROFILED_Z:
+        return by_wald(fit, quantity, z, plain=False)
     estimate, profile = _delta_estimate(fit, quantity), profile_of(fit.sample, fit.estimate, fit.problem, fit.loglik)
     ends, caveats = [], [_error_caveat(fit, estimate)]
     for element, number in enumerate(_each_number(estimate)):
@@ -154,7 +157,8 @@ def by_profile(fit: SolvedProblem, quantity: Function, z: float) -> Interval:
             ends.append([float(number.value + number.se)] * 2)
             continue
         offset = Offset.about(as_argument(quantity, fit.estimate.model), number, element)
-        (low, low_doubtful), (high, high_doubtful) = profile_end(profile, offset, -z), profile_end(profile, offset, z)
+        low, low_doubtful = profile_end(profile, offset, -z) if wanted[0] else (np.nan, False)
+        high, high_doubtful = profile_end(profile, offset, z) if wanted[1] else (np.nan, False)
         ends.append([low, high])
         if low_doubtful or high_doubtful:
             caveats.append(

@@ -1,5 +1,6 @@
 """Quantities to estimate, as flags and study files write them."""
 
+import math
 import re
 from collections.abc import Callable, Collection
 from functools import partial
@@ -59,6 +60,23 @@ def parse_quantity(text: object, parameters: Collection[str]) -> str | _Function
     """The name of one of the parameters, or a function of the distribution such as ``reliability(10)``."""
     builders: Builders[str | _Functional] = {**{name: _parameter(name) for name in parameters}, **_FUNCTIONALS}
     return text if isinstance(text, str) and text in parameters else _term(text, builders)
+
+
+def age_in(text: str, estimate: float) -> float:
+    """The age that a term is about: its own t, or its estimate if it is a life. NaN if there is none."""
+    if found := _INCIDENCE.fullmatch(text):
+        text = f"reliability({found[2]})"
+    ages: Builders[float] = {
+        "reliability": lambda t: t,
+        "hazard": lambda t: t,
+        "median": lambda: estimate,
+        "mean": lambda: estimate,
+        "quantile": lambda p: estimate,
+    }
+    try:
+        return parse_term("quantity", text, ages)
+    except DataError:  # a parameter, or the entropy
+        return math.nan
 
 
 def _under(functional: _Functional, condition: Condition, model: Model) -> AnyArray:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,9 @@ from jaxcensor.estimation.effects import (
     conditions_tested,
     log_acceleration,
 )
+from jaxcensor.estimation.intervals.sides import intervals_in_words
 from jaxcensor.estimation.methods.names import estimator_named
-from jaxcensor.estimation.result import Fit, fixed_parameters
+from jaxcensor.estimation.result import Fit, fixed_parameters, has_only_bounds
 from jaxcensor.families.model import causes_of, is_conditional
 from jaxcensor.models.levels import checked_conditions, entries, in_words, value_in_words
 from jaxcensor.plots.canvas import figure_height, percent
@@ -30,6 +31,7 @@ from jaxcensor.plots.marginals import posterior, trace
 from jaxcensor.plots.measures import label_rows
 from jaxcensor.plots.measures import study as plot_study
 from jaxcensor.plots.paper import probability
+from jaxcensor.plots.reports.answers import Answers, shown
 from jaxcensor.plots.reports.page import Picture, Section, collecting_warnings, picture, write_page
 from jaxcensor.plots.stress import life_stress, residuals
 from jaxcensor.studies.study import Study, cells_in, reps_of, seed_of, summary_rows
@@ -42,15 +44,12 @@ if TYPE_CHECKING:
 
 _PLOTTED_MEASURES = {"bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
 _FRACTIONS_FAILED = (0.01, 0.1, 0.5, 0.9)
+_NO_ANSWERS = Answers()
 _MOST_COVARIATES, _MOST_MARGINALS = 6, 12  # that get plots of their own
 
 
-def _number(value: AnyArray | float) -> str:
-    return "-" if math.isnan(value) else f"{value:.6g}"
-
-
 def _parameter_table(table: "pd.DataFrame") -> list[list[str]]:
-    body = [[str(name), *map(_number, row)] for name, row in zip(table.index, table.to_numpy(float), strict=True)]
+    body = [[str(name), *map(shown, row)] for name, row in zip(table.index, table.to_numpy(float), strict=True)]
     return [["parameter", *table.columns], *body]
 
 
@@ -58,16 +57,17 @@ def _lead(reading: str, fixed: dict[str, AnyArray]) -> list[str]:
     """The opening paragraphs: what the data are, and which parameters were held fixed."""
     lead = [reading]
     if fixed:
-        held = ", ".join(f"{name} = {_number(float(value))}" for name, value in fixed.items())
+        held = ", ".join(f"{name} = {shown(float(value))}" for name, value in fixed.items())
         lead.append(f"Held fixed: {held}.")
     return lead
 
 
-def _curves(result: Fit | Posterior, level: float) -> list[Picture]:
+def _curves(result: Fit | Posterior, level: float, ages: Sequence[float]) -> list[Picture]:
     """The plots that show how well the family fits the data."""
     return [
         picture(
-            "Probability plot. Points near the curve support the family.", partial(probability, result, level=level)
+            "Probability plot. Points near the curve support the family.",
+            partial(probability, result, level=level, ages=ages),
         ),
         picture(
             "Survival, fitted and nonparametric. Bands hold at each time separately.",
@@ -104,7 +104,7 @@ def _acceleration(fitted: FittedCurves, use: Mapping[str, Any], level: float) ->
         numbers = np.exp(np.array(fitted.band(log_acceleration(fitted.model, use, tested), level), float)).T
     rows = [[*tested.columns, "factor", "lower", "upper"]]
     for conditions, row in zip(entries(tested), numbers, strict=True):
-        rows.append([*map(value_in_words, conditions.values()), *map(_number, row)])
+        rows.append([*map(value_in_words, conditions.values()), *map(shown, row)])
     note = f"{acceleration_note(fitted.model, result.sample, use)} {_intervals_in_words(fitted, level)}"
     return Section(heading, rows, len(tested.columns), note)
 
@@ -117,14 +117,17 @@ def _life_stress(fitted: FittedCurves, use: Mapping[str, Any] | None, level: flo
     ]
 
 
-def _life_at(fitted: FittedCurves, use: Mapping[str, Any], level: float) -> Section:
+def _life_at(fitted: FittedCurves, use: Mapping[str, Any], level: float, ages: Sequence[float]) -> Section:
     """The quantiles of life under some conditions, and the plots that lead out to them."""
     lives = fitted.under(use, None, "", level).band(lambda dist: dist.ppf(np.array(_FRACTIONS_FAILED)), level)
     rows = [["failed", "life", "lower", "upper"]]
-    rows += [[percent(p), *map(_number, row)] for p, row in zip(_FRACTIONS_FAILED, np.array(lives).T, strict=True)]
+    rows += [[percent(p), *map(shown, row)] for p, row in zip(_FRACTIONS_FAILED, np.array(lives).T, strict=True)]
     options: dict[str, Any] = {"at": use, "level": level}
     pictures = [
-        picture("Probability plot, with the line at these conditions.", partial(probability, fitted.result, **options)),
+        picture(
+            "Probability plot, with the line at these conditions.",
+            partial(probability, fitted.result, ages=ages, **options),
+        ),
         *_life_stress(fitted, use, level),
         picture("Survival at these conditions.", partial(survival, fitted.result, **options)),
         picture("Hazard at these conditions.", partial(hazard, fitted.result, **options)),
@@ -133,7 +136,9 @@ def _life_at(fitted: FittedCurves, use: Mapping[str, Any], level: float) -> Sect
     return Section(f"Life at {in_words(use)}", rows, note=_intervals_in_words(fitted, level), pictures=pictures)
 
 
-def _model_sections(result: Fit | Posterior, level: float, at: list[dict[str, Any]]) -> list[Section]:
+def _model_sections(
+    result: Fit | Posterior, level: float, at: list[dict[str, Any]], ages: list[list[float]]
+) -> list[Section]:
     """How well a model with covariates fits the data, and what it says of each of the conditions ``at``."""
     fitted = FittedCurves(result, "a report", level, None)
     uses = [checked_conditions(fitted.model, use, "at") for use in at]
@@ -152,19 +157,24 @@ def _model_sections(result: Fit | Posterior, level: float, at: list[dict[str, An
             caption = f"Residuals against {against if against in names else 'the fitted life'}."
             caption += " A trend speaks against the model, unless censoring makes it."
             pictures.append(picture(caption, partial(residuals, result, against)))
-    sections = [part(fitted, use, level) for use in uses for part in (_life_at, _acceleration)]
+    sections = []
+    for use, own in zip(uses, ages, strict=False):
+        sections += [_life_at(fitted, use, level, own), _acceleration(fitted, use, level)]
     return [*sections, Section("Fit to the data", note="Bands hold at each point separately.", pictures=pictures)]
 
 
-def _result_sections(result: Fit | Posterior, level: float, at: list[dict[str, Any]] | None) -> list[Section]:
+def _result_sections(
+    result: Fit | Posterior, level: float, at: list[dict[str, Any]] | None, answers: Answers
+) -> list[Section]:
     """All that follows the table of estimates."""
     model = result.dist if isinstance(result, Fit) else result.dists
+    ages = [list(filter(math.isfinite, own)) for own in answers.ages or [()] * max(len(at or ()), 1)]
     if is_conditional(model):
-        return _model_sections(result, level, at or [])
+        return _model_sections(result, level, at or [], ages)
     for use in at or ():
         checked_conditions(model, use, "at")  # which refuses it
     note = "The bands are log-wald intervals." if isinstance(result, Fit) else ""
-    return [Section("Fit to the data", note=note, pictures=_curves(result, level))]
+    return [Section("Fit to the data", note=note, pictures=_curves(result, level, ages[0]))]
 
 
 def write_fit(
@@ -174,33 +184,38 @@ def write_fit(
     reading: str,
     level: float = 0.95,
     interval: str = "log-wald",
+    side: str = "both",
     at: list[dict[str, Any]] | None = None,
+    answers: Answers = _NO_ANSWERS,
 ) -> None:
     """Write the report of a fit. One that did not converge gets its reason and the data alone.
 
     ``reading`` is the sentence that says how the data were read. Each of ``at`` is a model's conditions of use, and
-    gets its lives, acceleration factors and plots.
+    gets its lives, acceleration factors and plots. The ``answers`` come first.
     """
     title = f"{type(fit.dist).__name__} by {estimator_named(fit.method).title}"
     with collecting_warnings() as cautions:
         if fit.converged:
-            note = f"{percent(level)} {interval} intervals. Log-likelihood {_number(fit.loglik)}, "
-            note += f"AIC {_number(fit.aic)}, BIC {_number(fit.bic)}."
+            note = f"{intervals_in_words(level, interval, side)}. Log-likelihood {shown(fit.loglik)}, "
+            note += f"AIC {shown(fit.aic)}, BIC {shown(fit.bic)}."
             if is_conditional(fit.dist):
                 note += " z and p_value are Wald's test that a coefficient is 0."
             sections = [
-                Section("Estimates", _parameter_table(fit.summary(level, interval)), note=note),
-                *_result_sections(fit, level, at),
+                Section("Estimates", _parameter_table(fit.summary(level, interval, side=side)), note=note),
+                *_result_sections(fit, level, at, answers),
             ]
         else:
             data = picture("Nonparametric survival.", partial(survival_by_level, fit.dist, fit.sample))
             sections = [Section("The data", pictures=[data])]
+            if side != "both" and has_only_bounds(fit):
+                bounds = _parameter_table(fit.summary(level, side=side)[["lower", "upper"]])
+                sections.insert(0, Section("Bounds", bounds, note=f"{intervals_in_words(level, 'exact', side)}."))
     if not fit.converged:
         cautions.insert(0, f"There is no estimate. {fit.message}")
     elif any(map(math.isnan, fit.se.values())):
         cautions.insert(0, fit.message)
     lead = _lead(reading, fixed_parameters(fit))
-    write_page(path, title, lead, cautions, sections)
+    write_page(path, title, lead, [*cautions, *answers.cautions], [*answers.sections, *sections])
 
 
 def write_posterior(
@@ -210,14 +225,16 @@ def write_posterior(
     reading: str,
     level: float = 0.95,
     interval: str = "equal-tailed",
+    side: str = "both",
     at: list[dict[str, Any]] | None = None,
+    answers: Answers = _NO_ANSWERS,
 ) -> None:
-    """Write the report of a posterior. ``reading`` and ``at`` are as for ``write_fit``."""
+    """Write the report of a posterior. The arguments are as for ``write_fit``."""
     with collecting_warnings() as cautions:
-        rows = _parameter_table(post.summary(level, interval))
+        rows = _parameter_table(post.summary(level, interval, side=side))
         marginals = []
         free = [name for name in post.dists.params if name not in fixed_of(post)]
-        note = f"{percent(level)} {interval} credible intervals."
+        note = f"{intervals_in_words(level, f'{interval} credible', side)}."
         if len(free) > _MOST_MARGINALS:
             note += f" Only the first {_MOST_MARGINALS} parameters are drawn."
         for name in free[:_MOST_MARGINALS]:
@@ -227,7 +244,7 @@ def write_posterior(
                 marginals.append(picture(f"Chains of {name}.", partial(trace, post, name)))
         sections = [
             Section("Estimates", rows, note=note, pictures=marginals),
-            *_result_sections(post, level, at),
+            *_result_sections(post, level, at, answers),
         ]
     lead = _lead(reading, fixed_of(post))
     if post.prior:
@@ -236,7 +253,8 @@ def write_posterior(
         lead.append(post.message)
     else:
         cautions.append(post.message)
-    write_page(path, f"Posterior of {type(post.dists).__name__} ({post.method})", lead, cautions, sections)
+    title = f"Posterior of {type(post.dists).__name__} ({post.method})"
+    write_page(path, title, lead, [*cautions, *answers.cautions], [*answers.sections, *sections])
 
 
 def _with_error(value: float, se: float) -> str:
@@ -251,9 +269,9 @@ def _quantity_section(study: Study, quantity: str, level: float | None) -> Secti
     measures = [*_PLOTTED_MEASURES, "width"]
     rows = [["cell", "method", "true", *measures, "used", "failed"]]
     for row in own:
-        shown = [_with_error(*row.measures[name]) + (DAGGER if row.rests_on_few(name) else "") for name in measures]
+        cells = [_with_error(*row.measures[name]) + (DAGGER if row.rests_on_few(name) else "") for name in measures]
         counts = f"{row.used:,}", f"{row.failed:,}"
-        rows.append([str(row.cell), row.title, _number(row.true), *shown, *counts])
+        rows.append([str(row.cell), row.title, shown(row.true), *cells, *counts])
     height = max(2.6, figure_height(label_rows(own)))
     pictures = [
         picture(f"{title} of {quantity}.", partial(plot_study, study, name, quantity, level=level), height)

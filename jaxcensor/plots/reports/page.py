@@ -79,7 +79,7 @@ def write_page(
     page = template.render(
         title=title,
         lead=lead,
-        warnings=list(dict.fromkeys(cautions)),
+        warnings=[each for each in dict.fromkeys(cautions) if not any(each in x and each != x for x in cautions)],
         sections=sections,
         version=version("jaxcensor"),
     )

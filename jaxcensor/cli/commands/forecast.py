@@ -1,0 +1,138 @@
+"""``jaxcensor predict`` for field data: the number of failures to come, period by period."""
+
+import math
+from argparse import Namespace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jaxcensor as jc
+from jaxcensor.cli.output import number, print_records, printable
+from jaxcensor.errors import announce
+from jaxcensor.estimation.intervals.sides import intervals_in_words
+from jaxcensor.files.studies.conditions import Condition, write_condition
+from jaxcensor.prediction.count import positive_time
+from jaxcensor.prediction.counts.result import Forecast, forecast_of, round_length
+from jaxcensor.schemes.queries import calendar_of, rows_of
+
+if TYPE_CHECKING:
+    from jaxcensor.plots.reports.page import Section
+
+FLAGS = ("within", "up_to_age", "period", "shipments")
+_PERIODS = 12
+_CALENDAR_PERIODS = {"hour": 720.0, "day": 30.0, "week": 4.0, "month": 1.0, "quarter": 1.0, "year": 0.25}
+_PLUG_IN = " They take the estimates as exact, so they cover too little; --interval calibrated allows for their error."
+
+
+class Answer(NamedTuple):
+    """The forecast for the units at one ``--at``, or for them all."""
+
+    at: Condition
+    target: jc.Count
+    units: int
+    table: Forecast
+    level: float
+    interval: str
+    side: str
+    is_plug_in: bool
+
+    @property
+    def title(self) -> str:
+        return f"Failures to come{f' at {write_condition(self.at)}' if self.at else ''}"
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """The rows for people, with no more digits than a count deserves."""
+        dropped = ("start", "end") if self.table.calendar else ()
+        return [
+            {key: _count(x) if key in ("mean", "total") else x for key, x in row.items() if key not in dropped}
+            for row in self.table.rows
+        ]
+
+    @property
+    def summary(self) -> str:
+        """The total, in a sentence."""
+        last, calendar, count = self.table.rows[-1], self.table.calendar, self.target
+        shipped = sum((count.shipments or {}).values())
+        among = f"{self.units - shipped:,} running units{f' and {shipped:,} yet to ship' if shipped else ''}"
+        when = f"by the end of {last['ending']}" if last.get("ending") else f"within {number(last['end'])}"
+        unit = f" {calendar.unit}s" if calendar else ""
+        limit = "" if count.up_to_age is None else f", before the age of {number(count.up_to_age)}{unit}"
+        low, high = number(last["total_lower"]), number(last["total_upper"])
+        ends = {"both": f"from {low} to {high}", "lower": f"at least {low}", "upper": f"at most {high}"}[self.side]
+        expected = f"Of {among}, {_count(last['total'])} are expected to fail {when}{limit}"
+        return f"{expected}: {ends}, at {100 * self.level:.10g}%."
+
+    @property
+    def note(self) -> str:
+        intervals = intervals_in_words(self.level, f"{self.interval} prediction", self.side)
+        return f"{intervals}, each by itself.{_PLUG_IN if self.is_plug_in else ''}"
+
+    def print(self) -> None:
+        print(f"{printable(self.title)}\n")
+        print_records(self.records)
+        print(f"\n{self.summary}\n{self.note}")
+
+    def json(self) -> dict[str, Any]:
+        last, calendar = self.table.rows[-1], self.table.calendar
+        return {
+            "at": self.at or None,
+            "units": self.units,
+            "unit": calendar and calendar.unit,
+            "as_of": calendar and calendar.as_of.isoformat(),
+            "within": last["end"],
+            "up_to_age": self.target.up_to_age,
+            "shipments": [{"time": time, "units": n} for time, n in (self.target.shipments or {}).items()],
+            "interval": self.interval,
+            **{name: last[f"total{key}"] for name, key in (("mean", ""), ("lower", "_lower"), ("upper", "_upper"))},
+            "periods": self.table.rows,
+        }
+
+    def section(self) -> "Section":
+        from jaxcensor.plots.reports.answers import forecast_section
+
+        return forecast_section(self.title, self.records, f"{self.summary} {self.note}", self.table, self.level)
+
+
+def _count(mean: float) -> str:
+    return f"{mean:.1f}" if mean >= 10 else f"{mean:.2f}" if mean >= 0.1 else f"{mean:.2g}"
+
+
+def has_running_units(sample: jc.Sample) -> bool:
+    """Whether these are field data with something to forecast."""
+    return sample.scheme is None and bool(sample.units > sample.failures)
+
+
+def _usual_period(sample: jc.Sample) -> float:
+    """That of a chart, about a month for dates, and otherwise one that takes the table half the oldest age ahead."""
+    if (calendar := calendar_of(sample)) is not None:
+        return 1.0 if calendar.is_chart else _CALENDAR_PERIODS[calendar.unit]
+    oldest = float(rows_of(sample)[0].lower.max())
+    return round_length(oldest / (2 * _PERIODS)) if 0 < oldest < math.inf else 1.0
+
+
+def _question(arguments: Namespace, sample: jc.Sample) -> tuple[jc.Count, float | None]:
+    """What to count, and the length of a period unless that is left to the table."""
+    within, period, calendar = arguments.within, arguments.period, calendar_of(sample)
+    if period is not None:
+        positive_time("--period", period)
+    elif (within is None and arguments.up_to_age is None) or (arguments.shipments and calendar and calendar.is_chart):
+        period = _usual_period(sample)
+    if within is None and arguments.up_to_age is None:
+        within = _PERIODS * period
+    if arguments.shipments and period is None:
+        raise jc.DataError("--shipments are for each period in turn, so give its length with --period.")
+    shipments = {(i + 0.5) * period: units for i, units in enumerate(arguments.shipments or [])}
+    return jc.Count(within, arguments.up_to_age, shipments or None), period
+
+
+def answers(result: "jc.Fit | jc.Posterior", arguments: Namespace, conditions: list[Condition]) -> list[Answer]:
+    """A forecast for each of these conditions. That of a fit is calibrated, unless ``--interval`` says otherwise."""
+    is_fit = isinstance(result, jc.Fit)
+    interval = arguments.interval or ("calibrated" if is_fit else "equal-tailed")
+    count, period = _question(arguments, result.sample)
+    asked, found = (arguments.level, interval, arguments.side), []
+    for at in conditions:
+        prediction = jc.predict(result, count, at=at or None)
+        table = forecast_of(prediction, period, *asked, seed=arguments.seed)
+        announce(table.caveats)
+        found.append(Answer(at, count, prediction.units, table, *asked, is_fit and interval != "calibrated"))
+    return found
