@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-all benchmark
+.PHONY: demo test test-all docs benchmark
 
 demo: .venv/.installed
 	$(BIN)/python examples/demo.py
@@ -17,6 +17,9 @@ test: .venv/.installed-dev
 test-all: test
 	$(PYTEST) -m exhaustive
 
+docs: .venv/.installed-docs
+	$(BIN)/mkdocs build --strict
+
 benchmark: .venv/.installed
 	$(BIN)/pip install --quiet --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks
@@ -30,4 +33,8 @@ $(BIN)/pip:
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.installed
+
+.venv/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
 	touch $@ .venv/.installed
