@@ -20,6 +20,7 @@ _FLAGS = {
     "in at={...}": "with --at",
     "with at=": "with --at",
     "with n=": "with --n ",
+    "shipments=": "--shipments",
     "failure_codes": "--failure-codes",
     'method="bootstrap"': "--interval bootstrap",
     'interval="bootstrap"': "--interval bootstrap",
@@ -48,7 +49,7 @@ _STUDY_FILE_KEYS = {
     "jc.Future": 'a target of kind "future"',
     "jc.Next": 'a target of kind "next"',
 }
-_OPTIONS = "|".join([*READ_OPTIONS, "search", "criterion"])
+_OPTIONS = "|".join([*READ_OPTIONS, "search", "criterion", "side"])
 _TEXT = r'"(?:[^"\\]|\\["\\bf]|\\u[0-9a-f]{4})*"'  # a string as JSON writes one
 _OPTION_WITH_VALUE = rf"\b(?P<option>{_OPTIONS})=(?P<value>{_TEXT}|\[{_TEXT}(?:, {_TEXT})*\])"
 _QUOTED = r"(?<!\w)'[^']*'"  # a user's own text, which stays as it is

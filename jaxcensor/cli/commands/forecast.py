@@ -56,15 +56,16 @@ class Answer(NamedTuple):
         when = f"by the end of {last['ending']}" if last.get("ending") else f"within {number(last['end'])}"
         unit = f" {calendar.unit}s" if calendar else ""
         limit = "" if count.up_to_age is None else f", before the age of {number(count.up_to_age)}{unit}"
-        low, high = number(last["total_lower"]), number(last["total_upper"])
+        low, high = (f"{last[end]:,.0f}" for end in ("total_lower", "total_upper"))
         ends = {"both": f"from {low} to {high}", "lower": f"at least {low}", "upper": f"at most {high}"}[self.side]
-        expected = f"Of {among}, {_count(last['total'])} are expected to fail {when}{limit}"
+        mean = f"{last['total']:,.0f}" if last["total"] >= 100 else _count(last["total"])
+        expected = f"Of {among}, {mean} are expected to fail {when}{limit}"
         return f"{expected}: {ends}, at {100 * self.level:.10g}%."
 
     @property
     def note(self) -> str:
         intervals = intervals_in_words(self.level, f"{self.interval} prediction", self.side)
-        return f"{intervals}, each by itself.{_PLUG_IN if self.is_plug_in else ''}"
+        return f"The table has {intervals}, each by itself.{_PLUG_IN if self.is_plug_in else ''}"
 
     def print(self) -> None:
         print(f"{printable(self.title)}\n")

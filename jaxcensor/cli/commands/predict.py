@@ -136,7 +136,9 @@ def run(arguments: Namespace) -> int:
     elif result.converged:
         estimates = listed(params) if is_fit else f"medians {listed(params)}"
         print(f"{printable(reading)}\n{heading(result, flags)}: {printable(estimates)}")
-        for answer in forecasts:
+        for place, answer in enumerate(forecasts):
+            if place:
+                print()
             answer.print()
         for _, title, table in failures or ():
             print(f"{printable(title)}\n")
