@@ -58,7 +58,7 @@ def coverage(field: Field, trials: int, reps: int) -> None:
         prediction = jc.predict(jc.fit(jc.Weibull, sample), jc.Count(field.within))
         lower, upper = np.transpose([prediction.interval(LEVEL, each, reps=reps, seed=trial) for each in METHODS])
         sides.append([count < lower, (lower <= count) & (count <= upper), count > upper])
-        seen.append(sample.failures)
+        seen.append(int(sample.failures))
         counts.append(count)
     units = field.cohort * len(field.ages)
     print(f"{field.name}: {units:,} units, {np.mean(seen):.0f} failures seen and {np.mean(counts):.0f} to come")

@@ -224,6 +224,7 @@ def quiet_posterior(
     model, is_of_spacings = model_for(model, sample), settings.likelihood == "spacings"
     with float64():
         problem = FitProblem(model, MLE, spec_of(model).checked_scalars("fixed", fixed))
+        settings.require_room(len(problem.free))
         if not tracing():
             check_sample_support(sample, model, problem.fixed)
         likelihood, empirical = observations_of(suited_sample(estimator_for(settings), model, sample), model)

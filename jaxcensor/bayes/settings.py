@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from jaxcensor import checks
 from jaxcensor.errors import DataError, unknown
+from jaxcensor.runtime.memory import require_room
 
 APPROXIMATIONS = {"lindley": "Lindley's approximation", "tierney-kadane": "Tierney and Kadane's approximation"}
 """The methods that give expectations alone, with their titles."""
@@ -27,6 +28,11 @@ class Settings(NamedTuple):
     draws: int
     warmup: int
     likelihood: str = "usual"
+
+    def require_room(self, parameters: int, posteriors: int = 1) -> None:
+        """Refuse more draws than memory holds, for so many posteriors at one time."""
+        draws = posteriors * (self.chains or 1) * (self.draws + self.warmup)
+        require_room(32 * (parameters + 2) * draws, f"{draws:,} draws", "Ask for fewer chains or draws.")
 
     @classmethod
     def checked(

@@ -39,7 +39,7 @@ def inference_data(groups: dict[str, Any]) -> Any:
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
             import arviz
     except ImportError as error:
-        raise ImportError("to_arviz needs ArviZ. Install it with: pip install 'jaxcensor[arviz]'") from error
+        raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from error
     dims = {"lives": ["unit"]}
     return (
         arviz.from_dict(**groups, dims=dims)

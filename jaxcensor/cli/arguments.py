@@ -110,11 +110,10 @@ def _add_covariates(command: argparse.ArgumentParser, conditions: str) -> argpar
     return group
 
 
-def _add_fitting(command: argparse.ArgumentParser, intervals: str) -> argparse._ArgumentGroup:
+def _add_fitting(command: argparse.ArgumentParser, intervals: str, more_methods: str = "") -> argparse._ArgumentGroup:
     """Add the flags that fit and predict share, with this help for ``--interval``. Return the group for Bayes."""
     methods = "mle (default), em, mps, ls, wls, ls-hazard, wls-hazard; or bayes, nuts, gibbs, quadrature"
-    methods += ", importance; for estimates alone, lindley, tierney-kadane or e-bayes"
-    command.add_argument("--method", help=methods)
+    command.add_argument("--method", help=f"{methods}, importance{more_methods}")
     _add_assignments(command, "--fixed", "hold parameters at known values")
     _add_assignments(command, "--start", "also search from here")
     command.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
@@ -150,7 +149,9 @@ def _add_typesetting(command: argparse.ArgumentParser, purpose: str) -> argparse
 def _add_fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--family", help=f"{help_texts.FAMILY}. Without it, all are ranked")
     bayes = _add_fitting(
-        command, "log-wald (default), wald, profile, bootstrap, percentile; for Bayes, equal-tailed or hpd"
+        command,
+        "log-wald (default), wald, profile, bootstrap, percentile; for Bayes, equal-tailed or hpd",
+        "; for estimates alone, lindley, tierney-kadane or e-bayes",
     )
     losses = "squared-error (default), absolute-error, linex(c), entropy(q), balanced(omega), balanced-linex(omega,c)"
     bayes.add_argument("--loss", help=f"{losses} and the like")
@@ -186,7 +187,9 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
     counts.add_argument("--within", type=float, metavar="TIME", help="how far to look ahead")
     counts.add_argument("--up-to-age", type=float, metavar="AGE", help="count only failures under this warranty")
     counts.add_argument("--period", type=float, metavar="TIME", help="the length of each row of the table")
-    counts.add_argument("--shipments", type=_parse_numbers, metavar="N,...", help="new units in each period to come")
+    counts.add_argument(
+        "--shipments", type=_parse_numbers, metavar="N,...", help="new units in each period, mid-way or as in the chart"
+    )
     _add_fitting(command, "equal-tailed (default), shortest, or calibrated (default for a forecast from a fit)")
     _add_covariates(command, "the conditions of the new test, or the group of this one; repeat it for more")
     command.set_defaults(loss=None, hyperprior=[])

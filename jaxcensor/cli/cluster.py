@@ -23,7 +23,7 @@ def connected(address: str | None) -> Iterator["Client | None"]:
     try:
         from distributed import Client
     except ImportError:
-        raise DataError("--scheduler needs Dask. Install it with: pip install 'jaxcensor[cluster]'") from None
+        raise DataError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
     try:
         client = Client(address, timeout=_TIMEOUT, set_as_default=False)
     except OSError:

@@ -17,6 +17,7 @@ from jaxcensor.estimation.methods.names import ESTIMATORS
 from jaxcensor.estimation.result import fixed_parameters
 from jaxcensor.families.model import Model, causes_of
 from jaxcensor.files.samples.reading import read_described
+from jaxcensor.files.saved.document import is_saved
 from jaxcensor.files.studies.families import family_name, parse_family
 from jaxcensor.files.tables.headings import READ_OPTIONS
 from jaxcensor.models.regression import structure_of
@@ -58,6 +59,11 @@ def is_bayesian(arguments: Namespace) -> bool:
 
 def read(arguments: Namespace, flags: ModelFlags) -> tuple["jc.Sample", str]:
     """The sample in the data file, and a sentence on how it was read, which names the file without its folder."""
+    if is_saved(arguments.file):
+        cause = (
+            "this is a saved fit, which only predict takes. Give the file of data, or open it in Python with jc.load."
+        )
+        raise jc.DataError(cause, file=arguments.file)
     options = given(arguments, *READ_OPTIONS)
     sample, sentence, doubts, headings = read_described(
         arguments.file, flags.steps, covariates=flags.columns, **options

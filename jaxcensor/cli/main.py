@@ -8,13 +8,13 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from importlib import import_module
 from types import ModuleType
 
 from jaxcensor.cli import advice
 from jaxcensor.cli.arguments import parse
-from jaxcensor.cli.output import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, warn
+from jaxcensor.cli.output import BAD_INPUT, BROKEN_PIPE, INTERRUPTED, Pipe, warn
 from jaxcensor.errors import DataError, FitWarning
 
 _STDERR = 2  # the file descriptor
@@ -97,14 +97,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     translate = advice.in_study_keys if arguments.command == "simulate" else advice.in_flags
     settings = _process_settings(arguments) if argv is None else nullcontext()
     try:
-        with _relaying_warnings(translate, arguments.warnings), settings:
+        with _relaying_warnings(translate, arguments.warnings), settings, redirect_stdout(Pipe(sys.stdout)):
             status = _subcommand(arguments).run(arguments)
-        sys.stdout.flush()
+            sys.stdout.flush()
         return status
     except DataError as error:
         warn(str(error).removesuffix(error.cause) + translate(error.cause))
     except BrokenPipeError:  # the reader left, as head does; Python would complain again when it flushes at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        with suppress(io.UnsupportedOperation), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
         return BROKEN_PIPE
     except OSError as error:
         warn(f"{error.filename or 'cannot write'}: {error.strerror}" if error.strerror else str(error))

@@ -1,16 +1,42 @@
 """What the command gives back: tables for people, JSON, warnings and exit statuses."""
 
+import errno
 import json
 import math
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
 
 # Exit statuses. The last two are the shell's: 128 plus the number of the signal.
 BAD_INPUT = 2
 NO_ESTIMATE = 3
 INTERRUPTED = 130
 BROKEN_PIPE = 141
+
+
+class Pipe:
+    """A stream that raises ``BrokenPipeError`` when its reader has left. Windows reports that as EINVAL."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def _call(self, method: str, *arguments: str) -> Any:
+        try:
+            return getattr(self._stream, method)(*arguments)
+        except OSError as error:
+            if error.errno == errno.EINVAL:
+                raise BrokenPipeError from error
+            raise
+
+    def write(self, text: str) -> int:
+        return self._call("write", text)
+
+    def flush(self) -> None:
+        self._call("flush")
 
 
 def printable(text: str) -> str:

@@ -20,8 +20,8 @@ from jaxcensor.files.studies.quantities import parse_quantity, quantity_at
 BOOTSTRAP_REPS = 10_000
 _LIVES = {"B1": "quantile(0.01)", "B10": "quantile(0.1)", "median": "median"}
 _NUMBERS = ("estimate", "lower", "upper")
-Summary = Callable[[Quantity], tuple[Any, Any, Any]]
-"""Gives a quantity's estimate and the ends of its interval."""
+Summary = Callable[[Quantity, str], tuple[Any, Any, Any]]
+"""From a quantity and its label, gives its estimate and the ends of its interval."""
 
 
 class Use(NamedTuple):
@@ -55,7 +55,7 @@ def uses_by(summary: Summary | None, arguments: Namespace, flags: ModelFlags, na
         rows = []
         for label, term in terms_of(arguments).items():
             quantity = quantity_at(term, at) if at else parse_quantity(term, names)
-            numbers = map(float, summary(quantity) if summary else [math.nan] * 3)
+            numbers = map(float, summary(quantity, label) if summary else [math.nan] * 3)
             rows.append({"quantity": label, **dict(zip(_NUMBERS, numbers, strict=True))})
         uses.append(Use(at, rows, []))
     return uses
@@ -64,11 +64,11 @@ def uses_by(summary: Summary | None, arguments: Namespace, flags: ModelFlags, na
 def uses_of_fit(fit: jc.Fit, arguments: Namespace, flags: ModelFlags, interval: str) -> list[Use]:
     """The lives have intervals by this method, and the factors by log-Wald."""
 
-    def summary(quantity: Quantity) -> tuple[Any, Any, Any]:
+    def summary(quantity: Quantity, label: str) -> tuple[Any, Any, Any]:
         low, high, caveat = interval_with_caveat(
             fit, quantity, arguments.level, interval, BOOTSTRAP_REPS, arguments.seed, arguments.side
         )
-        announce([caveat])
+        announce([caveat and f"{label}: {caveat}"])
         return fit.estimate(quantity), low, high
 
     uses = uses_by(summary if fit.converged or gives_bounds(fit, arguments) else None, arguments, flags, fit.params)
@@ -85,7 +85,7 @@ def gives_bounds(fit: jc.Fit, arguments: Namespace) -> bool:
 def uses_of_posterior(post: "jc.Posterior", arguments: Namespace, flags: ModelFlags, interval: str) -> list[Use]:
     """The estimates are medians, since the posterior mean of a life that is extrapolated often does not exist."""
 
-    def summary(quantity: Quantity) -> tuple[Any, Any, Any]:
+    def summary(quantity: Quantity, _: str) -> tuple[Any, Any, Any]:
         ends = post.interval(quantity, arguments.level, interval, side=arguments.side)
         return post.estimate(quantity, jc.AbsoluteError()), *ends
 

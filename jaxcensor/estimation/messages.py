@@ -116,7 +116,10 @@ def explain(problem: FitProblem, result: SearchResult, sample: Sample) -> str:
     lead = f"No {spec.name} estimate."
     if not sample.failures:
         known = "" if len(problem.free) == 1 else "hold all parameters but one with fixed=, and "
-        return f'{lead} No unit failed, so the data give only a lower bound on life. For that, {known}use side="lower".'
+        return (
+            f'{lead} No unit failed, so the data give only a lower bound on life. For that, {known}use side="lower". '
+            "For an estimate or a prediction, use jc.posterior with a proper prior."
+        )
     if np.isfinite(result.objective) and (boundary := boundary_reached(result.model(problem.model), sample)):
         return f"{lead} {boundary}"
     if has_moving_threshold(problem.model) and status is not Status.NOT_IDENTIFIED and np.isfinite(result.objective):

@@ -7,6 +7,7 @@ A subclass writes its formulas for times inside the support. When the class is m
 NumPy.
 """
 
+import math
 from collections.abc import Callable
 from types import CodeType
 from typing import Any, ClassVar, Self
@@ -29,6 +30,7 @@ from jaxcensor.numerics.special.elementary import log
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.fingerprints import Digest
 from jaxcensor.runtime.compiling.keys import class_fingerprint
+from jaxcensor.runtime.memory import require_room
 
 _LOG_SPIKE = 10.0  # of a density at one time, times the range of the sample
 _DERIVED = ("logsf", "logpdf", "ppf", "isf", "mean")  # which a subclass may override, and a kernel may call
@@ -326,6 +328,7 @@ class Family(Model):
         shape = tuple(checks.whole("size", length, least=0) for length in lengths)
         if len(own) > len(shape) or any(n not in (1, m) for n, m in zip(own[::-1], shape[::-1], strict=False)):
             raise DataError(f"size must end with the shape of the parameters, {own}, and {shape} does not.")
+        require_room(16 * math.prod(shape), f"{math.prod(shape):,} lives", "Draw fewer at a time.")
         return methods.draws(shape, self, key)
 
     def at(self, /, **conditions: object) -> Self:

@@ -12,6 +12,8 @@ from jaxcensor.families.model import Model, build, spec_of
 from jaxcensor.families.specification import Parameters
 
 _GRID = np.sinh(np.linspace(-7, 7, 57))  # of the coordinate, out to the range of float64
+STEPS_BEYOND = (0.01, 0.3, 1.0, 3.0)
+"""From a crossing, in the coordinate: where to check that some quantity moves only one way beyond it."""
 
 
 class Crossing(NamedTuple):

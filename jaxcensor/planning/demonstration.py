@@ -18,7 +18,7 @@ from jaxcensor.checks import show
 from jaxcensor.errors import DataError
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.family import Family
-from jaxcensor.families.members import member_where
+from jaxcensor.families.members import STEPS_BEYOND, Crossing, member_where
 from jaxcensor.families.model import Model, spec_of
 from jaxcensor.runtime.precision import float64, traced, tracing
 from jaxcensor.schemes.kinds.timed import TypeI
@@ -82,8 +82,8 @@ def _fraction(name: str, given: Numbers) -> float:
     return value
 
 
-def _marginal(family: type[Model], fixed: object, reliability: float, at: float) -> Family:
-    """The member of the family whose reliability is exactly that claimed."""
+def _marginal(family: type[Model], fixed: object, reliability: float, at: float) -> Crossing:
+    """The member of the family whose reliability is exactly that claimed. Those beyond it fall short of the claim."""
     if not issubclass(family, Family):
         raise DataError(f"demonstration takes a family such as jc.Weibull, and {family.__name__} has covariates.")
     spec = spec_of(family)
@@ -96,7 +96,18 @@ def _marginal(family: type[Model], fixed: object, reliability: float, at: float)
     found = member_where(family, held, lambda dist: dist.cumhazard(at) + np.log(reliability))
     if found is None:
         raise DataError(f"no single value of {free[0]} gives the reliability {show(reliability)} at {show(at)}.")
-    return found.member()
+    return found
+
+
+def _require_hardest_to_reject(claim: Crossing, duration: float) -> None:
+    """The level holds only if every product that falls short of the claim fails sooner in the test too."""
+    least = claim.member().cumhazard(duration) * (1 - 1e-9)
+    if any(claim.member(step).cumhazard(duration) < least for step in STEPS_BEYOND):
+        [free] = spec_of(claim.model).free(claim.fixed)
+        raise DataError(
+            f"a test of {show(duration)} cannot show this claim, since with {free} unknown a product that falls short "
+            "of it may pass more often than one that meets it. Leave the scale unknown, and hold the rest with fixed=."
+        )
 
 
 def _least_units(failures: int, cumhazard: float, alpha: float) -> int | None:
@@ -144,11 +155,12 @@ def demonstration(
     if tracing():
         raise DataError("a demonstration is found by a search outside JAX, so it cannot run under jit, vmap or grad.")
     if (n is None) == (duration is None):
-        raise DataError("give either the number of units, with n=, or the length of the test, with duration=.")
+        raise DataError("give either the number of units or the length of the test: with n= or duration= alone.")
     alpha, failures = 1 - _fraction("level", level), checks.whole("failures", failures, least=0, most=_MOST_UNITS)
     with float64():
-        claim = _fraction("reliability", reliability), float(checks.number("at", at))
-        marginal = _marginal(checked_family(family), fixed, *claim)
+        reliability, at = _fraction("reliability", reliability), float(checks.number("at", at))
+        claim = _marginal(checked_family(family), fixed, reliability, at)
+        marginal = claim.member()
         if duration is None:
             n = checks.whole("n", n, most=_MOST_UNITS)
             if n <= failures:
@@ -158,6 +170,7 @@ def demonstration(
                 raise DataError(f"no test of {n} units is long enough, since too few of them can fail. Test more.")
         duration = float(checks.number("duration", duration))
         cumhazard = float(marginal.cumhazard(duration))
+        _require_hardest_to_reject(claim, duration)
     n = n or _least_units(failures, cumhazard, alpha)
     if n is None:
         raise DataError(f"a test of {show(duration)} shows nothing: hardly any unit could fail in it. Test for longer.")

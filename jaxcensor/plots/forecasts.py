@@ -16,7 +16,7 @@ def draw_forecast(forecast: Forecast, level: float, total: bool, ax: Axes | None
     rows, calendar = forecast.rows, forecast.calendar
     names = ("total", "total_lower", "total_upper") if total else ("mean", "lower", "upper")
     start, end, mean, lower, upper = (np.array([row[name] for row in rows], float) for name in ("start", "end", *names))
-    ax, label = axes_or_new(ax), f"{percent(level)} prediction interval"
+    ax, label = axes_or_new(ax), f"{percent(level)} {'plug-in' if forecast.is_plug_in else 'prediction'} interval"
     if total:
         ticks, (time, mean, lower, upper) = end, (np.append(0.0, each) for each in (end, mean, lower, upper))
         (line,) = ax.plot(time, mean, marker="o", markersize=3, label="expected")

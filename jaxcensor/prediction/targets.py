@@ -207,7 +207,8 @@ def checked_target(target: object) -> Target:
         raise DataError("a Count is no single failure. It goes with jc.predict, and its result with jc.plots.forecast.")
     if not isinstance(target, Target):
         raise DataError(
-            f"a target is jc.Removed(stage, order), jc.Next(order) or jc.Future(scheme, order), not {target!r}."
+            f"a target is jc.Removed(stage, order), jc.Next(order) or jc.Future(scheme, order), not {target!r}. "
+            "For a number of failures, give jc.Count(within) to jc.predict."
         )
     return target
 

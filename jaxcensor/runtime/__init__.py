@@ -1,1 +1,1 @@
-"""How code is run: float64, pytree records, padding, compiling, batching, threads and progress. No mathematics."""
+"""How code is run: float64, pytree records, padding, compiling, batching, memory, threads and progress."""

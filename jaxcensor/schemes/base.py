@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array
 
 from jaxcensor import checks
-from jaxcensor.arrays import AnyArray, Float, Numbers
+from jaxcensor.arrays import AnyArray, Bool, Float, Numbers
 from jaxcensor.errors import DataError
 from jaxcensor.families.empirical import EmpiricalHazard
 from jaxcensor.families.family import Family, distribution_of
@@ -28,6 +28,7 @@ from jaxcensor.likelihood.observations import likelihood_for
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.models.rows import model_for
 from jaxcensor.runtime.compiling.kernels import entry_point
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.records import Record, note, replace
 from jaxcensor.schemes.calendar import Calendar
@@ -145,6 +146,7 @@ class Sample(Record, Observed):
     _source: Source | None = note(default=None)
     _reading: str | None = note(default=None)
     _calendar: Calendar | None = note(default=None)
+    _retired: Bool[np.ndarray, " rows"] | None = note(default=None)  # censored rows known to have left service
     _fields_are_final = True
     _shares: ClassVar[Any] = None
     """A field in each kind that can name its failures' causes. See ``causes``."""
@@ -483,6 +485,12 @@ class Sample(Record, Observed):
         return _loglik_of_each(model, likelihood if traced(sample, model) else likelihood.padded())
 
 
+def require_room_for_lives(count: int, bytes_each: int = 64) -> None:
+    """Refuse a sample that lists so many lives, if it cannot be held. The default is the cost of drawing one."""
+    advice = "Use fewer units, or count them at inspections with jc.ProgressiveInterval."
+    require_room(count * bytes_each, f"a sample of {count:,} lives", advice)
+
+
 class Censored(NamedTuple):
     """What a test would have seen, and for each stage the sorted lives of the units withdrawn there."""
 
@@ -555,6 +563,7 @@ class Scheme(Record):
             raise DataError(f"draw takes a distribution, such as jc.Weibull(shape=1.5, scale=20.0), not {dist!r}.")
         require_single(dist, "draw")
         self._check_support(type(dist))
+        require_room_for_lives(self._drawn_lives)
         sample = _draw(self, key, dist)
         return sample if tracing() else sample._tidied()
 
@@ -619,6 +628,11 @@ class Scheme(Record):
     def _awaited_failures(self) -> int:
         """If it stops by the clock or at a failure: how many it waits for however long they take."""
         return 0
+
+    @property
+    def _drawn_lives(self) -> int:
+        """How many lives a draw holds in memory. A kind whose own arrays are as long as its samples can give 0."""
+        return _CONSTRUCTORS["rows_drawn_by"](self) if self._is_own else 0
 
     def _simulator(self) -> Simulator:
         """Worth overriding to pad the scheme, or to skip making a ``Sample``."""

@@ -11,6 +11,7 @@ from jaxcensor.likelihood.observations import likelihood_for
 from jaxcensor.models.conditions import Conditions
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.kernels import entry_point
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import traced
 from jaxcensor.schemes.base import IntervalData, Sample, constructor
@@ -52,4 +53,6 @@ def loglik_by_unit(sample: Sample, models: Model) -> Float[AnyArray, "... units"
     padded = np.minimum(np.arange(bucket(len(sources), least=16)), len(sources) - 1)
     rows = field_sample_of(take(data, padded)._replace(units=np.ones(len(padded))))
     each = _compiled_of_rows(models, rows, take(conditions, sources[padded]) if is_conditional(models) else None)
+    units = int(data.units.sum())
+    require_room(8 * units * (1 + each[..., 0].size), f"a term for each of {units:,} units", "Leave out by_unit.")
     return each[..., np.arange(len(sources)).repeat(data.units.astype(int))]

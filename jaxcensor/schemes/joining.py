@@ -82,7 +82,10 @@ def _keys(ages: np.ndarray, levels: np.ndarray) -> Int[np.ndarray, " rows"]:
 
 
 def _queued(keys: np.ndarray, count: np.ndarray, paired: np.ndarray) -> tuple[Places, np.ndarray]:
-    """The rows in the order of their keys, and the running total of their units that are ``paired`` for each key."""
+    """The rows in the order of their keys, and the running total of their units that are ``paired`` for each key.
+
+    If rows of 3, 4 and 2 units have one key, and 5 of its units are paired, the totals are 3, 5 and 5.
+    """
     order = np.argsort(keys, kind="stable")
     keys, count = keys[order], count[order]
     before = np.cumsum(count) - count
@@ -91,7 +94,10 @@ def _queued(keys: np.ndarray, count: np.ndarray, paired: np.ndarray) -> tuple[Pl
 
 
 def _pairs(old: _Rows, new: _Rows, levels: np.ndarray) -> _Pairs:
-    """At each age and under each set of conditions, the running and the entering units are paired off in turn."""
+    """At each age and under each set of conditions, the running and the entering units are paired off in turn.
+
+    Running rows of 3 and 2 units, and entering rows of 1 and 4, give pairs of 1, 2 and 2: a pair ends where a row does.
+    """
     running, entering = np.flatnonzero(old.running), np.flatnonzero(new.entering)
     if not len(running) or not len(entering):
         return _Pairs(running[:0], entering[:0], np.zeros(0))
@@ -232,4 +238,7 @@ def join(samples: object) -> Sample:
             calendar = now
         rows, before = _spliced(rows, new, pairs), now or before
     announce(caveats, depth=1)
-    return replace(_as_sample(rows, conditions), _calendar=calendar)
+    each = zip(checked, np.diff(starts), strict=True)
+    retired = np.concatenate([np.zeros(n, bool) if own._retired is None else own._retired for own, n in each])
+    retired = retired[rows.origin]
+    return replace(_as_sample(rows, conditions), _calendar=calendar, _retired=retired if retired.any() else None)

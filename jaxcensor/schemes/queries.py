@@ -23,7 +23,16 @@ from jaxcensor.models.conditions import Conditions
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace
 from jaxcensor.runtime.records import replace
-from jaxcensor.schemes.base import Censoring, Covariates, IntervalData, Sample, Scheme, Simulator, simulated_lives
+from jaxcensor.schemes.base import (
+    Censoring,
+    Covariates,
+    IntervalData,
+    Sample,
+    Scheme,
+    Simulator,
+    require_room_for_lives,
+    simulated_lives,
+)
 from jaxcensor.schemes.calendar import Calendar
 from jaxcensor.schemes.kinds import groups
 from jaxcensor.schemes.kinds.grouped import GroupedSample
@@ -209,9 +218,14 @@ def calendar_of(sample: Sample) -> Calendar | None:
     return sample._calendar
 
 
-def with_calendar(sample: Sample, calendar: Calendar | None) -> Sample:
-    """A copy that has this calendar. Make it last, since ``located`` and ``replace`` drop a calendar."""
-    return replace(sample, _source=sample._source, _reading=sample._reading, _calendar=calendar)
+def retired_rows(sample: Sample) -> np.ndarray | None:
+    """For each row, whether its units left service without failing. None unless the data say that some did."""
+    return sample._retired
+
+
+def with_calendar(sample: Sample, calendar: Calendar | None, retired: np.ndarray | None = None) -> Sample:
+    """A copy with this calendar and these ``retired_rows``. Make it last: ``located`` and ``replace`` drop both."""
+    return replace(sample, _source=sample._source, _reading=sample._reading, _calendar=calendar, _retired=retired)
 
 
 def check_sample_support(sample: Sample, model: type[Model], fixed: Parameters | None = None) -> None:
@@ -224,6 +238,11 @@ def check_scheme_support(scheme: Scheme, model: type[Model]) -> None:
     scheme._check_support(model)
 
 
+def require_room_to_simulate(scheme: Scheme) -> None:
+    """Refuse a scheme whose samples are too large to draw and fit."""
+    require_room_for_lives(scheme._drawn_lives, bytes_each=250)
+
+
 def rates_of(scheme: OrderedScheme) -> Float[AnyArray, " m"]:
     """gamma_1 to gamma_m. For a progressive test, gamma_i is the size of the risk set just before the i-th failure."""
     return scheme._rates
@@ -231,4 +250,5 @@ def rates_of(scheme: OrderedScheme) -> Float[AnyArray, " m"]:
 
 def simulator_of(scheme: Scheme, shared_size: int | None = None) -> Simulator:
     """What draws the scheme's samples in compiled code. An ordered scheme can be padded to a ``shared_size``."""
+    require_room_to_simulate(scheme)
     return scheme._simulator(shared_size) if isinstance(scheme, OrderedScheme) else scheme._simulator()

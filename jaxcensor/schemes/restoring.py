@@ -80,6 +80,6 @@ def grouped(parts: Sequence[Sample], conditions: Conditions, by_row: Sequence[bo
     return GroupedSample(tuple(parts), conditions, tuple(by_row), scheme)
 
 
-def with_notes(sample: Sample, reading: str | None, calendar: Calendar | None) -> Sample:
-    """With how it was read, and the calendar of its ages."""
-    return replace(sample, _reading=reading, _calendar=calendar)
+def with_notes(sample: Sample, reading: str | None, calendar: Calendar | None, retired: np.ndarray | None) -> Sample:
+    """With how it was read, the calendar of its ages, and the rows whose units have left service."""
+    return replace(sample, _reading=reading, _calendar=calendar, _retired=retired)

@@ -26,7 +26,14 @@ from jaxcensor.runtime.padding import tile
 from jaxcensor.runtime.precision import to_host
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.schemes.kinds.ordered import OrderedScheme, padded_failures
-from jaxcensor.schemes.queries import check_scheme_support, ignored_draw, may_never_end, model_for, rates_of
+from jaxcensor.schemes.queries import (
+    check_scheme_support,
+    ignored_draw,
+    may_never_end,
+    model_for,
+    rates_of,
+    require_room_to_simulate,
+)
 from jaxcensor.studies.cell import CellSpec, Options
 from jaxcensor.studies.methods.custom import OwnEstimator, OwnEstimatorRunner
 from jaxcensor.studies.methods.fitted import EstimatorRunner
@@ -257,6 +264,8 @@ def _extreme_truths(request: Request) -> list[str]:
 
 def cells_of(request: Request) -> tuple[list[CellRunner], list[str]]:
     """The runner of each cell, and warnings of targets that only some cells have, and of extreme times."""
+    for scheme in request.schemes:
+        require_room_to_simulate(scheme)
     cells, wanted = [], [] if request.targets is None else _labelled(request.targets)
     quantities: dict[tuple[type[Model], type[Model]], dict[str, Function]] = {}
     refusals: dict[int, list[str]] = {}

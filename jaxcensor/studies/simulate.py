@@ -17,6 +17,7 @@ from jaxcensor.estimation.search.replications import checked_reps
 from jaxcensor.families.catalogue.names import checked_family
 from jaxcensor.families.model import Model
 from jaxcensor.runtime.call import progress
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.runtime.precision import float64, tracing
 from jaxcensor.schemes.base import Scheme
 from jaxcensor.studies.cell import Options
@@ -29,6 +30,7 @@ from jaxcensor.studies.storage.store import Store, claimed
 from jaxcensor.studies.study import Study, first_word_of_few
 
 PRECISIONS = ("float64", "float32")
+_BYTES_OF_A_BLOCK = 500  # in the lists of those to run, and of a store's files
 
 
 def _in_compiling_order(cells: list[CellRunner], pilots: dict[int, list[Job]]) -> list[Job]:
@@ -154,6 +156,8 @@ def simulate(
         cells, caveats = cells_of(request)
         announce(caveats)
         layouts = [manifest.layout(cell, math_labels(methods, quantities, targets)) for cell in cells]
+        blocks = sum(request.reps // layout["block_size"] for layout in layouts)
+        require_room(_BYTES_OF_A_BLOCK * blocks, f"the list of {blocks:,} blocks of work", "Ask for fewer reps.")
         results: Memory | Store
         if store is None:
             results = Memory(layouts, request.reps)

@@ -16,12 +16,13 @@ from jaxcensor.estimation.status import Status
 from jaxcensor.families.catalogue.names import family_named
 from jaxcensor.families.model import Model
 from jaxcensor.numerics.threefry import seed_key
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.runtime.precision import STANDARD_GENERATOR, float64, with_generator
 from jaxcensor.schemes.base import Sample, Scheme
 from jaxcensor.schemes.catalogue import described, is_built_in, scheme_from
 from jaxcensor.studies.column import ROW_LABELS, Column
 from jaxcensor.studies.storage.manifest import CellLayout
-from jaxcensor.studies.storage.memory import Memory, require_room
+from jaxcensor.studies.storage.memory import Memory
 from jaxcensor.studies.storage.store import Store
 from jaxcensor.studies.summary import tables
 from jaxcensor.studies.summary.measures import (
@@ -281,7 +282,7 @@ class Study(Tabled):
         import pandas as pd
 
         size = _BYTES_IN_A_ROW * self._reps * sum(len(cell["rows"]) for cell in self._cells)
-        require_room(size, "Use summary(), or read a store's Parquet files a few at a time.")
+        require_room(size, "these results", "Use summary(), or read a store's Parquet files a few at a time.")
         statuses = pd.Index([str(status) for status in Status])
         has_targets = any(cell["targets"] for cell in self._cells)
         parts = []

@@ -1,3 +1,5 @@
+import errno
+import io
 from pathlib import Path
 
 import pytest
@@ -35,3 +37,13 @@ def test_bad_input_exits_2(capsys, arguments, cause):
     out, err = capsys.readouterr()
     assert not out
     assert cause in err
+
+
+def test_a_closed_pipe_on_windows_is_no_error_of_ours(monkeypatch, capsys):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr("sys.stdout", Closed())
+    assert main(["families"]) == 141
+    assert not capsys.readouterr().err

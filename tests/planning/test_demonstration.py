@@ -44,6 +44,7 @@ def test_the_chance_to_pass_is_binomial_and_has_a_gradient(x64):
     ("family", "changes", "message"),
     [
         (jc.Weibull, {"n": 5}, "shape and scale are left"),
+        (jc.Weibull, {"duration": 3000, "fixed": {"scale": 2000}}, "with shape unknown a product that falls short"),
         (jc.Exponential, {}, "give either the number of units"),
         (jc.Exponential, {"n": 5, "duration": 10}, "give either the number of units"),
         (jc.Exponential, {"n": 2, "failures": 2}, "pass whatever happens"),

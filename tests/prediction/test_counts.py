@@ -1,5 +1,7 @@
 """The number of failures to come, against SciPy, a recursion over the units, and integrals over a posterior."""
 
+import io
+
 import jax
 import numpy as np
 import numpyro.distributions as nd
@@ -147,3 +149,29 @@ def test_rows_that_may_be_of_the_same_units_are_pointed_out():
 def test_bad_input(call, message):
     with pytest.raises(jc.DataError, match=message):
         call()
+
+
+DATES = "In service,Failed,{},Count\n2024-01-01,2024-07-01,,10\n2024-01-01,,2024-03-01,90\n2024-01-01,,,10\n"
+
+
+def dated(heading="Scrapped", **options):
+    return jc.read(io.StringIO(DATES.format(heading)), as_of="2024-12-31", **options)
+
+
+def test_units_that_left_service_are_not_forecast_even_after_saving_and_joining(tmp_path):
+    fit = jc.fit(jc.Exponential, dated())
+    chance = -np.expm1(-365 * 10 / (10 * 182 + 90 * 60 + 10 * 365))
+    jc.save(fit, tmp_path / "fit.json")
+    for source in fit, jc.load(tmp_path / "fit.json"):
+        assert jc.predict(source, jc.Count(365)).mean == pytest.approx(10 * chance)
+    assert jc.predict(fit, jc.Count(365), sample=jc.Sample.join([dated(), dated()])).units == 20
+    assert jc.predict(fit, jc.Count(365), sample=dated("Last seen")).units == 100
+
+
+def test_the_running_units_must_have_the_fits_unit_of_age():
+    with pytest.raises(jc.DataError, match="ages are in days, and those of this sample in months"):
+        jc.predict(jc.fit(jc.Exponential, dated()), jc.Count(12), sample=dated(unit="month"))
+
+
+def test_only_units_that_could_be_counted_are_among_its_units():
+    assert jc.predict(WEIBULL, jc.Count(10, up_to_age=500, shipments={5: 7, 10: 100}), sample=SAMPLE).units == 72

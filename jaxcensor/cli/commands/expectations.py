@@ -31,7 +31,7 @@ def run(arguments: Namespace, flags: ModelFlags) -> int:
     params = {
         name: fixed[name] if name in fixed else float(result.estimate(name, loss)) for name in model_of(post).params
     }
-    uses = uses_by(lambda quantity: (result.estimate(quantity, loss), math.nan, math.nan), arguments, flags, params)
+    uses = uses_by(lambda quantity, _: (result.estimate(quantity, loss), math.nan, math.nan), arguments, flags, params)
     if arguments.json:
         header = json_header(post, arguments, flags, reading, params)
         print_json(

@@ -76,6 +76,9 @@ def _rank(arguments: Namespace, flags: ModelFlags, interval: str) -> int:
         print_json(
             {"reading": reading, "units": sample.units, "failures": sample.failures, "ranking": rows, **of_model}
         )
+    elif not sample.failures:
+        print(printable(reading))
+        print("No unit failed, so no family can be ranked. For a bound, give a --family, --fixed and --side lower.")
     else:
         print(f"{printable(reading)}\nFamilies{printable(flags.in_words())} by AIC\n")
         print_table([["family", *shown], *([row["family"], *(number(row[c]) for c in shown)] for row in ranked)])

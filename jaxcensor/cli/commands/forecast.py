@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 FLAGS = ("within", "up_to_age", "period", "shipments")
 _PERIODS = 12
-_CALENDAR_PERIODS = {"hour": 720.0, "day": 30.0, "week": 4.0, "month": 1.0, "quarter": 1.0, "year": 0.25}
+_ALL_RUNNING = " Every unit that has not failed is taken to be still in service."
 _PLUG_IN = " They take the estimates as exact, so they cover too little; --interval calibrated allows for their error."
 
 
@@ -32,7 +32,6 @@ class Answer(NamedTuple):
     level: float
     interval: str
     side: str
-    is_plug_in: bool
 
     @property
     def title(self) -> str:
@@ -51,7 +50,7 @@ class Answer(NamedTuple):
     def summary(self) -> str:
         """The total, in a sentence."""
         last, calendar, count = self.table.rows[-1], self.table.calendar, self.target
-        shipped = sum((count.shipments or {}).values())
+        shipped = sum(units for time, units in (count.shipments or {}).items() if time < last["end"])
         among = f"{self.units - shipped:,} running units{f' and {shipped:,} yet to ship' if shipped else ''}"
         when = f"by the end of {last['ending']}" if last.get("ending") else f"within {number(last['end'])}"
         unit = f" {calendar.unit}s" if calendar else ""
@@ -65,7 +64,8 @@ class Answer(NamedTuple):
     @property
     def note(self) -> str:
         intervals = intervals_in_words(self.level, f"{self.interval} prediction", self.side)
-        return f"The table has {intervals}, each by itself.{_PLUG_IN if self.is_plug_in else ''}"
+        caveats = (_PLUG_IN if self.table.is_plug_in else "") + ("" if self.table.calendar else _ALL_RUNNING)
+        return f"The table has {intervals}, each by itself.{caveats}"
 
     def print(self) -> None:
         print(f"{printable(self.title)}\n")
@@ -103,37 +103,44 @@ def has_running_units(sample: jc.Sample) -> bool:
 
 
 def _usual_period(sample: jc.Sample) -> float:
-    """That of a chart, about a month for dates, and otherwise one that takes the table half the oldest age ahead."""
+    """That of the calendar, and otherwise one that takes the table half the oldest age ahead."""
     if (calendar := calendar_of(sample)) is not None:
-        return 1.0 if calendar.is_chart else _CALENDAR_PERIODS[calendar.unit]
+        return calendar.usual_period
     oldest = float(rows_of(sample)[0].lower.max())
     return round_length(oldest / (2 * _PERIODS)) if 0 < oldest < math.inf else 1.0
 
 
+def _shipments(units: list[int], period: float, sample: jc.Sample) -> dict[float, int]:
+    """New units enter service in the middle of their period, or at its end if those of the chart did."""
+    calendar = calendar_of(sample)
+    ships_at_end = calendar is not None and calendar.is_chart and not (rows_of(sample)[0].lower % 1).any()
+    return {(i + 0.5) * period + (0.5 if ships_at_end else 0.0): count for i, count in enumerate(units)}
+
+
 def _question(arguments: Namespace, sample: jc.Sample) -> tuple[jc.Count, float | None]:
     """What to count, and the length of a period unless that is left to the table."""
-    within, period, calendar = arguments.within, arguments.period, calendar_of(sample)
+    within, period = arguments.within, arguments.period
     if period is not None:
         positive_time("--period", period)
-    elif (within is None and arguments.up_to_age is None) or (arguments.shipments and calendar and calendar.is_chart):
-        period = _usual_period(sample)
     if within is None and arguments.up_to_age is None:
+        period = period or _usual_period(sample)
         within = _PERIODS * period
-    if arguments.shipments and period is None:
+    if not arguments.shipments:
+        return jc.Count(within, arguments.up_to_age), period
+    if period is None and calendar_of(sample) is None:
         raise jc.DataError("--shipments are for each period in turn, so give its length with --period.")
-    shipments = {(i + 0.5) * period: units for i, units in enumerate(arguments.shipments or [])}
-    return jc.Count(within, arguments.up_to_age, shipments or None), period
+    period = period or _usual_period(sample)
+    return jc.Count(within, arguments.up_to_age, _shipments(arguments.shipments, period, sample)), period
 
 
 def answers(result: "jc.Fit | jc.Posterior", arguments: Namespace, conditions: list[Condition]) -> list[Answer]:
     """A forecast for each of these conditions. That of a fit is calibrated, unless ``--interval`` says otherwise."""
-    is_fit = isinstance(result, jc.Fit)
-    interval = arguments.interval or ("calibrated" if is_fit else "equal-tailed")
+    interval = arguments.interval or ("calibrated" if isinstance(result, jc.Fit) else "equal-tailed")
     count, period = _question(arguments, result.sample)
     asked, found = (arguments.level, interval, arguments.side), []
     for at in conditions:
         prediction = jc.predict(result, count, at=at or None)
         table = forecast_of(prediction, period, *asked, seed=arguments.seed)
         announce(table.caveats)
-        found.append(Answer(at, count, prediction.units, table, *asked, is_fit and interval != "calibrated"))
+        found.append(Answer(at, count, prediction.units, table, *asked))
     return found

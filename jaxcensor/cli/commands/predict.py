@@ -17,7 +17,7 @@ from jaxcensor.cli.saved import load_result
 from jaxcensor.errors import announce
 from jaxcensor.estimation.intervals.scales import critical_value
 from jaxcensor.estimation.intervals.sides import intervals_in_words
-from jaxcensor.files.saved.loading import is_saved
+from jaxcensor.files.saved.document import is_saved
 from jaxcensor.files.studies.conditions import Condition, write_condition
 from jaxcensor.prediction.predict import PredictionTable, tabulate
 from jaxcensor.prediction.result import INTERVALS

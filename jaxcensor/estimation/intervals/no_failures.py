@@ -10,9 +10,7 @@ import numpy as np
 from jaxcensor.estimation.estimate import Function
 from jaxcensor.estimation.intervals.sides import least_value, one_sided
 from jaxcensor.estimation.intervals.single import Interval, SolvedProblem
-from jaxcensor.families.members import member_where
-
-_STEPS_INWARD = (0.01, 0.3, 1.0, 3.0)  # from the edge of the set, in the unconstrained coordinate
+from jaxcensor.families.members import STEPS_BEYOND, member_where
 
 
 def without_failures(fit: SolvedProblem, quantity: Function, level: float, side: str) -> Interval:
@@ -28,7 +26,8 @@ def without_failures(fit: SolvedProblem, quantity: Function, level: float, side:
         return Interval(unknown, unknown, f"No bound: no unit failed, and {cause}.")
     model = edge.member()
     bound = np.asarray(quantity(model), float)
-    inside = np.array([quantity(edge.member(step)) for step in _STEPS_INWARD], float)
+    # The edge bounds the quantity on one side only, and the values inside the set show which.
+    inside = np.array([quantity(edge.member(step)) for step in STEPS_BEYOND], float)
     is_bound = ~(inside < bound if side == "lower" else inside > bound).any(axis=0)
     bound = np.where(is_bound, bound, least_value(quantity, model) if side == "lower" else np.inf)[()]
     other = "upper" if side == "lower" else "lower"

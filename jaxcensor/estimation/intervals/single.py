@@ -22,6 +22,7 @@ from jaxcensor.families.specification import Parameters
 from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.runtime.batching import map_on_all_cores
 from jaxcensor.runtime.compiling.kernels import compiled
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.runtime.precision import to_host, traced, tracing
 from jaxcensor.runtime.programs.eager import in_numpy
 from jaxcensor.schemes.adoption import looks_planned
@@ -221,6 +222,8 @@ def by_bootstrap(
     estimate = _delta_estimate(fit, quantity)
     if not fit.estimate.converged:
         return Interval(estimate.value, estimate.value)
+    reps, numbers = checked_reps(reps), np.size(estimate.value)
+    require_room(32 * reps * numbers, f"{reps * numbers:,} values from refits", "Ask for fewer reps, or fewer values.")
     refits = refit(fit, reps, seed)
     count = len(refits.indices)
     if not bootstrap.enough_refits(count, level):

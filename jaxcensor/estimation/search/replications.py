@@ -35,6 +35,7 @@ from jaxcensor.numerics.threefry import unrolled
 from jaxcensor.runtime.batching import concatenate, map_compiled, put, take
 from jaxcensor.runtime.call import progress, tracing_lock
 from jaxcensor.runtime.compiling.levels import Workload, planned, planned_workload
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.parallel import device_width, on_all_cores
 from jaxcensor.runtime.programs.vectorise import LANES
@@ -254,6 +255,7 @@ def needs_every_start(experiment: Experiment, reps: int | None, pilot: np.ndarra
 
 def fit_on_all_cores(experiment: Experiment, reps: int) -> SearchResult:
     """The best search for each of the first ``reps`` replications."""
+    require_room(reps * (40 + 100 * len(experiment.problem.free)), f"{reps:,} refits", "Ask for fewer reps.")
     size = experiment.block_size
 
     def block(first: int) -> SearchResult:

@@ -16,7 +16,7 @@ from jaxcensor.errors import DataError
 from jaxcensor.files.samples.columns import Columns, collect_columns, preview_columns
 from jaxcensor.files.samples.covariates import doubtful_covariates, find_covariates, numeric_cells, parse_covariates
 from jaxcensor.files.samples.dated_cells import Dates, parse_dates, same_date
-from jaxcensor.files.samples.dated_events import failed_units
+from jaxcensor.files.samples.dated_events import failed_units, said_to_run
 from jaxcensor.files.samples.dated_header import DATE_ROLES, DatedHeader, assign_dated, holds_dates, name_rank
 from jaxcensor.files.samples.extras import cause_note, parse_causes
 from jaxcensor.files.samples.field_data import FieldData, date_given, ignored_notes
@@ -181,6 +181,16 @@ def _calendar(lives: _Lives, unit: str) -> Calendar:
     return Calendar(unit, date.fromordinal(int(np.nanmax([each.days for each in lives]))))
 
 
+def _retired(
+    lives: _Lives, failed: np.ndarray, used: Mapping[str, Heading], columns: Columns, last: date
+) -> np.ndarray:
+    """The rows that left service before the last day. A date last seen, or a code for running, is no removal."""
+    if "removed" not in used or used["removed"].words.startswith("last "):
+        return np.zeros(len(failed), bool)
+    retired = ~failed & lives.removed.is_given & (lives.removed.days < last.toordinal())
+    return retired & ~said_to_run(columns.used["event"]) if "event" in used else retired
+
+
 def read_dated(table: Table, _: DatedHeader, options: Options) -> FieldData:
     """The sample in a table of dates, with a row for each of the table's."""
     table, preview = preview_columns(table)
@@ -230,6 +240,9 @@ def read_dated(table: Table, _: DatedHeader, options: Options) -> FieldData:
         sample = Sample.right_censored(ages, failed, count, cause=cause)
     _report_unused(table, columns.unused, used)
     calendar = _calendar(lives, unit)
+    retired = _retired(lives, failed, used, columns, calendar.as_of)
+    if retired.any():
+        notes.append(f"a forecast leaves out the {sample.count[retired].sum():,.0f} that were removed")
     return FieldData(
         sample=sample,
         rows=np.array(rows),
@@ -245,4 +258,5 @@ def read_dated(table: Table, _: DatedHeader, options: Options) -> FieldData:
         doubts=table.doubts + doubtful_covariates(covariates, rows),
         covariates=covariates,
         headings={name: table.headings[i] for name, i in kept.items()},
+        retired=retired if retired.any() else None,
     )

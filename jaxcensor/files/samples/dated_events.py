@@ -12,6 +12,7 @@ from jaxcensor.files.tables.cells import Cell, as_code
 from jaxcensor.files.tables.headings import Heading, Match
 
 _LEFT_SERVICE = re.compile(r"removed|withdrawn|retired|scrapped|decommissioned")
+_IN_SERVICE = re.compile(r"(still )?running|in service|working|operating|active|alive")
 
 
 def _codes(cells: Sequence[Cell]) -> tuple[list[str], np.ndarray]:
@@ -30,6 +31,12 @@ def _said_by_words(heading: Heading, codes: Sequence[str]) -> list[Outcome | Non
         answers = {code: yes if is_true else no for code, is_true in BOOLEAN_CODES.items()}
         return [answers.get(code, outcome) for code, outcome in zip(codes, said, strict=True)]
     return said
+
+
+def said_to_run(cells: Sequence[Cell]) -> np.ndarray:
+    """For each row, whether its code says that the unit is still in service."""
+    codes, index = _codes(cells)
+    return np.array([bool(_IN_SERVICE.fullmatch(code)) for code in codes])[index]
 
 
 def failed_units(

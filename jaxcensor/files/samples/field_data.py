@@ -32,6 +32,7 @@ class FieldData(NamedTuple):
     doubts: list[str]
     covariates: Covariates
     headings: dict[str, Heading]  # of the covariates
+    retired: np.ndarray | None = None  # for each row, whether its units left service without failing
 
 
 def table_below(

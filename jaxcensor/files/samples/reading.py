@@ -239,7 +239,7 @@ def _field_reading(field: FieldData, steps: Mapping[str, Steps], file: str | Non
         sample = with_covariates(field.sample, {**field.covariates, **steps} or None)
     notes = field.notes + covariate_notes(field.covariates, field.headings) + _step_notes(steps)
     sentence = _sentence(sample, field.title, False, file, notes)
-    sample = with_calendar(located(sample, field.rows, file, sentence), field.calendar)
+    sample = with_calendar(located(sample, field.rows, file, sentence), field.calendar, field.retired)
     return Reading(sample, sentence, _in_file(field.doubts, file), field.headings)
 
 

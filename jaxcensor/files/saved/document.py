@@ -5,6 +5,7 @@ The checksum is of the content and not of the bytes, so that other line endings 
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Iterator
 from typing import Any, NoReturn
@@ -21,6 +22,21 @@ _REMEDY = "Restore it from a copy, or fit again and save."
 
 def begins_like_ours(head: bytes) -> bool:
     return _BEGINNING.match(head) is not None
+
+
+def is_saved(path: str | os.PathLike[str]) -> bool:
+    """Whether a file begins as those of ``save`` do, though it may be damaged or of a newer version.
+
+    A pipe is not looked into, since that would use up its start.
+    """
+    name = os.path.expanduser(path)
+    if name == "-" or not os.path.isfile(name):
+        return False
+    try:
+        with open(name, "rb") as file:
+            return begins_like_ours(file.read(HEAD))
+    except OSError:
+        return False
 
 
 def _compact(value: Any) -> str:

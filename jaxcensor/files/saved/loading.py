@@ -9,26 +9,11 @@ import jax
 
 from jaxcensor.errors import DataError, announce
 from jaxcensor.families.model import Model
-from jaxcensor.files.saved.document import HEAD, begins_like_ours, decoded
+from jaxcensor.files.saved.document import decoded
 from jaxcensor.files.saved.families import classes_given
 from jaxcensor.files.saved.results import Malformed, member_of, result_from
 from jaxcensor.files.saved.samples import lacking_schemes, schemes_in
 from jaxcensor.schemes.base import Scheme
-
-
-def is_saved(path: str | os.PathLike[str]) -> bool:
-    """Whether a file begins as those of ``save`` do, though it may be damaged or of a newer version.
-
-    A pipe is not looked into, since that would use up its start.
-    """
-    name = os.path.expanduser(path)
-    if name == "-" or not os.path.isfile(name):
-        return False
-    try:
-        with open(name, "rb") as file:
-            return begins_like_ours(file.read(HEAD))
-    except OSError:
-        return False
 
 
 def _bytes_of(path: str) -> bytes:

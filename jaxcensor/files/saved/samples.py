@@ -11,6 +11,7 @@ from jaxcensor.errors import DataError
 from jaxcensor.families.conditional import Factor
 from jaxcensor.files.saved.values import (
     Plain,
+    flags,
     meaning_of,
     numbers,
     numbers_or_none,
@@ -30,7 +31,7 @@ from jaxcensor.schemes.kinds.grouped import GroupedSample
 from jaxcensor.schemes.kinds.groups import Groups
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.kinds.joint import Joint
-from jaxcensor.schemes.queries import calendar_of, censoring_of, is_own, rates_of
+from jaxcensor.schemes.queries import calendar_of, censoring_of, is_own, rates_of, retired_rows, rows_of
 
 _CONSTRUCTORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "right_censored": (Sample.right_censored, ("times", "event", "count", "entry", "until")),
@@ -94,11 +95,13 @@ def _calendar_content(calendar: Calendar | None) -> Plain | None:
 
 def sample_content(sample: Sample) -> Plain:
     """One sample on the host, as plain data."""
+    retired = retired_rows(sample)
     return {
         **(_grouped_content(sample) if isinstance(sample, GroupedSample) else _plain_content(sample)),
         "scheme": _scheme_content(sample.scheme),
         "reading": sample.reading,
         "calendar": _calendar_content(calendar_of(sample)),
+        **({} if retired is None else {"retired": written(retired)}),
     }
 
 
@@ -152,7 +155,8 @@ def sample_from(content: Plain, own: Sequence[Scheme]) -> Sample:
     if (scheme := _scheme(content["scheme"], own)) is not None:
         sample = restoring.with_scheme(sample, scheme)
     reading = None if content["reading"] is None else of_type(content["reading"], str)
-    return restoring.with_notes(sample, reading, _calendar(content["calendar"]))
+    retired = flags(content["retired"], len(rows_of(sample)[0].units)) if "retired" in content else None
+    return restoring.with_notes(sample, reading, _calendar(content["calendar"]), retired)
 
 
 def schemes_in(given: object) -> list[Scheme]:

@@ -48,6 +48,8 @@ def _term(text: object, builders: Builders[Any]) -> Any:
         return parse_term(
             "quantity", f"incidence({found[2]})", {"incidence": lambda t: partial(_incidence, found[1].strip(), t)}
         )
+    if isinstance(text, str) and text not in builders and (life := re.fullmatch(r"\s*[Bb]([0-9]{1,2})\s*", text)):
+        raise DataError(f"write the {text.strip()} life as quantile({int(life[1]) / 100:g}).")
     return parse_term("quantity", text, builders)
 
 

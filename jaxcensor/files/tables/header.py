@@ -135,6 +135,9 @@ def no_time_column(headings: Sequence[Heading], contents: Sequence[Contents], ro
     likely = [each for each in likely if did_you_mean(each[0].text, ["time"])] or likely
     likely = [each for each in likely if each[1].are_lives] or likely
     likely = [each for each in likely if each[0].role != "failed"] or likely
+    if len(likely) == 1 and likely[0][0].words.split()[-1:] in (["shipped"], ["shipments"], ["sold"]):
+        remedy = "In a warranty chart, each month needs its year, as in 2025-01, and each cell is a count of returns."
+        return DataError(f"no column is named time, and {likely[0][0]} seems to count units. {remedy}", row)
     if len(likely) == 1 and not likely[0][1].has_gaps:
         best = likely[0][0]
         cause = f"unknown column {best}.{did_you_mean(best.text, ROLES)} No column is named time."

@@ -208,9 +208,12 @@ def write_fit(
             data = picture("Nonparametric survival.", partial(survival_by_level, fit.dist, fit.sample))
             sections = [Section("The data", pictures=[data])]
             if side != "both" and has_only_bounds(fit):
-                bounds = _parameter_table(fit.summary(level, side=side)[["lower", "upper"]])
-                sections.insert(0, Section("Bounds", bounds, note=f"{intervals_in_words(level, 'exact', side)}."))
-    if not fit.converged:
+                bounds = fit.summary(level, side=side)[["lower", "upper"]].drop(list(fixed_parameters(fit)))
+                note = f"{intervals_in_words(level, 'exact', side)}."
+                sections.insert(0, Section("Bounds", _parameter_table(bounds), note=note))
+    if side != "both" and has_only_bounds(fit):
+        cautions.insert(0, "No unit failed, so there are bounds and no estimate.")
+    elif not fit.converged:
         cautions.insert(0, f"There is no estimate. {fit.message}")
     elif any(map(math.isnan, fit.se.values())):
         cautions.insert(0, fit.message)

@@ -41,7 +41,10 @@ class _Forecasts(NamedTuple):
     se: Float[np.ndarray, " fits"]
 
     def bounds(self, z: float, units: int, of_survivors: bool) -> Float[np.ndarray, " fits"]:
-        """If most of the units will fail, it is the survivors that are a count of rare events."""
+        """Each estimate's bound on the count, z steps above its mean.
+
+        If most of the units will fail, the steps are taken for the survivors, since those are then the rare events.
+        """
         mean = np.maximum(units - self.mean if of_survivors else self.mean, _TINY)
         f, s = np.maximum(self.variance / mean, _TINY), np.maximum(self.se / mean, 1e-9)
         angle = np.arcsinh(s * np.sqrt(mean / f)) + s * (-z if of_survivors else z) / 2
@@ -56,7 +59,7 @@ def _forecast(
     return found.value[0], found.value[1], found.se[0]
 
 
-def _about(own: _Forecasts, units: int, of_survivors: bool) -> _Forecasts:
+def _normal_limit(own: _Forecasts, units: int, of_survivors: bool) -> _Forecasts:
     """What refits give in the limit of many failures, where the logarithm of the mean is normal."""
     mean = np.maximum(units - own.mean if of_survivors else own.mean, _TINY)
     ratio = np.exp(np.minimum(own.se / mean, 10.0) * _NORMAL_SCORES)
@@ -80,7 +83,10 @@ def calibrated_ends(
     truth: CountDistribution,
     tails: tuple[float, float],
 ) -> tuple[tuple[float, float], list[str]]:
-    """The ends that the count lies below, and above, with these two probabilities. Also any caveats."""
+    """The ends that the count lies below, and above, with these two probabilities. Also any caveats.
+
+    ``truth`` is the count's distribution under the fit, which the bootstrap takes as the truth.
+    """
     estimates, caveats = stack([fit.estimate]), list[str]()
     if refits is not None:
         is_usable, caveats = judge_refits(refits, min(filter(None, tails)))
@@ -98,15 +104,19 @@ def calibrated_ends(
     every = _Forecasts(np.asarray(mean), np.asarray(variance), np.nan_to_num(se))
     own, units = take(every, slice(1)), truth.units
     of_survivors = bool(own.mean[0] > units / 2)
-    others = _about(own, units, of_survivors) if refits is None else take(every, np.flatnonzero(mean[1:] >= 0) + 1)
+    if refits is None:
+        refitted = _normal_limit(own, units, of_survivors)
+    else:
+        refitted = take(every, np.flatnonzero(mean[1:] >= 0) + 1)
     below = truth.cumulative()
 
-    def chance_of_at_most(z: float, less: int) -> float:
-        places = others.bounds(z, units, of_survivors) - less - truth.first + 1
+    def chance_below(z: float, or_at: bool) -> float:
+        """That the count lies below a refit's bound, on average over the refits."""
+        places = refitted.bounds(z, units, of_survivors) - truth.first + (1 if or_at else 0)
         return float(below[np.clip(places, 0, len(below) - 1).astype(int)].mean())
 
-    z_lower = _turning_point(lambda z: chance_of_at_most(z, less=1) > tails[0])[0]
-    z_upper = _turning_point(lambda z: chance_of_at_most(z, less=0) >= 1 - tails[1])[1]
+    z_lower = _turning_point(lambda z: chance_below(z, or_at=False) > tails[0])[0]
+    z_upper = _turning_point(lambda z: chance_below(z, or_at=True) >= 1 - tails[1])[1]
     lower, upper = (float(own.bounds(z, units, of_survivors)[0]) for z in (z_lower, z_upper))
     if tails[1] and z_upper == _WIDEST_Z:
         upper = units

@@ -19,7 +19,7 @@ from jaxcensor.prediction.setting import checked_at, matching
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.schemes.base import IntervalData, Sample
-from jaxcensor.schemes.queries import model_for, rows_of
+from jaxcensor.schemes.queries import model_for, retired_rows, rows_of
 
 
 class Cohorts(NamedTuple):
@@ -65,6 +65,10 @@ class Fleet(NamedTuple):
     def units(self) -> Float[np.ndarray, " rows"]:
         return np.concatenate([each.units for each in self.cohorts])
 
+    def exposed(self, within: float) -> int:
+        """How many units spend some of this time ahead in service, below the last age."""
+        return int(sum(rows.units @ ((rows.age < self.last_age) & (rows.delay < within)) for rows in self.cohorts))
+
     def coarse(self, most_ages: int) -> "Fleet":
         """With like units merged, and padded. The error is of the second order in the gaps between the ages."""
         return self if self.running is None else self._replace(running=self.running.merged(most_ages).padded())
@@ -109,6 +113,8 @@ def _running(model: Model, sample: Sample, at: Mapping[str, Any]) -> tuple[Cohor
     model_for(type(model), sample)
     data, conditions = rows_of(sample)
     running = (data.upper == np.inf) & (data.units > 0)
+    if (retired := retired_rows(sample)) is not None:
+        running &= ~retired
     caveat = _handover_caveat(data, running, support_of(model).least_time)
     if at and conditions is None:
         raise DataError("this sample has no covariates, so at cannot pick among its units.")

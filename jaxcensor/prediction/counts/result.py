@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 REPS = 2000
 MOST_PERIODS = 1000
-_USUAL_PERIODS, _MOST_OF_A_CHART = 12, 60
+_ROUND_PERIODS, _MOST_USUAL = 12, 60  # in a table: of a round length, and of the usual one for a calendar
 _PLUG_IN_STRATA, _POSTERIOR_STRATA = 4096, 128
 _PLUG_IN_AGES, _POSTERIOR_AGES, _REFIT_AGES = 2**16, 1024, 256
 _MOST_BINOMIALS, _MOST_IN_A_ROW = 2**18, 2**15  # over all the models of a posterior: for the whole, and in a table
@@ -54,6 +54,7 @@ class Forecast(NamedTuple):
     rows: list[dict[str, Any]]
     caveats: list[str]
     calendar: Calendar | None
+    is_plug_in: bool  # whether its intervals take the parameters as exact
 
 
 def round_length(least: float) -> float:
@@ -62,12 +63,18 @@ def round_length(least: float) -> float:
     return next(x for step in (1, 2, 2.5, 5, 10) if (x := float(f"{step}e{power}")) >= least * (1 - 1e-9))
 
 
+def _require_same_unit(fitted: Calendar | None, running: Calendar | None) -> None:
+    if fitted and running and fitted.unit != running.unit:
+        cause = f"the fit's ages are in {fitted.unit}s, and those of this sample in {running.unit}s."
+        raise DataError(f"{cause} Read both in the same unit.")
+
+
 class CountPrediction:
     """The predictive distribution of a number of failures, as ``jc.predict`` returns it for a ``jc.Count``.
 
     Attributes:
         within: How far ahead it looks.
-        units: How many units it is among, future shipments included.
+        units: How many units could fail in that time and be counted, future shipments included.
 
     >>> import jaxcensor as jc
     >>> count = jc.predict(jc.Exponential(scale=10.0), jc.Count(within=1, shipments={0: 100}))
@@ -80,6 +87,8 @@ class CountPrediction:
             raise DataError("a count needs its running units as plain numbers. Give them with sample=.")
         self._given, self._count = given, count
         self._calendar = None if sample is None else calendar_of(sample)
+        if isinstance(given, Fit | Posterior):
+            _require_same_unit(calendar_of(given.sample), self._calendar)
         with float64():
             models = model_and_sample(given)[0]
             if isinstance(given, Posterior):
@@ -90,8 +99,8 @@ class CountPrediction:
                 require_single(models, "predict")
                 self._models, self._weights = jax.tree.map(lambda leaf: as_float64(leaf)[None], models), np.ones(1)
             self._fleet, self._caveat = fleet_of(take(self._models, np.argmax(self._weights)), sample, count, at)
-        self.units = int(self._fleet.units.sum())
         self.within = count.within or self._time_to_last_age()
+        self.units = self._fleet.exposed(self.within)
         self._fleet = self._fleet.coarse(_POSTERIOR_AGES if isinstance(given, Posterior) else _PLUG_IN_AGES)
         self._refits: dict[tuple[int, int], Refits | None] = {}
 
@@ -197,9 +206,10 @@ class CountPrediction:
         """The forecast, period by period.
 
         Args:
-            period: The length of each. By default it is that of a warranty chart, or a round one that gives up to 12.
+            period: The length of each. By default it is that of a warranty chart, about a month for a table of dates,
+                and otherwise a round one that gives up to 12 periods.
             level: The level of each prediction interval by itself.
-            method: Their method, as in ``interval``.
+            method: Their method, as in ``interval``. For a fit, only "calibrated" allows for the estimates' error.
             side: Their side, as in ``interval``.
             reps: The number of bootstrap refits for calibrated intervals.
             seed: The seed of their samples.
@@ -218,9 +228,9 @@ class CountPrediction:
         """
         import pandas as pd
 
-        rows, caveats, _ = forecast_of(self, period, level, method, side, reps, seed)
-        announce(caveats)
-        return pd.DataFrame(rows)
+        table = forecast_of(self, period, level, method, side, reps, seed)
+        announce(table.caveats)
+        return pd.DataFrame(table.rows)
 
     def __repr__(self) -> str:
         if tracing():
@@ -232,7 +242,8 @@ class CountPrediction:
     def _time_to_last_age(self) -> float:
         longest = max(float((self._fleet.last_age - rows.age + rows.delay).max()) for rows in self._fleet.cohorts)
         if longest <= 0:
-            raise DataError(f"every unit has passed the age {self._fleet.last_age:g}, so no failure is left to count.")
+            age = f"{self._fleet.last_age:g}{f' {self._calendar.unit}s' if self._calendar else ''}"
+            raise DataError(f"every unit has passed the age {age}, so no failure is left to count.")
         return longest
 
     @cached_property
@@ -295,8 +306,8 @@ class CountPrediction:
 
     def _periods(self, period: float | None) -> list[Period]:
         if period is None:
-            is_by_chart = self._calendar and self._calendar.is_chart and self.within <= _MOST_OF_A_CHART
-            period = 1.0 if is_by_chart else round_length(self.within / _USUAL_PERIODS)
+            usual = self._calendar.usual_period if self._calendar else math.inf
+            period = usual if 1 <= self.within / usual <= _MOST_USUAL else round_length(self.within / _ROUND_PERIODS)
         period = positive_time("period", period)
         if self.within / period > MOST_PERIODS:
             cause = f"that table would have {self.within / period:,.0f} periods, and the most is {MOST_PERIODS:,}."
@@ -332,4 +343,4 @@ def forecast_of(
             row |= zip(("mean", "lower", "upper", "total", "total_lower", "total_upper"), (*own, *total), strict=True)
             rows.append(row)
             advance(1)
-    return Forecast(rows, caveats, calendar)
+    return Forecast(rows, caveats, calendar, isinstance(count._given, Fit) and method != "calibrated")

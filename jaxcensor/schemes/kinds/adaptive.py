@@ -24,7 +24,7 @@ from jaxcensor.numerics.threefry import folded, uniform_of
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.precision import namespace, traced
 from jaxcensor.runtime.records import initialise, static
-from jaxcensor.schemes.base import Censoring, Scheme, Simulator
+from jaxcensor.schemes.base import Censoring, Scheme, Simulator, require_room_for_lives
 from jaxcensor.schemes.kinds.ordered import (
     OrderedSample,
     Progressive,
@@ -198,7 +198,12 @@ class BinomialRemovals(Scheme):
         return self.m
 
     @property
+    def _drawn_lives(self) -> int:
+        return self.m
+
+    @property
     def _chances(self) -> Float[AnyArray, " m"]:
+        require_room_for_lives(self.m)
         return namespace(self).where(np.arange(self.m) < self.m - 1, self.p, 1.0)
 
     def _draw(self, key: Array, dist: Family) -> AdaptedSample:

@@ -13,7 +13,7 @@ from jaxcensor.checks import show
 from jaxcensor.errors import DataError
 from jaxcensor.runtime.precision import namespace, traced
 from jaxcensor.runtime.records import initialise, static
-from jaxcensor.schemes.base import Censoring, constructor
+from jaxcensor.schemes.base import Censoring, constructor, require_room_for_lives
 from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme, in_order, progressive_units, risk_sets
 from jaxcensor.schemes.notation import checked_removals
 from jaxcensor.schemes.replay import Replay
@@ -60,6 +60,7 @@ class GeneralizedOrder(OrderedScheme):
         GeneralizedOrder([8.0, 6.0, 4.0, 2.0], m=3)
         """
         n = checks.whole("n", n)
+        require_room_for_lives(n)
         if isinstance(m, list | tuple) or np.ndim(m):
             steps = checks.times("m", m)
         else:
@@ -175,7 +176,12 @@ class Records(OrderedScheme):
         return self.m
 
     @property
+    def _drawn_lives(self) -> int:
+        return self.m
+
+    @property
     def _rates(self) -> Float[AnyArray, " m"]:
+        require_room_for_lives(self.m)
         return np.full(self.m, float(self.k))
 
     def _censor(self, replay: Replay) -> OrderedSample:

@@ -121,6 +121,10 @@ class Groups(ConditionedScheme):
     def units(self) -> AnyArray | int:
         return sum(each.units for each in self.schemes)
 
+    @property
+    def _drawn_lives(self) -> int:
+        return sum(each._drawn_lives for each in self.schemes)
+
     def _check_support(self, model: type[Model]) -> None:
         model = self._model_for(model)
         for each in self.schemes:

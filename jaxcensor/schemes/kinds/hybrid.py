@@ -183,6 +183,10 @@ class Hybrid(TimedScheme):
             return 0
         return self.min_failures if self.stop_by < np.inf else max(self.min_failures, len(self.removed))
 
+    @property
+    def _drawn_lives(self) -> int:
+        return self._most_failures
+
     def _padded_to(self, size: int) -> _HybridSimulator:
         xp, m = namespace(self), len(self.removed)
         return _HybridSimulator(

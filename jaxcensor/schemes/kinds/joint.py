@@ -93,6 +93,10 @@ class Joint(ConditionedScheme):
     def units(self) -> int:
         return sum(self.sizes)
 
+    @property
+    def _drawn_lives(self) -> int:
+        return self.units
+
     def _draw_from(self, key: Array, model: Model) -> GroupedSample:
         for_lives, for_order = exponentials(key, 2 * self.units).reshape(2, -1)
         dists, cumhazards = self._distributions(model), jnp.split(for_lives, np.cumsum(self.sizes)[:-1])

@@ -32,7 +32,16 @@ from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.padding import CHUNK, bucket
 from jaxcensor.runtime.precision import namespace, traced
 from jaxcensor.runtime.records import initialise, replace, static, unchecked
-from jaxcensor.schemes.base import Causes, Censoring, IntervalData, Sample, Scheme, constructor, whole_numbers
+from jaxcensor.schemes.base import (
+    Causes,
+    Censoring,
+    IntervalData,
+    Sample,
+    Scheme,
+    constructor,
+    require_room_for_lives,
+    whole_numbers,
+)
 from jaxcensor.schemes.causes import shares_of_rows
 from jaxcensor.schemes.nelson_aalen import nelson_aalen
 from jaxcensor.schemes.notation import checked_removals
@@ -208,7 +217,12 @@ class TypeII(OrderedScheme):
         return self.n
 
     @property
+    def _drawn_lives(self) -> int:
+        return self.m
+
+    @property
     def _rates(self) -> Float[np.ndarray, " m"]:
+        require_room_for_lives(self.m)
         return self.n - np.arange(self.m, dtype=np.float64)
 
 

@@ -16,7 +16,7 @@ from jaxcensor.families.model import causes_of
 from jaxcensor.numerics.threefry import seed_key
 from jaxcensor.runtime.batching import take
 from jaxcensor.runtime.compiling.kernels import entry_point
-from jaxcensor.runtime.precision import namespace, tracing
+from jaxcensor.runtime.precision import float64, namespace, tracing
 from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample, Scheme, constructor
 from jaxcensor.schemes.kinds.adaptive import AdaptedSample
@@ -25,6 +25,7 @@ from jaxcensor.schemes.kinds.generalized import FirstFailure
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.kinds.ordered import OrderedSample, Progressive, TypeII, require_finite_lives
 
+_SURELY_FEW = 10**6
 _SCALES = 1.0, 1e6, 1e-6
 
 
@@ -100,6 +101,16 @@ def example_of(scheme: Scheme, number: int = 0) -> Sample:
     except AttributeError as error:
         cause = f"{type(scheme).__name__}.draw must take any distribution, and fails for an exponential"
         raise DataError(f"{cause}: {error}") from error
+
+
+@constructor
+def rows_drawn_by(scheme: Scheme) -> int:
+    """The rows of its samples, found without drawing one. That takes a trace, so it is 0 unless some field is large."""
+    if not any(isinstance(value, int) and value > _SURELY_FEW for value in vars(scheme).values()):
+        return 0
+    with float64():
+        shapes = jax.eval_shape(lambda: drawn_by(scheme, seed_key(0), Exponential(1.0)))
+    return max(leaf.size for leaf in jax.tree.leaves(shapes))
 
 
 def constant_units(scheme: Scheme) -> int | None:

@@ -177,6 +177,10 @@ class TypeI(TimedScheme):
     def _clock_times(self) -> AnyArray:
         return self.time
 
+    @property
+    def _drawn_lives(self) -> int:
+        return self.n
+
     def _draw(self, key: Array, dist: Family) -> TimedSample:
         lives = order_statistics(key, dist, 1 / risk_sets(np.zeros(self.n))).time
         seen = lives <= self.time
@@ -235,6 +239,10 @@ class ProgressiveTypeI(TimedScheme):
     @property
     def _clock_times(self) -> AnyArray:
         return self.times
+
+    @property
+    def _drawn_lives(self) -> int:
+        return self.n
 
     def _draw(self, key: Array, dist: Family) -> TimedSample:
         limits, removed = dist.cumhazard(self.times), jnp.append(self.removed, self.n)

@@ -46,6 +46,7 @@ _CALM = 0.25  # a growth ratio below this is nowhere near diverging
 _FAR_MASS, _FAR_SHARE = np.log(1e-4), np.log(0.03)
 _NODES = {1: 256, 2: 256, 3: 4096, 4: 16384}
 _MOST_NODES, _CACHED_TERMS = 2**18, 2**18
+_CHAINED_AT_ONCE = 8  # replications, whose chains' draws are all held in memory
 _CHUNKS = 64  # in a call of the quadrature, each of which gets new pages for its scratch
 _CHAIN_TURNS = 3
 _RIDGE_EFFORT = 10
@@ -183,6 +184,7 @@ class BayesRunner(MethodRunner[PilotFindings]):
         for method in methods:
             self.rows += [(method.label, name, each) for name in cell.quantities for each in method.intervals]
             self.rows += [(method.label, name, OF_PREDICTIONS) for name in cell.targets]
+        self.settings.require_room(self.dimensions, _CHAINED_AT_ONCE if self.settings.chains else 1)
         self.mle = None
         if cell.quantities and any(mle_weight(method.loss) for method in methods):
             self.mle = plain_runner(cell, "mle")
@@ -294,7 +296,7 @@ class BayesRunner(MethodRunner[PilotFindings]):
             passed = (mixing.has_mixed(limits) & mixing.is_long_enough(limits)).all(axis=0)
             return answers._replace(trusted=answers.trusted & passed)
 
-        answers = in_batches(diagnosed, given, 8 * device_width())  # so that few replications' draws are held at once
+        answers = in_batches(diagnosed, given, _CHAINED_AT_ONCE * device_width())
         if found is None:
             return _Results.of(answers, np.full(len(given.number), True), None, None)
         return _Results.of(answers, ~found.improper, found.reports, chains.unreached(self.settings, found.ridges))

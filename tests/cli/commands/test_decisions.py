@@ -99,6 +99,19 @@ def test_bad_flags(field, capsys, flags, message):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("first", "in_service"), [("1", 1.5), ("", 1.0)], ids=["mid-month", "at the end"])
+def test_new_units_ship_as_those_of_the_chart_did(as_json, tmp_path, first, in_service):
+    rows = ["Month,Shipped,2025-01,2025-02,2025-03", "2025-01,100,1,2,3", "2025-02,100,,1,2"]
+    rows = rows if first else ["Month,Shipped,2025-02,2025-03", "2025-01,100,2,3", "2025-02,100,,2"]
+    (path := tmp_path / "chart.csv").write_text("\n".join(rows))
+    command = ["predict", str(path), "--family", "exponential", "--within", "2", *PLUG_IN]
+    without, shipped = as_json(*command), as_json(*command, "--shipments", "1000")
+    added = shipped["forecasts"][0]["mean"] - without["forecasts"][0]["mean"]
+    assert added == pytest.approx(-1000 * np.expm1(-in_service / shipped["params"]["scale"]))
+    halves = as_json(*command, "--period", "0.5")["forecasts"][0]["periods"]
+    assert [row["ending"] for row in halves] == ["2025-04-15", "2025-04", "2025-05-16", "2025-05"]
+
+
 @pytest.mark.exhaustive
 def test_a_warranty_chart_becomes_a_report_with_a_forecast(as_json, tmp_path):
     report = tmp_path / "forecast.html"

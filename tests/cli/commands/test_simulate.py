@@ -87,7 +87,7 @@ def test_a_scheduler_that_goes_away(capsys, study, client_class):
 def test_a_scheduler_needs_the_extra(capsys, study, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main(["simulate", study, "--scheduler", ADDRESS]) == 2
-    assert "jaxcensor[cluster]" in capsys.readouterr().err
+    assert "dask[distributed]" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

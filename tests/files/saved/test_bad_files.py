@@ -12,8 +12,7 @@ import numpy as np
 import pytest
 
 import jaxcensor as jc
-from jaxcensor.files.saved.document import encoded
-from jaxcensor.files.saved.loading import is_saved
+from jaxcensor.files.saved.document import encoded, is_saved
 
 SAMPLE = jc.Sample.progressive([1.0, 2.5, 6.0], [0, 0, 2])
 
