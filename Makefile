@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+IN_PARALLEL := -n auto --maxprocesses 4 --dist loadgroup
+QUICK := $(IN_PARALLEL) --quick-compile -m "not exhaustive"
 
-.PHONY: demo test test-all docs benchmark
+.PHONY: demo test test-all test-share test-versions test-lowest test-newest test-install docs benchmark
 
 demo: .venv/.installed
 	$(BIN)/python examples/demo.py
@@ -12,10 +13,32 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(PYTEST) --quick-compile -m "not exhaustive"
+	$(BIN)/pytest $(QUICK)
 
 test-all: test
-	$(PYTEST) -m exhaustive
+	$(BIN)/pytest $(IN_PARALLEL) -m exhaustive
+
+# A sixteenth of the exhaustive tests, which the commit chooses.
+test-share: .venv/.installed-dev
+	$(BIN)/pytest $(IN_PARALLEL) -m exhaustive --one-in 16 --chosen-by "$$(git rev-parse HEAD)"
+
+test-versions: test-lowest test-newest
+
+# Each dependency at the lower bound that pyproject.toml gives it.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n 's/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > build/lowest.txt
+	build/lowest/bin/pip install --quiet --requirement build/lowest.txt --editable '.[dev]'
+	build/lowest/bin/pytest $(QUICK)
+
+# The newest JAX needs a recent Python, as in: make test-newest PYTHON=python3.13
+test-newest:
+	$(PYTHON) -m venv --clear build/newest
+	build/newest/bin/pip install --quiet --editable '.[dev]'
+	build/newest/bin/pytest $(QUICK)
+
+test-install: .venv/.installed-dev
+	$(BIN)/python -m tests.installed
 
 docs: .venv/.installed-docs
 	$(BIN)/mkdocs build --strict

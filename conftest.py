@@ -1,6 +1,7 @@
 """Settings for the tests and the doctests alike."""
 
 import gc
+import hashlib
 import os
 import subprocess
 import sys
@@ -17,6 +18,17 @@ MAPS = Path("/proc/self/maps")
 
 def pytest_addoption(parser):
     parser.addoption("--quick-compile", action="store_true", help="compile in a quarter of the time, to slower code")
+    parser.addoption("--one-in", type=int, default=1, metavar="N", help="run about one in so many of the tests")
+    parser.addoption("--chosen-by", default="", metavar="TEXT", help="what chooses those, such as a commit")
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_chosen(item):
+        digest = hashlib.sha256((config.getoption("--chosen-by") + item.nodeid).encode()).digest()
+        return int.from_bytes(digest) % config.getoption("--one-in") == 0
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_chosen(item)])
+    items[:] = filter(is_chosen, items)
 
 
 def pytest_configure(config):
