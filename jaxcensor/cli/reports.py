@@ -40,7 +40,7 @@ def check_outputs(arguments: Namespace) -> None:
 
 
 def save_result(result: "jc.Fit | jc.Posterior", arguments: Namespace) -> None:
-    """If that was asked for."""
+    """Write the result to the file that ``--save`` names, if it names one."""
     if arguments.save is not None:
         jc.save(result, arguments.save)
 

@@ -49,7 +49,10 @@ def check_quantities(arguments: Namespace, flags: ModelFlags) -> None:
 
 
 def uses_by(summary: Summary | None, arguments: Namespace, flags: ModelFlags, names: Collection[str]) -> list[Use]:
-    """Without acceleration factors. With no ``summary`` there is no estimate. ``names`` are the parameters."""
+    """The lives under each condition, without acceleration factors.
+
+    With no ``summary`` there is no estimate. ``names`` are the parameters.
+    """
     uses = []
     for at in flags.at or ([{}] if arguments.quantity else []):
         rows = []
@@ -62,7 +65,7 @@ def uses_by(summary: Summary | None, arguments: Namespace, flags: ModelFlags, na
 
 
 def uses_of_fit(fit: jc.Fit, arguments: Namespace, flags: ModelFlags, interval: str) -> list[Use]:
-    """The lives have intervals by this method, and the factors by log-Wald."""
+    """A fit's lives, with intervals by this method, and its acceleration factors, with log-Wald intervals."""
 
     def summary(quantity: Quantity, label: str) -> tuple[Any, Any, Any]:
         low, high, caveat = interval_with_caveat(
@@ -83,7 +86,7 @@ def gives_bounds(fit: jc.Fit, arguments: Namespace) -> bool:
 
 
 def uses_of_posterior(post: "jc.Posterior", arguments: Namespace, flags: ModelFlags, interval: str) -> list[Use]:
-    """The estimates are medians, since the posterior mean of a life that is extrapolated often does not exist."""
+    """A posterior's lives, as medians, since the mean of a life that is extrapolated often does not exist."""
 
     def summary(quantity: Quantity, _: str) -> tuple[Any, Any, Any]:
         ends = post.interval(quantity, arguments.level, interval, side=arguments.side)

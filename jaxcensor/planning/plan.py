@@ -276,16 +276,17 @@ def checked_plan(plan: Plan) -> Plan:
 def no_finite_plan(values: PlanningValues) -> DataError:
     """The error for a search that found no scheme with a finite criterion."""
     for_every_draw = " for every draw of the guess" if len(values.weights) > 1 else ""
-    return DataError(
+    message = (
         "the criterion is not finite for any plan that was tried. Either it diverges, or no such test can tell "
         f"{', '.join(values.names)} apart{for_every_draw}. Fix a parameter, loosen a limit or narrow the guess."
-        + " Some units never fail, so a test that waits for failures may never end."
-        * has_a_cure(family_of(values.dists))
     )
+    if has_a_cure(family_of(values.dists)):
+        message += " Some units never fail, so a test that waits for failures may never end."
+    return DataError(message)
 
 
 def check_spacing(spacing: str) -> None:
-    """The times or the levels of a plan are free, or evenly spaced."""
+    """Refuse a spacing of times or levels that is neither "free" nor "equal"."""
     spacings = ("free", "equal")
     if spacing not in spacings:
         raise unknown("spacing", spacing, spacings)

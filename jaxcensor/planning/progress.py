@@ -146,7 +146,7 @@ def expected_progress(values: PlanningValues, scheme: ProgressiveInterval | Prog
 
 
 def failures_and_duration(values: PlanningValues, scheme: object) -> tuple[float, float]:
-    """Their expected values. A test that stops by the clock counts as running to its end."""
+    """The expected number of failures and duration. A test that stops by the clock counts as running to its end."""
     if isinstance(scheme, OrderedScheme):
         scheme = Progressive(-np.diff(rates_of(scheme), append=0.0) - 1)
     if isinstance(scheme, ProgressiveInterval | Progressive):
@@ -163,7 +163,7 @@ def failures_and_duration(values: PlanningValues, scheme: object) -> tuple[float
 
 
 def progress_of_groups(values: PlanningValues, scheme: Groups) -> ExpectedProgress:
-    """With each group in the place of a stage, and its duration as the time."""
+    """The expected progress, with each group in the place of a stage, and its duration as the time."""
     rows = []
     for g, each in enumerate(scheme.schemes):
         with float64():

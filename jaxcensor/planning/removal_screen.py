@@ -63,7 +63,7 @@ def approximate_objectives_and_durations(
     weights: Float[Array, " draws"],
     criterion: DesignCriterion,
 ) -> tuple[Float[Array, " schemes"], Float[Array, " schemes"]]:
-    """Of the schemes that have so many units at risk before each failure."""
+    """The approximate objectives and durations of the schemes that have so many units at risk before each failure."""
 
     def next_failure(state: tuple[Array, Array], gamma: Float[Array, " schemes"]) -> tuple[tuple[Array, Array], None]:
         """The state is the Laplace transform at the latest failure, and the sum of those before it."""

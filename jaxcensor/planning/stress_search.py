@@ -59,7 +59,10 @@ def _batches(items: np.ndarray, size: int) -> list[np.ndarray]:
 
 
 class StressSearch:
-    """``conditions_at`` gives the conditions of some points, and ``scheme`` is for all the units together."""
+    """The search for the levels and the shares of one accelerated test.
+
+    ``conditions_at`` gives the conditions of some points, and ``scheme`` is for all the units together.
+    """
 
     def __init__(
         self,
@@ -75,7 +78,7 @@ class StressSearch:
         self._known: dict[tuple[str, bytes], np.ndarray] = {}
 
     def informations(self, points: Points, scheme: Scheme) -> Float[np.ndarray, "levels draws k k"]:
-        """Of the whole of a scheme, at each point."""
+        """The Fisher information of the whole of a scheme, at each point."""
         name = f"{int(scheme.units)}, {failures_awaited(scheme)}"  # which tell it from the other parts of ours
         if name not in self._formulas:
             formula, arrays = with_rule(*formula_for(scheme, failures_awaited(self.scheme)))
@@ -157,7 +160,7 @@ class StressSearch:
         return float(best), tuple(chosen[order].tolist()), weights[order]
 
     def best(self, candidates: Points, levels: int, equal_spacing: bool, seed: int) -> Design:
-        """With shares of the units that need not be whole."""
+        """The best design found, with shares of the units that need not be whole."""
         random, equal = np.random.default_rng(seed), np.ones(levels)
         if equal_spacing:
             ends = candidates[random.integers(len(candidates), size=(_RANDOM_DESIGNS // 4, 2))]

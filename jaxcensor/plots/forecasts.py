@@ -12,7 +12,7 @@ _MOST_DATES = 6  # on the axis
 
 
 def draw_forecast(forecast: Forecast, level: float, total: bool, ax: Axes | None) -> Axes:
-    """A table that has been made already."""
+    """Draw a forecast whose table has been made already."""
     rows, calendar = forecast.rows, forecast.calendar
     names = ("total", "total_lower", "total_upper") if total else ("mean", "lower", "upper")
     start, end, mean, lower, upper = (np.array([row[name] for row in rows], float) for name in ("start", "end", *names))

@@ -106,7 +106,7 @@ def predictions(
 
 
 def draw_predictions(rows: list[dict[str, float]], label: str, seen: Sample | None, ax: Axes | None) -> Axes:
-    """A table that has been made already, below any failures that were ``seen``."""
+    """Draw predictions whose table has been made already, below any failures that were ``seen``."""
     _check_rows(len(rows))
     median, lower, upper = (np.array([row[name] for row in rows]) for name in ("median", "lower", "upper"))
     places = np.arange(len(rows))

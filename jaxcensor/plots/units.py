@@ -77,7 +77,7 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, fitted: FittedCurves, unused: bool = False) -> "Units":
-        """With ``unused``, the conditions hold every covariate of the sample."""
+        """The units of a result's sample. With ``unused``, the conditions hold every covariate of the sample."""
         try:
             lives, conditions = rows_of(fitted.result.sample)
         except DataError as error:

@@ -19,7 +19,7 @@ def checked_decimals(given: object) -> int | None:
 
 
 def shown(value: float, decimals: int | None = None) -> Number:
-    """To so many decimals, or else to four digits. What would round to 0, or run very long, has a power of ten."""
+    """A number to so many decimals, or else to four digits. One that is tiny or very long has a power of ten."""
     if isinstance(value, Integral) or not math.isfinite(value):
         return Number("" if math.isnan(value) else value)
     if decimals is None:
@@ -30,7 +30,7 @@ def shown(value: float, decimals: int | None = None) -> Number:
 
 
 def rounded(value: float, error: float) -> str:
-    """To the place of the first digit of its Monte Carlo error."""
+    """A number, rounded to the place of the first digit of its Monte Carlo error."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
     if not 0 < error < math.inf:

@@ -71,7 +71,7 @@ def _unrounded_csv(rows: Sequence[Mapping[str, str | float]]) -> str:
 
 
 def _table_options(arguments: Namespace) -> dict[str, Any]:
-    """Checked before the work, and not after it."""
+    """The keywords of ``Study.table`` that the flags give, checked before the work and not after it."""
     for flag in () if arguments.out else given(arguments, "measures", "decimals", "math"):
         raise jc.DataError(f"--{flag} shapes the tables that --out writes, so it needs --out.")
     measures = checked_measures(arguments.measures.replace(" ", "").split(",") if arguments.measures else _MEASURES)

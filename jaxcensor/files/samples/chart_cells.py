@@ -9,14 +9,13 @@ import numpy as np
 from jaxcensor.errors import DataError
 from jaxcensor.files.samples.chart_header import ChartHeader
 from jaxcensor.files.samples.covariates import Covariates, find_covariates, numeric_cells, parse_covariates
-from jaxcensor.files.samples.field_data import ignored_notes
 from jaxcensor.files.samples.numbers import infer_decimal_mark, parse_column
 from jaxcensor.files.samples.options import Options
 from jaxcensor.files.tables.cells import OTHER_MARK, Cell, is_number
 from jaxcensor.files.tables.dates import cell_text, is_blank, order_notes
 from jaxcensor.files.tables.headings import Heading, Match
 from jaxcensor.files.tables.periods import Period, is_period, parse_periods
-from jaxcensor.files.tables.table import Row, Table
+from jaxcensor.files.tables.table import Row, Table, ignored_notes
 from jaxcensor.files.tables.text import option
 
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all)( (of )?(return\w+|fail\w+|claims|units))?:?")

@@ -19,14 +19,14 @@ from jaxcensor.files.samples.dated_cells import Dates, parse_dates, same_date
 from jaxcensor.files.samples.dated_events import failed_units, said_to_run
 from jaxcensor.files.samples.dated_header import DATE_ROLES, DatedHeader, assign_dated, holds_dates, name_rank
 from jaxcensor.files.samples.extras import cause_note, parse_causes
-from jaxcensor.files.samples.field_data import FieldData, date_given, ignored_notes
+from jaxcensor.files.samples.field_data import FieldData, date_given
 from jaxcensor.files.samples.numbers import infer_decimal_mark, parse_column
 from jaxcensor.files.samples.options import Options
 from jaxcensor.files.samples.values import in_rows
 from jaxcensor.files.tables.contents import Contents
 from jaxcensor.files.tables.dates import order_notes
 from jaxcensor.files.tables.headings import MAYBE_COUNT, Heading, Match
-from jaxcensor.files.tables.table import Table
+from jaxcensor.files.tables.table import Table, ignored_notes
 from jaxcensor.files.tables.text import normalise, plural
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.calendar import DAYS_IN, Calendar

@@ -1,6 +1,6 @@
 """``FieldData``: what a warranty chart and a table of dates both give, and the steps that their readers share."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import chain
 from typing import NamedTuple
@@ -11,14 +11,11 @@ from jaxcensor.errors import DataError
 from jaxcensor.files.samples.covariates import Covariates
 from jaxcensor.files.samples.options import Options
 from jaxcensor.files.tables.dates import Written, parse_date, settle_order
-from jaxcensor.files.tables.header import absent_column
+from jaxcensor.files.tables.header import absent_column, title_and_notes
 from jaxcensor.files.tables.headings import Heading
 from jaxcensor.files.tables.table import Grid, Row, Table
-from jaxcensor.files.tables.text import plural
 from jaxcensor.schemes.base import Sample
 from jaxcensor.schemes.calendar import Calendar
-
-_MAX_LISTED = 8  # columns in a note
 
 
 class FieldData(NamedTuple):
@@ -42,9 +39,8 @@ def table_below(
     header_row = preview[position][0] or None
     if error := absent_column(headings, options.explicit, header_row):
         raise error
-    if position:
-        grid.notes.append(f"skipped {position} {plural('row', position)} above the column names")
-    title = "; ".join(str(cell) for _, cells in preview[:position] for cell in cells)
+    title, notes = title_and_notes(preview[:position])
+    grid.notes.extend(notes)
     body = chain(preview[position + 1 :], rest)
     return Table(header_row, headings, body, grid.notes, grid.doubts, grid.delimiter, title)
 
@@ -55,10 +51,3 @@ def date_given(as_of: str, order: str | None) -> tuple[date, Written]:
     if written is None:
         raise DataError(f'{as_of!r} is no date. Give the day the data were taken, as in as_of="2025-06-30".')
     return written.day(settle_order({as_of: written}, {as_of: 0}, order)), written
-
-
-def ignored_notes(table: Table, unused: Collection[int]) -> list[str]:
-    """A note that lists the columns at these positions as left out."""
-    names = [table.column_name(i) for i in unused]
-    more = f" and {len(names) - _MAX_LISTED} more columns" if len(names) > _MAX_LISTED else ""
-    return [f"ignored {', '.join(names[:_MAX_LISTED])}{more}"] if names else []

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcensor.errors import DataError
 from jaxcensor.files.tables.cells import (
-    MISSING_CODES,
+    ABSENT_CODES,
     OTHER_MARK,
     UNCALCULATED,
     Cell,
@@ -18,7 +18,7 @@ from jaxcensor.files.tables.cells import (
 )
 from jaxcensor.files.tables.headings import MAX_QUOTED
 
-_NO_END = (MISSING_CODES - {"?", "#n/a"}) | {"-", "none"}  # those two say that the end is unknown, and not absent
+_NO_END = ABSENT_CODES | {"-", "none"}
 _OPEN_ENDS = {"lower": (-math.inf, {*_NO_END, "-∞"}), "upper": (math.inf, {*_NO_END, "∞", "+∞"})}
 _OPEN_ENDS["until"] = _OPEN_ENDS["upper"]
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 has three decimals, or a thousands separator

@@ -121,13 +121,18 @@ class Assignment:
         return column.is_mostly_times
 
 
+def _has_other_time(table: Assignment, i: int) -> bool:
+    """Whether some column besides this one is named as a time, and holds times."""
+    return any(each.role == "time" and table.holds_times(j) for j, each in enumerate(table.headings) if j != i)
+
+
 def _numbers_the_rows(table: Assignment, i: int) -> bool:
     """Whether n or x counts 1, 2, 3 down the table, and so is neither a count nor a time."""
     words, column = table.headings[i].words, table.contents[i]
     if table.headings[i].match != Match.WEAK or not column.is_serial or column.numbers[0] > 1:
         return False
     if words == "x":
-        return any(each.role == "time" and table.holds_times(j) for j, each in enumerate(table.headings) if j != i)
+        return _has_other_time(table, i)
     return words == "n" and len(column.first) > (3 if i == 0 else 5) and bool((np.diff(column.numbers) == 1).all())
 
 
@@ -145,7 +150,7 @@ def _names_a_factor(table: Assignment, i: int) -> bool:
     codes = table.contents[i].codes
     if table.headings[i].words != "x" or table.headings[i].match != Match.WEAK or re.search(r"\d", "".join(codes)):
         return False
-    return any(each.role == "time" and table.holds_times(j) for j, each in enumerate(table.headings) if j != i)
+    return _has_other_time(table, i)
 
 
 def _take_known_names(table: Assignment) -> None:

@@ -10,9 +10,7 @@ import numpy as np
 
 from jaxcensor.errors import DataError
 from jaxcensor.files.samples.columns import Columns
-from jaxcensor.files.samples.events import (
-    event_options,
-)
+from jaxcensor.files.samples.events import event_options
 from jaxcensor.files.samples.layouts import find_layout
 from jaxcensor.files.samples.roles import Assignment, is_last_inspection
 from jaxcensor.files.samples.suspects import (
@@ -25,9 +23,9 @@ from jaxcensor.files.samples.suspects import (
 from jaxcensor.files.samples.values import Parsed
 from jaxcensor.files.tables.cells import holds_time
 from jaxcensor.files.tables.headings import MAYBE_COUNT, Match
-from jaxcensor.files.tables.table import Table
+from jaxcensor.files.tables.table import Table, ignored_notes
 
-_MAX_LISTED = 8  # columns in the note, and warnings
+_MAX_LISTED = 8  # columns that get a warning of their own
 _MEANINGS = {
     "time": "the lifetimes",
     "event": "codes that say which units failed",
@@ -148,7 +146,7 @@ def check_unused(
     used = roles.used
     if "time" in used and ("event" in parsed.values or "upper" in parsed.values):
         used.setdefault("event", used["time"])  # the times may bear marks in place of codes
-    ignored: list[str] = []
+    ignored: list[int] = []
     free: list[tuple[int, Unused]] = []
     suspects: list[tuple[int, Unused, str]] = []
     for i, contents in columns.unused.items():
@@ -157,7 +155,7 @@ def check_unused(
         if i in extras:
             continue
         if column.heading.text or not is_blank:
-            ignored.append(table.column_name(i))
+            ignored.append(i)
         if is_blank or column.heading.match == Match.EXPLICIT:
             continue
         if i not in roles.rivals:
@@ -175,5 +173,4 @@ def check_unused(
     if len(suspects) > _MAX_LISTED:
         others = ", ".join(table.column_name(i) for i, _, _ in suspects[_MAX_LISTED : 10 * _MAX_LISTED])
         table.doubts.append(f"left out {others} as well, which may matter too. To leave them out, list them in ignore.")
-    more = f" and {len(ignored) - _MAX_LISTED} more columns" if len(ignored) > _MAX_LISTED else ""
-    return [f"ignored {', '.join(ignored[:_MAX_LISTED])}{more}"] if ignored else []
+    return ignored_notes(table, ignored)

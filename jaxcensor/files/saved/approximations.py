@@ -63,7 +63,7 @@ def _prior_content(prior: Prior) -> Plain:
 
 
 def expansion_content(post: Posterior) -> Plain:
-    """Of a single approximation."""
+    """The expansion of a single approximation as plain data."""
     expansion = expansion_of(post)
     needs_prior = expansion.shift is None
     if needs_prior and not has_usual_likelihood(post):

@@ -30,7 +30,7 @@ _STATUSES = {
 
 
 def fit_content(fit: Fit) -> Plain:
-    """Of a single fit."""
+    """A single fit as plain data."""
     found = findings_of(fit)
     return {
         "method": fit.method,

@@ -71,7 +71,7 @@ def _computation_content(computation: Computation) -> Plain:
 
 
 def posterior_content(post: Posterior) -> Plain:
-    """Of a single posterior."""
+    """A single posterior as plain data."""
     found, expansion = findings_of(post), None
     if post.method in APPROXIMATIONS:
         from jaxcensor.files.saved.approximations import expansion_content  # which loads NumPyro

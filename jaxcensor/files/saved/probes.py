@@ -22,7 +22,10 @@ _LOGLIK_TOLERANCE, _CUMHAZARD_TOLERANCE, _SURVIVAL_TOLERANCE = 1e-8, 1e-6, 1e-10
 
 
 class Probe(NamedTuple):
-    """With covariates, the cumulative hazard is under the conditions of the sample's first row."""
+    """What one member of a model computes: the sample's log-likelihood, and the cumulative hazard at some times.
+
+    With covariates, the cumulative hazard is under the conditions of the sample's first row.
+    """
 
     params: Parameters
     times: np.ndarray
@@ -54,7 +57,7 @@ class Probe(NamedTuple):
 
 
 def probes_content(member: Model, sample: Sample) -> list[Plain]:
-    """About this member, or about an ordinary one if a search ended where the likelihood has no value."""
+    """Two probes as plain data: about this member, or about an ordinary one if its likelihood is not finite."""
     model, seen = type(member), row_times_of(sample).earliest
     quantiles = np.quantile(seen[np.isfinite(seen)], np.linspace(0, 1, 5))
     times = np.unique(np.outer([0.1, 1.0, 2.0, 10.0], quantiles))

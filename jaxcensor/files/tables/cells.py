@@ -16,6 +16,9 @@ OTHER_MARK = {".": ",", ",": "."}
 MISSING_CODES = frozenset(("", "nan", "na", "n/a", "#n/a", "<na>", "null", "?", "*", "."))
 """How programs write a missing value."""
 
+ABSENT_CODES = MISSING_CODES - {"?", "#n/a"}
+"""The codes for a value that does not exist. The two that are left out say that it is unknown."""
+
 UNCALCULATED = "a formula with no saved value"
 """The cell that stands for a formula which was never calculated."""
 

@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from jaxcensor.errors import DataError
-from jaxcensor.files.tables.cells import MISSING_CODES, Cell
+from jaxcensor.files.tables.cells import ABSENT_CODES, Cell
 from jaxcensor.files.tables.text import normalise, option
 
 ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
@@ -16,7 +16,7 @@ _MONTH_NAMES = "january february march april may june july august september octo
 MONTHS = {name[:size]: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
 """The number of each month, by its English name in full or cut short."""
 
-_BLANKS = (MISSING_CODES - {"?", "#n/a"}) | {"nat", "none"}  # those two say that a value is unknown, and not absent
+_BLANKS = ABSENT_CODES | {"nat", "none"}
 _CLOCK = re.compile(
     r"(?:t|,? |:)(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
     r" ?(?:z|utc|(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?$"

@@ -171,6 +171,12 @@ def absent_column(headings: Sequence[Heading], explicit: ExplicitRoles, row: int
     return None
 
 
+def title_and_notes(above: Sequence[Row]) -> tuple[str, list[str]]:
+    """The text of the rows above a header, and a note that they were skipped, if there are any."""
+    title = "; ".join(str(cell) for _, cells in above for cell in cells)
+    return title, [f"skipped {len(above)} {plural('row', len(above))} above the column names"] if above else []
+
+
 def table_from_rows(rows: Iterator[Row], explicit: ExplicitRoles, delimiter: str = "") -> Table:
     """The table in the rows of a file or a sheet: its header, and all that follows."""
     preview = list(islice(rows, PREVIEW_ROWS))
@@ -184,8 +190,7 @@ def table_from_rows(rows: Iterator[Row], explicit: ExplicitRoles, delimiter: str
     for row, cells in preview[:position]:
         if len(cells) == len(headings) and all(map(is_number, cells)):
             raise DataError(f"these numbers stand above the names of the columns, in row {header_row}.", row)
-    notes = [f"skipped {position} {plural('row', position)} above the column names"] if position else []
-    title = "; ".join(str(cell) for _, cells in preview[:position] for cell in cells)
+    title, notes = title_and_notes(preview[:position])
     table = Table(header_row, headings, chain(preview[position + 1 :], rows), notes, [], delimiter, title)
     above = find_header(preview[:position], explicit)
     if above and above.position + 1 < position and _heads_times(above, preview):

@@ -92,9 +92,9 @@ EXTRA_ROLES = ("cause", "until")
 DATE_OPTIONS = ("in_service", "as_of", "unit", "dates")
 """The options for a warranty chart or a table of dates."""
 READ_OPTIONS = (*ROLES, *EXTRA_ROLES, *DATE_OPTIONS, "ignore", "failure_codes", "sheet", "decimal", "encoding")
-"""All the options of ``read``, which the command has as flags."""
+"""The options of ``read`` that the command has as flags, which are all but ``covariates``."""
 TIME_ROLES = ("time", "lower", "upper")
-"""Every table has a column with one of these roles."""
+"""The roles of the columns that hold a lifetime, or the ends of its interval."""
 
 _KNOWN_NAMES = {
     **{name: (role, Match.WEAK) for role, names in _WEAK_SYNONYMS.items() for name in split_names(names)},

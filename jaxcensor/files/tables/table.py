@@ -1,6 +1,6 @@
 """``Table``: the headings and rows of any source, before the cells are given a meaning."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from jaxcensor.errors import DataError
@@ -9,6 +9,7 @@ from jaxcensor.files.tables.headings import Heading
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 100_000
+_MAX_LISTED = 8  # columns in a note
 NO_ROWS = "the sample is empty: there are no rows below the column names."
 
 Row: TypeAlias = tuple[int, Sequence[Cell]]
@@ -32,6 +33,13 @@ class Table(NamedTuple):
         if self.headings[position].text:
             return str(self.headings[position])
         return f"column {self.column_numbers[position] if self.column_numbers else position + 1}"
+
+
+def ignored_notes(table: Table, unused: Iterable[int]) -> list[str]:
+    """A note that lists the columns at these positions as left out."""
+    names = [table.column_name(i) for i in unused]
+    more = f" and {len(names) - _MAX_LISTED} more columns" if len(names) > _MAX_LISTED else ""
+    return [f"ignored {', '.join(names[:_MAX_LISTED])}{more}"] if names else []
 
 
 def check_row_count(count: int) -> None:
