@@ -35,7 +35,10 @@ def require_a_mean(method: str, loss: Loss) -> None:
 
 
 class Approximation(Posterior):
-    """Its one node is the posterior's mode, which with the paths shows whether an expectation exists."""
+    """A posterior by Lindley's approximation, or by Tierney and Kadane's.
+
+    Its one node is the posterior's mode, which with the paths shows whether an expectation exists.
+    """
 
     _expansion: Expansion
 

@@ -18,7 +18,7 @@ LINE_NODES = 2048
 def exact_quantile_function(
     values: Float[np.ndarray, " nodes"], weights: Float[np.ndarray, " nodes"]
 ) -> Callable[[Numbers], np.ndarray]:
-    """The function need not be monotone along a line, and may be constant on each."""
+    """The quantile function of these values. They need not be monotone along a line, and may be constant on each."""
     from scipy import interpolate, optimize
 
     values, weights = values.reshape(-1, LINE_NODES), weights.reshape(-1, LINE_NODES)

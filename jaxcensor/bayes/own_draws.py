@@ -41,7 +41,7 @@ def checked_draws(model: type[Model], given: object, fixed: Parameters) -> dict[
 
 
 def nodes_of_draws(model: type[Model], draws: dict[str, np.ndarray], fixed: Parameters) -> WeightedSample:
-    """The prior is unknown, so no path leads into the tails."""
+    """The draws, with equal weights. The prior is unknown, so no path leads into the tails."""
     size = next(iter(draws.values())).size
     values = {name: np.full(size, x) for name, x in fixed.items()} | {name: x.ravel() for name, x in draws.items()}
     models = build(model, {name: values[name] for name in spec_of(model).names})

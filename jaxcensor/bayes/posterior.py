@@ -189,7 +189,8 @@ def _approximated(
     else:
         found = _explored(problem, prior, *observations)
         density, mode, paths_laid = found.tails.density, found.mode, found.tails.paths
-        several = "The approximation cannot be trusted: the posterior has several peaks." * (len(found.gaussians) > 1)
+        is_multimodal = len(found.gaussians) > 1
+        several = "The approximation cannot be trusted: the posterior has several peaks." if is_multimodal else ""
         computation = Computation(str(density.prior), caveats=tuple(filter(None, [*found.notes, found.doubt, several])))
     if settings.method == "lindley":
         fit = quiet_fit(replace(problem, estimator=estimator_for(settings)), sample)

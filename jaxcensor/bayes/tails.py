@@ -24,7 +24,7 @@ OnPaths = Float[AnyArray, "paths points"]
 
 
 class Paths(NamedTuple):
-    """Each field has a row for each path and a column for each point on it."""
+    """The paths from the mode into the tails. Each field has a row for each path and a column for each point on it."""
 
     models: Model
     log_mass: OnPaths  # roughly the probability of the stretch about the point, or -inf where the path has ended

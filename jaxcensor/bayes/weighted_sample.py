@@ -71,7 +71,7 @@ def without_overflows(quantity: Function, models: Model, values: AnyArray) -> An
 
 
 class WeightedSample(Record):
-    """The *nodes* are the draws of a sampler, or the points of a quadrature rule."""
+    """Models with weights. These *nodes* are the draws of a sampler, or the points of a quadrature rule."""
 
     models: Model
     log_weights: Float[AnyArray, " nodes"]

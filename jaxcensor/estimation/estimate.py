@@ -102,7 +102,10 @@ def norm(entries: Iterable[AnyArray]) -> AnyArray:
 
 
 class Estimate(NamedTuple):
-    """Unless the status is ``CONVERGED``, the rest is only where the search stopped."""
+    """A fitted model, with a factor of its covariance and the verdict on its search.
+
+    Unless the status is ``CONVERGED``, the rest is only where the search stopped.
+    """
 
     model: Model
     status: AnyArray

@@ -30,7 +30,7 @@ def findings_of(fit: Fit) -> Findings:
 
 
 def fit_with(dist: Model, loglik: AnyArray, sample: Sample, method: str, found: Findings) -> Fit:
-    """Its arrays have the types that a search gives, so that the two share compiled code."""
+    """The fit with these findings. Its arrays have the types that a search gives, to share compiled code."""
     return unchecked(
         Fit,
         dist=dist,

@@ -29,7 +29,9 @@ _LEAST_EFFECT = 0.3  # on log H, for a unit of its own logarithm. A weaker one w
 
 @dataclass(frozen=True, kw_only=True)
 class ShearedCoordinates(Reparameterization):
-    """The coordinate of a real parameter also moves the real ones before it, and at most one positive one.
+    """The coordinates for a user's model with covariates.
+
+    The coordinate of a real parameter also moves the real ones before it, and at most one positive one.
 
     One that is a factor of the life, and so cannot change its sign, moves on the log scale as a positive one would.
     """

@@ -4,7 +4,9 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """Only a converged fit is an estimate. Under a JAX transform a status is an integer array that compares with these.
+    """The verdict on a search for an estimate.
+
+    Only a converged fit is an estimate. Under a JAX transform a status is an integer array that compares with these.
 
     >>> print(Status.NO_MAXIMUM)
     no_maximum

@@ -106,7 +106,7 @@ def _centre(model: Model, centres: dict[str, AnyArray], as_vectors: bool) -> Fam
 
 @dataclass(frozen=True, kw_only=True)
 class RegressionCoordinates(Reparameterization):
-    """If it ``is_wide``, a point is a tuple of one vector."""
+    """A regression's centred and whitened coordinates. If it ``is_wide``, a point is a tuple of one vector."""
 
     structure: Structure
     of_family: Reparameterization

@@ -61,7 +61,10 @@ class _OrderConstraint(Record):
 
 
 class JointSquares(LeastSquares):
-    """The r-th square counts s - r times, and the s-th once for itself and once for each failure after it."""
+    """Least squares over the parameters and x_s together.
+
+    The r-th square counts s - r times, and the s-th once for itself and once for each failure after it.
+    """
 
     later: LaterFailure
 

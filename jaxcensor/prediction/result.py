@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 INTERVALS = ("equal-tailed", "shortest", "calibrated")
 """The methods of a prediction interval."""
 
+NEEDS_A_FIT = "only a prediction from a Fit is calibrated. A posterior's already allows for the error."
+
 _REPS = 10_000
 _SPIKE_PROBABILITY = 0.01
 _MODE_LOG_ODDS = np.array([-25.0, -12.0, -6.0, -3.0, -1.0, 1.0, 3.0, 8.0])  # of the quantiles that span the mode's grid
@@ -337,7 +339,7 @@ class Prediction:
         _require_host("a calibrated interval")
         fit = self._source.fit
         if fit is None:
-            raise DataError("only a prediction from a Fit is calibrated. A posterior's already allows for the error.")
+            raise DataError(NEEDS_A_FIT)
         inner = [p for p in probabilities if 0 < p < 1]
         with float64():
             w, caveats = calibrated_increments(

@@ -167,7 +167,7 @@ def model_and_sample(given: object) -> tuple[Model, Sample | None]:
 
 
 def source_of(given: object, setting: Setting) -> PlugIn | PosteriorPredictive:
-    """The source for the same."""
+    """The source of predictions from a user's distribution, fit or posterior."""
     if isinstance(given, Posterior):
         return PosteriorPredictive(given, setting)
     return PlugIn(model_and_sample(given)[0], setting, given if isinstance(given, Fit) else None)

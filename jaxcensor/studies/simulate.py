@@ -47,7 +47,10 @@ def _in_compiling_order(cells: list[CellRunner], pilots: dict[int, list[Job]]) -
 
 
 def _run_missing_blocks(results: Memory | Store, cells: list[CellRunner], reps: int, dispatcher: Dispatcher) -> bool:
-    """The pilots run first, since every block needs their findings. Gives whether some block mostly failed."""
+    """Run the blocks that are not yet held, after the pilots whose findings they need.
+
+    It gives whether most of some block failed, and so whether the summary is worth searching for rows that rest on few.
+    """
     mostly_failed = False
     sizes = {i: cell["block_size"] for i, cell in enumerate(results.cells) if cell["rows"]}
     missing = {}

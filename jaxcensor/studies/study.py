@@ -29,6 +29,7 @@ from jaxcensor.studies.summary.measures import (
     Measure,
     SummaryRow,
     Tally,
+    are_few,
     closeness_counts,
     few_in_words,
     performance,
@@ -266,7 +267,7 @@ class Study(Tabled):
         names = ["cell", "quantity", "first", "second", "closeness", "closeness_se", "ties", "used"]
         announce([first_word_of_few(self)])
         table = pd.DataFrame(found, columns=names)
-        return table.assign(few=(table["used"] > 0) & (2 * table["used"] < self._reps))
+        return table.assign(few=are_few(table["used"], self._reps))
 
     def replications(self) -> "pd.DataFrame":
         """A row for each cell, replication, method and quantity. A replication that failed has NaN and its status.

@@ -99,7 +99,7 @@ def _check_tails(density: Density, mode: Mode) -> TailCheck:
 def explore(
     problem: FitProblem, prior: Prior | None, likelihood: Likelihood, empirical: EmpiricalHazard
 ) -> Exploration:
-    """It raises if there is no posterior. With no prior, the weak one is used."""
+    """The posterior's modes and tails, or an error if there is no posterior. With no prior, the weak one is used."""
     starts = [to_host(_begin(problem, prior, likelihood, empirical, np.int64(number))) for number in STARTS]
     density, _, rough = starts[0]
     with in_numpy():

@@ -110,9 +110,8 @@ def follow_ridge(
         modes = jax.tree.map(lambda column, entry: column.at[ridge.point].set(entry), ridge.modes, mode)
         goes_on = jnp.any(held) & mode.converged & (modes.log_density[0] - mode.log_density < _DEEPEST)
         following = mode.x
-        if is_conditional(
-            density.prior.model
-        ):  # an intercept that moved alone would overflow, so the ridge is prolonged
+        # An intercept that moved alone would overflow, so the ridge is prolonged.
+        if is_conditional(density.prior.model):
             moved = mode.x - jnp.where(ridge.point > 0, modes.x[ridge.point - 1], x)
             following += moved * (places[ridge.point + 1] - places[ridge.point]) / jnp.where(held, moved, 0.0).sum()
         search = jax.tree.map(partial(jnp.where, ended), search_from(following, ridge.point + 1), search)

@@ -53,7 +53,10 @@ def _at_coordinate(name: str, law: nd.Distribution, x: float = 0.1) -> Array:
 
 
 class NumPyroPrior(Prior):
-    """A parameter is a sample site or a deterministic one. Other sample sites are hyperparameters."""
+    """A prior that is a NumPyro model.
+
+    A parameter is a sample site or a deterministic one. Other sample sites are hyperparameters.
+    """
 
     function: Fingerprinted[object] = static()
 

@@ -49,7 +49,7 @@ class Coordinates(NamedTuple):
 
 
 class Prior(Record):
-    """A subclass supplies ``trace`` and ``log_mass``."""
+    """A prior density on unconstrained coordinates. A subclass supplies ``trace`` and ``log_mass``."""
 
     model: type[Model] = static()
     sites: tuple[tuple[str, tuple[int, ...]], ...] = static()  # each random variable with its shape, in the order drawn

@@ -23,7 +23,10 @@ class Constrained(NamedTuple):
 
 
 class Range(NamedTuple):
-    """Either end may be infinite, and which are need not be known until the code runs."""
+    """An open interval of the real line.
+
+    Either end may be infinite, and which are need not be known until the code runs.
+    """
 
     low: AnyArray | float
     high: AnyArray | float

@@ -23,7 +23,7 @@ _TimePower = tuple[str, int]
 
 
 class WeakPrior(Prior):
-    """Centred on a rough fit, since only the data can tell the size of a life.
+    """The default prior. It is centred on a rough fit, since only the data can tell the size of a life.
 
     A parameter such as the rate in rate t^shape has a unit that depends on another. So the prior is put on
     rate time^shape, which has none.

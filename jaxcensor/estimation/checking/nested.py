@@ -80,16 +80,16 @@ def _irregularity(small: Fit, large: Fit) -> str:
         ideal = _ideal_sample(small, large)
         closest = quiet_fit(FitProblem(model, MLE, held), ideal, one_off=True)
         shortfall = (small.dist.loglik(ideal) - closest.loglik) * _IDEAL_UNITS / ideal.count.sum()
-    names = type(small.dist).__name__, model.__name__
+    smaller, larger = type(small.dist).__name__, model.__name__
     if not shortfall < _REACHED:
-        return "The p-value does not hold: {} was not found among the members of {}, so compare them by AIC.".format(
-            *names
+        return (
+            f"The p-value does not hold: {smaller} was not found among the members of {larger}, so compare them by AIC."
         )
     if closest.converged:
         return ""
     return (
-        "{} lies on a boundary of {}, or where some of its parameters have no effect. ".format(*names)
-        + "So the statistic is not chi-squared. With one parameter on its boundary, the true p-value is about half "
+        f"{smaller} lies on a boundary of {larger}, or where some of its parameters have no effect. "
+        "So the statistic is not chi-squared. With one parameter on its boundary, the true p-value is about half "
         "of this one. Otherwise, simulate the statistic."
     )
 

@@ -208,7 +208,7 @@ def turnbull(sample: Sample) -> Curve:
     lower, entry = np.where(exact, np.nextafter(data.lower, -np.inf), data.lower), _at_risk_after(data)
     if data.is_right_truncated:
         curve, converged, caveat = _right_truncated(data, lower, entry)
-        announce([_UNCONVERGED * (not converged), caveat])
+        announce(["" if converged else _UNCONVERGED, caveat])
         return curve
 
     # Mass can lie only between a lower end and the very next end, if that is an upper end or an entry.
@@ -224,5 +224,5 @@ def turnbull(sample: Sample) -> Curve:
 
     starts, falls = np.where(np.nextafter(starts, np.inf) == times, times, starts), steps > 0
     curve = Curve(starts[falls], times[falls], np.cumprod(np.exp(-steps[falls])))
-    announce([_UNCONVERGED * (not converged), _empty_risk_set(data, curve)])
+    announce(["" if converged else _UNCONVERGED, _empty_risk_set(data, curve)])
     return curve

@@ -195,8 +195,7 @@ def profile_end(profile: Profile, offset: Offset, z: float) -> tuple[float, bool
     direction, cut_off = np.sign(z), profile.maximum - z * z / 2
     edge = float(offset.value_at(direction * np.inf))
     far = 1e4 if offset.scale is Scale.PLAIN else 10 / offset.unit
-    # A tiny probability may be hundreds of logits from the middle of its range, and has not run off until it is past
-    # it.
+    # A tiny probability may be hundreds of logits from the middle of its range, and runs off only beyond that.
     farthest = 20 * far + max(0.0, float(-direction * offset.centre / offset.unit))
     inner, inner_target = ProfilePoint(profile.from_estimate, np.zeros(()), profile.maximum, np.array(False)), 0.0
     step, slope = _FIRST_STEP, 0.0

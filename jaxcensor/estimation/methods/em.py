@@ -43,7 +43,10 @@ class Squarem(NamedTuple):
 
 
 class ExpectationMaximisation(Estimator):
-    """EM's steps shrink long before it arrives, so they cannot tell that it has. Newton's method gives the verdict."""
+    """Maximum likelihood by the EM algorithm.
+
+    EM's steps shrink long before it arrives, so they cannot tell that it has. Newton's method gives the verdict.
+    """
 
     takes = (ExactTerm, IntervalTerm, LeftTruncationTerm)
     most_lanes = 16  # each censored row becomes 32

@@ -15,7 +15,10 @@ from jaxcensor.schemes.base import Censoring
 
 
 class Estimator(Record):
-    """A subclass overrides its objective, the way to its maximum, or its covariance. The search is the same for all."""
+    """A method of estimation. This base class is maximum likelihood.
+
+    A subclass overrides its objective, the way to its maximum, or its covariance. The search is the same for all.
+    """
 
     name: str = static()
     title: str = static()

@@ -89,7 +89,10 @@ class _Sandwich(NamedTuple):
 
 
 class LeastSquares(Estimator):
-    """The four kinds share their compiled code, since papers compare them side by side."""
+    """Least squares on F or on the cumulative hazard, weighted or not.
+
+    The four kinds share their compiled code, since papers compare them side by side.
+    """
 
     on_hazard: Flag | bool
     weighted: Flag | bool

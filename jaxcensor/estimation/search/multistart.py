@@ -53,7 +53,9 @@ def _merit(problem: FitProblem, result: SearchResult) -> Float[np.ndarray, " sea
 
 def _planned_starts(problem: FitProblem) -> tuple[list[_Start], list[_Start]]:
     """The usual starts, and the further ones for a sample on which those do not converge."""
-    numbers = [USERS_START] * bool(problem.start and not problem.warm_start) + list(starts_for(problem.model))
+    numbers = list(starts_for(problem.model))
+    if problem.start and not problem.warm_start:
+        numbers.insert(0, USERS_START)
     free = [_Start(number) for number in numbers]
     if problem.free_threshold is None:
         return free[:1], free[1:]

@@ -21,7 +21,7 @@ from jaxcensor.prediction.counts.calibration import calibrated_ends
 from jaxcensor.prediction.counts.fleet import Fleet, chances, fleet_of, moments
 from jaxcensor.prediction.counts.poisson_binomial import Binomials, CountDistribution, mixture, stratified, thinned
 from jaxcensor.prediction.counts.refits import refits_for_counts
-from jaxcensor.prediction.result import INTERVALS
+from jaxcensor.prediction.result import INTERVALS, NEEDS_A_FIT
 from jaxcensor.prediction.source import model_and_sample
 from jaxcensor.runtime.batching import in_batches, map_on_all_cores, take
 from jaxcensor.runtime.call import progress
@@ -293,9 +293,7 @@ class CountPrediction:
             ends = counts.shortest(level)
         elif method == "calibrated":
             if not isinstance(self._given, Fit):
-                raise DataError(
-                    "only a prediction from a Fit is calibrated. A posterior's already allows for the error."
-                )
+                raise DataError(NEEDS_A_FIT)
             with float64():
                 fit, fleet = self._for_refits
                 if (reps, seed) not in self._refits:

@@ -46,7 +46,10 @@ def approximations(
 
 
 class ApproximationRunner(MethodRunner[dict[str, bool]]):
-    """Its pilot finds whether every start is needed, for each estimator that it leans on."""
+    """Runs one approximation under each of its losses.
+
+    Its pilot finds whether every start is needed, for each estimator that it leans on.
+    """
 
     code_size = 3
 

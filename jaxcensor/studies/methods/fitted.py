@@ -22,7 +22,7 @@ from jaxcensor.studies.targets import TargetDraws
 
 
 class EstimatorRunner(MethodRunner[bool]):
-    """Its pilot finds whether every start is needed."""
+    """Runs one estimator of ``fit``. Its pilot finds whether every start is needed."""
 
     def __init__(self, cell: CellSpec, label: str, method: str) -> None:
         self.cell, self.label, self.estimator = cell, label, estimator_named(method)

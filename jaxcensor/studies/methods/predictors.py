@@ -45,7 +45,10 @@ def last_centre(index: Index, experiment: Experiment) -> AnyArray:
 
 
 class PredictorRunner(MethodRunner[dict[str, bool]]):
-    """A joint predictor is fitted anew for each target and case. Its pilot finds which targets need every start."""
+    """Runs one point predictor.
+
+    A joint predictor is fitted anew for each target and case. Its pilot finds which targets need every start.
+    """
 
     def __init__(self, cell: CellSpec, label: str, predictor: Predictor) -> None:
         self.cell, self.label, self.point, self.estimator = cell, label, predictor.point, predictor._estimator()

@@ -7,7 +7,7 @@ a ``Tally``, and the tallies are pooled, so a study need not fit in memory.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,11 @@ from jaxcensor.studies.column import Column
 _FAILURES = [status for status in Status if status is not Status.CONVERGED]
 OF_INTERVALS = ("coverage", "width")
 FEW_NOTE = "Fewer than half of the replications gave this, which can flatter it."
+
+
+def are_few(count: Any, reps: int) -> Any:
+    """Whether this count is some of the replications, but fewer than half. It may be an array of counts."""
+    return (count > 0) & (2 * count < reps)
 
 
 class Measure(NamedTuple):
@@ -51,7 +56,7 @@ class SummaryRow(NamedTuple):
     def rests_on_few(self, measure: str = "mse") -> bool:
         """Whether some replications went into this measure, but fewer than half."""
         count = self.intervals_used if measure in OF_INTERVALS else self.used
-        return 0 < 2 * count < self.used + self.failed
+        return are_few(count, self.used + self.failed)
 
     @property
     def few(self) -> bool:

@@ -72,7 +72,10 @@ def widened(
     decimals: int | None,
     labels: Renamed,
 ) -> Table:
-    """The truth gets a column if there are several, and n, m, k and T each get one if some scheme has them."""
+    """The summary as a table, with the methods side by side.
+
+    The truth gets a column if there are several, and n, m, k and T each get one if some scheme has them.
+    """
 
     def label(text: str) -> str:
         return relabelled(text, labels)
