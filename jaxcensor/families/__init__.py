@@ -10,5 +10,6 @@
 - ``causes``, ``edges``: each cause's share of the failures, and the words for a population that has run to a limit.
 - ``times``, ``empirical``, ``structure``: a time with its logarithm, the empirical cumulative hazard that start values
   are read from, and what a formula reveals of its parameters.
+- ``members``: the member of a family that meets one condition.
 - ``closure``: how the parameters move when the time scale or the hazard is multiplied.
 """

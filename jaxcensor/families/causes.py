@@ -193,7 +193,7 @@ def _integrated(formulas: Formulas, edges: Array) -> list[AnyArray]:
 
 
 def log_shares_between(model: Model, lower: TimeWithLog, upper: TimeWithLog, begun: AnyArray) -> list[AnyArray]:
-    """The same for a failure in (lower, upper]. Where the support has not ``begun``, the interval starts with it."""
+    """``log_shares_at`` for a failure in (lower, upper]. Where the support has not ``begun``, that starts with it."""
     formulas = formulas_of(model)
     panels = _Panels.between(formulas, lower, upper, begun)
     return _integrated(formulas, panels.moving(panels.edges))

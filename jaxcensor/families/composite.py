@@ -58,7 +58,7 @@ class Part(NamedTuple):
 
 
 class Composite(Family):
-    """The support is the union of the parts'. A part's threshold is an ordinary parameter here."""
+    """A family that is made of several parts. A part's threshold is an ordinary parameter here."""
 
     _parts: ClassVar[tuple[Part, ...]]
 
@@ -72,7 +72,7 @@ class Composite(Family):
         """A function of each part, which has this value ``before`` the part's own support starts."""
         for dist in self._dists:
             formulas, support = formulas_of(dist), support_of(dist)
-            if support.threshold is None and support.least_time == self._least_time:
+            if support.always_starts_at(self._least_time):
                 yield function(formulas, at)
                 continue
             begun = (at.time >= formulas.origin) if support.failure_at_zero else (at.time > formulas.origin)
@@ -110,8 +110,7 @@ def parts_of(model: Model | type[Model]) -> tuple[Part, ...]:
 
 def have_one_origin(model: type[Composite]) -> bool:
     """Whether the supports of all its parts start at one time, whatever their parameters."""
-    supports = [support_of(part.family) for part in model._parts]
-    return all(each.threshold is None and each.least_time == model._least_time for each in supports)
+    return all(support_of(part.family).always_starts_at(model._least_time) for part in model._parts)
 
 
 def _at(t: AnyArray) -> TimeWithLog:

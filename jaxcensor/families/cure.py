@@ -24,7 +24,7 @@ def among_the_susceptible(empirical: EmpiricalHazard, tilt: Scalar) -> tuple[Emp
 
 
 class Cured(Transformed):
-    """``generators`` makes a subclass for each base family."""
+    """The mixture cure model. ``generators`` makes a subclass for each base family."""
 
     _constraint, _keeps_causes = Constraint.UNIT_INTERVAL, True
 

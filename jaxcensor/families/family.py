@@ -414,7 +414,7 @@ def needs_quadrature(model: type[Model]) -> bool:
 def is_sound(family: type[Family]) -> bool:
     """Whether it is made of jaxcensor's own formulas alone, none of which has a support that ends."""
     written = family._closed_forms
-    return written is not None and bool(written.tested or written.sound) and family._last_time == np.inf
+    return written is not None and written.needs_no_check and family._last_time == np.inf
 
 
 def is_tested(model: type[Model]) -> bool:

@@ -42,7 +42,7 @@ _CLOSE = 3e-3  # two values of log H that differ by less have lost digits in the
 
 
 class Generated(Family):
-    """``generators`` makes a subclass for each base family, and gives it its parameters and its support."""
+    """A family that is made from another. ``generators`` makes a subclass for each base, with its parameters."""
 
     _base: ClassVar[type[Family]]
     _added: ClassVar[str]

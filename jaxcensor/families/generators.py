@@ -189,8 +189,7 @@ def shifted(family: type[Family], name: str | None = None) -> type[Family]:
     >>> print(shifted(jc.Gamma)(shape=2.0, scale=3.0, loc=1.0).mean())
     7.0
     """
-    support = support_of(checked_model(family, "a generator takes"))
-    if support.threshold is not None or support.least_time != 0:
+    if not support_of(checked_model(family, "a generator takes")).always_starts_at(0):
         raise DataError(f"{family.__name__} cannot be shifted, because its support does not start at 0.")
     return _extend(generated.Shifted, family, "loc", name)
 

@@ -255,6 +255,10 @@ class Support(NamedTuple):
         """Whether every time that a formula is given has a finite logarithm."""
         return self.least_time >= 0 and not self.failure_at_zero
 
+    def always_starts_at(self, time: float) -> bool:
+        """Whether every member's support starts at this time, whatever its parameters."""
+        return self.threshold is None and self.least_time == time
+
     def origin(self, values: Mapping[str, AnyArray]) -> AnyArray | float:
         """The start of the support: the threshold if it is among these values, and otherwise the earliest possible."""
         return self.least_time if self.threshold is None else values.get(self.threshold, self.least_time)

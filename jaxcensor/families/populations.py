@@ -47,7 +47,7 @@ def _made(name: str, kind: type[Composite], parts: list[Part], causes: tuple[str
         "_recipe": _Recipe(tuple(recipe_of(part.family) for part in parts), causes),
         "_least_time": least,
         "_last_time": max(ends) if causes is None else min(ends),
-        "failure_at_zero": all(e.failure_at_zero and e.threshold is None and e.least_time == least for e in supports),
+        "failure_at_zero": all(each.failure_at_zero and each.always_starts_at(least) for each in supports),
         "_own_forms": {"tested": False, "sound": all(is_sound(part.family) for part in parts)},
     }
     return type(name, (kind,), body)

@@ -11,7 +11,7 @@ from jaxcensor.runtime.precision import traced
 
 
 class TimeWithLog(NamedTuple):
-    """Most families are written in log t. Carrying it along takes it once per sample, not once per Newton step.
+    """Times with their logarithms, which are so taken once per sample and not once per Newton step.
 
     The compiler drops whichever half a family does not use, so ``log`` may be NaN for a negative time.
     """

@@ -34,7 +34,7 @@ _DRAWING, _MASKING = 2**32 - 4, 2**32 - 5  # folded into a sample's key. No sche
 
 
 class CauseTerm(Term):
-    """``counts`` has the failures in each row that are known to be of each cause."""
+    """The term of the failures' causes. ``counts`` has those in each row that are known to be of each cause."""
 
     counts: ByCause
 

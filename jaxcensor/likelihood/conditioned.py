@@ -20,7 +20,7 @@ from jaxcensor.runtime.records import replace
 
 
 class ConditionedTerm(Term):
-    """The conditions are as the sample has them until they are ``coded`` for one model, which can then sum the term."""
+    """A term with each row's conditions. A model can sum it once those have been ``coded`` for that model."""
 
     term: Term
     conditions: Conditions

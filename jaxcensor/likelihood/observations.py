@@ -82,12 +82,12 @@ def likelihood_for(model: type[Model], likelihood: Likelihood) -> Likelihood:
 
 
 def with_causes_for(model: type[Model], likelihood: Likelihood) -> Likelihood:
-    """The same, with the conditions left as they are."""
+    """The likelihood with its causes suited to the model, and its conditions left as they are."""
     return with_cause_terms(likelihood, partial(_for_causes, model))
 
 
 def with_conditions_for(model: type[Model], likelihood: Likelihood) -> Likelihood:
-    """The same, with the causes left as they are."""
+    """The likelihood with its conditions coded for the model, and its causes left as they are."""
     terms = [term for term in likelihood.terms if isinstance(term, ConditionedTerm)]
     if not is_conditional(model):
         return likelihood._replace(terms=tuple(term.term for term in terms)) if terms else likelihood
@@ -105,7 +105,7 @@ def moments_of(model: type[Model], likelihood: Likelihood) -> dict[str, Moments]
 def observations_for(
     model: type[Model], likelihood: Likelihood, empirical: EmpiricalHazard
 ) -> tuple[Likelihood, EmpiricalHazard]:
-    """The same, with the points to start a search from."""
+    """``likelihood_for`` the model, and the points to start a search from."""
     likelihood, structure = likelihood_for(model, likelihood), structure_of(model)
     if not is_conditional(model):
         return likelihood, empirical._replace(conditions=None)

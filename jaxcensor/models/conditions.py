@@ -27,7 +27,7 @@ def numbers_of(column: Column) -> AnyArray:
 
 
 class Conditions(NamedTuple):
-    """Each array has an entry for each row. A column that steps has a second axis, over the steps."""
+    """Covariates, as arrays with an entry for each row. A column that steps has a second axis, over the steps."""
 
     columns: dict[str, Column]
     changes: Float[AnyArray, "rows steps-1"] | None = None

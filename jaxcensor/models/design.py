@@ -60,6 +60,8 @@ def _refuse(wrong: Any, cause: str) -> None:
 
 
 class Design(NamedTuple):
+    """A regression's formulas and the levels of its factors, which together set its design matrices' columns."""
+
     formulas: Formulas
     factors: tuple[tuple[Variable, Levels], ...] = ()
 

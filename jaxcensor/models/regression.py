@@ -298,7 +298,7 @@ def distribution_for(model: Model, matrices: Mapping[str, AnyArray]) -> Family:
 
 def _require_positive_times(family: type[Family]) -> None:
     support = support_of(family)
-    if support.threshold is None and support.least_time == 0:
+    if support.always_starts_at(0):
         return
     if support.threshold is None or rule_for(family, "aft") is None:
         raise DataError(

@@ -33,7 +33,7 @@ tracing_lock = _TracingLock()
 
 
 class PublicCall:
-    """A user's variables cannot change while it lasts, so their code is fingerprinted only once."""
+    """One call by a user. Their variables cannot change while it lasts, so their code is fingerprinted only once."""
 
     def __init__(self) -> None:
         self.identity = object()

@@ -5,6 +5,7 @@
 - ``causes``: how a sample holds the causes of its failures.
 - ``declared``, ``adoption``: the fields of a user's own scheme, and the check that a scheme could have made some data.
 - ``papers``: a scheme as a paper's table names it.
+- ``calendar``: the unit of a sample's ages, and the day on which its data were taken.
 - ``by_unit``: each unit's part of the log-likelihood.
 - ``joining``, ``restoring``: several samples as one, and a saved sample put together again.
 - ``queries``: what other packages ask of a sample or a scheme, such as its likelihood.

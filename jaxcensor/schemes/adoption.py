@@ -30,6 +30,8 @@ from jaxcensor.schemes.kinds.own import constant_units, example_of, with_own_sch
 from jaxcensor.schemes.replay import Replay
 
 _MOST_UNITS = 10**7
+_HAS_INTERVALS = "it sees exact failure times, and here some are known only to lie in an interval."
+_IS_TRUNCATED = "it watches every unit from new, and these data are truncated."
 
 
 class _Audit(Replay):
@@ -39,6 +41,10 @@ class _Audit(Replay):
         count = min(int(count), len(self.running))
         self.running = self.running[: len(self.running) - count]
         return count
+
+
+def _wrong_failures(awaited: AnyArray | int, seen: AnyArray | int) -> DataError:
+    return DataError(f"it waits for {awaited} failures, and here are {seen}.")
 
 
 def _tally(data: IntervalData) -> Counter[tuple[float, bool, float]]:
@@ -89,7 +95,7 @@ def _progressive(sample: Sample) -> OrderedSample:
 def _with_random_removals(sample: Sample, scheme: BinomialRemovals) -> Sample:
     ordered = _progressive(sample)
     if len(ordered.times) != scheme.m:
-        raise DataError(f"it waits for {scheme.m} failures, and here are {len(ordered.times)}.")
+        raise _wrong_failures(scheme.m, len(ordered.times))
     if scheme.p in (0, 1):  # which leaves nothing to chance
         _require_same(sample._interval_data(), scheme._censor(_audit(sample._interval_data()))._interval_data())
     return AdaptedSample(ordered.times, scheme, _made=np.array(ordered.removed))
@@ -100,12 +106,12 @@ def _under_own(sample: Sample, scheme: Scheme) -> Sample:
     if censoring is Censoring.PROGRESSIVE:
         ordered, failures = _progressive(sample), example_of(scheme).failures
         if ordered.failures != failures:
-            raise DataError(f"it waits for {failures} failures, and here are {ordered.failures}.")
+            raise _wrong_failures(failures, ordered.failures)
         return _with_causes_of(data, with_own_scheme(ordered, scheme))
     if data.has_intervals and not isinstance(example_of(scheme), IntervalSample):
-        raise DataError("it sees exact failure times, and here some are known only to lie in an interval.")
+        raise DataError(_HAS_INTERVALS)
     if censoring is Censoring.RIGHT and (data.entry is not None or data.until is not None):
-        raise DataError("it watches every unit from new, and these data are truncated.")
+        raise DataError(_IS_TRUNCATED)
     return with_own_scheme(field_sample_of(data), scheme)._tidied()
 
 
@@ -117,11 +123,11 @@ def _audit(data: IntervalData) -> _Audit:
 
 def _replayed(data: IntervalData, scheme: Scheme) -> Sample:
     if data.has_intervals and not isinstance(scheme, ProgressiveInterval):
-        raise DataError("it sees exact failure times, and here some are known only to lie in an interval.")
+        raise DataError(_HAS_INTERVALS)
     failures = int(data.units @ (data.upper < np.inf))
     awaited = len(scheme._rates) if isinstance(scheme, OrderedScheme) else scheme._awaited_failures
     if failures < awaited:
-        raise DataError(f"it waits for {awaited} failures, and here are {failures}.")
+        raise _wrong_failures(awaited, failures)
     # A test of groups is checked as the progressive test of single units that has its rates.
     censor: Any = OrderedScheme._censor if isinstance(scheme, OrderedScheme) else type(scheme)._censor
     replayed = censor(scheme, _audit(data))
@@ -142,7 +148,7 @@ def _under_plain(sample: Sample, scheme: Scheme) -> Sample:
         return _under_own(sample, scheme)
     data = sample._interval_data()
     if data.is_right_truncated or (data.entry is not None and ((data.entry > 0) & (data.units > 0)).any()):
-        raise DataError("it watches every unit from new, and these data are truncated.")
+        raise DataError(_IS_TRUNCATED)
     is_random = isinstance(scheme, BinomialRemovals)
     return _with_causes_of(data, _with_random_removals(sample, scheme) if is_random else _replayed(data, scheme))  # type: ignore[arg-type]
 

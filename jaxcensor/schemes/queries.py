@@ -67,7 +67,7 @@ def observations_of(sample: Sample, model: type[Model]) -> tuple[Likelihood, Emp
 def simulated(
     simulator: Simulator, key: Array, truth: Model, model: type[Model], known: AnyArray | None = None
 ) -> tuple[Likelihood, EmpiricalHazard]:
-    """The same for a sample that is drawn from the truth. A drawn cause may be ``known`` only by some chance."""
+    """``observations_of`` a sample that is drawn from the truth. A drawn cause may be ``known`` only by some chance."""
     if getattr(simulator, "conditions", None) is not None:
         likelihood, empirical = simulator.simulate(key, truth)  # type: ignore[arg-type]
     elif causes_of(model) and not isinstance(simulator, CaseResampling):
@@ -106,7 +106,9 @@ def may_never_end(scheme: Scheme | None, truth: Model) -> str:
 
     mean, variance = (1 / rates).sum(), (1 / rates**2).sum()  # of H at the last failure, which is nearly a gamma
     chance = gammaincc(mean**2 / variance, distribution_of(truth).cumhazard(np.inf) * mean / variance)
-    return bool(chance > 1e-3) * (
+    if not chance > 1e-3:
+        return ""
+    return (
         f"About {chance:.1%} of the tests under {scheme!r} never end, since too few of their units can fail. Those "
         "count as not_converged, so what is reported holds only for the others. Use a scheme that stops by the clock."
     )

@@ -7,7 +7,7 @@ from jaxcensor.errors import DataError
 
 
 class Replay:
-    """``running`` is the risk set, as sorted lives. ``withdrawn`` has the lives of those taken out at each stage."""
+    """A test on known lives. ``running`` is the risk set, sorted, and ``withdrawn`` has those taken at each stage."""
 
     def __init__(self, lives: np.ndarray, seed: int) -> None:
         self.given = lives

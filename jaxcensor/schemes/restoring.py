@@ -11,13 +11,13 @@ import numpy as np
 from jaxcensor.errors import DataError
 from jaxcensor.likelihood.causes import ByCause
 from jaxcensor.models.conditions import Conditions
-from jaxcensor.runtime.records import replace, unchecked
+from jaxcensor.runtime.records import replace
 from jaxcensor.schemes.base import Sample, Scheme
 from jaxcensor.schemes.calendar import Calendar
 from jaxcensor.schemes.kinds.adaptive import AdaptedSample, AdaptiveProgressive, BinomialRemovals
 from jaxcensor.schemes.kinds.field import FieldSample, RightCensoredSample
 from jaxcensor.schemes.kinds.grouped import GroupedSample
-from jaxcensor.schemes.kinds.groups import ConditionedScheme, Groups
+from jaxcensor.schemes.kinds.groups import ConditionedScheme, grouped_sample
 from jaxcensor.schemes.kinds.inspection import InspectedSample, ProgressiveInterval
 from jaxcensor.schemes.kinds.ordered import OrderedSample, OrderedScheme
 from jaxcensor.schemes.kinds.own import with_own_scheme
@@ -30,7 +30,7 @@ def shares_of(sample: Sample) -> ByCause | None:
 
 
 def with_shares(sample: Sample, shares: ByCause) -> Sample:
-    """Shares say more than ``cause`` can: a cause that no failure had, and a row whose failures had several."""
+    """With these shares. Unlike ``cause``, they can hold a cause that no failure had, and several in one row."""
     if not shares:
         return sample
     table = np.array(list(shares.values()))
@@ -68,16 +68,13 @@ def with_scheme(sample: Sample, scheme: Scheme) -> Sample:
 
 
 def grouped(parts: Sequence[Sample], conditions: Conditions, by_row: Sequence[bool]) -> GroupedSample:
-    """The conditions have an entry for each part in turn, or for each of its rows."""
+    """These parts as one sample. The conditions have an entry for each part in turn, or for each of its rows."""
     if not parts or any(each and not isinstance(part, FieldSample) for part, each in zip(parts, by_row, strict=True)):
         raise DataError("there must be a group, and only field data can have covariates for each row.")
     size = sum(len(part.count) if each else 1 for part, each in zip(parts, by_row, strict=True))
     if {len(leaf) for leaf in jax.tree.leaves(conditions)} != {size}:
         raise DataError(f"each covariate needs {size} entries.")
-    schemes = tuple(part.scheme for part in parts)
-    is_planned = not any(by_row) and all(each is not None for each in schemes)
-    scheme = unchecked(Groups, schemes=schemes, conditions=conditions) if is_planned else None
-    return GroupedSample(tuple(parts), conditions, tuple(by_row), scheme)
+    return grouped_sample(parts, conditions, by_row)
 
 
 def with_notes(sample: Sample, reading: str | None, calendar: Calendar | None, retired: np.ndarray | None) -> Sample:

@@ -55,6 +55,11 @@ class ClosedForms(NamedTuple):
     sound: bool = False  # nor does what is made of those alone, though it may have several humps, or units that last
 
     @property
+    def needs_no_check(self) -> bool:
+        """Whether they are ``tested`` or ``sound``, and so hold nothing that a user wrote."""
+        return bool(self.tested or self.sound)
+
+    @property
     def is_integrated(self) -> bool:
         """Whether H has to be found by quadrature."""
         return self.cumhazard is None and self.sf is None and self.cdf is None
@@ -66,7 +71,7 @@ class ClosedForms(NamedTuple):
 
 
 def _is_ours(formula: Formula | None) -> bool:
-    """Ours are written with care, in an order that must be kept."""
+    """Whether jaxcensor wrote it. Ours are written with care, in an order that must be kept."""
     return getattr(formula, "__globals__", {}).get("__name__", "").startswith("jaxcensor.")
 
 
@@ -87,7 +92,7 @@ def _or_past_the_end(beyond: float) -> Callable[[OfTime], OfTime]:
 
 
 class Formulas(Record):
-    """Formulas may fail before the support starts, so the caller keeps their times from there on."""
+    """A distribution's H, h, f and inverse of H. They may fail before the support starts, so no time may lie there."""
 
     dist: Model
     written: ClosedForms = static()
@@ -118,7 +123,7 @@ class Formulas(Record):
     @property
     def may_end(self) -> bool:
         """Whether the support may end, where it was declared to or at a time that the parameters set."""
-        if self.end < math.inf or self.written.tested or self.written.sound:
+        if self.end < math.inf or self.written.needs_no_check:
             return self.end < math.inf
         if self.written.is_integrated or _is_ours(self.written.cumhazard):
             return True

@@ -33,7 +33,7 @@ Integrand = Callable[[Arguments, TimeWithLog], Heights]
 
 
 class Line(Record):
-    """An end that is None is infinite. So is a start, unless the line runs ``from_zero``."""
+    """A stretch of time, mapped onto the real line. A start or an end that is None is infinite."""
 
     start: AnyArray | float | None
     end: AnyArray | float | None

@@ -100,7 +100,7 @@ def _value_and_error(request: Request, dist: Model, x: AnyArray) -> tuple[Array,
     formulas = request.formulas(dist)
     if request.name in _EXPECTATIONS:
         found = _expectation(request, dist, x)
-        if formulas.written.tested or formulas.written.sound:
+        if formulas.written.needs_no_check:
             return found.trusted, found.relative_error
         with jolted():
             again = _expectation(request, dist, x).value
@@ -138,8 +138,7 @@ def _caveat(name: str, dist: Model, x: AnyArray | None, errors: AnyArray) -> str
 def call(request: Request, dist: Model, given: Numbers | None = None) -> AnyArray:
     """A public method. Only a call of the user's own warns, and none that we make on their behalf."""
     x = as_float64(0.0 if given is None else given)
-    written = request.formulas(dist).written
-    is_sound = (written.tested or written.sound) and request.name not in _EXPECTATIONS
+    is_sound = request.formulas(dist).written.needs_no_check and request.name not in _EXPECTATIONS
     if is_sound or tracing() or current_call() is not None:
         return _compiled_value(request, dist, x)
     value, errors = _compiled_with_error(request, dist, x)

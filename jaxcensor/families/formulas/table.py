@@ -53,7 +53,7 @@ def inverse_table(formulas: Formulas) -> InverseTable | None:
     """None if the family's own inverse is cheap, or if no table is as accurate, as at a kink or a threshold."""
     written, support = formulas.written, support_of(formulas.dist)
     is_cheap = written.inverse_cumhazard is not None and written.log_density is None
-    if is_cheap or support.threshold is not None or support.least_time != 0 or support.last_time < np.inf:
+    if is_cheap or not support.always_starts_at(0) or support.last_time < np.inf:
         return None
     log_times = np.asarray(_log_times(formulas.dist, np.exp(_LOG_NODES).ravel())).reshape(_LOG_NODES.shape)
     if not (abs(log_times) < 700).all():

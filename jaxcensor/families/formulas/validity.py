@@ -175,8 +175,7 @@ def check_formulas(
     parameters ``ran_away`` a valid formula may be noisy, so only a gross fault counts.
     """
     values, dist = jax.tree.leaves(formulas), formulas.dist
-    is_known = formulas.written.tested or formulas.written.sound
-    if is_known or tracing() or any(map(np.ndim, values)) or not np.isfinite(values).all():
+    if formulas.written.needs_no_check or tracing() or any(map(np.ndim, values)) or not np.isfinite(values).all():
         return ""
     name, found = _defining(formulas.written), _examine(dist)
     if found.quadrature_error > UNKNOWN and not ran_away:
@@ -187,8 +186,10 @@ def check_formulas(
     if found.quadrature_error > UNKNOWN:
         return ""
     if fault := _fault_of_cumhazard(name, found, formulas, until, noise=0.1 if ran_away else 1e-9):
-        where = f" If its support is not from {float(formulas.origin):g} on, declare that." * (name != "cumhazard")
-        raise DataError(f"{dist!r} has no valid {name}: {fault}. {_RULES[name]}{where}")
+        advice = _RULES[name]
+        if name != "cumhazard":
+            advice += f" If its support is not from {float(formulas.origin):g} on, declare that."
+        raise DataError(f"{dist!r} has no valid {name}: {fault}. {advice}")
     if not ran_away:
         if fault := _fault_of_total(formulas, found):
             raise DataError(fault)

@@ -47,7 +47,7 @@ TAILS = (Operation.NORMAL, Operation.GAMMA, Operation.BETA)
 
 @dataclass(frozen=True, eq=False)
 class Expression:
-    """``Algebra`` makes each only once, so equal expressions are the same object."""
+    """One step of a formula. ``Algebra`` makes each only once, so equal expressions are the same object."""
 
     operation: Operation
     operands: tuple["Expression", ...]

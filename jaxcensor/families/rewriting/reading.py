@@ -129,7 +129,10 @@ def _erf_of_normal_cdf(step: JaxprEqn, makers: dict[Any, JaxprEqn]) -> Var | Non
 
 
 class Reader:
-    """With ``keeps_powers``, a power of what starts from 0 stays a power, which has a derivative there."""
+    """Reads traced programs as expressions.
+
+    With ``keeps_powers``, a power of what starts from 0 stays a power, which has a derivative there.
+    """
 
     def __init__(self, algebra: Algebra, keeps_powers: bool) -> None:
         self.algebra, self._keeps_powers, self._rules = algebra, keeps_powers, _rules(algebra)

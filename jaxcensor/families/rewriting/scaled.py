@@ -52,7 +52,7 @@ def _where(condition: Any, one: Real, other: Real) -> Real:
 
 
 class Scaled:
-    """``sign`` is 1 or -1 if it is the same for all times and parameters, and otherwise 0.
+    """A real number as factor * exp(exponent). ``sign`` is 1 or -1 if it never changes, and otherwise 0.
 
     It ``has_log`` if its factor is that sign, and its exponent costs next to nothing. It is ``steep`` if an exponential
     in it may overflow.

@@ -3,7 +3,6 @@
 - ``kernels`` has ``compiled``, which takes the place of ``jax.jit``, and keeps what was traced.
 - ``keys`` finds the users' code among a kernel's arguments, and ``fingerprints`` tells what such code computes.
 - ``traced`` turns a user's function into an argument, so that other numbers in it need no new code.
-- ``simplify`` shrinks a traced program, and ``executables`` compiles it, quickly or at full strength.
-- ``callbacks`` keeps float64 through a user's call back to Python.
+- ``levels`` decides how hard to work on a traced program, and ``executables`` interprets or compiles it accordingly.
 - ``disk`` keeps traces and executables between processes, in the place that ``folder`` finds.
 """

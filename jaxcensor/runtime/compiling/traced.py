@@ -32,7 +32,7 @@ class Program:
 
 
 class TracedFunction(Record):
-    """It is called as the function was, with arguments of the example's shapes."""
+    """A user's function as it was traced. It is called as that was, with arguments of the example's shapes."""
 
     constants: tuple[AnyArray, ...]
     program: Program = static()

@@ -2,6 +2,7 @@
 
 - ``simplify`` builds flat programs with nothing repeated, and ``size`` tells what one costs.
 - ``differentiate`` and ``vectorise`` are forward mode and ``vmap``. They take JAX's own rule for each kind of step.
+- ``templates`` keeps each such rule once it has been traced.
 - ``elementwise`` keeps a special function as one step, until it is known how that is best computed.
 - ``mirror`` keeps the loops of XLA's older emitters vectorised.
 - ``saturate`` runs a program so that no step overflows, which tells an overflow from a true infinity.

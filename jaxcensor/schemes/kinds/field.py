@@ -37,7 +37,7 @@ def _used_rows(term: Term, used: Bool[AnyArray, " rows"]) -> Term | None:
 
 
 class FieldSample(Sample):
-    """A subclass has the columns ``lower``, ``upper`` and ``count``, and ``entry`` and ``until`` or None for them."""
+    """Field data. A subclass has the columns ``lower``, ``upper``, ``count``, and ``entry`` and ``until`` or None."""
 
     scheme = None
     _may_have_intervals: ClassVar[bool]

@@ -139,7 +139,8 @@ class Groups(ConditionedScheme):
         return _GroupsSimulator(tuple(each._group_simulator() for each in self.schemes), self.conditions)
 
 
-def _grouped(parts: Sequence[Sample], conditions: Conditions, by_row: Sequence[bool]) -> GroupedSample:
+def grouped_sample(parts: Sequence[Sample], conditions: Conditions, by_row: Sequence[bool]) -> GroupedSample:
+    """These parts as one sample, unchecked. Its scheme is ``Groups`` if each has a scheme and shares its conditions."""
     schemes, scheme = tuple(part.scheme for part in parts), None
     if not any(by_row) and all(each is not None for each in schemes):
         scheme = unchecked(Groups, schemes=schemes, conditions=conditions)
@@ -166,7 +167,7 @@ def with_covariates(sample: Sample, covariates: object, times: Any = None) -> Sa
             )
     if conditions.size == 1 and is_field:
         conditions = conditions.repeated(len(sample.count))
-    return _grouped([sample], conditions, [isinstance(sample, FieldSample)])
+    return grouped_sample([sample], conditions, [isinstance(sample, FieldSample)])
 
 
 def _flattened(samples: Sequence[Sample], shared: Conditions | None) -> GroupedSample:
@@ -185,7 +186,7 @@ def _flattened(samples: Sequence[Sample], shared: Conditions | None) -> GroupedS
             parts.append(part)
             by_rows.append(by_row)
     columns = {name: [entry for table in tables for entry in table[name]] for name in tables[0]}
-    return _grouped(parts, conditions_of(columns, len(next(iter(columns.values()))), "entry"), by_rows)
+    return grouped_sample(parts, conditions_of(columns, len(next(iter(columns.values()))), "entry"), by_rows)
 
 
 @constructor
@@ -195,5 +196,5 @@ def groups(samples: Sequence[Sample], covariates: object) -> Sample:
             raise DataError(f"Sample.groups takes a list of samples, and got {samples if each is None else each!r}.")
     samples = [each._single("Sample.groups") for each in samples]
     if not any(isinstance(each, GroupedSample) for each in samples):
-        return _grouped(samples, conditions_of_groups(covariates, len(samples)), [False] * len(samples))
+        return grouped_sample(samples, conditions_of_groups(covariates, len(samples)), [False] * len(samples))
     return _flattened(samples, None if covariates is None else conditions_of_groups(covariates, len(samples)))

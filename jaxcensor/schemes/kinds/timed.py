@@ -81,6 +81,8 @@ class _Stopped(NamedTuple):
 
 
 class TimedScheme(Scheme):
+    """A scheme that may stop by the clock, and so gives a right-censored sample."""
+
     _censoring = Censoring.RIGHT
 
     def _sample(self, times: AnyArray, event: AnyArray, count: AnyArray) -> TimedSample:
