@@ -156,6 +156,9 @@ def _check_complete(table: Table, contents: Sequence[Contents], positions: dict[
         end = table.headings[positions["removed"]]
         remedy = f"If each is a failure, give {end.option('failed')}. If not, add a column event, with 1 for a failure."
         raise DataError(f"nothing says which of the dates under {end} are failures. {remedy}")
+    for heading, column in zip(table.headings, contents, strict=True):
+        if name_rank(heading, "failed") is not None and column.is_numeric and not column.codes <= {"0", "1"}:
+            raise DataError(f"{heading} holds numbers. If they stand for dates, format them as dates and save again.")
     example = f", as in {spare[0].option('failed')}" if spare else " failed, and leave it blank for a running unit"
     raise DataError(f"no column is named for the day on which a unit failed. Name one{example}.")
 

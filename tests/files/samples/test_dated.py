@@ -197,3 +197,8 @@ def test_a_simulated_fleet_has_the_ages_that_numpy_counts():
     meant = jc.Sample.right_censored(np.where(failed, lives, (as_of - started).astype(int)), failed)
     assert jc.read(frame, as_of=JUNE) == meant
     assert jc.read(io.StringIO(frame.to_csv(date_format="%m/%d/%Y")), as_of=JUNE) == meant
+
+
+def test_a_spreadsheets_serial_numbers_are_not_taken_for_dates():
+    with pytest.raises(jc.DataError, match="format them as dates"):
+        read("In service,Failed|45306,45352|45325,|45356,45376", as_of=JUNE)
