@@ -101,6 +101,11 @@ def _with_random_removals(sample: Sample, scheme: BinomialRemovals) -> Sample:
     return AdaptedSample(ordered.times, scheme, _made=np.array(ordered.removed))
 
 
+def _refuse_truncation(data: IntervalData) -> None:
+    if data.is_right_truncated or (data.entry is not None and ((data.entry > 0) & (data.units > 0)).any()):
+        raise DataError(_IS_TRUNCATED)
+
+
 def _under_own(sample: Sample, scheme: Scheme) -> Sample:
     censoring, data = scheme._censoring, sample._interval_data()
     if censoring is Censoring.PROGRESSIVE:
@@ -110,8 +115,9 @@ def _under_own(sample: Sample, scheme: Scheme) -> Sample:
         return _with_causes_of(data, with_own_scheme(ordered, scheme))
     if data.has_intervals and not isinstance(example_of(scheme), IntervalSample):
         raise DataError(_HAS_INTERVALS)
-    if censoring is Censoring.RIGHT and (data.entry is not None or data.until is not None):
-        raise DataError(_IS_TRUNCATED)
+    if censoring is Censoring.RIGHT:
+        _refuse_truncation(data)
+        data = data._replace(entry=None, until=None)
     return with_own_scheme(field_sample_of(data), scheme)._tidied()
 
 
@@ -147,8 +153,7 @@ def _under_plain(sample: Sample, scheme: Scheme) -> Sample:
     if scheme._is_own:
         return _under_own(sample, scheme)
     data = sample._interval_data()
-    if data.is_right_truncated or (data.entry is not None and ((data.entry > 0) & (data.units > 0)).any()):
-        raise DataError(_IS_TRUNCATED)
+    _refuse_truncation(data)
     is_random = isinstance(scheme, BinomialRemovals)
     return _with_causes_of(data, _with_random_removals(sample, scheme) if is_random else _replayed(data, scheme))  # type: ignore[arg-type]
 

@@ -91,3 +91,18 @@ def test_a_bootstrap_of_a_planned_test_with_no_scheme_says_so():
     typed = jc.Sample.right_censored([*range(1, 13), 12.5], [1] * 12 + [0], count=[1] * 12 + [3])
     with pytest.warns(jc.FitWarning, match=r"units were resampled.*sample\.under\(scheme\)"):
         jc.fit(jc.Exponential, typed).interval("scale", method="bootstrap", reps=200)
+
+
+def test_an_entry_at_zero_is_no_truncation_under_a_scheme_of_ones_own():
+    class Stopped(jc.Scheme):
+        n: int
+
+        def draw(self, key, dist):
+            lives = dist.rvs(key, self.n)
+            return jc.Sample.right_censored(lives.clip(max=3.0), lives <= 3.0)
+
+    columns = [1, 2, 3], [1, 1, 0]
+    plain = jc.Sample.right_censored(*columns).under(Stopped(3))
+    assert jc.Sample.right_censored(*columns, entry=[0, 0, 0]).under(Stopped(3)) == plain
+    with pytest.raises(jc.DataError, match="truncated"):
+        jc.Sample.right_censored(*columns, entry=[0, 1, 0]).under(Stopped(3))
