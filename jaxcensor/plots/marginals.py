@@ -55,7 +55,9 @@ def trace(post: Posterior, quantity: Quantity, *, label: str | None = None, ax: 
     ['chain 1', 'chain 2', 'chain 3', 'chain 4']
     """
     values = _values(post, quantity, "trace")
-    diverging = computation_of(post).diverging
+    diverging, own_chains = computation_of(post).diverging, computation_of(post).own_chains
+    if own_chains is not None:
+        diverging = np.zeros(own_chains, bool)
     if diverging is None:
         raise DataError(f'a trace needs chains, from method="nuts" or "gibbs", and this posterior is {post.method!r}.')
     diverged = diverging.astype(bool)

@@ -2,6 +2,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
+import jaxcensor as jc
 from jaxcensor import plots
 from jaxcensor.bayes.result import computation_of
 from jaxcensor.runtime.records import replace
@@ -24,3 +25,9 @@ def test_a_trace_splits_the_draws_into_chains(post, ax):
     plots.trace(replace(post, _computation=computation_of(post)._replace(diverging=diverging)), "shape", ax=ax)
     assert_allclose(line(ax, "chain 2")[1], draws[len(draws) // 2 :])
     assert_allclose(line(ax, "divergence"), [[len(draws) // 2], [draws[-1]]])
+
+
+def test_a_trace_of_ones_own_chains(fit, ax):
+    draws = np.random.default_rng(0).gamma(50, size=(2, 1000))
+    jc.plots.trace(jc.Posterior.from_draws(jc.Exponential, fit.sample, {"scale": draws}), "scale", ax=ax)
+    np.testing.assert_allclose([line.get_ydata() for line in ax.lines], draws)

@@ -52,6 +52,8 @@ class Answer(NamedTuple):
         last, calendar, count = self.table.rows[-1], self.table.calendar, self.target
         shipped = sum(units for time, units in (count.shipments or {}).items() if time < last["end"])
         among = f"{self.units - shipped:,} running units{f' and {shipped:,} yet to ship' if shipped else ''}"
+        if shipped == self.units > 0:
+            among = f"{shipped:,} units yet to ship"
         when = f"by the end of {last['ending']}" if last.get("ending") else f"within {number(last['end'])}"
         unit = f" {calendar.unit}s" if calendar else ""
         limit = "" if count.up_to_age is None else f", before the age of {number(count.up_to_age)}{unit}"
@@ -64,7 +66,11 @@ class Answer(NamedTuple):
     @property
     def note(self) -> str:
         intervals = intervals_in_words(self.level, f"{self.interval} prediction", self.side)
-        caveats = (_PLUG_IN if self.table.is_plug_in else "") + ("" if self.table.calendar else _ALL_RUNNING)
+        shipments, caveats = self.target.shipments or {}, _PLUG_IN if self.table.is_plug_in else ""
+        if not self.table.calendar and self.units > sum(shipments.values()):
+            caveats += _ALL_RUNNING
+        if shipments:
+            caveats += f" New units enter service {', '.join(map(number, shipments))} ahead."
         return f"The table has {intervals}, each by itself.{caveats}"
 
     def print(self) -> None:
