@@ -24,12 +24,12 @@ test-share: .venv/.installed-dev
 
 test-versions: test-lowest test-newest
 
-# Each dependency at the lower bound that pyproject.toml gives it.
+# Each dependency at the lower bound that pyproject.toml gives it. Old ones use what their own dependencies deprecate.
 test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	sed -n 's/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > build/lowest.txt
 	build/lowest/bin/pip install --quiet --requirement build/lowest.txt --editable '.[dev]'
-	build/lowest/bin/pytest $(QUICK)
+	build/lowest/bin/pytest $(QUICK) -W ignore::DeprecationWarning
 
 # The newest JAX needs a recent Python, as in: make test-newest PYTHON=python3.13
 test-newest:
