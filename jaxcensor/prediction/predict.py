@@ -179,7 +179,9 @@ def predict(
     if (isinstance(target, Count) or is_single(target)) and (level is not None or interval is not None):
         raise DataError("level and interval are for a table. For one target, call interval on the result.")
     if isinstance(target, Count):
-        count = CountPrediction(source, _checked(source, sample)[1], target, at)
+        _, checked, _ = _checked(source, sample)
+        # Two samples may be equal and still differ in which units have left service, so the one given is used.
+        count = CountPrediction(source, checked if sample is None else checked_sample(sample, "predict"), target, at)
         announce([caveat_of(count)])
         return count
     if is_single(target):
