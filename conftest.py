@@ -5,6 +5,7 @@ import hashlib
 import os
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -22,7 +23,15 @@ def pytest_addoption(parser):
     parser.addoption("--chosen-by", default="", metavar="TEXT", help="what chooses those, such as a commit")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    quick_cases = Counter()
+    for item in items:
+        if (after := item.get_closest_marker("exhaustive_after")) and not item.get_closest_marker("exhaustive"):
+            quick_cases[item.function] += 1
+            if quick_cases[item.function] > after.args[0]:
+                item.add_marker("exhaustive")
+
     def is_chosen(item):
         digest = hashlib.sha256((config.getoption("--chosen-by") + item.nodeid).encode()).digest()
         return int.from_bytes(digest) % config.getoption("--one-in") == 0

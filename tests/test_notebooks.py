@@ -22,7 +22,8 @@ def draw_and_close():
     plt.close()
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.exhaustive_after(1)
+@pytest.mark.parametrize("name", sorted(NAMES, key=lambda name: name != "ghafoori-2011"))  # the quickest first
 def test_it_runs(name, monkeypatch):
     """In this process, where warnings are errors and compiled code is shared with other tests."""
     monkeypatch.setenv("JAXCENSOR_QUICK", "1")

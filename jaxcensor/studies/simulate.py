@@ -159,12 +159,12 @@ def simulate(
         cells, caveats = cells_of(request)
         announce(caveats)
         layouts = [manifest.layout(cell, math_labels(methods, quantities, targets)) for cell in cells]
-        blocks = sum(request.reps // layout["block_size"] for layout in layouts)
-        require_room(_BYTES_OF_A_BLOCK * blocks, f"the list of {blocks:,} blocks of work", "Ask for fewer reps.")
         results: Memory | Store
         if store is None:
             results = Memory(layouts, request.reps)
         else:
+            blocks = sum(request.reps // layout["block_size"] for layout in layouts)
+            require_room(_BYTES_OF_A_BLOCK * blocks, f"the list of {blocks:,} blocks of work", "Ask for fewer reps.")
             definition = manifest.definition(cells, request.methods)
             results = stack.enter_context(claimed(store, definition, layouts, request.reps))
         dispatcher = stack.enter_context(dispatcher_for(cells, executor))

@@ -32,6 +32,7 @@ def test_each_loss_of_a_parameter():
     assert_allclose(post.estimate("shape", jc.Linex(-1.0)), np.log(brute.mean(np.exp(shape))), rtol=1e-4)
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("method", ["quadrature", "nuts"])
 @pytest.mark.parametrize(
     ("quantity", "loss", "where"),

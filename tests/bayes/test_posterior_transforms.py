@@ -64,6 +64,7 @@ def test_derivatives_in_the_prior_and_in_the_data():
     assert_allclose(found[2:], slopes[2:], rtol=0.05)
 
 
+@pytest.mark.exhaustive
 def test_derivatives_of_an_exact_posterior():
     """Its rate is b plus the exposure, and every answer is inversely proportional to that."""
 

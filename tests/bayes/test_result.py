@@ -93,7 +93,7 @@ def test_to_arviz(method):
         )
 
 
-def test_to_arviz_names_the_extra_that_it_needs(monkeypatch):
+def test_to_arviz_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.raises(ImportError, match=r"jaxcensor\[arviz\]"):
+    with pytest.raises(ImportError, match="pip install arviz"):
         weibull("quadrature").to_arviz()

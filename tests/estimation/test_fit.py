@@ -122,6 +122,7 @@ def test_a_threshold_ends_on_the_first_failure():
     assert fit.interval(lambda d: d.mean(), method="wald") == pytest.approx([0.4 + scale - half, 0.4 + scale + half])
 
 
+@pytest.mark.exhaustive
 def test_a_threshold_can_leave_its_bound_once_another_parameter_is_fixed():
     fit = jc.fit(jc.MarshallOlkinPareto, SAMPLE, fixed={"alpha": 500})
     rows = {"lower": [*TIMES, *TIMES], "upper": [*TIMES, *[np.inf] * 8], "count": [*[1] * 8, *REMOVED]}
@@ -141,6 +142,7 @@ def test_a_threshold_between_inspections(failed, corner):
     assert (fit.params["loc"] == 2) == np.isnan(fit.se["loc"]) == corner
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e8])
 def test_a_users_family_finds_its_own_start(unit):
     fit = jc.fit(Power, Sample.progressive(TIMES * unit, REMOVED))
@@ -156,12 +158,14 @@ class Power(jc.Family):
         return jnp.exp(self.log_rate) * t**self.shape
 
 
+@pytest.mark.exhaustive
 def test_one_early_failure_far_below_the_rest():
     rows = {"lower": [0, 98, 99, 100, 101], "upper": [10, 99, 100, 101, 102], "count": [1, 100, 300, 300, 100]}
     best, _ = oracles.maximise(lambda v: oracles.loglik(stats.norm(*v), **rows), [99, 4])
     assert_allclose(values(jc.fit(jc.Normal, Sample.intervals(**rows))), best, rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_the_higher_of_two_peaks_of_a_threshold_lies_on_a_corner():
     rows = {"lower": [0] * 6 + [37, 39.1, 43, 46.4], "upper": [37.9, 52, 52.2, 54.1, 54.7, 55.3] + [np.inf] * 4}
     [scale], _ = oracles.maximise(lambda v: oracles.loglik(stats.weibull_min(0.7, 37, v[0]), **rows), [7])
@@ -169,6 +173,7 @@ def test_the_higher_of_two_peaks_of_a_threshold_lies_on_a_corner():
     assert_allclose(values(fit), [0.7, scale, 37], rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_users_fraction():
     """With 30 failures well before the end, the fraction that can fail at all is binomial."""
 
@@ -199,6 +204,7 @@ class Curved(Redundant):
         return (self.a**2 + self.b) * t
 
 
+@pytest.mark.exhaustive_after(4)
 @pytest.mark.parametrize(
     ("family", "sample", "status", "words"),
     [
@@ -284,6 +290,7 @@ def test_a_new_sample_size_is_not_traced_again():
     assert shapes == [(2,)]  # for its fingerprint
 
 
+@pytest.mark.exhaustive
 def test_many_rows_with_few_failures_keep_the_first_as_the_threshold():
     rng = np.random.default_rng(0)
     lives, ends = 5 + rng.exponential(300, 40_000), rng.uniform(1, 9, 40_000)

@@ -26,6 +26,7 @@ def field_data(dist, n=240):
     }
 
 
+@pytest.mark.exhaustive_after(3)
 @each([*CASES, CHEN], USUAL)
 def test_estimates_and_covariance(case):
     rows = field_data(case.dist)

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pytest
 from scipy import optimize
 
 import jaxcensor as jc
@@ -108,6 +109,7 @@ def check(case, seed):
     return fit.converged
 
 
+@pytest.mark.exhaustive_after(1)
 @each(
     CASES, usually="ShiftedExponential WeibullPH BurrXII GompertzMakeham Lomax ModifiedKiesExponential InverseWeibull"
 )

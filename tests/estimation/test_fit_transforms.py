@@ -54,6 +54,7 @@ def test_first_and_second_derivatives_match_a_closed_form():
     assert_allclose(second, jax.hessian(by_formula)(x), rtol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_a_threshold_on_its_bound_follows_the_first_failure():
     def estimates(times):
         fit = jc.fit(jc.ShiftedExponential, jc.Sample.right_censored(times, [1, 1, 0, 1, 0, 1]))
@@ -69,6 +70,7 @@ def test_data_outside_the_support_give_no_estimate():
     assert status(TIMES - 0.5) == jc.Status.NOT_CONVERGED
 
 
+@pytest.mark.exhaustive
 def test_drawing_and_fitting_inspections_lowers_for_cuda():
     def replicate(key):
         sample = jc.ProgressiveInterval(50, [1, 2, 4], [0, 0.2, 1]).draw(key, jc.LogNormal(0.5, 1.0))
@@ -81,6 +83,7 @@ def test_drawing_and_fitting_inspections_lowers_for_cuda():
     assert "callback" not in exported.mlir_module()
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     ("method", "scheme"),
     [
@@ -113,6 +116,7 @@ def test_the_kernels_of_every_method_lower_for_cuda(method, scheme):
     assert "callback" not in exported.mlir_module()
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("method", ["wls", "mps"])
 def test_gradients_pass_through_other_methods(method):
     def shape(times):
@@ -135,6 +139,7 @@ def test_a_callers_function_is_traced_once_for_new_distributions_schemes_and_key
     assert len(traces) == 1
 
 
+@pytest.mark.exhaustive
 def test_the_hessian_of_a_fit_of_two_parameters():
     """Raising the times to a power p divides the Weibull's shape by p, and scaling them leaves it alone."""
 

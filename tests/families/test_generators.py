@@ -14,6 +14,7 @@ from tests import oracles
 LEVELS = np.array([1e-14, 1e-6, 0.3, 1.0, 5.0, 60.0, 600.0])
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     ("made", "built_in"),
     [
@@ -37,6 +38,7 @@ def test_each_generator_reproduces_a_built_in_family(made, built_in):
     assert_allclose(np.sort(list(ours.se.values())), np.sort(list(theirs.se.values())), rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_all_four_compose_on_a_users_family():
     family = jc.exponentiated(jc.marshall_olkin(jc.shifted(jc.proportional_hazards(oracles.Chen))))
     dist = family(lam=0.05, beta=0.6, theta=2.0, loc=-1.0, alpha=3.0, power=1.7)
@@ -112,6 +114,7 @@ GENERATED = {
 }
 
 
+@pytest.mark.exhaustive_after(3)
 @pytest.mark.parametrize("family", GENERATED, ids=lambda family: family.__name__)
 def test_extreme_shapes_and_far_tails_match_mpmath(family):
     levels = np.array([1e-300, 1e-100, 1e-12, 1e-4, 0.3, 1.0, 5.0, 25.0, 300.0, 690.0])
@@ -139,6 +142,7 @@ def test_the_alpha_power_passes_smoothly_through_its_base():
     assert_allclose(jc.alpha_power(jc.Weibull)(2.0, 3.0, 1.0).sf(LEVELS[:4]), jc.Weibull(2.0, 3.0).sf(LEVELS[:4]))
 
 
+@pytest.mark.exhaustive
 def test_a_truncated_family_is_fitted_and_pickled():
     family, law = jc.truncated(jc.Normal, lower=0), lambda v: stats.truncnorm(-v[0] / v[1], np.inf, *v)
     times = law([1.0, 2.0]).ppf(np.arange(40) / 41)

@@ -38,6 +38,7 @@ def test_predictive_means():
     assert jc.predict(MIXTURE, ONE).trimmed_mean(0.01) == pytest.approx(trimmed, rel=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_the_means_of_order_statistics():
     expected = [area(lambda t, k=k: stats.binom.cdf(k, 20, 1 - mixture_sf(t))) for k in range(20)]
     with float64():
@@ -69,6 +70,7 @@ def test_the_mean_variance_of_a_quantile_across_a_jump():
     assert found.coefficients[0, 0, 0] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_predictions_when_most_units_never_fail():
     sample = jc.Sample.right_censored([4.0, 7.0, 9.0, 13.0, 30.0], [1, 1, 1, 1, 0], count=[1, 1, 1, 1, 16])
     y = jc.predict(jc.posterior(Cure, sample, {"p": nd.Beta(1.0, 1.0)}, "quadrature", fixed={"s": 10.0}), ONE)
@@ -83,6 +85,7 @@ def test_a_prediction_stays_before_the_end_of_the_support():
     assert_allclose([y.mean, y.ppf(1.0), y.sf(2.0)], [6 / 7, 1.0, 0.0], rtol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_an_overflow_is_not_a_divergence():
     """log S(t) = -t/scale underflows as the scale falls, and has the mean -t E(1/scale)."""
     sample, prior = jc.Sample.complete([1.0, 2.0, 6.0]), {"scale": nd.InverseGamma(2.0, 1.0)}
@@ -94,6 +97,7 @@ def test_an_overflow_is_not_a_divergence():
     assert study.summary()["used"].item() == 8
 
 
+@pytest.mark.exhaustive
 def test_the_posterior_mean_of_an_entropy_whose_shape_can_near_0():
     prior = {"shape": nd.Gamma(1.0, 1.0), "scale": nd.Gamma(1.0, 1.0)}
     post = jc.posterior(jc.Weibull, jc.datasets.load("components"), prior, "quadrature")
@@ -116,6 +120,7 @@ def test_the_predictive_mean_of_an_extreme_value_is_finite():
     assert jc.predict(post, ONE).mean == pytest.approx(post.estimate("loc") + 2 * special.digamma(1), rel=1e-6)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore::jaxcensor.FitWarning")
 @pytest.mark.parametrize("reps", [40, pytest.param(600, marks=pytest.mark.exhaustive)])
 def test_the_truth_decides_no_verdict_of_a_study(reps):
@@ -130,6 +135,7 @@ def test_the_truth_decides_no_verdict_of_a_study(reps):
 Pareto = typed("cdf", lambda m, t, xi, s: 1 - (1 + xi * t / s) ** (-1 / xi), {"xi": jc.Real, "s": jc.Positive})
 
 
+@pytest.mark.exhaustive
 def test_the_information_near_an_end_is_right_or_refused():
     assert jc.information(Pareto(-0.3, 1.0), jc.Complete(1))[1, 1] == pytest.approx(1 / (1 - 0.6), rel=1e-6)
     for xi in (-0.45, -0.7):
@@ -137,6 +143,7 @@ def test_the_information_near_an_end_is_right_or_refused():
             jc.information(Pareto(xi, 1.0), jc.Complete(1))
 
 
+@pytest.mark.exhaustive
 def test_an_end_or_a_jump_that_moves_has_its_part_in_a_derivative():
     """The first entropy is log s + xi + 1. The second is 1 - log 3 times the chance of reaching the change."""
     changing = typed("cumhazard", lambda m, t, a: m.where(t < a, t, a + 3 * (t - a)), {"a": jc.Positive})

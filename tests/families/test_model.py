@@ -55,6 +55,7 @@ def test_a_model_that_is_no_family_is_fitted_as_its_distribution_is():
     assert ours.se["shape"] == pytest.approx(theirs.se["shape"], rel=1e-7)
 
 
+@pytest.mark.exhaustive_after(3)
 @pytest.mark.parametrize("method", ["wald", "log-wald", "profile", "bootstrap"])
 def test_its_intervals_are_those_of_its_distribution(method):
     """The two bootstraps draw the same samples, since they have the same seed and the same truth."""

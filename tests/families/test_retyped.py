@@ -11,7 +11,7 @@ import jaxcensor as jc
 from tests.oracles import CASES
 from tests.textbook import FORMS, RETYPED, retyped
 
-USUAL = {"Dagum-cdf", "Weibull-pdf", "Gompertz-hazard", "Kumaraswamy-sf", "Pareto-cumhazard", "Logistic-cdf"}
+USUAL = {"Kumaraswamy-sf"}
 SCHEME = jc.Progressive("1,0,0,0," * 29 + "1,0,0,10")
 
 

@@ -168,6 +168,7 @@ def test_a_method_beside_a_cumulative_hazard_may_be_any_python():
     assert jc.fit(Labelled, SAMPLE).params["scale"] == pytest.approx(3.0)
 
 
+@pytest.mark.exhaustive
 def test_a_declared_support_bounds_the_data():
     class Between(jc.Family):
         a: jc.Positive

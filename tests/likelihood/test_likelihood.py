@@ -71,6 +71,7 @@ def test_loglik_sees_a_threshold():
     np.testing.assert_allclose(got, [*inside, -INF, -INF], rtol=1e-13)
 
 
+@pytest.mark.exhaustive_after(24)
 @oracles.each(oracles.CASES)
 def test_intervals_far_out_in_both_tails(case):
     """Where a family's H underflows early in life, the likelihood still has a value."""

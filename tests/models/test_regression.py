@@ -100,6 +100,7 @@ class InJoules(jc.Model):
         return jc.Weibull(self.shape, self.factor * jnp.exp(self.energy * x))
 
 
+@pytest.mark.exhaustive
 def test_a_parameter_of_any_size_and_a_real_factor_need_no_start():
     x = 1 / (1.380649e-23 * (CELSIUS + 273.15))
     found = jc.fit(InJoules, with_covariates(x=x)).params
@@ -137,6 +138,7 @@ def wide(slopes, rows=1000):
     return jc.regression(jc.Weibull, scale=" + ".join(f"x{j}" for j in range(slopes))), sample, (list(x), times, event)
 
 
+@pytest.mark.exhaustive
 def test_compiled_code_does_not_grow_with_the_coefficients(monkeypatch):
     sizes, traced = [], kernels._traced
     monkeypatch.setattr(kernels, "_traced", lambda *args: sizes.append(found := traced(*args)) or found)
@@ -151,6 +153,7 @@ def test_compiled_code_does_not_grow_with_the_coefficients(monkeypatch):
     assert_allclose(ends, values[9] + np.array([-1, 1]) * stats.norm.ppf(0.975) * errors[9], rtol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_a_profile_and_a_fixed_slope_among_many():
     model, sample, _ = wide(10)
     fit = jc.fit(model, sample)
@@ -178,6 +181,7 @@ def test_a_known_slope_is_an_offset():
     assert_allclose(list(fit.params.values())[:2], list(plain.params.values()), rtol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_a_formula_on_every_parameter_fits_each_level_by_itself():
     fit = jc.fit(jc.regression(jc.Weibull, shape="lot", scale="lot"), SAMPLE)
     for lot in "AB":
@@ -265,6 +269,7 @@ def test_what_cannot_take_a_model_says_so():
         jc.simulate(Linear(1.0, 0.0, 1.0), jc.TypeII(10, 5))
 
 
+@pytest.mark.exhaustive
 def test_traced_covariates_under_vmap(x64):
     """Doubling a covariate halves its slope."""
 

@@ -42,6 +42,7 @@ def assert_at_the_maximum(fit, loglik, free=slice(None)):
     assert_allclose(np.diag(np.linalg.inv(hessian)), 1, rtol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_steps(steps_compiled):
     sizes = []
     for slopes in (8, 16):
@@ -62,6 +63,7 @@ def test_steps(steps_compiled):
     assert sizes[0] == sizes[1]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("key", ["scale", pytest.param("aft", marks=pytest.mark.exhaustive)])
 def test_a_threshold(key, steps_compiled):
     sizes = []
@@ -111,6 +113,7 @@ def own_model(names):
     return type("Own", (jc.Model,), {"__annotations__": declared, "at": at})
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("counts", [(7,), pytest.param((7, 28), marks=pytest.mark.exhaustive)])
 def test_a_users_model_compiles_in_proportion_to_its_own_code(counts, steps_compiled):
     per_slope = []

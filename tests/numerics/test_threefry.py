@@ -8,6 +8,7 @@ from jaxcensor.numerics.threefry import open_uniform, unrolled
 pytestmark = pytest.mark.usefixtures("x64")
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("make", [jax.random.key, jax.random.PRNGKey, lambda seed: jax.random.key(seed, impl="rbg")])
 def test_the_unrolled_generator_gives_jaxs_own_numbers(make):
     key = make(2**40 + 12345)

@@ -57,6 +57,7 @@ def test_steps_match_quadrature():
     np.testing.assert_allclose(jc.information(TRUTH, plan), want, rtol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_a_derivative_includes_the_jump_at_a_step(x64):
     """The information in b is the expected number of failures after the change."""
 
@@ -75,6 +76,7 @@ def test_compiled_code_does_not_grow_with_the_groups(x64):
     assert size(40) == size(2)
 
 
+@pytest.mark.exhaustive
 def test_a_fit_keeps_its_digits_far_from_the_baseline():
     lives = np.random.default_rng(0).weibull(2.0, (3, 12))
     lives *= np.exp(-0.25 * np.arange(3))[:, None] / lives.mean(axis=1, keepdims=True)

@@ -76,6 +76,7 @@ def test_tests_that_stop_by_the_clock():
     np.testing.assert_allclose(jc.information(WEIBULL, jc.ProgressiveTypeI(400, [10, 25], [100])), want, rtol=1e-9)
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     "scheme", [jc.Progressive("4,0*5,3,0*4,6"), jc.ProgressiveInterval(4000, [0.3, 0.7, 1.1], [0.2, 0.5, 1])]
 )
@@ -99,6 +100,7 @@ def test_fixed_parameters_and_thresholds_are_left_out():
     np.testing.assert_allclose(jc.information(jc.ShiftedExponential(loc=5.0, scale=2.0), scheme), [[3.0]])
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("build", [lambda t: jc.ProgressiveInterval(50, [5.0, t], [0.2, 1]), lambda t: jc.TypeII(9, 4)])
 def test_it_is_differentiable(build, x64):
     def size(x):

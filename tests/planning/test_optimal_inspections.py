@@ -37,6 +37,7 @@ def quantile_variance(v, p, log=False):
     return slope @ v @ slope
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     ("criterion", "by_hand"),
     [
@@ -60,6 +61,7 @@ def test_no_other_times_are_better(criterion, by_hand):
     assert best < min(by_hand(covariance(times, fractions)) for times in rivals)
 
 
+@pytest.mark.exhaustive
 def test_equal_spacing_and_efficiency():
     steps, fractions = np.arange(1, 5), [0, 0, 0, 1]
     best = optimize.minimize_scalar(lambda x: np.log(np.linalg.det(covariance(x * steps, fractions))), bounds=(1, 25))
@@ -77,6 +79,7 @@ def test_a_duration_holds_the_last_inspection():
     assert plan.scheme.times[-1] <= 15
 
 
+@pytest.mark.exhaustive
 def test_the_expected_duration_is_the_real_one_and_can_be_limited():
     plan = jc.optimal_inspections(WEIBULL, 12, [0.3, 0.7, 1], expected_duration=25)
     durations, failures, _ = simulated_tests(plan.scheme)
@@ -86,6 +89,7 @@ def test_the_expected_duration_is_the_real_one_and_can_be_limited():
     assert plan.summary()[["failed", "removed"]].sum().sum() == pytest.approx(12)
 
 
+@pytest.mark.exhaustive
 def test_the_best_fractions_withdraw_what_was_asked():
     plan = jc.optimal_inspections(WEIBULL, 100, inspections=3, withdraw=0.4)
 
@@ -115,6 +119,7 @@ def test_the_promise_holds_in_a_simulation():
     np.testing.assert_allclose(rmse, list(plan.se.values()), rtol=0.05)
 
 
+@pytest.mark.exhaustive
 def test_a_criterion_is_averaged_over_an_uncertain_guess():
     def mean_variance(t, scales):
         return np.mean(scales**4 * np.expm1(t / scales) / t**2) / 100
@@ -148,7 +153,11 @@ def test_a_criterion_is_averaged_over_an_uncertain_guess():
             ),
             "improper",
         ),
-        (lambda: jc.optimal_inspections(WEIBULL, 50, inspections=2, withdraw=0.9995), "no plan was found"),
+        pytest.param(
+            lambda: jc.optimal_inspections(WEIBULL, 50, inspections=2, withdraw=0.9995),
+            "no plan was found",
+            marks=pytest.mark.exhaustive,
+        ),
     ],
 )
 def test_no_plan_comes_of_bad_input(call, cause):

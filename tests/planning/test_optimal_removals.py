@@ -34,6 +34,7 @@ def test_removals_match_enumeration_under_a_limit():
     assert larger.failures == round(0.4 * larger.scheme.units)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("family", "n", "m"),
     [
@@ -74,6 +75,7 @@ def evaluations(monkeypatch):
     return counts
 
 
+@pytest.mark.exhaustive
 def test_a_large_search_evaluates_few_schemes_exactly(evaluations):
     plan = jc.optimal_removals(WEIBULL, 800, 200, seed=0)
     assert plan.scheme == jc.Progressive([0] * 56 + [600] + [0] * 143)  # as the search with no screen finds
@@ -81,6 +83,7 @@ def test_a_large_search_evaluates_few_schemes_exactly(evaluations):
     assert evaluations["screened"] <= 100_000
 
 
+@pytest.mark.exhaustive
 def test_a_search_that_spends_its_budget_keeps_to_the_limit(evaluations, monkeypatch):
     monkeypatch.setattr(removal_search, "_BUDGET", 1e8)
     plan = jc.optimal_removals(WEIBULL, 800, 200, expected_duration=15, seed=0)
@@ -89,6 +92,7 @@ def test_a_search_that_spends_its_budget_keeps_to_the_limit(evaluations, monkeyp
     assert plan.efficiency > 1
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("dist", "criterion", "limit"),
     [(WEIBULL, "A", 8.0), pytest.param(jc.Lomax(shape=0.4, scale=1.0), "D", 40.0, marks=pytest.mark.exhaustive)],

@@ -91,6 +91,7 @@ def test_a_threshold_is_profiled_out_below_its_bound(ax):
     assert_at_level(fit, np.array([highest(*point) for point in points]), 0.9)
 
 
+@pytest.mark.exhaustive
 def test_a_likelihood_that_rises_beside_the_bound_is_warned_of(ax):
     fit = jc.fit(jc.ShiftedWeibull, jc.Sample.complete(LIVES[2::4]))
     with pytest.warns(jc.FitWarning, match="higher in part of this picture"):

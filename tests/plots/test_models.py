@@ -123,6 +123,7 @@ def test_what_cannot_take_a_model_says_why(fit, ax):
             draw(result, ax=ax, **options)
 
 
+@pytest.mark.exhaustive
 def test_the_report_of_a_model(fit, tmp_path):
     contents.write_fit(fit, tmp_path / "out.html", reading="", at=[USE])
     page = Page(tmp_path / "out.html")

@@ -29,6 +29,7 @@ def test_a_censored_sample_ends_on_the_diagonal_and_the_rest_is_shaded(fit, ax):
     assert "to the last failure" in ax.get_ylabel()
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(("sample", "reach"), [(SAMPLE, REACH), (jc.Sample.complete(TIED), 1.0)])
 def test_the_weibull_transform_is_an_incomplete_gamma_function(sample, reach, ax):
     fit = jc.fit(jc.Weibull, sample)

@@ -182,6 +182,7 @@ SCHEMES = [
 ]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("scheme", [SCHEMES[0], *(pytest.param(x, marks=pytest.mark.exhaustive) for x in SCHEMES[1:])])
 def test_a_study_fits_the_samples_that_the_scheme_draws(scheme):
     truth = TWO_EXPONENTIALS(20.0, 30.0)

@@ -78,6 +78,7 @@ def mixed_loglik(lives, end):
     return loglik
 
 
+@pytest.mark.exhaustive
 def test_like_components_come_in_order_from_any_start():
     fit = jc.fit(MIXED, stopped(LIVES, 90))
     assert_is_the_maximum(fit, mixed_loglik(LIVES, 90))

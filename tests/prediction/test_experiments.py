@@ -81,6 +81,7 @@ def test_units_of_a_progressive_test(target, stage, order):
     assert_foreseen(target, [jc.Sample.progressive(row, REMOVED) for row in times], withdrawn[stage - 1][:, order - 1])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("stage", [2, pytest.param(3, marks=pytest.mark.exhaustive)])
 def test_units_withdrawn_at_an_inspection(stage):
     random, samples, actual = np.random.default_rng(2), [], []

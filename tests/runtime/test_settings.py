@@ -61,6 +61,7 @@ def test_a_seeds_key_is_jaxs_own(seed):
     assert_array_equal(jax.random.key_data(seed_key(seed, 3, 2**32 - 2)), jax.random.key_data(theirs))
 
 
+@pytest.mark.exhaustive
 def test_every_thread_keeps_to_the_default_device():
     code = """
 import jax, jaxcensor as jc

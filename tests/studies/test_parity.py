@@ -125,6 +125,7 @@ def compare_posteriors(
 # Estimators and their intervals
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     "method",
     ["mle", "mps", "wls", *(pytest.param(k, marks=exhaustive) for k in ("em", "ls", "ls-hazard", "wls-hazard"))],
@@ -138,6 +139,7 @@ def test_em_on_inspections():
     compare_fits(EXPONENTIAL, INSPECTIONS, ["scale"], "em")
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(("interval", "share"), [("wald", 0), ("profile", 0), ("bootstrap", 0.08)])
 def test_each_interval(interval, share):
     compare_fits(WEIBULL, SCHEME, ["shape", reliability], interval=interval, share=share, reps=2)
@@ -203,6 +205,7 @@ def test_a_quantity_that_seems_positive_at_the_truth_alone(interval, share):
     compare_fits(truth, SCHEME, [earliest], interval=interval, share=share, level=0.8, reps=9)
 
 
+@pytest.mark.exhaustive
 def test_the_profile_of_a_probability_that_rounds_to_1():
     def failed(dist):
         return 1 - dist.sf(20.0)
@@ -332,15 +335,18 @@ def test_an_improper_posterior():
     compare_posteriors(EXPONENTIAL, jc.TypeI(4, 1.0), ["scale"], prior, [jc.AbsoluteError()], **options)
 
 
+@pytest.mark.exhaustive
 def test_an_improper_posterior_with_no_peak():
     options = {"verdicts": "converged undefined", "reps": 8}
     compare_posteriors(EXPONENTIAL, jc.TypeI(4, 1.5), ["scale"], {"scale": FLAT}, [jc.AbsoluteError()], **options)
 
 
+@pytest.mark.exhaustive
 def test_a_posterior_with_two_modes():
     compare_posteriors(Squared(1.0), SCHEME, ["root"], {"root": nd.Normal(-0.2, 1.0)}, reps=2)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("method", "draws"), [("gibbs", 10_000), pytest.param("nuts", 3000, marks=exhaustive)])
 def test_chains(method, draws):
     options = {"method": method, "chains": 4, "draws": draws, "warmup": 500, "share": BY_CHAINS, "reps": 2}
@@ -386,6 +392,7 @@ def test_plug_in_predictions(truth):
     assert_agree(study, single)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "prior",
     [

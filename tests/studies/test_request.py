@@ -90,6 +90,7 @@ def test_a_request_past_the_memory_is_refused_at_once():
         jc.simulate([EXPONENTIAL] * 400, SCHEME, reps=4 * 10**9)
 
 
+@pytest.mark.exhaustive
 def test_times_that_no_fit_can_take_are_named():
     tiny, scheme = jc.Weibull(1.5, 1e-100), jc.TypeII(20, 15)
     with pytest.raises(jc.DataError, match=r"e-10\d are too extreme for float64\. Use another time unit"):

@@ -27,6 +27,7 @@ def assert_matches_single_fits(truth, scheme, reps, checked, **options):
     return table
 
 
+@pytest.mark.exhaustive_after(1)
 @each([*CASES, CHEN], usually="ShiftedExponential WeibullPH BurrXII GompertzMakeham Chen")
 def test_every_family(case):
     table = assert_matches_single_fits(case.dist, jc.Progressive("1*8,0*52"), 64, lambda _: range(8))
@@ -81,6 +82,7 @@ def test_every_measure_matches_the_exact_law():
     assert summary["bias"][0] / 3 != pytest.approx(summary["bias"][2] / 0.5), "cells must not share their draws"
 
 
+@pytest.mark.exhaustive
 def test_failures_are_counted_by_cause():
     """One inspection identifies no Weibull, and gives an exponential estimate unless none or all have failed."""
     reps, p = 5000, -np.expm1(-1)
@@ -98,6 +100,7 @@ def test_failures_are_counted_by_cause():
     assert table["estimate"].mean() == pytest.approx(exponential["mean"], rel=1e-12)
 
 
+@pytest.mark.exhaustive
 def test_a_threshold_on_its_bound_has_an_estimate_and_no_coverage():
     loc = jc.simulate(jc.ShiftedExponential(2.0, 5.0), jc.Complete(40), reps=20_000).summary().iloc[1]
     assert loc["bias"] == pytest.approx(2 / 40, abs=4 * loc["bias_se"])
@@ -123,6 +126,7 @@ def test_cells_of_a_similar_size_share_one_compilation(compilations):
     assert [name for name in compilations if name != "_value"] == ["draw_and_fit"]  # the other is the truth's cdf
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("method", ["mle", "wls", pytest.param("mps", marks=pytest.mark.exhaustive)])
 def test_sharing_a_compilation_changes_no_answer(method):
     study = jc.simulate(WEIBULL, [jc.TypeII(200, m) for m in (5, 32, 33, 129, 160)], method, reps=3)

@@ -28,6 +28,7 @@ def test_the_measures_of_a_plug_in_prediction_are_the_exact_ones():
     np.testing.assert_array_less(abs(pairs["closeness"] - nearer), 4 * pairs["closeness_se"])
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     ("scheme", "target"),
     [

@@ -27,6 +27,7 @@ def fit(tmp_path, capsys):
     return run
 
 
+@pytest.mark.exhaustive
 def test_bayes_methods_by_their_flags(fit):
     lindley = jc.posterior(jc.Exponential, SAMPLE, {"scale": nd.InverseGamma(3.0, 4.0)}, "lindley")
     found = fit(*PRIOR, "--method", "lindley", "--loss", "balanced-linex(0.3, 1)", "--json")
@@ -84,6 +85,7 @@ scheme = { kind = "hybrid", removed = "0*9,5", not_before = 4 }
 """
 
 
+@pytest.mark.exhaustive
 def test_a_study_file_and_its_tables(tmp_path, capsys):
     (tmp_path / "study.toml").write_text(STUDY)
     flags = (

@@ -47,6 +47,7 @@ def randomly_censored(seed):
     return Sample.right_censored(np.minimum(life, left), life <= left)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("draw", "trials"), [(progressive, 1200), pytest.param(randomly_censored, 400, marks=pytest.mark.exhaustive)]
 )
@@ -82,6 +83,7 @@ def test_what_cannot_be_checked_is_refused():
         jc.goodness_of_fit(jc.fit(jc.Exponential, Sample.intervals([0, 1, 2], [2, 3, INF])))
 
 
+@pytest.mark.exhaustive
 def test_with_late_entry_the_fit_is_conditional_on_the_earliest():
     """An exponential has no memory, so these statistics are those of the same lives from time 0."""
     lives = stats.weibull_min(2.0).ppf(np.arange(1, 31) / 31)

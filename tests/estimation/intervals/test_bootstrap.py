@@ -21,6 +21,7 @@ def test_the_bootstrap_of_the_exponential_is_the_exact_interval():
     assert fit.interval("scale", 0.9, "bootstrap", reps=100_000, seed=1) != ends
 
 
+@pytest.mark.exhaustive
 def test_the_bootstrap_covers_exactly_for_the_weibull_scale():
     """Its studentised logarithm is a pivot, so with only five failures 90% intervals still miss 5% on each side."""
     truth, scheme, trials = jc.Weibull(1.5, 20.0), jc.Progressive("4,0,0,0,6"), 400
@@ -37,6 +38,7 @@ def test_the_bootstrap_gives_a_threshold_its_exact_interval(quantity):
     assert_allclose(fit.interval(quantity, 0.9, "bootstrap", reps=50_000), expected, atol=0.03)
 
 
+@pytest.mark.exhaustive
 def test_the_bootstrap_of_a_positive_threshold_is_the_same_on_the_log_scale():
     """The logarithm of a Pareto life is a shifted exponential, and both take the same random numbers."""
     lives = jc.Sample.progressive(np.exp(SAMPLE.times), SAMPLE.removed)
@@ -44,6 +46,7 @@ def test_the_bootstrap_of_a_positive_threshold_is_the_same_on_the_log_scale():
     assert_allclose(np.log(ends), jc.fit(jc.ShiftedExponential, SAMPLE).interval("loc", 0.9, "bootstrap", reps=999))
 
 
+@pytest.mark.exhaustive
 def test_refits_with_no_estimate_are_reported():
     fit = jc.fit(jc.Exponential, Sample.inspected([1], [1], [4]))
     with pytest.warns(jc.FitWarning, match=r"left out: 3,[23]\d\d no_maximum"):  # 0.8^5 + 0.2^5 of 10,000

@@ -59,6 +59,7 @@ def test_a_profile_needs_a_likelihood():
         jc.fit(jc.Exponential, SAMPLE, "ls").interval("scale", method="profile")
 
 
+@pytest.mark.exhaustive
 def test_a_profile_does_not_jump_into_a_thresholds_spike():
     times = [
         103.02,

@@ -26,6 +26,7 @@ def test_one_em_step_is_the_mean_of_the_expected_lives(x64):
     assert np.exp(step[0]) == pytest.approx(np.average(lives, weights=FIELD["count"]), rel=1e-8)
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("case", [oracles.CASES[2], oracles.CHEN], ids=["Weibull", "Chen"])
 def test_em_alone_never_falls_and_ends_at_the_maximum(case, x64):
     rows = {**FIELD, "entry": [0, 0.5, 0, 1, 0, 2]}
@@ -47,6 +48,7 @@ def test_em_alone_never_falls_and_ends_at_the_maximum(case, x64):
     assert loglik(accelerated) == pytest.approx(height, abs=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_em_with_a_threshold_between_inspections():
     rows = {"lower": [2, 3, 4, 5], "upper": [3, 4, 5, np.inf], "count": [8, 20, 10, 6]}
     best, _ = oracles.maximise(lambda v: oracles.loglik(stats.expon(v[1], v[0]), **rows), [1.0, 2.4])

@@ -35,6 +35,7 @@ def test_close_times_are_not_tied_by_a_large_offset():
     assert far.params["scale"] == pytest.approx(near.params["scale"], rel=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_spacings_give_a_shifted_weibull_that_has_no_mle():
     times = jc.datasets.load("nigm").times
     best, _ = oracles.maximise(

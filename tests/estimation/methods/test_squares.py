@@ -23,6 +23,7 @@ def sum_of_squares(law, method, gamma, unseen):
     return terms.sum() + unseen * terms[-1]
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("method", SQUARES)
 @pytest.mark.xdist_group("squares")
 def test_least_squares_with_the_tail_term(method):

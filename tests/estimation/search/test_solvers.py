@@ -16,6 +16,7 @@ with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
     import jaxopt
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     "solver",
     [optax.lbfgs(), optax.adam(0.05), jaxopt.BFGS, jaxopt.LBFGSB(fun=jnp.sum, tol=1e-6)],
@@ -49,6 +50,7 @@ def test_what_is_no_solver_is_refused(solver):
         jc.fit(jc.Weibull, SAMPLE, solver=solver)
 
 
+@pytest.mark.exhaustive
 def test_what_newton_leaves_is_retried_with_lbfgs(monkeypatch):
     """A false curvature, far too large, stalls Newton's method everywhere but beside the maximum."""
     best = 8 / (TIMES @ (REMOVED + 1))

@@ -118,6 +118,7 @@ def test_mean_is_the_area_under_the_survival_curve(case):
     assert case.dist.mean() == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.exhaustive_after(12)
 @every_family
 def test_derivatives_under_jit_and_vmap_match_mpmath(case):
     """First derivatives in reverse mode, and second ones forward over reverse, in the time and every parameter."""
@@ -156,6 +157,7 @@ def test_derivatives_under_jit_and_vmap_match_mpmath(case):
                     assert (abs(got * point[i] * point[j] - curve) <= 1e-9 * (size + abs(curve))).all()
 
 
+@pytest.mark.exhaustive_after(11)
 @every_family
 def test_quantile_derivatives_obey_the_implicit_function_theorem(case):
     """H(quantile) is constant, so all its derivatives in the parameters vanish, while those of H do not."""

@@ -12,6 +12,7 @@ from tests.textbook import LEVELS, WHOLE_LINE, retyped, typed
 TWO = {"a": jc.Positive, "b": jc.Positive}
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     ("form", "built_in"),
     [
@@ -27,16 +28,19 @@ def test_shapes_from_the_flattest_to_the_sharpest(form, built_in):
     assert_allclose(dist.ppf(0.6), built_in.ppf(0.6), rtol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_a_density_that_is_infinite_at_both_ends():
     dist, times = retyped(jc.Beta, "pdf")(0.1, 0.2), np.array([1e-200, 1e-9, 0.5, 1 - 1e-9, 1 - 1e-15])
     assert_allclose(dist.cumhazard(times), jc.Beta(0.1, 0.2).cumhazard(times), rtol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_a_narrow_density_far_out_on_the_whole_line():
     dist, times = retyped(jc.Normal, "pdf")(1e5, 2.0), 1e5 + 2 * np.array([-20.0, -3.0, 0.1, 6.0])
     assert_allclose(dist.cumhazard(times), jc.Normal(1e5, 2.0).cumhazard(times), rtol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_a_second_hump():
     def pdf(m, t, a, b):
         return 0.95 * 3 / a * (t / a) ** 2 * m.exp(-((t / a) ** 3)) + 0.05 * 20 / b * (t / b) ** 19 * m.exp(
@@ -48,6 +52,7 @@ def test_a_second_hump():
     assert_allclose(typed("pdf", pdf, TWO)(10.0, 1000.0).sf(times), sf, rtol=1e-9)
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     "hazard",
     [
@@ -62,6 +67,7 @@ def test_a_hazard_that_jumps(hazard):
     assert_allclose(typed("hazard", hazard, TWO)(0.2, 0.02).cumhazard(times), expected, rtol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_a_change_point_has_its_derivative_in_reverse_mode():
     family = typed("hazard", lambda m, t, a, b: m.where(t < b, a, 3 * a), TWO)
     with jax.enable_x64(True):
@@ -69,11 +75,13 @@ def test_a_change_point_has_its_derivative_in_reverse_mode():
     assert_allclose(slopes, [4 + 3 * 5, -2 * 0.2], rtol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_a_hazard_with_a_finite_integral_leaves_some_units_running():
     dist = typed("hazard", lambda m, t, a, b: a * m.exp(-b * t), TWO)(1.0, 2.0)
     assert_allclose([dist.sf(np.inf), dist.ppf(0.9), dist.mean()], [np.exp(-0.5), np.inf, np.inf])
 
 
+@pytest.mark.exhaustive
 def test_arrays_of_parameters():
     shapes, times = np.array([[0.7], [3.0]]), np.array([0.5, 2.0, 4.0])
     assert_allclose(retyped(jc.Weibull, "pdf")(shapes, 2.0).sf(times), jc.Weibull(shapes, 2.0).sf(times), rtol=1e-10)

@@ -14,6 +14,7 @@ from tests.textbook import PRINTED, typed
 MIXTURE = next(case for case in PRINTED if case.name == "Mixture").dist
 
 
+@pytest.mark.exhaustive_after(2)
 @pytest.mark.parametrize(
     ("dist", "law"),
     [
@@ -60,6 +61,7 @@ def test_mean_residual_life_at_every_age():
     assert_allclose(jc.Kumaraswamy(1.0, 3.0).mean_residual_life([0.6, 1.0, 2.0]), [0.1, 0.0, 0.0], rtol=1e-10)
 
 
+@pytest.mark.exhaustive
 def test_two_humps():
     assert MIXTURE.moment(2) == pytest.approx((0.95 * 1e2 + 0.05 * 1e6) * special.gamma(5 / 3), rel=1e-10)
 
@@ -71,6 +73,7 @@ def test_two_humps():
     assert MIXTURE.entropy() == pytest.approx(integrate.quad(integrand, 0, 4e3, points=[10, 30, 1e3])[0], rel=1e-8)
 
 
+@pytest.mark.exhaustive
 def test_derivatives_in_both_modes():
     def found(x):
         dist = jc.ShiftedWeibull(*x)
@@ -87,6 +90,7 @@ def test_derivatives_in_both_modes():
         assert_allclose(jax.jit(jax.jacfwd(found))(x), jax.jacrev(exact)(x), rtol=1e-8, atol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_each_has_an_interval_a_posterior_and_a_study():
     """Of an exponential, the entropy is 1 + log scale, and the standard deviation the scale."""
     sample = jc.Sample.complete([1.0, 2.0, 6.0])
@@ -110,6 +114,7 @@ def test_draws():
             dists.rvs(*arguments)
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("name", ["median", "var", "std", "entropy", "support"])
 def test_a_parameter_may_bear_the_name_of_a_method(name):
     family = typed("cumhazard", lambda m, t, a: t / a, {name: jc.Positive})

@@ -24,6 +24,7 @@ def _slope(function, x):
     return (function(x + step) - function(x)) / step
 
 
+@pytest.mark.exhaustive_after(8)
 @pytest.mark.parametrize("case", PRINTED, ids=lambda case: case.name)
 def test_both_tails_match_mpmath(case):
     dist = case.dist
@@ -36,6 +37,7 @@ def test_both_tails_match_mpmath(case):
     assert_allclose(dist.hazard(times), hazards, rtol=2e-11)
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("case", [case for case in PRINTED if case.name in WITH_HESSIANS], ids=lambda case: case.name)
 def test_hessians_match_mpmath(case):
     family, t = type(case.dist), float(case.dist.ppf(0.7))
@@ -109,6 +111,7 @@ def test_a_sum_that_cancels_says_so():
         erlang.cdf([1.0, 1e-14])
 
 
+@pytest.mark.exhaustive
 def test_a_function_that_is_not_known_loses_the_far_tail_and_says_so():
     family = typed("cdf", lambda m, t, a: jnp.sinh(m.arctan(t / a)) / jnp.sinh(m.pi / 2), POSITIVE)
     dist = family(1.0)
@@ -120,6 +123,7 @@ def test_a_function_that_is_not_known_loses_the_far_tail_and_says_so():
         jc.fit(family, jc.Sample.right_censored([0.2, 0.5, 1.0, 3.0, 1e12], [1, 1, 1, 1, 0]))
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(
     ("form", "formula"),
     [

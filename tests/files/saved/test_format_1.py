@@ -72,7 +72,8 @@ def test_chains_with_their_diagnostics():
     post = jc.load(FOLDER / "chains.json")
     assert (post.method, post.converged, post.prior) == ("gibbs", False, "scale ~ InverseGamma(2, 1)")
     assert post.message.startswith("The chains cannot be trusted: R-hat is 1.071 for scale")
-    row = post.summary().loc["scale", ["mean", "median", "r_hat", "ess", "divergences"]]
+    with pytest.warns(jc.FitWarning, match="rests on a tail that the draws hardly reach"):
+        row = post.summary().loc["scale", ["mean", "median", "r_hat", "ess", "divergences"]]
     assert row.tolist() == pytest.approx([2.780648845, 2.447230816, 1.070610414, 19.786211666, 0])
 
 

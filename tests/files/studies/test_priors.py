@@ -6,6 +6,7 @@ from scipy import stats
 from jaxcensor.files.studies.priors import parse_prior
 
 
+@pytest.mark.exhaustive_after(4)
 @pytest.mark.parametrize(
     ("term", "law"),
     [

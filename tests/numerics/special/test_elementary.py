@@ -21,6 +21,7 @@ def test_the_polynomial_log_is_good_to_two_roundings():
     assert_array_equal(special.log(np.array([0.0, 1.0, np.inf, -1.0, np.nan])), [-np.inf, 0, np.inf, np.nan, np.nan])
 
 
+@pytest.mark.exhaustive_after(2)
 @pytest.mark.parametrize(
     ("name", "exact", "points"),
     [

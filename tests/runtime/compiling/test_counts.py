@@ -8,6 +8,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 CAPS = {
     "fit = jc.fit(jc.Weibull, sample); fit.summary()": (1, 1),
     "fit.dist.sf(2.0)": (1, 0),
@@ -68,6 +70,7 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.exhaustive
 def test_no_public_call_compiles_more_than_its_cap():
     run = subprocess.run([sys.executable, "-c", SESSION, *CAPS], capture_output=True, text=True, check=True)
     found = json.loads(run.stdout)

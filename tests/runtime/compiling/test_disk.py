@@ -40,6 +40,7 @@ def session(folder, power):
     return traces, compilations
 
 
+@pytest.mark.exhaustive
 def test_processes_share_it_and_a_changed_family_is_not_served_the_old_code(tmp_path):
     with ThreadPoolExecutor(2) as pool:
         assert max(traces for traces, _ in pool.map(session, [tmp_path] * 2, [1, 1])) == 1

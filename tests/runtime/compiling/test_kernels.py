@@ -132,6 +132,7 @@ def test_a_family_may_read_a_value_that_is_being_differentiated():
     assert slope == pytest.approx(0.5 * 9 * np.log(3))
 
 
+@pytest.mark.exhaustive
 def test_a_callback_keeps_every_digit():
     @jax.custom_jvp
     def expm1(x):

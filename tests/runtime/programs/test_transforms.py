@@ -24,6 +24,7 @@ FUNCTIONS = {
 }
 
 
+@pytest.mark.exhaustive_after(2)
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_second_order_is_forward_mode_twice(name):
     def function(u):

@@ -106,6 +106,7 @@ def assert_alike(scheme, ours, experiment):
     assert stats.ks_2samp(np.array(ours)[:, :compared], theirs[:, :compared], method="asymp").pvalue.min() > 5e-4
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize(("scheme", "experiment"), EXPERIMENTS, ids=NAMES)
 def test_draws_under_vmap(scheme, experiment):
     sample = draws(scheme)
@@ -114,6 +115,7 @@ def test_draws_under_vmap(scheme, experiment):
     assert eval(repr(scheme), {name: getattr(jc, name) for name in NAMES}) == scheme
 
 
+@pytest.mark.exhaustive_after(2)
 @pytest.mark.parametrize(("scheme", "experiment"), EXPERIMENTS[:7], ids=NAMES[:7])
 def test_censoring_a_complete_data_set(scheme, experiment):
     rng, ours = np.random.default_rng(0), []
@@ -136,6 +138,7 @@ def test_censoring_by_inspections_and_by_records():
     assert jc.Records(3, k=2).censor([4, 2, 1, 3, 9, 8]).sample.times.tolist() == [2, 3, 4]
 
 
+@pytest.mark.exhaustive_after(2)
 @pytest.mark.parametrize("scheme", [scheme for scheme, _ in EXPERIMENTS[1:5]], ids=NAMES[1:5])
 def test_a_study_fits_what_draw_gives(scheme):
     """With its shape fixed, the Weibull's estimate is a power mean of the times on test."""

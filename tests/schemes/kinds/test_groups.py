@@ -64,6 +64,7 @@ def test_two_covariates_step_at_times_of_their_own():
         jc.Steps([1, 2, 3], [2, 1])
 
 
+@pytest.mark.exhaustive
 def test_a_study_of_groups_is_stored_and_drawn_again(tmp_path):
     """Each estimate is its scale times Gamma(m)/m."""
     ratio = {"ratio": lambda m: jnp.log(m.new / m.old)}
@@ -80,6 +81,7 @@ def test_a_study_of_groups_is_stored_and_drawn_again(tmp_path):
         jc.simulate(TwoLines(3.0, 6.0), other, quantities=ratio, reps=100, store=tmp_path)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "plan",
     [
@@ -117,6 +119,7 @@ def test_joint_censoring_removes_from_the_pool():
         jc.Joint([4, 3], [2, 0, 1], {"line": [0, 1]})
 
 
+@pytest.mark.exhaustive
 def test_each_group_is_bootstrapped_under_its_own_scheme():
     """2 m estimate/scale is chi-squared, so the bootstrap-t is exact."""
     fit = jc.fit(TwoLines, SAMPLE)
@@ -124,6 +127,7 @@ def test_each_group_is_bootstrapped_under_its_own_scheme():
     assert_allclose(fit.interval("old", 0.9, "bootstrap", reps=20_000), wanted, rtol=0.04)
 
 
+@pytest.mark.exhaustive
 def test_a_posterior_and_its_predictions():
     priors = {"old": nd.InverseGamma(3.0, 8.0), "new": nd.InverseGamma(4.0, 20.0)}
     post = jc.posterior(TwoLines, SAMPLE, priors, "quadrature")

@@ -36,6 +36,7 @@ def figures(sample):
     return sample.failures, duration, (sample.times * sample.count).sum(axis=-1)
 
 
+@pytest.mark.exhaustive_after(1)
 @each_rule
 def test_draws_and_replays_follow_the_formula(rule):
     random, scheme = np.random.default_rng(0), jc.Hybrid(REMOVED, **rule)
@@ -48,6 +49,7 @@ def test_draws_and_replays_follow_the_formula(rule):
             assert stats.ks_2samp(np.round(found, 6), wanted.round(6), method="asymp").pvalue > 1e-3
 
 
+@pytest.mark.exhaustive_after(1)
 @each_rule
 @pytest.mark.usefixtures("x64")
 def test_a_study_sees_the_samples_that_draw_gives(rule):
@@ -59,6 +61,7 @@ def test_a_study_sees_the_samples_that_draw_gives(rule):
     assert_allclose(*both(keys), rtol=1e-11)
 
 
+@pytest.mark.exhaustive
 def test_it_gives_the_draws_of_the_schemes_that_it_covers():
     key = jax.random.key(3)
     pairs = [

@@ -16,6 +16,7 @@ from jaxcensor.schemes.queries import simulator_of
 TRUTH, OTHER = jc.Weibull(1.5, 20.0), jc.Weibull(0.9, 13.0)
 
 
+@pytest.mark.exhaustive_after(2)
 @pytest.mark.parametrize(
     "scheme",
     [
@@ -60,6 +61,7 @@ def test_a_kink_gets_no_table():
         assert inverse_table(formulas_of(Stepped(0.5))) is None
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("removed", ["0*9,5", "2,0,0,2,0,0,1,0,1,3", "1*10"])
 def test_a_sum_of_densities_gives_the_single_fit(removed):
     study = jc.simulate(jc.LogNormal(2.0, 1.0), jc.Progressive(removed), reps=3, interval="wald")

@@ -86,6 +86,7 @@ def compare(method, single, rtol, **options):
     return study
 
 
+@pytest.mark.exhaustive
 def test_a_loss_of_ones_own_and_balanced_forms(tmp_path):
     losses = [
         precautionary,
@@ -120,6 +121,7 @@ def test_a_replication_gets_what_a_single_posterior_does(method, likelihood, rto
     )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("law", [nd.InverseGamma, pytest.param(nd.Gamma, marks=pytest.mark.exhaustive)])
 def test_e_bayes_in_a_study(law):
     prior, hyperpriors = lambda b: {"scale": law(2.0, b)}, {"b": nd.Uniform(0.2, 1.0)}

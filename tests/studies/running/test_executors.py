@@ -43,6 +43,7 @@ def isolation():
     return command
 
 
+@pytest.mark.exhaustive
 def test_a_dask_cluster_agrees_and_survives_a_killed_worker(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text('reps = 100\ntruth = {family = "exponential", scale = 3}\nscheme = {kind = "complete", n = 9}')
@@ -75,6 +76,7 @@ print(jc.simulate(jc.Exponential(3.0), jc.TypeII(15, 10), reps=70_000).summary()
 """
 
 
+@pytest.mark.exhaustive
 def test_blocks_spread_over_the_devices():
     mse, used = output(sys.executable, "-c", DEVICES, JAX_NUM_CPU_DEVICES="3").split()
     assert int(used) == 3
@@ -89,6 +91,7 @@ def own(sample):
     return jc.fit(jc.Exponential, sample)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("options", "kernels"),
     [

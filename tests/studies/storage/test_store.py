@@ -92,6 +92,7 @@ def test_an_unfinished_study_opens_with_a_warning(tmp_path):
         assert jc.Study.open(tmp_path).summary()["used"][0] == 32_768
 
 
+@pytest.mark.exhaustive_after(1)
 @pytest.mark.parametrize("damage", ["cut", "flipped", "swapped"])
 def test_a_damaged_block_is_found_and_recomputed(tmp_path, damage):
     run(store=tmp_path)
