@@ -3,16 +3,21 @@ BIN := .venv/bin
 IN_PARALLEL := -n auto --maxprocesses 4 --dist loadgroup
 QUICK := $(IN_PARALLEL) --quick-compile -m "not exhaustive"
 
-.PHONY: demo test test-all test-share test-versions test-lowest test-newest test-install docs benchmark
+.PHONY: demo test lint test-quick test-all test-share test-versions test-lowest test-newest test-install docs benchmark
 
 demo: .venv/.installed
 	$(BIN)/python examples/demo.py
 
 test: .venv/.installed-dev
+	$(MAKE) --jobs 2 --no-print-directory lint test-quick
+
+lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+test-quick: .venv/.installed-dev
 	$(BIN)/pytest $(QUICK)
 
 test-all: test

@@ -42,6 +42,7 @@ CALLS = {
     "rvs": lambda: TRUTH.rvs(jax.random.key(0), (10**6, 10**6)),
     "bootstrap": lambda: jc.fit(jc.Exponential, SAMPLE).interval("scale", method="bootstrap", reps=4 * 10**9),
     "goodness of fit": lambda: jc.goodness_of_fit(jc.fit(jc.Exponential, SAMPLE), reps=4 * 10**9),
+    "a ranking's tests": lambda: jc.rank(SAMPLE, goodness=True, reps=4 * 10**9),
     "calibrated count": lambda: jc.predict(jc.fit(jc.Exponential, SAMPLE), jc.Count(1, shipments={0: 5})).interval(
         method="calibrated", reps=4 * 10**9
     ),
@@ -90,6 +91,17 @@ def test_a_sample_that_is_too_large(scheme, use):
 @pytest.mark.parametrize("call", CALLS)
 def test_a_request_that_is_too_large(call):
     assert_refused_early(CALLS[call])
+
+
+@pytest.mark.parametrize("call", [jc.information, jc.compare_plans])
+def test_the_information_of_too_many_failures(call):
+    with pytest.raises(jc.DataError, match="at most 1,000,000 failures in order, not 2,000,000"):
+        call(TRUTH, jc.Complete(2 * 10**6))
+
+
+def test_a_plan_with_few_failures_among_very_many_units():
+    row = jc.compare_plans(TRUTH, jc.TypeII(HUGE, 3), []).iloc[0]
+    assert row["duration"] == pytest.approx(3 * 2.0 / HUGE, rel=0.02)
 
 
 def test_a_study_file_with_too_many_units(tmp_path, capsys):

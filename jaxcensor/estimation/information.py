@@ -50,6 +50,7 @@ Stages = Float[AnyArray, " stages"]
 _MOST_BLURRED = 1e-4  # the share of the information that may come from times too near the end of the support
 _LAST_CUMHAZARD = 60.0  # past which no unit is left
 _GRADED = np.concatenate([[0.0], np.geomspace(1e-16, 1 / 16, 32)[:-1], np.linspace(1 / 16, 1, 16)])  # edges of panels
+_MOST_FAILURES = 10**6  # of an ordered scheme, whose quadrature rule takes time as m to the power 1.5
 _NEGLIGIBLE = 1e-7  # the share of failures that may fall where float64 cannot evaluate the hazard
 
 
@@ -223,6 +224,11 @@ def formula_for(scheme: Scheme, least_failures: int = 0) -> tuple[Formula, tuple
         return _under_type_i, (np.float64(scheme.n), scheme.times, xp.append(scheme.removed, 0.0))
     if isinstance(scheme, OrderedScheme):
         rates = rates_of(scheme)
+        if len(rates) > _MOST_FAILURES:
+            raise DataError(
+                f"the expected information takes at most {_MOST_FAILURES:,} failures in order, not {len(rates):,}. "
+                "It grows nearly in proportion to the test, so take a smaller test of the same proportions."
+            )
         size = bucket(max(len(rates), least_failures), least=64)
         return _in_order, (xp.pad(1 / rates, (0, size - len(rates))),)
     raise DataError(

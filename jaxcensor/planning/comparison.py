@@ -32,12 +32,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BATCHES = 20  # of the replications, for the jackknife
+_MOST_UNITS_BY_FORMULA = 10_000  # whose cost grows with the units, and that of a simulation only with the failures
 _objective = compiled(DesignCriterion.objective)
 
 
 def _course(values: PlanningValues, scheme: Scheme, reps: int, seed: int) -> Course:
     is_progressive = isinstance(scheme, OrderedScheme) and censoring_of(scheme) is Censoring.PROGRESSIVE
-    if (is_progressive and not has_a_cure(family_of(values.dists))) or isinstance(scheme, ProgressiveInterval):
+    by_ranks = is_progressive and scheme.units <= _MOST_UNITS_BY_FORMULA and not has_a_cure(family_of(values.dists))
+    if by_ranks or isinstance(scheme, ProgressiveInterval):
         failures, duration = failures_and_duration(values, scheme)
         return Course(Mean(failures, 0.0), Mean(duration, 0.0))
     return simulated_course(take(values.dists, 0), scheme, seed_key(seed), reps)
@@ -123,8 +125,8 @@ def compare_plans(
         for label, scheme in _by_label(schemes, _label).items():
             _label(scheme)  # for its check
             check_scheme_support(scheme, type(dist))
-            failures, duration, caveat = _course(values, scheme, reps, seed)
             figures = zip(wanted, _criteria(values, scheme, ready, reps, seed) if ready else (), strict=True)
+            failures, duration, caveat = _course(values, scheme, reps, seed)
             rows[label] = {"units": int(scheme.units)}
             for name, (value, se) in [("failures", failures), ("duration", duration), *figures]:
                 rows[label] |= {name: value, f"{name}_se": se}

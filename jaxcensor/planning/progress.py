@@ -17,6 +17,7 @@ from jaxcensor.models.rows import distributions_at
 from jaxcensor.numerics.quadrature.adaptive import adapted_rule
 from jaxcensor.planning.values import PlanningValues
 from jaxcensor.runtime.batching import take
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.runtime.padding import bucket
 from jaxcensor.runtime.precision import float64
 from jaxcensor.schemes.kinds.groups import Groups
@@ -68,6 +69,7 @@ def _means_by_adapted_rule(dist: Family, n: int) -> Float[np.ndarray, " n"]:
 
 def order_statistic_means(values: PlanningValues, n: int) -> Float[np.ndarray, " n"]:
     """The mean of each order statistic of n lives, by the trapezoid rule in its log odds. A mean may be inf."""
+    require_room(32 * n * len(_LOG_ODDS), f"the mean times of failure of {n:,} units", "Plan for fewer units.")
     rank = np.arange(1.0, n + 1)[:, None]
     below, above = special.expit(_LOG_ODDS), special.expit(-_LOG_ODDS)
     cdf = np.where(_LOG_ODDS < 0, special.betaincinv(rank, n + 1 - rank, below), 1.0)

@@ -13,7 +13,7 @@ from jaxcensor.estimation.fit import quiet_fit
 from jaxcensor.estimation.methods.names import MLE
 from jaxcensor.estimation.problem import FitProblem
 from jaxcensor.estimation.result import Fit
-from jaxcensor.estimation.search.replications import checked_reps
+from jaxcensor.estimation.search.replications import checked_reps, require_room_for_refits
 from jaxcensor.families.catalogue.names import CATALOGUE, checked_family
 from jaxcensor.families.model import Model, causes_of, spec_of
 from jaxcensor.runtime.call import progress
@@ -137,6 +137,8 @@ def rank(
     if not chosen:
         raise DataError("there are no families to rank.")
     sample, reps, seed = checked_sample(sample, "rank"), checked_reps(reps), checks.seed(seed)
+    if goodness:
+        require_room_for_refits(reps, parameters=1)
 
     rows = {}
     with progress("rank", len(chosen), "family") as advance:

@@ -253,9 +253,14 @@ def needs_every_start(experiment: Experiment, reps: int | None, pilot: np.ndarra
     return any(dict(on_all_cores(changes, range(len(parts)))).values())
 
 
+def require_room_for_refits(reps: int, parameters: int) -> None:
+    """Refuse more refits than memory can hold."""
+    require_room(reps * (40 + 100 * parameters), f"{reps:,} refits", "Ask for fewer reps.")
+
+
 def fit_on_all_cores(experiment: Experiment, reps: int) -> SearchResult:
     """The best search for each of the first ``reps`` replications."""
-    require_room(reps * (40 + 100 * len(experiment.problem.free)), f"{reps:,} refits", "Ask for fewer reps.")
+    require_room_for_refits(reps, len(experiment.problem.free))
     size = experiment.block_size
 
     def block(first: int) -> SearchResult:
