@@ -9,6 +9,7 @@ from numpyro import distributions as nd
 
 from jaxcensor.arrays import AnyArray
 from jaxcensor.bayes.priors.laws import describe, is_improper, log_density
+from jaxcensor.bayes.priors.packing import PackedLaw
 from jaxcensor.bayes.priors.prior import Choose, Prior, PriorTrace
 from jaxcensor.bayes.priors.ranges import Range
 from jaxcensor.families.model import Model
@@ -16,29 +17,31 @@ from jaxcensor.runtime.precision import as_float64, traced
 
 
 class IndependentPrior(Prior):
-    laws: dict[str, nd.Distribution]
+    laws: dict[str, PackedLaw]
 
     @classmethod
     def of(cls, model: type[Model], laws: Mapping[str, nd.Distribution]) -> "IndependentPrior":
         proper = not any(map(is_improper, laws.values()))
-        return cls(model, tuple((name, ()) for name in laws), proper, jax.tree.map(as_float64, dict(laws)))
+        packed = {name: PackedLaw.of(law) for name, law in laws.items()}
+        return cls(model, tuple((name, ()) for name in laws), proper, jax.tree.map(as_float64, packed))
 
     def __str__(self) -> str:
-        return ", ".join(f"{name} ~ {describe(self.laws[name])}" for name in self.names)
+        return ", ".join(f"{name} ~ {describe(self.laws[name].unpacked())}" for name in self.names)
 
     def trace(self, choose: Choose) -> PriorTrace:
-        values = {name: choose(name, self.laws[name]) for name in self.names}
-        return PriorTrace(values, {name: log_density(self.laws[name], value) for name, value in values.items()})
+        laws = {name: self.laws[name].unpacked() for name in self.names}
+        values = {name: choose(name, law) for name, law in laws.items()}
+        return PriorTrace(values, {name: log_density(laws[name], value) for name, value in values.items()})
 
     def check_overlap(self, first_failure: float = np.inf) -> None:
         """No law depends on another's value, so nothing need be computed."""
         for name in self.names:
-            self._require_overlap(name, self.laws[name], first_failure)
+            self._require_overlap(name, self.laws[name].unpacked(), first_failure)
 
     def log_mass(self) -> AnyArray | float:
         if not self.proper:
             return np.nan
-        return sum(_log_share(name, law, *self.constraint(name).bounds) for name, law in self.laws.items())
+        return sum(_log_share(name, law.unpacked(), *self.constraint(name).bounds) for name, law in self.laws.items())
 
 
 def _log_share(name: str, law: nd.Distribution, low: float, high: float) -> AnyArray | float:

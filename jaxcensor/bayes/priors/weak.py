@@ -6,6 +6,7 @@ from numpyro import distributions as nd
 
 from jaxcensor.arrays import Scalar
 from jaxcensor.bayes.priors.laws import describe
+from jaxcensor.bayes.priors.packing import PackedLaw
 from jaxcensor.bayes.priors.prior import Choose, Prior, PriorTrace
 from jaxcensor.estimation.reparameterization import Reparameterization
 from jaxcensor.families.constraints import Constraint
@@ -29,7 +30,7 @@ class WeakPrior(Prior):
     rate time^shape, which has none.
     """
 
-    laws: dict[str, nd.Distribution]
+    laws: dict[str, PackedLaw]
     time: Scalar
     powers: tuple[tuple[str, _TimePower], ...] = static()  # of the parameters that have one
 
@@ -66,18 +67,19 @@ class WeakPrior(Prior):
             return nd.LogNormal(jnp.log(first), _WIDTH * jnp.log1p(empirical.spread / first))
 
         sites = tuple((name, ()) for name in sorted(free, key=lambda name: name in powers))
-        laws = {name: law(name) for name in free}
+        laws = {name: PackedLaw.of(law(name)) for name in free}
         return cls(model, sites, proper=True, laws=laws, time=time, powers=tuple(powers.items()))
 
     def __str__(self) -> str:
         factors = {name: f" {'/' if sign > 0 else '*'} {self.time:.6g}^{other}" for name, (other, sign) in self.powers}
-        return ", ".join(f"{name}{factors.get(name, '')} ~ {describe(self.laws[name])}" for name in self.names)
+        laws = {name: describe(self.laws[name].unpacked()) for name in self.names}
+        return ", ".join(f"{name}{factors.get(name, '')} ~ {law}" for name, law in laws.items())
 
     def trace(self, choose: Choose) -> PriorTrace:
         values: dict[str, Array] = {}
         log_densities, powers = {}, dict(self.powers)
         for name in self.names:
-            law = self.laws[name]
+            law = self.laws[name].unpacked()
             if name in powers:
                 other, sign = powers[name]
                 law = nd.LogNormal(law.loc + sign * values[other] * jnp.log(self.time), law.scale, validate_args=False)

@@ -55,7 +55,7 @@ def _law_content(name: str, law: nd.Distribution) -> Plain:
 def _prior_content(prior: Prior) -> Plain:
     if not isinstance(prior, IndependentPrior | WeakPrior):
         raise _unsaveable("the prior's NumPyro model")
-    laws = [_law_content(name, prior.laws[name]) for name in prior.names]
+    laws = [_law_content(name, prior.laws[name].unpacked()) for name in prior.names]
     if isinstance(prior, IndependentPrior):
         return {"laws": laws, "time": None, "powers": []}
     powers = [{"name": name, "other": other, "sign": sign} for name, (other, sign) in prior.powers]

@@ -12,6 +12,8 @@ from collections.abc import Hashable
 from types import FunctionType
 from typing import Any, NamedTuple
 
+from jax.tree_util import PyTreeDef
+
 from jaxcensor.runtime.call import current_call
 from jaxcensor.runtime.compiling.fingerprints import Digest, Fingerprinted
 from jaxcensor.runtime.compiling.traced import Program
@@ -25,7 +27,7 @@ _KNOWN_BY_NAME = {"jaxcensor", *_LIBRARIES, "builtins", "collections", "copyreg"
 class Description(NamedTuple):
     """What is known of some objects before any of them is traced."""
 
-    name: str | None  # a hash that means the same in another process, or None if there is a user's code among them
+    name: str | None  # a hash that means the same in another process, or None if there can be none
     users_classes: tuple[type[Record], ...]  # which may give their own fingerprints
     has_unknown_code: bool  # whether there is any other
 
@@ -36,6 +38,14 @@ def is_known_by_name(cls: type) -> bool:
     for part in cls.__qualname__.split("."):
         found = getattr(found, part, None)
     return found is cls and cls.__module__.partition(".")[0] in _KNOWN_BY_NAME
+
+
+def _has_changing_order(structure: PyTreeDef) -> bool:
+    """Whether it holds a NumPyro distribution, whose leaves another process may put in another order."""
+    node = structure.node_data()
+    if node is not None and hasattr(node[0], "gather_pytree_data_fields"):
+        return True
+    return any(map(_has_changing_order, structure.children()))
 
 
 class _Describer(pickle.Pickler):
@@ -49,6 +59,8 @@ class _Describer(pickle.Pickler):
         self.has_unknown_code = self.has_no_name = False
 
     def reducer_override(self, value: object) -> Any:
+        if isinstance(value, PyTreeDef) and _has_changing_order(value):
+            self.has_no_name = True
         if isinstance(value, Program) and not value.digest.opaque:
             return tuple, ((value.digest.sha256, value.result),)
         if isinstance(value, Fingerprinted | Program):

@@ -6,6 +6,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from scipy import stats
 
 import jaxcensor as jc
 from jaxcensor.runtime.compiling import disk
@@ -48,6 +49,59 @@ def test_processes_share_it_and_a_changed_family_is_not_served_the_old_code(tmp_
     traces, compilations = session(tmp_path, 2)
     assert traces == 0
     assert compilations > 0
+
+
+def in_a_process(hash_seed, script, *arguments):
+    environment = os.environ | {"PYTHONHASHSEED": str(hash_seed)}
+    run = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, env=environment)
+    assert run.returncode == 0, run.stderr
+    return run.stdout.splitlines()
+
+
+# Under the hash seeds 0 and 1, NumPyro lists the fields of a Gamma in different orders.
+PRIORS = """
+import sys
+import numpy as np
+import numpyro.distributions as nd
+import jaxcensor as jc
+from jaxcensor.bayes.priors.independent import IndependentPrior
+from jaxcensor.runtime.compiling import kernels
+
+jc.enable_cache(sys.argv[1])
+traces, traced = [], kernels._traced
+kernels._traced = lambda *args: traces.append(args) or traced(*args)
+print(nd.Gamma.gather_pytree_data_fields())
+"""
+KERNELS = """
+law = nd.Gamma(2.0, 0.5)
+print(kernels.entry_point(nd.Gamma.log_prob)(law, 3.0))
+traces.clear()
+prior = IndependentPrior.of(jc.Weibull, {"shape": law, "scale": nd.InverseGamma(3.0, 2.0)})
+print(kernels.entry_point(IndependentPrior.log_density_at)(prior, {"shape": 3.0, "scale": 4.0}))
+print(len(traces))
+"""
+POSTERIORS = """
+for prior in None, {"shape": nd.Gamma(2.0, 1.0), "scale": nd.TruncatedNormal(50.0, 20.0, low=1.0)}:
+    for method in "quadrature", "nuts", "tierney-kadane":
+        post = jc.posterior(jc.Weibull, jc.datasets.load("air-conditioning"), prior, method)
+        print(post.estimate("shape"), post.estimate("scale"))
+"""
+
+
+def test_a_prior_means_the_same_under_another_hash_seed(tmp_path):
+    first, second = (in_a_process(seed, PRIORS + KERNELS, tmp_path) for seed in (0, 1))
+    gamma = stats.gamma(2, scale=2).logpdf(3)
+    assert first[0] != second[0]
+    for _, bare, prior, _ in first, second:
+        assert float(bare) == pytest.approx(gamma)
+        assert float(prior) == pytest.approx(gamma + stats.invgamma(3, scale=2).logpdf(4))
+    assert (first[-1], second[-1]) == ("1", "0")
+
+
+@pytest.mark.exhaustive
+def test_posteriors_are_the_same_under_other_hash_seeds(tmp_path):
+    first, *others = (in_a_process(seed, PRIORS + POSTERIORS, tmp_path)[1:] for seed in range(3))
+    assert others == [first, first]
 
 
 @pytest.mark.parametrize("damage", [lambda data: data[:-1], lambda data: data[:-1] + b"?", lambda data: b""])
