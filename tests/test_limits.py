@@ -40,6 +40,10 @@ CALLS = {
     "shorthand": lambda: jc.Progressive(",".join(["0*9999999"] * 100)),
     "Kamps's notation": lambda: jc.GeneralizedOrder.from_mk(HUGE, 0, 1),
     "rvs": lambda: TRUTH.rvs(jax.random.key(0), (10**6, 10**6)),
+    "a grid of parameters and times": lambda: jc.Exponential(np.ones((10**5, 1))).sf(np.ones(10**5)),
+    "a posterior's band": lambda: jc.posterior(jc.Weibull, SAMPLE, method="quadrature").interval(
+        lambda d: d.sf(np.linspace(1, 2, 10**6))
+    ),
     "bootstrap": lambda: jc.fit(jc.Exponential, SAMPLE).interval("scale", method="bootstrap", reps=4 * 10**9),
     "goodness of fit": lambda: jc.goodness_of_fit(jc.fit(jc.Exponential, SAMPLE), reps=4 * 10**9),
     "a ranking's tests": lambda: jc.rank(SAMPLE, goodness=True, reps=4 * 10**9),
@@ -97,6 +101,16 @@ def test_a_request_that_is_too_large(call):
 def test_the_information_of_too_many_failures(call):
     with pytest.raises(jc.DataError, match="at most 1,000,000 failures in order, not 2,000,000"):
         call(TRUTH, jc.Complete(2 * 10**6))
+
+
+def test_too_many_bins():
+    with pytest.raises(jc.DataError, match="at most 10,000 bins"):
+        jc.plots.density(jc.fit(jc.Exponential, SAMPLE), bins=HUGE)
+
+
+def test_too_many_orders():
+    with pytest.raises(jc.DataError, match="order must be from 3 to 4"):
+        jc.predict_point(jc.Exponential, jc.Sample.progressive([1.0, 2.0], [0, 2]), order=range(3, HUGE))
 
 
 def test_a_plan_with_few_failures_among_very_many_units():

@@ -118,4 +118,4 @@ def print_uses(uses: list[Use], fit: jc.Fit | None = None) -> None:
             ]
             print()
             print_table([["tested at", "acceleration", *ends], *rows])
-            print(f"\n{acceleration_note(fit.dist, fit.sample, at)} Its interval is log-wald.")
+            print(f"\n{acceleration_note(fit.dist, fit.sample, at)} Its log-wald interval has two sides.")

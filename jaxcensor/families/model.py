@@ -10,7 +10,7 @@ Any name without an underscore may be a user's parameter, so what other packages
 import math
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,7 @@ from jaxcensor.runtime.precision import float64
 from jaxcensor.runtime.records import Record, initialise, note, unchecked
 
 AnyModel = TypeVar("AnyModel", bound="Model")
+_OF_A_DISTRIBUTION = frozenset(["cdf", "sf", "pdf", "hazard", "cumhazard", "ppf", "isf", "mean", "median", "rvs"])
 
 
 class Centring(NamedTuple):
@@ -135,6 +136,14 @@ class Model(Record):
     def __repr__(self) -> str:
         shown = {name: x.item() if isinstance(x, np.floating) else x for name, x in self.params.items()}
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    if not TYPE_CHECKING:  # to a type checker, this would give a model every attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _OF_A_DISTRIBUTION and is_conditional(self) and not hasattr(type(self), name):
+                conditions = ", ".join(f"{each}=..." for each in self._covariates_taken.names)
+                raise AttributeError(f"a model's {name} depends on the conditions. Write .at({conditions}).{name}")
+            return object.__getattribute__(self, name)
 
     @property
     def params(self) -> Parameters:

@@ -1,6 +1,6 @@
 """The fitted survival function, density, hazard and distribution function against time, beside the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from operator import methodcaller
 from typing import Any
 
@@ -21,7 +21,7 @@ from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.queries import censoring_of, interval_data_of, likelihood_of
 
-_MOST_BINS = 60
+_MOST_BINS, _MOST_BINS_ASKED = 60, 10_000
 _HEADROOM = 1.08  # the top of the y axis, over the highest value shown
 
 
@@ -133,6 +133,9 @@ def _bin_edges(
     if bins is None:
         failures = sample.failures if steps.exact.all() else len(steps.times)
         bins = int(np.clip(np.ceil(2 * np.cbrt(failures)), 1, _MOST_BINS))
+    count = bins if isinstance(bins, int | np.integer) else len(bins) - 1 if isinstance(bins, Sized) else 0
+    if count > _MOST_BINS_ASKED:
+        raise DataError(f"a histogram has at most {_MOST_BINS_ASKED:,} bins, not {count:,}.")
     try:
         edges = np.histogram_bin_edges([], bins, range=(low, steps.end))
     except (TypeError, ValueError):

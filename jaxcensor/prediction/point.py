@@ -106,6 +106,8 @@ def predict_point(
     problem = FitProblem(model, estimator, spec_of(model).checked_scalars("fixed", fixed))
     several = isinstance(order, list | tuple | range) or np.ndim(order) > 0  # type: ignore[arg-type]
     last_seen, remaining = end_of_test(sample)
+    if isinstance(order, range) and order:  # a mistyped end is refused before the rest are listed
+        checked_next_rates(Next(max(order[0], order[-1])), remaining)
     targets = [Next(each) for each in (order if several else [order])]  # type: ignore[attr-defined]
     if not targets or not all(map(is_single, targets)):
         raise DataError(f"order takes a whole number or a list of them, not {order!r}.")

@@ -278,3 +278,11 @@ def test_traced_covariates_under_vmap(x64):
 
     wanted = weibull_regression([ARRHENIUS])[1][2]
     assert_allclose(jax.jit(jax.vmap(slope))(jnp.array([1.0, 2.0])), [wanted, wanted / 2], rtol=1e-6)
+
+
+def test_a_method_of_a_distribution_asks_for_the_conditions():
+    model = jc.regression(jc.Exponential, aft="x")(**{"scale": 2.0, "aft.x": 0.0})
+    with pytest.raises(AttributeError, match=r"Write \.at\(x=\.\.\.\)\.ppf"):
+        model.ppf(0.1)
+    with pytest.raises(AttributeError, match="has no attribute 'colour'"):
+        _ = model.colour

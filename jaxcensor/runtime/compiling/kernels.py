@@ -24,6 +24,7 @@ from jaxcensor.runtime.compiling.executables import Target, executable_for
 from jaxcensor.runtime.compiling.fingerprints import Digest, digest_of, is_fingerprinting, trace
 from jaxcensor.runtime.compiling.keys import Description, describe, state_of_users_code
 from jaxcensor.runtime.compiling.levels import Level, Strength, level_for
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.runtime.parallel import devices_in_use
 from jaxcensor.runtime.precision import STANDARD_GENERATOR, float64, generator, to_host, tracing, with_generator
 from jaxcensor.runtime.programs.simplify import simplified
@@ -33,6 +34,7 @@ Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 _MOST_TRACES = 512
 _MOST_TRANSFORMED = 128  # JAX compiles these itself under a bare vmap or grad, to hundreds of memory maps each
+_FEW_NUMBERS = 10**7
 _ChooseLevel = Callable[[Size, int], Level]
 _lock = threading.Lock()
 
@@ -52,6 +54,7 @@ class _Summary(NamedTuple):
     digest: Digest
     size: Size
     result: PyTreeDef
+    numbers: int  # in the result
 
 
 class _Trace:
@@ -118,7 +121,8 @@ def _traced(signature: _Signature, platform: str) -> tuple[ClosedJaxpr, _Summary
     example = structure.unflatten([jax.ShapeDtypeStruct(*each) for each in shapes])
     whole, result = trace(partial(_jitted(function), static), *example)
     program = simplified(whole, platform)
-    return program, _Summary(digest_of(program), size_of(program.jaxpr), jax.tree.structure(result))
+    numbers = sum(leaf.size for leaf in jax.tree.leaves(result))
+    return program, _Summary(digest_of(program), size_of(program.jaxpr), jax.tree.structure(result), numbers)
 
 
 def _summarise(found: _Trace, signature: _Signature, platform: str, on_disk: str | None) -> _Summary:
@@ -163,6 +167,8 @@ def _on_the_host(
         named = description.name is not None and disk.is_enabled()
         on_disk = repr((description.name, signature.shapes, device.platform, settings)) if named else None
         summary = _summarise(found, signature, device.platform, on_disk)
+    if summary.numbers > _FEW_NUMBERS:  # XLA ends the process if it cannot allocate them
+        require_room(8 * summary.numbers, f"a result of {summary.numbers:,} numbers", "Ask for fewer values at a time.")
     found.calls += 1
     level = choose(summary.size, found.calls) if device.platform == "cpu" else Level.FULL
 
