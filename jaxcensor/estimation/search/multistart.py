@@ -24,6 +24,8 @@ from jaxcensor.runtime.records import replace
 
 # By status. Among searches that end equally high, the clearer verdict is believed, and then the earlier.
 _TIE_BREAK = np.array([1e-6, 5e-7, 5e-7, 0.0])
+# L-BFGS takes the slow steps by which Newton's method tells a limit from a ridge. A ridge would not have needed it.
+_TIE_BREAK_AFTER_STICKING = np.array([1e-6, 6e-7, 5e-7, 0.0])
 
 
 class Searches(NamedTuple):
@@ -43,11 +45,11 @@ class _Start(NamedTuple):
     held_at: float | Float[np.ndarray, " samples"] = FREE
 
 
-def _merit(problem: FitProblem, result: SearchResult) -> Float[np.ndarray, " searches"]:
+def _merit(problem: FitProblem, result: SearchResult, ties: np.ndarray) -> Float[np.ndarray, " searches"]:
     spurious = np.where(result.on_bound, -2e300, -1e300)
     if mixtures_in(family_of(problem.model)):  # the highest of its spikes shows best what happened
         spurious = np.asarray(result.objective) - 1e15
-    merit = np.where(result.spurious, spurious, result.objective + _TIE_BREAK[result.status])
+    merit = np.where(result.spurious, spurious, result.objective + ties[result.status])
     return np.where(np.isfinite(result.objective), merit, -np.inf)
 
 
@@ -93,7 +95,9 @@ def multistart(
     def unconverged() -> Bool[np.ndarray, " samples"]:
         return np.asarray(best.status != int(Status.CONVERGED)) | every_start
 
-    def improve(problem: FitProblem, chosen: Bool[np.ndarray, " samples"], starts: list[_Start]) -> None:
+    def improve(
+        problem: FitProblem, chosen: Bool[np.ndarray, " samples"], starts: list[_Start], ties: np.ndarray = _TIE_BREAK
+    ) -> None:
         indices = np.flatnonzero(chosen)
         if not len(indices) or not starts:
             return
@@ -105,7 +109,7 @@ def multistart(
         ends = run(problem, Searches(sample, Search(numbers, held_at, known)))
         for turn in range(len(starts)):
             new = take(ends, slice(turn * len(indices), (turn + 1) * len(indices)))
-            better = _merit(problem, new) > _merit(problem, take(best, indices)) + 1e-8
+            better = _merit(problem, new, ties) > _merit(problem, take(best, indices), ties) + 1e-8
             put(best, indices[better], take(new, better))
 
     if not breakpoints and not unconverged().any():
@@ -124,5 +128,6 @@ def multistart(
         spec = spec_of(problem.model)
         stuck &= spec.contains(spec.named(best.values))
     if stuck.any():
-        improve(replace(problem, solver=solvers.lbfgs()), np.asarray(stuck), [_Start(number) for number in STARTS[:3]])
+        starts = [_Start(number) for number in STARTS[:3]]
+        improve(replace(problem, solver=solvers.lbfgs()), np.asarray(stuck), starts, _TIE_BREAK_AFTER_STICKING)
     return best
