@@ -34,12 +34,16 @@ WORKLOADS = {
 }
 
 
+def _rate(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
+
+
 def _skipped_line(row: Skipped) -> list[str]:
-    return [row["workload"], row["peer"], "-", "-", "-", "-", "-", f"skipped: {row['skipped']}"]
+    return [row["workload"], row["peer"], _rate(row["rate"]), "-", "-", "-", "-", f"skipped: {row['skipped']}"]
 
 
 def _line(row: Comparison) -> list[str]:
-    rates = [f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}" for rate in (row["rate"], row["peer_rate"])]
+    rates = [_rate(row["rate"]), _rate(row["peer_rate"])]
     ratio = "{:.4g} ({:.4g} to {:.4g})".format(row["ratio"], *row["ratio_range"])
     bound = f"at most {row['most']:g}" if row["most"] else f"{row['must']:.3g}" if row["must"] else None
     must = "-" if bound is None else f"{bound} {'met' if row['fast_enough'] else 'MISSED'}"

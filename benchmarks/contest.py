@@ -41,10 +41,11 @@ class Contest(NamedTuple):
 
 
 class Skipped(TypedDict):
-    """The row of a peer that could not run."""
+    """The row of a peer that could not run. jaxcensor is still timed."""
 
     workload: str
     peer: str
+    rate: float
     skipped: str
 
 
@@ -81,16 +82,18 @@ def timed(count: int, work: Callable[[], object]) -> Rate:
 def run_contest(workload: str, contest: Contest, rounds: int) -> tuple[list[Skipped], list[Comparison]]:
     """Time jaxcensor and each peer that is installed, ``rounds`` times."""
     entries: dict[Peer, Entry] = {}
-    skipped: list[Skipped] = []
+    missing: dict[str, str] = {}
     compared: list[Comparison] = []
     for peer in contest.peers:
         try:
             entries[peer] = peer.prepare()
         except Missing as reason:
-            skipped.append({"workload": workload, "peer": peer.name, "skipped": str(reason)})
+            missing[peer.name] = str(reason)
     if contest.warm:
         contest.rate()
     turns = [(contest.rate(), {peer: entry.rate() for peer, entry in entries.items()}) for _ in range(rounds)]
+    rate = statistics.median(ours for ours, _ in turns)
+    skipped = [Skipped(workload=workload, peer=name, rate=rate, skipped=reason) for name, reason in missing.items()]
     for peer, entry in entries.items():
         ratios = [ours / theirs[peer] for ours, theirs in turns]
         ratio = statistics.median(ratios)
@@ -98,7 +101,7 @@ def run_contest(workload: str, contest: Contest, rounds: int) -> tuple[list[Skip
             {
                 "workload": workload,
                 "peer": peer.name,
-                "rate": statistics.median(ours for ours, _ in turns),
+                "rate": rate,
                 "peer_rate": statistics.median(theirs[peer] for _, theirs in turns),
                 "ratio": ratio,
                 "ratio_range": [min(ratios), max(ratios)],
