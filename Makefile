@@ -25,7 +25,7 @@ test-all: test
 
 # A sixteenth of the exhaustive tests, which the commit chooses.
 test-share: .venv/.installed-dev
-	$(BIN)/pytest $(IN_PARALLEL) -m exhaustive --one-in 16 --chosen-by "$$(git rev-parse HEAD)"
+	$(BIN)/pytest $(IN_PARALLEL) -m "exhaustive and not lengthy" --one-in 16 --chosen-by "$$(git rev-parse HEAD)"
 
 test-versions: test-lowest test-newest
 

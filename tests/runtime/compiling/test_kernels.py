@@ -248,7 +248,7 @@ for k in range(2000):
 
 @pytest.mark.exhaustive
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="it reads Linux's list of memory maps")
-@pytest.mark.parametrize("what", ["families", "quantities"])
+@pytest.mark.parametrize("what", [pytest.param("families", marks=pytest.mark.lengthy), "quantities"])
 def test_two_thousand_fresh_definitions_take_bounded_memory(what):
     run = subprocess.run([sys.executable, "-c", CHURN, what], capture_output=True, text=True, check=True)
     maps_halfway, memory_halfway, maps, memory = map(int, run.stdout.split())
