@@ -107,15 +107,21 @@ def _by_quadrature(
 def _by_chains(
     found: Exploration, free: list[str], settings: Settings, seed: int, advance: Callable[[int], None]
 ) -> tuple[_Computed, Computation]:
+    steps = settings.warmup + settings.draws
     for acceptance in chains.ACCEPTANCES:
         draws = chains.run_chains(settings, found.tails.density, found.gaussians, seed, acceptance, advance)
         if found.doubt or not draws.diverging.any():
             break
-        advance(-settings.chains * (settings.warmup + settings.draws))
-    unreached = chains.unreached(settings, found.tails.ridges)
-    nodes = replace(WeightedSample.of_draws(draws.models), paths=found.tails.paths, unreached=unreached)
+        advance(-settings.chains * steps)
     each = {name: diagnostics.diagnose(np.asarray(draws.models.params[name])) for name in free}
     complaint = diagnostics.complaint(each, int(draws.diverging.sum()))
+    if complaint and settings.may_lengthen and not found.doubt and not draws.diverging.any():
+        longer = settings._replace(draws=chains.LENGTHENING * settings.draws, may_lengthen=False)
+        share = steps / (longer.warmup + longer.draws)
+        advance(-settings.chains * steps)
+        return _by_chains(found, free, longer, seed, lambda done: advance(round(share * done)))
+    unreached = chains.unreached(settings, found.tails.ridges)
+    nodes = replace(WeightedSample.of_draws(draws.models), paths=found.tails.paths, unreached=unreached)
     shown = {name: (float(r_hat), float(ess)) for name, (r_hat, ess) in each.items()}
     computation = Computation(caveats=(complaint,), diagnostics=shown, diverging=np.asarray(draws.diverging))
     return _Computed(nodes, np.float64(np.nan), np.nan, not complaint), computation
@@ -281,7 +287,8 @@ def posterior(
         fixed: Parameters to hold at known values.
         seed: The seed of the draws.
         chains: How many to run. By default, four.
-        draws: The draws that each keeps, or those of importance sampling.
+        draws: The draws that each keeps, or those of importance sampling. By default NUTS keeps 1,000, or 4,000 if
+            those fail the checks of mixing.
         warmup: The steps that each takes before them.
         likelihood: With "spacings", the product of spacings takes the place of the likelihood.
 
@@ -293,6 +300,7 @@ def posterior(
     0.5
     """
     settings = Settings.checked("nuts" if method is None else method, chains, draws, warmup, likelihood)
+    settings = settings._replace(may_lengthen=settings.method == "nuts" and draws is None)
     post = quiet_posterior(family, sample, prior, settings, fixed, checks.seed(seed), method in (None, "quadrature"))
     announce(computation_of(post).caveats)
     return post

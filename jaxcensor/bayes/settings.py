@@ -28,6 +28,7 @@ class Settings(NamedTuple):
     draws: int
     warmup: int
     likelihood: str = "usual"
+    may_lengthen: bool = False  # whether chains that prove too short run again for longer
 
     def require_room(self, parameters: int, posteriors: int = 1) -> None:
         """Refuse more draws than memory holds, for so many posteriors at one time."""

@@ -33,6 +33,8 @@ _STRIDE = 250  # steps between two reports of progress
 ACCEPTANCE = 0.9
 ACCEPTANCES = (ACCEPTANCE, 0.99)
 """NUTS aims for the first. If transitions diverge, the chains run again with the shorter steps of the second."""
+LENGTHENING = 4
+"""How many times the draws a second run takes, if the first was too short."""
 _START_WIDTHS = np.array([1.5, 1.5, 1, 1, 0.5, 0.1, 0.01, 0])
 State: TypeAlias = HMCState | GibbsState
 
@@ -94,7 +96,7 @@ def run_chains(
     progress: Callable[[int], object],
 ) -> Draws:
     """On the host, the chains after warm-up, a row for each. They run side by side, and share out the modes."""
-    total, sampler = settings.warmup + settings.draws, settings._replace(chains=0, draws=0)
+    total, sampler = settings.warmup + settings.draws, settings._replace(chains=0, draws=0, may_lengthen=False)
 
     def chain(index: int) -> Draws:
         gaussian, parts = gaussians[index % len(gaussians)], []

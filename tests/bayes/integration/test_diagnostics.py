@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcensor as jc
-from jaxcensor.bayes.integration.diagnostics import complaint, diagnose
+from jaxcensor.bayes.integration.diagnostics import Limits, complaint, diagnose
 from tests.bayes.references import PRIOR, SAMPLE
 
 pytestmark = pytest.mark.xdist_group("posteriors")
@@ -30,3 +30,13 @@ def test_the_checks_of_chains_see_each_fault():
         chain[:] = np.roll(chain[np.argsort(chain > 1.645, kind="stable")], 2620)
     assert "effective sample size" in complaint({"x": diagnose(lingering)}, 0)
     assert "R-hat" in complaint({"x": diagnose(np.ones((4, 100)))}, 0)
+
+
+@pytest.mark.exhaustive
+def test_chains_of_the_usual_length_run_again_if_that_is_too_short(monkeypatch):
+    assert len(jc.posterior(jc.Weibull, SAMPLE, PRIOR).weights) == 4000
+    monkeypatch.setattr("jaxcensor.bayes.integration.diagnostics.SINGLE", Limits(most_r_hat=1.01, least_ess=5000))
+    longer = jc.posterior(jc.Weibull, SAMPLE, PRIOR)
+    assert (len(longer.weights), longer.converged) == (16_000, True)
+    with pytest.warns(jc.FitWarning, match="effective sample size"):
+        assert len(jc.posterior(jc.Weibull, SAMPLE, PRIOR, draws=1000).weights) == 4000
