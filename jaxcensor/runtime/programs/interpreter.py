@@ -154,8 +154,9 @@ def _elementwise(step: JaxprEqn) -> Operation | None:
     if name == "integer_pow":
         return partial(operations.integer_pow, step.params["y"])
     if name == "convert_element_type":
-        is_rounded = given.dtype.kind == "f" and result.dtype.kind in "iu"
-        return partial(operations.to_integer, result.dtype) if is_rounded else result.dtype.type
+        if given.dtype.kind == "f" and result.dtype.kind in "iu":
+            return partial(operations.to_integer, result.dtype)
+        return operations.converter(result.dtype, result.shape)
     if name == "bitcast_convert_type" and result.shape == given.shape:
         return partial(operations.reinterpreted, result.dtype)
     if name == "select_n" and (given.dtype != bool or len(step.invars) != 3):
@@ -259,7 +260,9 @@ class _Translator:
         if name == "dot_general":  # whose operands may be of other types than its result
             dtype = _kind(step.outvars[0]).dtype
             operands = [
-                each if _kind(atom).dtype == dtype else self._made(dtype.type, [each], each.shape)
+                each
+                if _kind(atom).dtype == dtype
+                else self._made(operations.converter(dtype, each.shape), [each], each.shape)
                 for each, atom in zip(operands, step.invars, strict=True)
             ]
         if name == "dot_general" and all(len(each.shape) == 1 for each in operands) and not shape:

@@ -95,6 +95,11 @@ def integer_pow(y: int, x: Value) -> Value:
     return half * half * x if y % 2 else half * half
 
 
+def converter(dtype: np.dtype, shape: Axes) -> Operation:
+    """To another type. The type itself is quickest, but in older NumPy it makes a scalar of an array of one entry."""
+    return operator.methodcaller("astype", dtype, copy=False) if shape else dtype.type
+
+
 def to_integer(dtype: np.dtype, x: Value) -> Value:
     """A real number that no integer of the type can hold becomes the nearest, and NaN becomes 0."""
     limits = np.iinfo(dtype)

@@ -141,7 +141,8 @@ def test_the_cases_reach_every_operation():
                 yield from names(part)
 
     reached = {name for function, *given in CASES.values() for name in names(jax.make_jaxpr(function)(*given).jaxpr)}
-    assert {*operations.ELEMENTWISE, *interpreter._SHAPED} - reached == set()
+    not_in_this_jax = {name for name in ("stack", "unstack") if not hasattr(jax.lax, name)}
+    assert {*operations.ELEMENTWISE, *interpreter._SHAPED} - reached == not_in_this_jax
 
 
 def test_a_key_comes_back_as_a_key():
