@@ -48,8 +48,17 @@ def pytest_configure(config):
             os.environ["XLA_FLAGS"] = QUICK_COMPILING
 
 
+@pytest.fixture(scope="session")
+def _options_tried():
+    """An attempt with an option that this XLA refuses would count as a compilation."""
+    import jax
+
+    for options in executables._OPTIONS.values():
+        executables._with_options(jax.jit(lambda: 0).lower(), options)
+
+
 @pytest.fixture
-def compilations(monkeypatch):
+def compilations(monkeypatch, _options_tried):
     """The names of the programs that are compiled during the test, for XLA or for the interpreter.
 
     JAX's single operations are included.

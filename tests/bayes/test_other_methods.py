@@ -236,4 +236,5 @@ def test_arviz_leaves_one_out_as_the_closed_form_does():
 
     exact = stats.lomax(A + N - 1, scale=B + TOTAL - TIMES).logpdf(TIMES)
     assert data.log_likelihood["lives"].dims == ("chain", "draw", "unit")
-    assert_allclose(arviz.loo(data, pointwise=True).loo_i, exact, atol=0.03)
+    loo = arviz.loo(data, pointwise=True)
+    assert_allclose(loo.loo_i if arviz.__version__.startswith("0.") else loo.elpd_i, exact, atol=0.03)

@@ -36,6 +36,7 @@ _OLD_EMITTERS: Options = {"xla_cpu_use_fusion_emitters": False}
 # XLA stops at 256 bits unless asked. Its higher levels of optimising take longer, and the code is no faster.
 _OPTIMISED: Options = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
 _lock = threading.Lock()
+_refused_options: set[str] = set()
 
 
 _OPTIONS: dict[Level, Options] = {
@@ -80,14 +81,16 @@ def _slot(digest: Digest, target: Target, steps: int) -> _Slot:
 
 
 def _with_options(lowered: Lowered, options: Options) -> Compiled:
-    """XLA's options come and go, so any that it refuses are left out."""
+    """XLA's options come and go, so any that it refuses are left out from then on."""
+    options = {name: value for name, value in options.items() if name not in _refused_options}
     try:
         return lowered.compile(compiler_options=options)  # type: ignore[arg-type]
     except jax.errors.JaxRuntimeError as error:
-        known = {name: value for name, value in options.items() if name not in str(error)}
-        if known == options:
+        refused = {name for name in options if name in str(error)}
+        if not refused:
             raise
-        return _with_options(lowered, known)
+        _refused_options.update(refused)
+        return _with_options(lowered, options)
 
 
 def _lowered(program: ClosedJaxpr, name: str) -> Lowered:

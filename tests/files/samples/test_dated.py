@@ -190,10 +190,11 @@ def test_the_command_has_the_options():
 
 def test_a_simulated_fleet_has_the_ages_that_numpy_counts():
     rng, as_of = np.random.default_rng(3), np.datetime64(JUNE)
-    started = as_of - rng.integers(0, 1500, 5000)
+    day = np.timedelta64(1, "D")
+    started = as_of - rng.integers(0, 1500, 5000) * day
     lives = np.ceil(900 * rng.weibull(1.5, 5000)).astype(int)
-    failed = started + lives <= as_of
-    frame = pd.DataFrame({"Installed": started, "Failed": pd.Series(started + lives).where(failed)})
+    failed = started + lives * day <= as_of
+    frame = pd.DataFrame({"Installed": started, "Failed": pd.Series(started + lives * day).where(failed)})
     meant = jc.Sample.right_censored(np.where(failed, lives, (as_of - started).astype(int)), failed)
     assert jc.read(frame, as_of=JUNE) == meant
     assert jc.read(io.StringIO(frame.to_csv(date_format="%m/%d/%Y")), as_of=JUNE) == meant
