@@ -54,6 +54,7 @@ CALLS = {
     "chains in a study": lambda: jc.simulate(
         TRUTH, jc.Complete(3), jc.Bayes({"scale": gamma()}, method="gibbs", chains=64, draws=10**7)
     ),
+    "bins": lambda: jc.plots.density(jc.fit(jc.Exponential, SAMPLE), bins=HUGE),
     "replications": lambda: jc.simulate(TRUTH, jc.Complete(3), reps=4 * 10**9),
     "a term for each unit": lambda: TRUTH.loglik(jc.Sample.right_censored([1.0], [1], [HUGE]), by_unit=True),
     "a band by the bootstrap": lambda: jc.fit(jc.Exponential, SAMPLE).interval(
@@ -101,11 +102,6 @@ def test_a_request_that_is_too_large(call):
 def test_the_information_of_too_many_failures(call):
     with pytest.raises(jc.DataError, match="at most 1,000,000 failures in order, not 2,000,000"):
         call(TRUTH, jc.Complete(2 * 10**6))
-
-
-def test_too_many_bins():
-    with pytest.raises(jc.DataError, match="at most 10,000 bins"):
-        jc.plots.density(jc.fit(jc.Exponential, SAMPLE), bins=HUGE)
 
 
 def test_too_many_orders():

@@ -1,6 +1,6 @@
 """The fitted survival function, density, hazard and distribution function against time, beside the data."""
 
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Mapping, Sequence
 from operator import methodcaller
 from typing import Any
 
@@ -17,11 +17,12 @@ from jaxcensor.plots.canvas import DATA_GREY, MOST_VECTOR_MARKS, axes_or_new, le
 from jaxcensor.plots.empirical import EmpiricalSurvival, empirical_survival
 from jaxcensor.plots.fitted import Band, FittedCurves
 from jaxcensor.plots.levels import curves_of, levels_of
+from jaxcensor.runtime.memory import require_room
 from jaxcensor.schemes.base import Censoring, Sample
 from jaxcensor.schemes.kinds.inspection import InspectedSample
 from jaxcensor.schemes.queries import censoring_of, interval_data_of, likelihood_of
 
-_MOST_BINS, _MOST_BINS_ASKED = 60, 10_000
+_MOST_BINS, _BYTES_OF_A_BAR = 60, 8000
 _HEADROOM = 1.08  # the top of the y axis, over the highest value shown
 
 
@@ -133,9 +134,8 @@ def _bin_edges(
     if bins is None:
         failures = sample.failures if steps.exact.all() else len(steps.times)
         bins = int(np.clip(np.ceil(2 * np.cbrt(failures)), 1, _MOST_BINS))
-    count = bins if isinstance(bins, int | np.integer) else len(bins) - 1 if isinstance(bins, Sized) else 0
-    if count > _MOST_BINS_ASKED:
-        raise DataError(f"a histogram has at most {_MOST_BINS_ASKED:,} bins, not {count:,}.")
+    if isinstance(bins, int | np.integer):
+        require_room(_BYTES_OF_A_BAR * int(bins), f"{bins:,} bins", "Ask for fewer.")
     try:
         edges = np.histogram_bin_edges([], bins, range=(low, steps.end))
     except (TypeError, ValueError):
