@@ -61,7 +61,6 @@ def in_a_process(hash_seed, script, *arguments):
 # Under the hash seeds 0 and 1, NumPyro lists the fields of a Gamma in different orders.
 PRIORS = """
 import sys
-import numpy as np
 import numpyro.distributions as nd
 import jaxcensor as jc
 from jaxcensor.bayes.priors.independent import IndependentPrior
@@ -91,12 +90,12 @@ for prior in None, {"shape": nd.Gamma(2.0, 1.0), "scale": nd.TruncatedNormal(50.
 def test_a_prior_means_the_same_under_another_hash_seed(tmp_path):
     first, second = (in_a_process(seed, PRIORS + KERNELS, tmp_path) for seed in (0, 1))
     gamma = stats.gamma(2, scale=2).logpdf(3)
-    if first[0] == second[0]:
-        pytest.skip("this NumPyro has one order under both seeds")
     for _, bare, prior, _ in first, second:
         assert float(bare) == pytest.approx(gamma)
         assert float(prior) == pytest.approx(gamma + stats.invgamma(3, scale=2).logpdf(4))
     assert (first[-1], second[-1]) == ("1", "0")
+    if first[0] == second[0]:
+        pytest.skip("this NumPyro has one order under both seeds")
 
 
 @pytest.mark.exhaustive
